@@ -1,0 +1,3 @@
+"""Quantum spectral clustering on PennyLane."""
+
+__version__ = "0.1.0"
