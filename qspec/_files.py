@@ -1,0 +1,26 @@
+"""Writing a file so that a reader, or a crash, never finds half of it."""
+
+import os
+import secrets
+import shutil
+from pathlib import Path
+
+
+def write_atomically(path: str | os.PathLike[str], content: bytes) -> None:
+    """Give `path` the bytes `content`, or leave it as it was.
+
+    A symbolic link is followed, and a file that exists keeps its permissions.
+    """
+    target = Path(os.path.realpath(path))
+    # Beside the target, since a rename is atomic only within one file system.
+    partial = target.with_name(f".{secrets.token_hex(8)}.partial")
+    try:
+        with partial.open("xb") as file:
+            if target.exists():
+                shutil.copymode(target, partial)
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(target)
+    finally:
+        partial.unlink(missing_ok=True)
