@@ -1,0 +1,107 @@
+"""Edge colouring: L as a sum of Laplacians of matchings, whose exponentials are known exactly."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from qspec.graph import Laplacian
+
+# Relative size below which a commutator is rounding error.
+_COMMUTATOR_TOLERANCE = 1e-14
+
+
+@dataclass(frozen=True, eq=False)
+class Matching:
+    """Edges that share no node: one colour.
+
+    Attributes:
+        ends: The two nodes of each edge, one row per edge.
+        weights: The weight of each edge, on the scale of the Laplacian.
+        n_nodes: The number of nodes in the whole graph.
+    """
+
+    ends: NDArray[np.int64]
+    weights: NDArray[np.float64]
+    n_nodes: int
+
+    @cached_property
+    def matrix(self) -> sparse.csr_array:
+        """This colour's term of the Laplacian."""
+        first, second = self.ends.T
+        rows = np.concatenate([first, second, first, second])
+        columns = np.concatenate([first, second, second, first])
+        values = np.outer([1, 1, -1, -1], self.weights).ravel()
+        return sparse.csr_array((values, (rows, columns)), shape=(self.n_nodes, self.n_nodes))
+
+    def commutes_with(self, other: Matching) -> bool:
+        """Return whether the order of the two colours makes no difference."""
+        forward = self.matrix @ other.matrix
+        excess = abs(forward - forward.T) - _COMMUTATOR_TOLERANCE * abs(forward)
+        return bool(excess.max() <= 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Colouring:
+    """Every edge of a graph, in matchings.
+
+    Attributes:
+        commuting: The colours that commute with all others, so need no Trotter steps.
+        stepped: The rest.
+    """
+
+    commuting: tuple[Matching, ...]
+    stepped: tuple[Matching, ...]
+
+
+def colourings(laplacian: Laplacian) -> list[Colouring]:
+    """Return two colourings to choose from, both greedy and blind to the graph's components.
+
+    Edges with the same a XOR b form a matching and can share their gates, so the first colouring
+    keeps them together. The second takes edges one by one, and needs fewer than twice as many
+    colours as the most neighbours that a node has.
+    """
+    upper = sparse.coo_array(sparse.triu(laplacian.matrix, k=1, format="csr").sorted_indices())
+    ends = np.column_stack([upper.row, upper.col]).astype(np.int64)
+    results = []
+    for bundles in (group_by(ends[:, 0] ^ ends[:, 1]), np.arange(len(ends))[:, None]):
+        matchings = [
+            Matching(ends[edges], -upper.data[edges], laplacian.n_nodes)
+            for edges in group_by(_first_fit(ends, bundles))
+        ]
+        commuting = [
+            matching
+            for matching in matchings
+            if all(other is matching or matching.commutes_with(other) for other in matchings)
+        ]
+        stepped = [matching for matching in matchings if matching not in commuting]
+        results.append(Colouring(tuple(commuting), tuple(stepped)))
+    return results
+
+
+def group_by(keys: NDArray[np.int64]) -> list[NDArray[np.intp]]:
+    """Return the positions of each distinct key, in order of key."""
+    order = np.argsort(keys, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(keys[order])) + 1) if len(keys) else []
+
+
+def _first_fit(ends: NDArray[np.int64], bundles: Iterable[NDArray[np.intp]]) -> NDArray[np.int64]:
+    """Give each bundle of disjoint edges the lowest colour that none of its nodes has yet."""
+    colours = np.empty(len(ends), dtype=np.int64)
+    used: defaultdict[int, int] = defaultdict(int)
+    for bundle in bundles:
+        nodes = ends[bundle].ravel().tolist()
+        taken = 0
+        for node in nodes:
+            taken |= used[node]
+        lowest_free = ~taken & (taken + 1)
+        for node in nodes:
+            used[node] |= lowest_free
+        colours[bundle] = lowest_free.bit_length() - 1
+    return colours
