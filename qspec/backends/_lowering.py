@@ -1,4 +1,4 @@
-"""Any unitary operation as CNOTs and one-qubit gates, up to a global phase and on its own wires."""
+"""Any unitary operation as the gates of qspec's synthesis, up to a global phase and on its own wires."""
 
 from __future__ import annotations
 
@@ -11,14 +11,7 @@ from pennylane.exceptions import DeviceError
 from pennylane.operation import Operator
 from scipy.linalg import schur
 
-from qspec.circuits._synthesis import (
-    Gate,
-    conjugate,
-    controlled_phase,
-    controlled_rz,
-    diagonal,
-    inverse,
-)
+from qspec.circuits._synthesis import Gate, conjugate, diagonal, inverse
 
 Controls = tuple[Hashable, ...]
 
@@ -43,9 +36,9 @@ def lower(op: Operator, controls: Controls = ()) -> list[Gate]:
     if name in ("Identity", "Barrier"):
         return []
     if name == "GlobalPhase":
-        return controlled_phase(-_angle(op), controls)
+        return [Gate("PhaseShift", controls, -_angle(op))] if controls else []
     if name == "PhaseShift":
-        return controlled_phase(_angle(op), (*controls, *op.wires))
+        return [Gate(name, (*controls, *op.wires), _angle(op))]
     if name in _ROTATIONS or name in _REFLECTIONS:
         return _lower_about_axis(op, controls)
     if name == "QubitUnitary" and controls:
@@ -70,11 +63,11 @@ def _angle(op: Operator) -> float:
 def _lower_about_axis(op: Operator, controls: Controls) -> list[Gate]:
     (target,) = op.wires
     if op.name in _ROTATIONS:
-        gates = controlled_rz(_angle(op), controls, target)
+        gates = [Gate("RZ", (*controls, target), _angle(op))]
     elif len(controls) == 1:
         gates = conjugate([Gate("Hadamard", (target,))], [Gate("CNOT", (*controls, target))])
     else:
-        gates = controlled_phase(pi, (*controls, target))
+        gates = [Gate("PhaseShift", (*controls, target), pi)]
     if op.name not in _TO_DIAGONAL:
         return gates
     name, angle = _TO_DIAGONAL[op.name]

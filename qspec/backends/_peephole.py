@@ -30,7 +30,7 @@ from qspec.backends._axes import (
     turn_before,
     whole_quarters,
 )
-from qspec.circuits._synthesis import NEGLIGIBLE_ANGLE, Gate
+from qspec.circuits._synthesis import NEGLIGIBLE_ANGLE, Gate, expand
 
 _AXES = {"RX": X, "RY": Y, "RZ": Z, "PhaseShift": Z}
 _NAMES = ("RX", "RY", "RZ")
@@ -47,7 +47,7 @@ class _Node:
 
 @dataclass(slots=True)
 class _Run:
-    """Consecutive gates on a wire that share an axis, keyed by their other wire if they have one."""
+    """Consecutive gates on a wire that share an axis, keyed by their other wire, if any."""
 
     axis: int
     nodes: dict[Hashable, list[_Node]]
@@ -61,7 +61,7 @@ def simplify(gates: Iterable[Gate], sampled: Mapping[Hashable, bool]) -> list[Ga
         sampled: For each measured wire, whether it is read only in the computational basis.
     """
     circuit = _Circuit()
-    for gate in gates:
+    for gate in expand(gates):
         circuit.append(gate)
     circuit.drop_unobservable(sampled)
     return _write_out(circuit, sampled)

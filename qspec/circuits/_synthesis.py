@@ -6,7 +6,8 @@ its most significant bit.
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from functools import cache
 from math import pi
 from typing import NamedTuple
 
@@ -23,7 +24,10 @@ _MAX_GRAY_CONTROLS = 4
 
 
 class Gate(NamedTuple):
-    """A PennyLane gate by name: cheap to build, and never queued while circuits are compared."""
+    """A PennyLane gate by name: cheap to build, and never queued while circuits are compared.
+
+    "RZ" and "PhaseShift" may have controls, as every wire but the last.
+    """
 
     name: str
     wires: tuple[Hashable, ...]
@@ -34,7 +38,7 @@ def to_operators(gates: Iterable[Gate]) -> list[Operator]:
     """Return one new operator per gate, since a queue records an object only once."""
     return [
         getattr(qp, name)(wires=wires) if angle is None else getattr(qp, name)(angle, wires=wires)
-        for name, wires, angle in gates
+        for name, wires, angle in expand(gates)
     ]
 
 
@@ -53,7 +57,7 @@ def conjugate(outer: Sequence[Gate], inner: Sequence[Gate]) -> list[Gate]:
 
 def count_cnots(gates: Iterable[Gate]) -> int:
     """Return the number of CNOTs, the cost by which one circuit is preferred to another."""
-    return sum(gate.name == "CNOT" for gate in gates)
+    return sum(_cnots_in(gate.name, len(gate.wires) - 1) for gate in gates)
 
 
 def wires_of(mask: int, wires: Sequence[Hashable]) -> list[Hashable]:
@@ -79,31 +83,20 @@ def diagonal(phases: ArrayLike, wires: Sequence[Hashable]) -> list[Gate]:
     return gates
 
 
-def controlled_rz(angle: float, controls: Sequence[Hashable], target: Hashable) -> list[Gate]:
-    """Apply RZ(angle) when all k controls are 1, in about k² CNOTs."""
-    if len(controls) <= _MAX_GRAY_CONTROLS:
-        angles = np.zeros(2 ** len(controls))
-        angles[-1] = angle
-        return multiplexed_rotation("RZ", angles, controls, target)
-    # Each half of the controls flips the target. The four quarter turns add up only if both do,
-    # and the phase that a flip leaves on its controls goes when that flip is undone.
-    half = len(controls) // 2
-    first, second = (
-        conjugate([Gate("Hadamard", (target,))], controlled_rz(pi, part, target))
-        for part in (controls[:half], controls[half:])
-    )
-    forward, back = Gate("RZ", (target,), angle / 4), Gate("RZ", (target,), -angle / 4)
-    return [forward, *first, back, *second, forward, *inverse(first), back, *inverse(second)]
-
-
-def controlled_phase(angle: float, wires: Sequence[Hashable]) -> list[Gate]:
-    """Multiply by exp(i·angle) the state in which every wire is 1."""
-    if not wires:
-        return []
-    *controls, target = wires
-    if not controls:
-        return [Gate("PhaseShift", (target,), angle)]
-    return controlled_rz(angle, controls, target) + controlled_phase(angle / 2, controls)
+def expand(gates: Iterable[Gate]) -> Iterator[Gate]:
+    """Write out the rotations that have controls."""
+    for gate in gates:
+        name, wires, angle = gate
+        if angle is None or len(wires) == 1:
+            yield gate
+        elif name == "RZ":
+            yield from _controlled_rz(angle, wires[:-1], wires[-1])
+        else:
+            # A phase shift is an RZ and half as much phase, which falls to the controls.
+            for place in range(len(wires) - 1, 0, -1):
+                yield from _controlled_rz(angle, wires[:place], wires[place])
+                angle /= 2
+            yield Gate(name, wires[:1], angle)
 
 
 def prepare_amplitudes(amplitudes: ArrayLike, wires: Sequence[Hashable]) -> list[Operator]:
@@ -129,6 +122,35 @@ def prepare_amplitudes(amplitudes: ArrayLike, wires: Sequence[Hashable]) -> list
         angles[~norms.any(axis=1)] = np.nan
         gates += _rotate_from_zero(angles, wires[:index], target)
     return to_operators(gates)
+
+
+def _controlled_rz(angle: float, controls: Sequence[Hashable], target: Hashable) -> list[Gate]:
+    """Apply RZ(angle) when all k controls are 1, in about k² CNOTs."""
+    if len(controls) <= _MAX_GRAY_CONTROLS:
+        angles = np.zeros(2 ** len(controls))
+        angles[-1] = angle
+        return multiplexed_rotation("RZ", angles, controls, target)
+    # Each half of the controls flips the target. The four quarter turns add up only if both do,
+    # and the phase that a flip leaves on its controls goes when that flip is undone.
+    half = len(controls) // 2
+    first, second = (
+        conjugate([Gate("Hadamard", (target,))], _controlled_rz(pi, part, target))
+        for part in (controls[:half], controls[half:])
+    )
+    forward, back = Gate("RZ", (target,), angle / 4), Gate("RZ", (target,), -angle / 4)
+    return [forward, *first, back, *second, forward, *inverse(first), back, *inverse(second)]
+
+
+@cache
+def _cnots_in(name: str, n_controls: int) -> int:
+    if name == "CNOT" or n_controls == 0:
+        return n_controls
+    if name == "PhaseShift":
+        return _cnots_in("RZ", n_controls) + _cnots_in(name, n_controls - 1)
+    if n_controls <= _MAX_GRAY_CONTROLS:
+        return 2**n_controls
+    half = n_controls // 2
+    return 2 * (_cnots_in(name, half) + _cnots_in(name, n_controls - half))
 
 
 def _rotate_from_zero(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import lru_cache
 from itertools import groupby
 from math import pi
 from numbers import Integral
@@ -19,7 +19,6 @@ from qspec.circuits._synthesis import (
     NEGLIGIBLE_ANGLE,
     Gate,
     conjugate,
-    controlled_rz,
     count_cnots,
     diagonal,
     multiplexed_rotation,
@@ -78,8 +77,8 @@ class TrotterEvolution:
         """
         if not _is_positive_integer(power):
             raise ValueError(f"power must be a positive integer; got {power!r}.")
-        labels = [control, *wires]
-        if len(set(labels)) != len(labels) or len(wires) != laplacian.n_qubits:
+        labels: dict[Hashable, Hashable] = dict(enumerate([control, *wires]))
+        if len(set(labels.values())) != len(labels) or len(wires) != laplacian.n_qubits:
             raise ValueError(
                 f"{laplacian.n_nodes} nodes need {laplacian.n_qubits} distinct wires beside the "
                 f"control; got control {control!r} and wires {list(wires)}."
@@ -206,14 +205,15 @@ def _rotate_parallel_edges(
     CNOTs from one of those bits, the pivot, leave the nodes differing in it alone, and the other
     wires then name the edge. This change of basis undoes itself, so it needs no control.
     """
-    register = range(1, n_qubits + 1)
-    differing = wires_of(int(ends[0, 0] ^ ends[0, 1]), register)
-    one_by_one = len(ends) * _cnots_per_edge(n_qubits)
+    register = list(range(1, n_qubits + 1))
+    mask = int(ends[0, 0] ^ ends[0, 1])
+    differing = [wire for wire in register if mask >> (n_qubits - wire) & 1]
+    one_by_one = len(ends) * count_cnots([Gate("RZ", (0, *register), 1.0)])
     # A table with m non-zero entries has at least 1/m of all its Walsh coefficients.
-    try_table = 2**n_qubits <= len(ends) * one_by_one
+    try_table = 2**n_qubits < len(ends) * one_by_one
     options = []
     for pivot in differing if try_table else differing[:1]:
-        bit = 2 ** (n_qubits - register.index(pivot) - 1)
+        bit = 2 ** (n_qubits - pivot)
         nodes = np.where(ends[:, 0] & bit, ends[:, 1], ends[:, 0])
         names = nodes // (2 * bit) * bit + nodes % bit
         others = [wire for wire in register if wire != pivot]
@@ -222,16 +222,11 @@ def _rotate_parallel_edges(
             table = np.zeros((2 ** len(others), 2))
             table[names, 1] = angles
             rotation = multiplexed_rotation("RZ", table.ravel(), [*others, 0], pivot)
-        if rotation is None or count_cnots(rotation) > one_by_one:
+        if rotation is None or count_cnots(rotation) >= one_by_one:
             rotation = []
             for name, angle in zip(names.tolist(), angles.tolist(), strict=True):
                 flips = [Gate("PauliX", (wire,)) for wire in wires_of(~name, others)]
-                rotation += conjugate(flips, controlled_rz(angle, [*others, 0], pivot))
+                rotation += conjugate(flips, [Gate("RZ", (*others, 0, pivot), angle)])
         ladder = [Gate("CNOT", (pivot, wire)) for wire in differing if wire != pivot]
         options.append(conjugate([*ladder, Gate("Hadamard", (pivot,))], rotation))
     return min(options, key=count_cnots)
-
-
-@cache
-def _cnots_per_edge(n_qubits: int) -> int:
-    return count_cnots(controlled_rz(1.0, range(n_qubits), n_qubits))
