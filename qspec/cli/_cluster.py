@@ -1,0 +1,83 @@
+"""`qspec cluster`: read, fit, write."""
+
+import sys
+import time
+import warnings
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
+from typing import Any
+
+from qspec.cli._input import Reading, read_dataset
+from qspec.cli._output import check_destinations, check_table_format, labelled_rows, write
+from qspec.cli._parser import UsageError
+from qspec.cli._picture import draw, picture_format
+from qspec.cli._record import run_record
+from qspec.cli._settings import build_estimator, given_fields
+from qspec.cli._summary import describe_fit, describe_input, say_field
+
+
+def run(arguments: Namespace) -> None:
+    """Cluster the file that the arguments name."""
+    reading = Reading(**given_fields(arguments, Reading))
+    out: str = getattr(arguments, "out", "-")
+    plot: str | None = getattr(arguments, "plot", None)
+    record: str | None = getattr(arguments, "json", None)
+    if out == record == "-":
+        raise UsageError("With --json -, send the rows elsewhere with --out.")
+    check_table_format(out)
+    if plot:
+        picture_format(plot)
+    check_destinations(reading.file, {"--out": out, "--plot": plot, "--json": record})
+
+    dataset = read_dataset(reading)
+    model = build_estimator(arguments, dataset)
+    describe_input(dataset, reading.standardize)
+    if "dry_run" in arguments:
+        with _library_output():
+            plan = model.dry_run(dataset.data)
+        write("-", f"{plan}\n".encode())
+        return
+
+    start = time.perf_counter()
+    with _library_output() as warned:
+        model.fit(dataset.data)
+    seconds = time.perf_counter() - start
+    describe_fit(model, seconds)
+
+    # The rows come first, being the result; the rest is still saved if `head` closes the pipe.
+    try:
+        _save("labels", out, labelled_rows(dataset, model.labels_, out))
+    except BrokenPipeError as error:
+        closed: BrokenPipeError | None = error
+    else:
+        closed = None
+    if record:
+        _save("record", record, run_record(reading, dataset, model, seconds, warned))
+    if plot:
+        _save("picture", plot, draw(model, dataset, plot))
+    if closed:
+        raise closed
+
+
+@contextmanager
+def _library_output() -> Iterator[list[str]]:
+    """Keep what a plugin prints out of the CSV, and collect the warnings as they are shown."""
+    warned: list[str] = []
+    show = warnings.showwarning
+
+    def collect(message: Warning | str, *details: Any, **named: Any) -> None:
+        if str(message) not in warned:
+            warned.append(str(message))
+            show(message, *details, **named)
+
+    with redirect_stdout(sys.stderr), warnings.catch_warnings():
+        warnings.showwarning = collect
+        yield warned
+
+
+def _save(what: str, destination: str, content: bytes) -> None:
+    write(destination, content)
+    if destination != "-":
+        say_field(what, str(Path(destination).absolute()))

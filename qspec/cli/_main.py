@@ -1,0 +1,63 @@
+"""Run a subcommand, and turn whatever goes wrong into one line and an exit status."""
+
+import importlib
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from qspec.cli._console import remark
+from qspec.cli._parser import UsageError, build_parser, in_terms_of_flags
+
+# What a shell reports for a process that SIGINT or SIGPIPE ended.
+_INTERRUPTED = 130
+_BROKEN_PIPE = 141
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line on `argv`, by default the process's own, and return the exit status."""
+    try:
+        arguments = build_parser().parse_args(argv)
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            # Imported only now, so that --help and mistakes in flags answer at once.
+            importlib.import_module(f"qspec.cli._{arguments.command}").run(arguments)
+    except UsageError as error:
+        remark("error", error)
+        return 2
+    except BaseException as error:
+        if isinstance(error, SystemExit) or os.environ.get("QSPEC_TRACEBACK"):
+            raise
+        return _report(error)
+    return 0
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    remark("warning", in_terms_of_flags(str(message)))
+
+
+def _report(error: BaseException) -> int:
+    # An extension module that Ctrl-C stops while it loads raises ImportError in its place.
+    if any(isinstance(cause, KeyboardInterrupt) for cause in (error, error.__context__)):
+        remark("error", "Interrupted.")
+        return _INTERRUPTED
+    if isinstance(error, BrokenPipeError):
+        # Or else Python would complain again when it flushes the stream at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        remark("error", "The output was closed before all of it was written.")
+        return _BROKEN_PIPE
+    remark("error", _explain(error))
+    return 1
+
+
+def _explain(error: BaseException) -> str:
+    if isinstance(error, MemoryError):
+        return f"Out of memory. {error} Use fewer points or phase qubits, or a larger machine."
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror}."
+    is_explained = isinstance(error, ValueError | ImportError) or (
+        type(error).__module__.partition(".")[0] in ("qspec", "pennylane")
+    )
+    if is_explained:
+        return in_terms_of_flags(str(error))
+    return f"{type(error).__name__}: {error} (set QSPEC_TRACEBACK=1 to see where)"

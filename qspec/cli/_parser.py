@@ -1,0 +1,242 @@
+"""Every flag. This module imports nothing heavy, so that --help is quick."""
+
+import argparse
+import re
+from collections.abc import Callable
+from typing import Any, NoReturn
+
+from qspec import __version__
+from qspec._limits import MAX_CLUSTERS, MAX_PHASE_QUBITS, MAX_POINTS
+
+_DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+_FLAGS = {
+    "n_clusters": "--clusters",
+    "n_neighbors": "--neighbors",
+    "phase_qubits": "--phase-qubits",
+    "random_state": "--seed",
+    "max_shots": "--max-shots",
+    "batch_size": "--batch-size",
+}
+_ASSIGNMENT = re.compile(
+    r"\b(affinity|amplification|counting|device|evolution|metric|optimizer|shots|threshold|"
+    rf"{'|'.join(_FLAGS)})=(?!None)[\"']?([\w.+-]*\w|\.\.\.)[\"']?"
+)
+
+
+class UsageError(Exception):
+    """The flags themselves are wrong."""
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # A flag that is not given leaves no trace, so each default is stated once, by its owner.
+        # Abbreviations would break as soon as a new flag shared their prefix.
+        super().__init__(argument_default=argparse.SUPPRESS, allow_abbrev=False, **options)
+
+    def error(self, message: str) -> NoReturn:
+        raise UsageError(f"{message}. See '{self.prog} --help'.")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """Return the parser. A flag's `dest` is the name of the Python argument that it sets."""
+    parser = _Parser(prog="qspec", description="Quantum spectral clustering on PennyLane.")
+    parser.add_argument("--version", action="version", version=f"qspec {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    _add_cluster(commands)
+    return parser
+
+
+def in_terms_of_flags(message: str) -> str:
+    """Respell the Python arguments that a message from the library names."""
+
+    def flag(match: re.Match[str]) -> str:
+        return f"{_FLAGS.get(match[1], '--' + match[1])} {match[2]}"
+
+    message = _ASSIGNMENT.sub(flag, message)
+    return re.sub(rf"(?<![\w'])({'|'.join(_FLAGS)})(?![\w'=])", lambda m: _FLAGS[m[1]], message)
+
+
+def _add_cluster(commands: Any) -> None:
+    command = commands.add_parser(
+        "cluster",
+        usage="%(prog)s FILE [--clusters K] [--out labels.csv] [--plot picture.png] [options]",
+        help="cluster the rows of a table, or the nodes of a graph",
+        description="Cluster the rows of a table, or the nodes of a graph. The rows go to "
+        "standard output with a 'cluster' column, and a summary goes to standard error.",
+        epilog=f"Limits: {MAX_POINTS:,} points and {MAX_CLUSTERS:,} clusters.",
+    )
+    command.add_argument(
+        "file",
+        metavar="FILE",
+        help="a CSV, TSV or whitespace table, .xlsx, .npy or Matrix Market, plain or gzipped; "
+        "- for standard input",
+    )
+    count = command.add_argument_group("number of clusters (default: found from the data)")
+    add = count.add_mutually_exclusive_group().add_argument
+    add(
+        "-k",
+        "--clusters",
+        dest="n_clusters",
+        type=_whole(1, MAX_CLUSTERS),
+        metavar="K",
+        help="find exactly this many",
+    )
+    add(
+        "--threshold",
+        type=_threshold,
+        metavar="X",
+        help="find one for each eigenvalue of the scaled Laplacian below X, such as 0.002 or 2^-9",
+    )
+
+    add = command.add_argument_group("output").add_argument
+    add(
+        "-o",
+        "--out",
+        type=_path,
+        metavar="PATH",
+        help="write the rows here: CSV, or tabs for .tsv, gzipped for .gz",
+    )
+    add("--plot", type=_path, metavar="PATH", help="draw the clusters, as .png, .svg or .pdf")
+    add("--json", type=_path, metavar="PATH", help="save a record of the settings and results")
+    add(
+        "--verbose",
+        action=argparse.BooleanOptionalAction,
+        help="show progress (default: on a terminal only)",
+    )
+
+    _add_reading(command)
+    _add_graph(command)
+    _add_circuit(command)
+    _add_running(command)
+
+
+def _add_reading(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("input (default: found from the file)").add_argument
+    add("--edges", action="store_true", help="each row is an edge: two node names, then any weight")
+    add(
+        "--columns",
+        metavar="A,B",
+        help="the features, or an edge's ends and weight: names, positions from 1, or ranges "
+        "such as 2-5 (default: all numbers but ids and labels)",
+    )
+    add("--standardize", action="store_true", help="give every feature mean 0 and variance 1")
+    add("--header", action=argparse.BooleanOptionalAction, help="whether the columns have names")
+    add("--skip-rows", type=_whole(0), metavar="N", help="ignore the first N rows of the file")
+    add("--delimiter", type=_delimiter, metavar="CHAR", help="one character, 'tab' or 'space'")
+    add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
+    add("--encoding", metavar="NAME", help="the text encoding, such as cp1251 or shift_jis")
+    add("--sheet", metavar="NAME", help="the sheet of a workbook")
+
+
+def _add_graph(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("graph").add_argument
+    add(
+        "--affinity",
+        choices=("auto", "nearest_neighbors", "mutual_neighbors", "precomputed"),
+        help="how points are joined; 'precomputed' says that FILE is a graph (default: auto)",
+    )
+    add(
+        "--neighbors",
+        dest="n_neighbors",
+        type=_whole(1),
+        metavar="D",
+        help="neighbours of each point, not counting itself (default: chosen)",
+    )
+    add("--metric", metavar="NAME", help="a scikit-learn distance (default: euclidean)")
+
+
+def _add_circuit(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("circuit").add_argument
+    add(
+        "--phase-qubits",
+        type=_whole(1, MAX_PHASE_QUBITS),
+        metavar="T",
+        help="the precision of phase estimation (default: chosen)",
+    )
+    add(
+        "--amplification",
+        choices=("grover", "fixed_point", "none"),
+        help="'none' is post-selection alone (default: grover)",
+    )
+    add(
+        "--counting",
+        choices=("auto", "quantum", "histogram"),
+        help="how eigenvalues are counted (default: auto)",
+    )
+    add(
+        "--evolution",
+        choices=("exact", "trotter"),
+        help="'trotter' diagonalises nothing, as hardware needs (default: exact)",
+    )
+    add("--trotter-order", dest="order", type=_whole(1), metavar="N", help="1, or an even number")
+    add("--trotter-steps", dest="steps", type=_whole(1), metavar="N", help="steps per evolution")
+
+
+def _add_running(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("running").add_argument
+    add(
+        "--optimizer",
+        choices=("hill_climb", "relaxation"),
+        help="how <M> is maximised (default: hill_climb)",
+    )
+    add("--device", metavar="NAME", help="a PennyLane device (default: auto)")
+    add("--shots", type=_whole(1), metavar="N", help="shots per circuit (default: exact values)")
+    add(
+        "--rewrite",
+        action=argparse.BooleanOptionalAction,
+        help="--no-rewrite simulates the circuit exactly as drawn, which is far slower",
+    )
+    add(
+        "--seed",
+        dest="random_state",
+        type=_whole(0, 2**32 - 1),
+        default=0,
+        metavar="N",
+        help="the seed of all random choices (default: 0)",
+    )
+
+    add = command.add_argument_group("paid jobs").add_argument
+    add("--dry-run", action="store_true", help="list circuits, depth and shots, and send nothing")
+    add("--max-shots", type=_whole(0), metavar="N", help="stop before sending more shots than N")
+    add("--cache", type=_path, metavar="FOLDER", help="keep results here, to resume a stopped run")
+    add("--batch-size", type=_whole(1), metavar="N", help="the most circuits to send at once")
+    add("--retries", type=_whole(0), metavar="N", help="how often to resend after a passing fault")
+
+
+def _whole(least: int, most: int | None = None) -> Callable[[str], int]:
+    def convert(text: str) -> int:
+        value = _number(text)
+        if not (value.is_integer() and least <= value <= (most or value)):
+            allowed = f"from {least} to {most:,}" if most else f"of at least {least}"
+            raise argparse.ArgumentTypeError(f"expected a whole number {allowed}, got {text!r}")
+        return int(value)
+
+    return convert
+
+
+def _threshold(text: str) -> float:
+    if not 0 < (value := _number(text)) < 1:
+        raise argparse.ArgumentTypeError(f"expected a number between 0 and 1, got {text!r}")
+    return value
+
+
+def _number(text: str) -> float:
+    """Read a number or a power of two; NaN, which passes no check, for anything else."""
+    try:
+        power = re.fullmatch(r"2(?:\^|\*\*)(.+)", text)
+        return 2.0 ** int(power[1]) if power else float(text)
+    except (ValueError, OverflowError):
+        return float("nan")
+
+
+def _delimiter(text: str) -> str:
+    delimiter = _DELIMITER_NAMES.get(text.lower(), text)
+    if len(delimiter) != 1 or delimiter in '"\r\n':
+        raise argparse.ArgumentTypeError(f"expected one character, 'tab' or 'space', got {text!r}")
+    return delimiter
+
+
+def _path(text: str) -> str:
+    if not text:
+        raise argparse.ArgumentTypeError("expected a path, got nothing")
+    return text

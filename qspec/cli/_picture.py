@@ -1,0 +1,38 @@
+"""The picture that `--plot` saves."""
+
+import io
+from pathlib import Path
+from typing import Any
+
+from qspec.cli._dataset import Dataset
+
+_FORMATS = (".png", ".svg", ".pdf", ".jpg", ".jpeg", ".eps", ".tif", ".tiff", ".webp")
+
+
+def picture_format(destination: str) -> str:
+    """Return the image format that a file's name asks for."""
+    suffix = Path(destination).suffix.lower()
+    if suffix not in _FORMATS:
+        raise ValueError(f"--plot {destination} names no image format. End it in .png or .svg.")
+    return suffix[1:]
+
+
+def draw(model: Any, dataset: Dataset, destination: str) -> bytes:
+    """Return the image of the clusters."""
+    from matplotlib import rc_context
+    from matplotlib.figure import Figure
+
+    from qspec.plotting import plot_clusters
+
+    image = io.BytesIO()
+    # Dollar signs in a column's name are money, not mathematics.
+    with rc_context({"text.parse_math": False}):
+        figure = Figure(layout="constrained")
+        if dataset.is_graph:
+            axes = plot_clusters(model, ax=figure.subplots())
+        else:
+            names = dataset.columns
+            axes = plot_clusters(model, dataset.data, feature_names=names, ax=figure.subplots())
+        axes.set_title(f"k = {model.n_clusters_}, ⟨M⟩ = {model.objective_:.3f}")
+        figure.savefig(image, format=picture_format(destination), dpi=150)
+    return image.getvalue()

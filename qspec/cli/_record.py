@@ -1,0 +1,79 @@
+"""The record that `--json` saves. Its format is documented in docs/cli.md."""
+
+import json
+import math
+import platform
+from dataclasses import asdict, is_dataclass
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+
+from qspec import __version__
+from qspec.cli._dataset import Dataset
+from qspec.cli._input import Reading
+
+# Adding a key keeps the version. Removing one, or changing what it means, raises it.
+RECORD_VERSION = 1
+
+_PACKAGES = ("jax", "numpy", "optax", "pennylane", "scikit-learn", "scipy")
+_RESULTS = (
+    "n_clusters",
+    "affinity",
+    "threshold",
+    "count",
+    "phase_qubits",
+    "n_qubits",
+    "grover_iterations",
+    "success_probability",
+    "objective",
+    "objective_error",
+    "device",
+)
+
+
+def run_record(
+    reading: Reading, dataset: Dataset, model: Any, seconds: float, warnings: list[str]
+) -> bytes:
+    """Return the record of a fit as JSON."""
+    record = {
+        "format": "qspec-run",
+        "version": RECORD_VERSION,
+        "input": {
+            "options": reading,
+            "kind": dataset.kind,
+            "n_points": len(dataset.cells),
+            "columns": dataset.columns,
+        },
+        "settings": model.get_params(deep=False),
+        "seed": model.random_state,
+        "result": {
+            **{name: getattr(model, f"{name}_") for name in _RESULTS},
+            "cluster_sizes": np.bincount(model.labels_).tolist(),
+            "circuits": model.usage_.total_circuits,
+            "shots": model.usage_.total_shots,
+            "seconds": round(seconds, 3),
+            "warnings": warnings,
+        },
+        "packages": _versions(),
+    }
+    return (json.dumps(_plain(record), indent=2, allow_nan=False) + "\n").encode()
+
+
+def _versions() -> dict[str, str]:
+    plugins = metadata.entry_points(group="pennylane.plugins")
+    names = {*_PACKAGES, *(plugin.dist.name for plugin in plugins if plugin.dist)}
+    versions = {name.lower().replace("_", "-"): metadata.version(name) for name in names}
+    versions |= {"python": platform.python_version(), "quantum-spectral-clustering": __version__}
+    return dict(sorted(versions.items()))
+
+
+def _plain(value: Any) -> Any:
+    if is_dataclass(value) and not isinstance(value, type):
+        value = asdict(value)
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, np.generic):
+        value = value.item()
+    # JSON has no NaN and no infinity.
+    return None if isinstance(value, float) and not math.isfinite(value) else value

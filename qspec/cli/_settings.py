@@ -1,0 +1,41 @@
+"""From parsed flags to the objects that they configure."""
+
+import sys
+from argparse import Namespace
+from collections.abc import Iterable
+from dataclasses import fields
+from typing import Any
+
+from qspec.cli._dataset import Dataset
+from qspec.cli._parser import UsageError
+
+
+def given(arguments: Namespace, names: Iterable[str]) -> dict[str, Any]:
+    """Return those of the named arguments whose flags the user passed."""
+    return {name: getattr(arguments, name) for name in names if name in arguments}
+
+
+def given_fields(arguments: Namespace, owner: Any) -> dict[str, Any]:
+    """Return the flags that set fields of the dataclass `owner`."""
+    return given(arguments, (field.name for field in fields(owner)))
+
+
+def build_estimator(arguments: Namespace, dataset: Dataset) -> Any:
+    """Return the estimator that the flags describe, ready for the data set."""
+    from qspec import QuantumSpectralClustering
+    from qspec.backends import Jobs
+    from qspec.circuits import TrotterEvolution
+
+    model = QuantumSpectralClustering(verbose=sys.stderr.isatty())
+    settings = given(arguments, model.get_params(deep=False))
+    if settings.get("amplification") == "none":
+        settings["amplification"] = None
+    if dataset.is_graph:
+        settings["affinity"] = "precomputed"
+    if trotter := given_fields(arguments, TrotterEvolution):
+        if settings.get("evolution") == "exact":
+            raise UsageError("--trotter-order and --trotter-steps need --evolution trotter.")
+        settings["evolution"] = TrotterEvolution(**trotter)
+    if jobs := given_fields(arguments, Jobs):
+        settings["jobs"] = Jobs(**jobs)
+    return model.set_params(**settings)

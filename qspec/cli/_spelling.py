@@ -1,0 +1,57 @@
+"""The ways in which people write a number, or the lack of one, in a cell."""
+
+import re
+import unicodedata
+
+_MISSING = frozenset(
+    ["", "?", "na", "n/a", "n.a.", "nan", "-nan", "<na>", "null", "none", "missing"]
+)
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
+_SIGNS = str.maketrans({"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", "’": "'"})
+
+
+def _grammar(decimal: str, thousands: str) -> re.Pattern[str]:
+    # Groups of two before the last group of three are India's lakhs and crores.
+    grouped = rf"[1-9]\d{{0,2}}(?:[{thousands} ']\d{{2,3}})*[{thousands} ']\d{{3}}"
+    digits = rf"(?:(?:{grouped}|\d+)(?:[{decimal}]\d+|\.)?|[{decimal}]\d+)"
+    return re.compile(rf"[+-]?{digits}(?:[eEdD][+-]\d+|[eE]\d+)?", re.ASCII)
+
+
+_GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
+_TO_PLAIN = {
+    ".": str.maketrans("dD", "ee", ", '"),
+    ",": str.maketrans(",dD", ".ee", ". '"),
+}
+
+
+def plain_number(cell: str, decimal: str) -> str | None:
+    """Respell a number whose decimal mark is `decimal` as `float` reads it; None if it is none."""
+    if not cell.isascii():
+        if any(unicodedata.category(character) == "No" for character in cell):
+            return None  # Normalising would turn 10² into 102.
+        cell = unicodedata.normalize("NFKC", cell).translate(_SIGNS)
+    if cell.startswith("(") and cell.endswith(")"):
+        cell = "-" + cell[1:-1]
+    elif cell.endswith("-"):
+        cell = "-" + cell[:-1]
+    return cell.translate(_TO_PLAIN[decimal]) if _GRAMMARS[decimal].fullmatch(cell) else None
+
+
+def is_number(cell: str) -> bool:
+    """Whether the cell is a number with either decimal mark."""
+    return plain_number(cell, ".") is not None or plain_number(cell, ",") is not None
+
+
+def is_missing(cell: str) -> bool:
+    """Whether the cell is empty, or says that its value is not known."""
+    return cell.lower() in _MISSING or bool(_SPREADSHEET_ERROR.fullmatch(cell))
+
+
+def is_text(cell: str) -> bool:
+    """Whether the cell holds something, and that is no number."""
+    return not (is_missing(cell) or is_number(cell) or cell.lower().lstrip("+-") == "inf")
+
+
+def mostly_numbers(cells: list[str]) -> bool:
+    """Whether these are a column of numbers, if one with gaps or slips."""
+    return sum(map(is_number, cells)) >= max(1, sum(map(is_text, cells)))

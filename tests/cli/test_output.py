@@ -1,0 +1,111 @@
+import csv
+import gzip
+import io
+import os
+import stat
+import threading
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from qspec.cli._output import check_destinations, labelled_rows, write
+
+
+def written(dataset):
+    content = labelled_rows(dataset, np.arange(len(dataset.cells)), "-")
+    return list(csv.reader(io.StringIO(content.decode(), newline="")))
+
+
+def test_text_stays_text_and_numbers_stay_numbers(read):
+    texts = ["=1+1", "+A1", "-2+3", "@SUM(A1)", "\t=B2", "007", "-7", "-", 'a "b",\nc', "d\r=e"]
+    csv.writer(text := io.StringIO()).writerows([["=name", "x"], *([t, "-1.50e-3"] for t in texts)])
+    header, *rows = written(read(text.getvalue()))
+    assert header == ["'=name", "x", "cluster"]
+    assert [row[0] for row in rows] == [
+        *("'=1+1", "'+A1", "'-2+3", "'@SUM(A1)", "'=B2"),
+        *("007", "-7", "-", 'a "b",\nc', "d\n=e"),
+    ]
+    assert {row[1] for row in rows} == {"-1.50e-3"}
+
+
+def test_an_earlier_cluster_column_is_kept_and_not_clustered(read):
+    dataset = read("x,cluster_previous,cluster\n0.5,3,7\n1.5,4,8\n")
+    assert dataset.columns == ("x",)
+    assert written(dataset)[:2] == [
+        ["x", "cluster_previous", "cluster_previous2", "cluster"],
+        ["0.5", "3", "7", "0"],
+    ]
+
+
+def test_an_array_is_written_with_the_digits_it_has(read):
+    np.save(content := io.BytesIO(), np.array([[0.1, -2]], dtype=np.float32))
+    assert written(read(content.getvalue())) == [["x1", "x2", "cluster"], ["0.1", "-2.0", "0"]]
+
+
+def test_the_name_chooses_tabs_and_gzip(read):
+    content = labelled_rows(read("x,y\n1.5,2\n"), np.zeros(1, int), "OUT.tsv.gz")
+    assert gzip.decompress(content) == b"x\ty\tcluster\n1.5\t2\t0\n"
+
+
+@pytest.mark.parametrize("link", [None, os.symlink, os.link])
+def test_the_input_is_never_a_destination(save, tmp_path, link):
+    source = save("1 2\n")
+    other = f"{tmp_path}/../{tmp_path.name}/input.csv"
+    if link:
+        link(source, other := str(tmp_path / "link.csv"))
+    with pytest.raises(ValueError, match="same file as the input"):
+        check_destinations(source, {"--out": other})
+
+
+def test_redirected_streams_are_told_from_the_input(save, monkeypatch):
+    source = save("1 2\n")
+    with Path(source).open("a+") as stream:
+        monkeypatch.setattr("sys.stdin", stream)
+        with pytest.raises(ValueError, match="same file as the input"):
+            check_destinations("-", {"--out": source})
+        monkeypatch.setattr("sys.stdout", stream)
+        with pytest.raises(ValueError, match="Standard output is the same file as the input"):
+            check_destinations(source, {"--out": "-"})
+
+
+@pytest.mark.parametrize(
+    ("out", "words"),
+    [("./run.json", "same file as --out"), ("nowhere/a.csv", "no folder"), (".", "is a folder")],
+)
+def test_bad_destinations(tmp_path, monkeypatch, out, words):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(ValueError, match=words):
+        check_destinations(None, {"--out": out, "--json": "run.json"})
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_a_failed_write_leaves_the_old_file(save, tmp_path, monkeypatch):
+    def full(descriptor):
+        raise OSError(28, "No space left on device")
+
+    path = save("old")
+    monkeypatch.setattr(os, "fsync", full)
+    with pytest.raises(OSError, match=r"No space.*input\.csv"):
+        write(path, b"new")
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs POSIX permissions")
+def test_a_write_keeps_links_and_permissions(save, tmp_path):
+    path = Path(save("old"))
+    path.chmod(0o600)
+    (link := tmp_path / "link").symlink_to(path)
+    write(str(link), b"new")
+    assert link.is_symlink()
+    assert (path.read_text(), stat.S_IMODE(path.stat().st_mode)) == ("new", 0o600)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a named pipe")
+def test_a_pipe_is_written_into_and_not_replaced(tmp_path):
+    os.mkfifo(pipe := tmp_path / "pipe")
+    writer = threading.Thread(target=write, args=(str(pipe), b"rows"))
+    writer.start()
+    assert pipe.read_bytes() == b"rows"
+    writer.join()
+    assert pipe.is_fifo()
