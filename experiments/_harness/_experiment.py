@@ -13,9 +13,10 @@ from typing import TYPE_CHECKING, Any
 
 from tqdm import tqdm
 
-from _harness._store import CaseStore, Row, as_rows, describe_call, write_atomically
+from _harness._store import CaseStore, Row, as_rows, describe_call
 from _harness._table import as_csv, as_markdown, scalar_columns
 from _harness._workers import run_unordered
+from qspec._files import write_atomically
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -105,8 +106,8 @@ class Experiment:
         """
         columns = columns or scalar_columns(rows)
         markdown = as_markdown(rows, columns)
-        write_atomically(self.out / f"{name}.csv", as_csv(rows, columns))
-        write_atomically(self.out / f"{name}.md", markdown)
+        write_atomically(self.out / f"{name}.csv", as_csv(rows, columns).encode())
+        write_atomically(self.out / f"{name}.md", markdown.encode())
         print(markdown, flush=True)
         _say(f"Wrote {self.out / name}.csv and .md")
 

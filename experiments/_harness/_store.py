@@ -5,15 +5,17 @@ from __future__ import annotations
 import hashlib
 import inspect
 import json
-import uuid
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache
-from importlib import metadata, util
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+
+import qspec
+from qspec._files import write_atomically
 
 Row = dict[str, Any]
 
@@ -44,7 +46,8 @@ class CaseStore:
     def save(self, key: str, rows: list[Row]) -> None:
         """Keep one case."""
         record = {"version": FORMAT_VERSION, "call": json.loads(key), "rows": rows}
-        write_atomically(self._path(key), json.dumps(record) + "\n")
+        self.folder.mkdir(parents=True, exist_ok=True)
+        write_atomically(self._path(key), f"{json.dumps(record)}\n".encode())
 
     def _path(self, key: str) -> Path:
         return self.folder / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.json"
@@ -69,24 +72,10 @@ def as_rows(result: Any) -> list[Row]:
     return json.loads(json.dumps(rows, default=_plain))
 
 
-def write_atomically(path: Path, text: str) -> None:
-    """Write a file that is whole or absent, however the process ends."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
-    try:
-        partial.write_text(text, encoding="utf-8", newline="")
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
-
-
 @cache
 def _code_digest(script: Path) -> str:
     """Hash the script, the shared experiment modules, qspec and the versions of its numerics."""
-    spec = util.find_spec("qspec")
-    if spec is None or spec.origin is None:
-        raise SystemExit("The experiments need qspec. Run `pip install -e .` in the checkout.")
-    library = sorted(Path(spec.origin).parent.rglob("*.py"))
+    library = sorted(Path(qspec.__file__).parent.rglob("*.py"))
     digest = hashlib.sha256()
     for source in [script, *sorted(EXPERIMENTS.glob("_*.py")), *library]:
         digest.update(source.read_bytes())
@@ -101,7 +90,7 @@ def _canonical(call: Any) -> str:
 
 
 def _plain(value: Any) -> Any:
-    if isinstance(value, np.ndarray | np.generic) or hasattr(value, "__array__"):
+    if hasattr(value, "__array__"):
         return np.asarray(value).tolist()
     if isinstance(value, Path):
         return str(value)

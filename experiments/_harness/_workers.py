@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Callable, Generator, Iterator
-from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
-from joblib import Parallel, delayed, parallel_config
+from joblib import Parallel, delayed
 
 from _harness._store import EXPERIMENTS, Row
 
@@ -20,7 +19,6 @@ def run_unordered(
     if not calls:
         return
 
-    # A nested function cannot be pickled by name, so workers need not be able to import it.
     def keyed(key: str, arguments: Row) -> tuple[str, Any]:
         try:
             return key, measure(**arguments)
@@ -28,37 +26,59 @@ def run_unordered(
             error.add_note(f"In the case {arguments}")
             raise
 
-    with _cluster(scheduler) if scheduler else nullcontext():
+    if scheduler:
+        yield from _on_cluster(keyed, calls, scheduler)
+    else:
         # Batching would hold finished cases back, where an interruption loses them.
-        parallel = Parallel(
-            -1 if scheduler else jobs, batch_size=1, return_as="generator_unordered"
-        )
-        yield from parallel(delayed(keyed)(key, arguments) for key, arguments in calls.items())
+        parallel = Parallel(jobs, batch_size=1, return_as="generator_unordered")
+        yield from parallel(delayed(keyed)(*call) for call in calls.items())
 
 
-@contextmanager
-def _cluster(address: str) -> Iterator[None]:
+def _on_cluster(function: Callable[..., Any], calls: dict[str, Row], address: str) -> Iterator[Any]:
+    # Not joblib's Dask backend: that runs the cases here if the cluster has only one thread so
+    # far, and never hears back from a case that keeps killing its worker.
     try:
-        from distributed import Client
+        import cloudpickle
+        from dask.utils import SerializableLock
+        from distributed import Client, KilledWorker, as_completed
     except ImportError:
         raise SystemExit(
             "--scheduler needs the dask extra of quantum-spectral-clustering. "
             "Run `pip install -e '.[dask]'` in the checkout."
         ) from None
+    # PennyLane records circuits in global state, so the threads of one worker take turns.
+    turn = SerializableLock()
+
+    def case(packed: bytes) -> Any:
+        with turn:
+            function, call = cloudpickle.loads(packed)
+            return function(*call)
+
+    # As bytes, a case is opaque to the scheduler, which therefore needs no qspec.
+    packed = _with_their_code([(function, call) for call in calls.items()])
     try:
-        client = Client(address)
+        client = Client(address, set_as_default=False)
     except (OSError, ValueError) as error:
         raise SystemExit(f"No Dask scheduler answers at {address}: {error}") from None
-    with client, _sent_by_value(), parallel_config(backend="dask"):
+    with client:
         if not client.nthreads():
             print(f"Waiting for a worker to join {address}.", file=sys.stderr)
-            client.wait_for_workers(1)
-        yield
+        futures = dict(zip(client.map(case, packed, pure=False), calls.values(), strict=True))
+        lost = []
+        for future in as_completed(futures, loop=client.loop):
+            try:
+                yield future.result()
+            except KilledWorker:
+                lost.append(futures[future])
+    if lost:
+        raise SystemExit(
+            f"Every worker died that tried these cases, perhaps for lack of memory: {lost}. "
+            "The other cases are kept."
+        )
 
 
-@contextmanager
-def _sent_by_value() -> Iterator[None]:
-    """Send the code of this folder's modules with each case, since workers have only qspec."""
+def _with_their_code(values: list[Any]) -> list[bytes]:
+    """Pickle values with the code they use from this folder, which workers cannot import."""
     import cloudpickle
 
     modules = [
@@ -71,7 +91,7 @@ def _sent_by_value() -> Iterator[None]:
     for module in modules:
         cloudpickle.register_pickle_by_value(module)
     try:
-        yield
+        return [cloudpickle.dumps(value) for value in values]
     finally:
         for module in modules:
             cloudpickle.unregister_pickle_by_value(module)
