@@ -1,0 +1,198 @@
+"""Clusters, drawn over the graph that they were cut from."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.patheffects import withStroke
+from scipy import sparse
+from sklearn.utils import check_array
+
+from qspec.plotting._canvas import axes_or_new, cluster_colors, fitted
+from qspec.plotting._layout import Layout, discs, project, strips
+
+# Past these, more ink shows nothing more.
+_MAX_POINTS = 200_000
+_MAX_EDGES = 20_000
+_MAX_NAMES = 50
+_FAINTEST_EDGE = 1e-3
+
+_HALO: dict[str, Any] = {
+    "color": "black",
+    "path_effects": [withStroke(linewidth=2.5, foreground="white")],
+}
+
+
+def plot_clusters(
+    model: Any,
+    X: Any = None,
+    *,
+    labels: Any = None,
+    feature_names: Sequence[str] | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the points in the colours of their clusters, over the edges of the graph.
+
+    Two features are drawn as they are, more are projected on their first two principal
+    components, and one is drawn with a row for each cluster. Without coordinates, each cluster
+    gets a disc, and only the edges carry meaning. Edges under a thousandth of the heaviest are
+    left out, and of a very large graph a random sample is drawn; a note in the corner says so.
+
+    Args:
+        model: A fitted clustering estimator. One without `laplacian_` is drawn without edges.
+        X: One row of coordinates for each point, usually what `fit` was given: an array, a data
+            frame or a sparse matrix. None, or a precomputed matrix, means that there are none.
+        labels: Colour by these numbers or names, such as the true classes, and not by `labels_`.
+        feature_names: The names of the columns of `X`. By default those of a data frame.
+        ax: Where to draw. By default a new figure.
+
+    Returns:
+        The Axes drawn on.
+    """
+    found = np.asarray(fitted(model, "labels_"))
+    labels = found if labels is None else np.asarray(labels)
+    if labels.shape != found.shape:
+        raise ValueError(
+            f"labels must have one entry for each of the {len(found)} fitted points, "
+            f"but its shape is {labels.shape}."
+        )
+    # Names may be mixed with missing values, which do not sort.
+    names, clusters = np.unique(
+        labels.astype(str) if labels.dtype == object else labels, return_inverse=True
+    )
+    weights = _edge_weights(model, len(found))
+    if X is None or _is_precomputed(model, X):
+        layout = discs(weights, np.unique(found, return_inverse=True)[1])
+    else:
+        layout = _from_coordinates(X, feature_names, clusters)
+
+    ax = axes_or_new(ax)
+    notes = [
+        _draw_points(ax, layout.positions, clusters),
+        _draw_edges(ax, layout.positions, weights),
+    ]
+    if any(notes):
+        note = f"{' and '.join(filter(None, notes))} drawn"
+        ax.text(
+            0.99,
+            0.01,
+            note,
+            transform=ax.transAxes,
+            ha="right",
+            va="bottom",
+            size="x-small",
+            **_HALO,
+        )
+    _label_axes(ax, layout, names, clusters)
+    return ax
+
+
+def _edge_weights(model: Any, n_points: int) -> sparse.csr_array:
+    if not hasattr(model, "laplacian_"):
+        return sparse.csr_array((n_points, n_points))
+    return sparse.csr_array((-sparse.csr_array(model.laplacian_)).maximum(0))
+
+
+def _is_precomputed(model: Any, X: Any) -> bool:
+    kinds = (getattr(model, "affinity", None), getattr(model, "metric", None))
+    return "precomputed" in kinds and np.shape(X) == (len(model.labels_),) * 2
+
+
+def _from_coordinates(X: Any, names: Sequence[str] | None, clusters: np.ndarray) -> Layout:
+    names = getattr(X, "columns", None) if names is None else names
+    points = check_array(X, accept_sparse="csr", dtype=float, ensure_2d=False, input_name="X")
+    if points.shape[0] != len(clusters):
+        raise ValueError(
+            f"X has {points.shape[0]} rows, but the model was fitted on {len(clusters)} points. "
+            "Pass the same points, in the same order."
+        )
+    points = points.reshape(len(clusters), -1)
+    n_features = points.shape[1]
+    if names is None:
+        names = [f"feature {column}" for column in range(n_features)]
+    if len(names) != n_features:
+        raise ValueError(f"X has {n_features} columns, but feature_names has {len(names)} names.")
+    names = [_verbatim(name) for name in names]
+    return strips(points, names[0], clusters) if n_features == 1 else project(points, names)
+
+
+def _draw_points(ax: Axes, positions: np.ndarray, clusters: np.ndarray) -> str:
+    """Draw the points, and return a note if they are only a sample."""
+    rng = np.random.default_rng(0)
+    sizes = np.bincount(clusters)
+    # Small clusters are spared the sampling, or they could vanish.
+    chance = np.maximum(_MAX_POINTS / len(clusters), 20 / sizes)[clusters]
+    # Shuffled, so that where clusters overlap none hides another.
+    shown = rng.permutation(np.flatnonzero(rng.random(len(clusters)) < chance))
+    area = np.clip(400 / np.sqrt(len(shown)), 1, 50)
+    ax.scatter(
+        *positions[shown].T,
+        c=cluster_colors(len(sizes))[clusters[shown]],
+        s=area,
+        edgecolors="white",
+        linewidths=0.4 if area > 10 else 0,
+        rasterized=len(shown) > 5_000,
+        zorder=2,
+    )
+    return _sample_note(len(shown), len(clusters), "points")
+
+
+def _draw_edges(ax: Axes, positions: np.ndarray, weights: sparse.csr_array) -> str:
+    """Draw the edges, heavy ones darker, and return a note if they are only a sample."""
+    edges = sparse.triu(weights, format="coo")
+    if edges.nnz == 0:
+        return ""
+    # A kernel joins every pair, and its countless faint edges would add up to solid grey.
+    visible = np.flatnonzero(edges.data >= _FAINTEST_EDGE * edges.data.max())
+    shown = np.random.default_rng(0).choice(visible, min(len(visible), _MAX_EDGES), replace=False)
+    ends = np.column_stack([edges.row[shown], edges.col[shown]])
+    strength = np.sqrt(edges.data[shown] / edges.data.max())
+    opacity = np.clip(20 / np.sqrt(strength.sum()), 0.1, 0.6) * strength
+    colors = np.column_stack([np.full((len(shown), 3), 0.45), opacity])
+    lines = LineCollection(
+        list(positions[ends]), colors=colors, linewidths=0.6, rasterized=len(shown) > 5_000
+    )
+    lines.set_zorder(1)
+    ax.add_collection(lines)
+    return _sample_note(len(shown), edges.nnz, "edges")
+
+
+def _label_axes(ax: Axes, layout: Layout, names: np.ndarray, clusters: np.ndarray) -> None:
+    ax.set(xlabel=layout.x_label, ylabel=layout.y_label)
+    if layout.has_rows:
+        ticks = np.arange(len(names))[:: -(-len(names) // 20)]
+        ax.set_yticks(ticks, [_verbatim(name) for name in names[ticks]])
+        return
+    if not layout.x_label:
+        ax.set(xticks=[], yticks=[])
+        ax.set_aspect("equal", adjustable="datalim")
+    if not 1 < len(names) <= _MAX_NAMES:
+        return
+    for cluster, name in enumerate(names):
+        members = layout.positions[clusters == cluster]
+        # On a member, since the middle of a ring or a crescent may belong to another cluster.
+        central = members[np.hypot(*(members - np.median(members, axis=0)).T).argmin()]
+        ax.annotate(
+            _verbatim(name),
+            central,
+            xytext=(0, 3),
+            textcoords="offset points",
+            ha="center",
+            va="bottom",
+            weight="bold",
+            size="medium" if len(names) <= 12 else "x-small",
+            **_HALO,
+        )
+
+
+def _sample_note(n_shown: int, n_all: int, things: str) -> str:
+    return f"{n_shown:,} of {n_all:,} {things}" if n_shown < n_all else ""
+
+
+def _verbatim(name: Any) -> str:
+    """Keep matplotlib from reading a name with dollar signs as mathematics."""
+    return str(name).replace("$", r"\$")
