@@ -19,7 +19,7 @@ from pennylane.tape import QuantumScript
 
 from qspec._errors import ShotError
 from qspec.backends._cache import Result, ResultCache, fingerprint
-from qspec.backends._plugins import batch_limit, device_identity, is_passing_fault
+from qspec.backends._plugins import batch_limit, device_identity, fresh_seed, is_passing_fault
 from qspec.backends._usage import CircuitRecord, Usage
 
 Execute = Callable[[Sequence[QuantumScript]], Sequence[Any]]
@@ -122,7 +122,10 @@ class JobQueue:
         ]
         for start in range(0, len(missing), size):
             batch = missing[start : start + size]
-            answers = self._send(execute, [tapes[i] for i in batch], [records[i] for i in batch])
+            with fresh_seed(device, job=len(self._records)):
+                answers = self._send(
+                    execute, [tapes[i] for i in batch], [records[i] for i in batch]
+                )
             for index, answer in zip(batch, answers, strict=True):
                 results[index] = result = _plain(answer)
                 if self._cache:

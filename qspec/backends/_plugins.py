@@ -8,9 +8,32 @@ them to the real thing.
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from importlib.util import find_spec
 from typing import Any
 
+import numpy as np
+import pennylane as qp
 from pennylane.devices import Device
+from pennylane.exceptions import DeviceError
+from pennylane.tape import QuantumScript
+from pennylane.wires import Wires
+
+# Each extra is named like the first word of its devices, and installs this module.
+_MODULES = {
+    "qiskit": "pennylane_qiskit",
+    "braket": "braket.pennylane_plugin",
+    "cirq": "pennylane_cirq",
+}
+
+# A name does not say which machine is meant.
+_NEEDS_ARGUMENT = {
+    "qiskit.remote": "backend",
+    "braket.aws.qubit": "device_arn",
+    "braket.aws.ahs": "device_arn",
+    "cirq.pasqal": "control_radius",
+    "cirq.qsimh": "qsimh_options",
+}
 
 # By class name, so that nothing need be imported. The first two also match those of `requests`
 # and botocore, from which their other network errors derive.
@@ -21,10 +44,90 @@ _PASSING_HTTP_STATUSES = {408, 429, 500, 502, 503, 504}
 _NOT_IDENTITY = {"seed", "seed_simulator", "shots", "default_shots", "memory"}
 
 
+def open_device(name: str, n_wires: int, seed: int) -> Device:
+    """Open a device by name, seeded if it can be; Braket's simulator cannot.
+
+    A plugin simulates and measures every wire it was opened with, so ask for no spare ones.
+    """
+    plugin = name.partition(".")[0]
+    if plugin in _MODULES and not _is_installed(_MODULES[plugin]):
+        raise DeviceError(
+            f"The device {name!r} needs the {plugin!r} extra of quantum-spectral-clustering. "
+            f'In the folder of its source, run: pip install ".[{plugin}]"'
+        )
+    if name in _NEEDS_ARGUMENT:
+        raise DeviceError(
+            f"The device {name!r} cannot be opened by name alone. Pass an instance: "
+            f"device=qp.device({name!r}, wires=..., {_NEEDS_ARGUMENT[name]}=...)."
+        )
+    options: dict[str, Any] = {}
+    if plugin == "qiskit":
+        options["seed_simulator"] = seed
+    elif name == "cirq.simulator":
+        import cirq
+
+        options["simulator"] = cirq.Simulator(seed=seed % 2**32)
+    elif plugin == "lightning" or name in ("default.qubit", "default.mixed", "reference.qubit"):
+        options["seed"] = seed
+    return qp.device(name, wires=n_wires, **options)
+
+
+def fit_to_device(tape: QuantumScript, device: Device) -> QuantumScript:
+    """Move a tape onto the first wires of the device, whatever they are called."""
+    if device.wires is None:
+        return tape
+    if len(tape.wires) > len(device.wires):
+        raise DeviceError(
+            f"A circuit needs {len(tape.wires)} wires, and the device {device_name(device)!r} was "
+            f"opened with {len(device.wires)}. Open it with more, or lower phase_qubits; "
+            "dry_run(X) lists the width of every circuit."
+        )
+    if device_name(device) == "qiskit.remote" and device.wires != Wires(range(len(device.wires))):
+        # It takes labels for positions when it applies gates, and not when it reads bits.
+        raise DeviceError(
+            f"qiskit.remote mixes up wires that are not 0, 1, 2, ...; got {list(device.wires)}. "
+            "Open it with a number of wires, and choose qubits with initial_layout=[...]."
+        )
+    labels = dict(zip(sorted(tape.wires), device.wires, strict=False))
+    if all(wire == label for wire, label in labels.items()):
+        return tape
+    (moved,), _ = qp.map_wires(tape, labels)
+    return moved
+
+
+def device_name(device: Device) -> str:
+    """Return the name by which `qp.device` knows the device."""
+    # qiskit.remote gives "RemoteDevice" as its name.
+    return str(getattr(device, "short_name", device.name))
+
+
+@contextmanager
+def fresh_seed(device: Device, job: int) -> Iterator[None]:
+    """Give a seeded Qiskit simulator a seed of its own for one job.
+
+    It would start every job from the same seed, so a repeated circuit would return the same
+    shots, and pooling them would claim a precision that is not there. Adding one is not enough:
+    with noise, Aer seeds each shot with the job's seed plus the shot's number.
+    """
+    options: dict[str, Any] = {}
+    if _plugin(device) == "qiskit":
+        target = _unwrapped(device)
+        options = target._kwargs.get("simulator", {}) if target is device else target.run_args
+    seed = options.get("seed_simulator")
+    if seed is None:
+        yield
+        return
+    options["seed_simulator"] = int(np.random.default_rng([seed, job]).integers(1, 2**31))
+    try:
+        yield
+    finally:
+        options["seed_simulator"] = seed
+
+
 def device_identity(device: Device) -> dict[str, Any]:
     """Return, as plain data, all that decides which distribution a device samples from."""
     target = _unwrapped(device)
-    identity = {"name": device.name, "wires": device.wires}
+    identity = {"name": device_name(device), "wires": device.wires}
     match _plugin(device):
         case "qiskit":
             return identity | _qiskit_identity(target)
@@ -92,19 +195,27 @@ def _unwrapped(device: Device) -> Any:
 
 
 def _plugin(device: Device) -> str | None:
-    # Not by name: qiskit.remote calls itself "RemoteDevice".
-    packages = {"pennylane_qiskit": "qiskit", "braket": "braket", "pennylane_cirq": "cirq"}
     for kind in type(_unwrapped(device)).__mro__:
-        if plugin := packages.get(kind.__module__.partition(".")[0]):
-            return plugin
+        for plugin, module in _MODULES.items():
+            if kind.__module__.startswith(module):
+                return plugin
     return None
+
+
+def _is_installed(module: str) -> bool:
+    try:
+        return find_spec(module) is not None
+    except ModuleNotFoundError:  # its parent package is missing
+        return False
 
 
 def _qiskit_identity(target: Any) -> dict[str, Any]:
     # qiskit.aer and qiskit.remote keep the same things under different names.
     legacy = hasattr(target, "run_args")
+    fake = not legacy and target.service is None
     return {
         "backend": target.backend.name,
+        "calibration": _calibration(target.backend.target) if fake else None,
         # The noise model is among these. A real machine's calibration is not, on purpose:
         # it changes by the hour, and results that are paid for should outlive it.
         "backend_options": _settings(dict(target.backend.options.items())),
@@ -112,6 +223,17 @@ def _qiskit_identity(target: Any) -> dict[str, Any]:
         "transpile": _settings(target.transpile_args if legacy else target._transpile_args),
         "run": _settings(target.run_args if legacy else target._kwargs),
     }
+
+
+def _calibration(machine: Any) -> list[str]:
+    """Spell out the error rates from which a fake backend builds its noise when it runs."""
+    gates = [
+        f"{name} {qubits} {properties.error} {properties.duration}"
+        for name, placements in machine.items()
+        for qubits, properties in placements.items()
+        if properties is not None
+    ]
+    return sorted(gates) + [repr(qubit) for qubit in machine.qubit_properties or ()]
 
 
 def _braket_identity(target: Any) -> dict[str, Any]:

@@ -1,0 +1,215 @@
+"""Each thing that qspec assumes about a plugin, held to the plugin itself."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pennylane as qp
+import pytest
+from pennylane.exceptions import DeviceError
+
+from qspec.backends._cache import fingerprint
+from qspec.backends._compile import compile_for_hardware
+from qspec.backends._jobs import JobQueue, Jobs
+from qspec.backends._plugins import (
+    batch_limit,
+    device_identity,
+    device_name,
+    fit_to_device,
+    is_passing_fault,
+    open_device,
+)
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*has no QubitProperties")
+
+NAMES = ["qiskit.aer", "qiskit.remote", "braket.local.qubit", "cirq.simulator"]
+COINS = qp.tape.QuantumScript([qp.H(0), qp.H(1), qp.H(2)], [qp.counts(wires=range(3))], shots=500)
+
+
+def run(device, *tapes, jobs=None):
+    compiled, _ = compile_for_hardware(tapes)
+    return JobQueue(jobs).run(device, [fit_to_device(tape, device) for tape in compiled], "test")
+
+
+def identity(device):
+    return fingerprint(device_identity(device))
+
+
+@pytest.mark.parametrize(
+    ("name", "wires"),
+    [(name, 5 if name == "qiskit.remote" else ["e", "d", 0, "b", 7]) for name in NAMES],
+)
+def test_bits_come_in_the_order_asked_for_with_idle_and_spare_wires(plugin_device, name, wires):
+    device = plugin_device(name, wires)
+    gates = [qp.X(0), qp.CNOT([0, 3])]
+    tapes = [
+        qp.tape.QuantumScript(gates, [qp.counts(wires=[0, 1, 2, 3])], shots=7),
+        qp.tape.QuantumScript(gates, [qp.counts(wires=[3, 0, 1])], shots=9),
+        qp.tape.QuantumScript([], [qp.counts(wires=[1])], shots=1),
+    ]
+    assert run(device, *tapes, jobs=Jobs(batch_size=3)) == [{"1001": 7}, {"110": 9}, {"0": 1}]
+    assert device_name(device) == name
+
+
+def test_qiskit_remote_is_refused_with_wires_that_it_mixes_up(plugin_device):
+    device = plugin_device("qiskit.remote", [1, 0])
+    tape = qp.tape.QuantumScript([qp.X(0)], [qp.counts(wires=[0, 1])], shots=1)
+    assert qp.execute([tape], device)[0] == {"01": 1}
+    with pytest.raises(DeviceError, match="initial_layout"):
+        fit_to_device(tape, device)
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_compiled_gates_mean_the_same_on_the_plugin(plugin_device, name):
+    gates = [qp.RY(1.1, 0), qp.RX(0.7, 1), qp.QFT([0, 1, 2]), qp.CRY(2.0, [2, 0]), qp.H(1)]
+    exact = qp.tape.QuantumScript(gates, [qp.probs(wires=range(3))])
+    (expected,) = qp.execute([exact], qp.device("default.qubit"))
+    tape = qp.tape.QuantumScript(gates, [qp.counts(wires=range(3))], shots=10_000)
+    (counts,) = run(plugin_device(name, 3), tape)
+    measured = [counts.get(f"{state:03b}", 0) / 10_000 for state in range(8)]
+    np.testing.assert_allclose(measured, expected, atol=0.03)
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_the_shots_of_the_circuit_win_over_those_of_the_device(plugin_device, name):
+    with pytest.warns(qp.exceptions.PennyLaneDeprecationWarning):
+        device = plugin_device(name, 3, shots=13)
+    assert sum(run(device, COINS)[0].values()) == 500
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_the_cache_serves_a_device_opened_again(plugin_device, name, tmp_path):
+    device = plugin_device(name, 3)
+    first = run(device, COINS, jobs=Jobs(cache=tmp_path))
+    for again in (device, plugin_device(name, 3)):
+        assert run(again, COINS, jobs=Jobs(cache=tmp_path, max_shots=0)) == first
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("qiskit.aer", {"seed_simulator": 0}),
+        ("qiskit.remote", {"simulator": {"seed_simulator": 0}, "seed_transpiler": 0}),
+    ],
+)
+def test_a_seeded_qiskit_device_repeats_a_run_but_not_a_job(plugin_device, name, options):
+    device = plugin_device(name, 3, **options)
+    first = run(device, COINS, COINS)
+    assert first[0] != first[1]
+    assert run(device, COINS, COINS) == first
+
+
+@pytest.mark.parametrize("name", ["qiskit.aer", "cirq.simulator"])
+def test_a_plugin_opened_by_name_is_seeded(plugin_device, name):
+    plugin_device(name, 1)
+    first, same, other = (run(open_device(name, 3, seed), COINS) for seed in (1, 1, 2))
+    assert first == same != other
+
+
+def test_a_remote_device_is_not_opened_by_name(plugin_device):
+    plugin_device("qiskit.aer", 1)
+    with pytest.raises(DeviceError, match=r"Pass an instance.*backend="):
+        open_device("qiskit.remote", 3, seed=0)
+
+
+def test_qiskit_devices_are_told_apart(plugin_device):
+    noise = pytest.importorskip("qiskit_aer.noise")
+    from qiskit.providers.fake_provider import GenericBackendV2
+    from qiskit_ibm_runtime.fake_provider import FakeGuadalupeV2, FakeManilaV2
+
+    def noisy(rate, **options):
+        model = noise.NoiseModel()
+        model.add_all_qubit_quantum_error(noise.depolarizing_error(rate, 2), "cx")
+        model.add_all_qubit_readout_error([[0.99, 0.01], [0.02, 0.98]])
+        return plugin_device("qiskit.aer", 3, noise_model=model, **options)
+
+    devices = [
+        noisy(0.01),
+        noisy(0.02),
+        plugin_device("qiskit.aer", 3),
+        plugin_device("qiskit.aer", 3, optimization_level=0),
+        plugin_device("qiskit.aer", 3, method="matrix_product_state"),
+        plugin_device("qiskit.remote", 3, backend=FakeManilaV2()),
+        plugin_device("qiskit.remote", 3, backend=FakeGuadalupeV2()),
+        plugin_device("qiskit.remote", 3, backend=FakeGuadalupeV2(), optimization_level=3),
+        plugin_device("qiskit.remote", 3, backend=FakeGuadalupeV2(), twirling={"enable_gates": 1}),
+        plugin_device("qiskit.remote", 3, backend=GenericBackendV2(3, seed=0)),
+        plugin_device("qiskit.remote", 3, backend=GenericBackendV2(3, seed=1)),
+        plugin_device("qiskit.remote", 3, backend=GenericBackendV2(3, noise_info=False)),
+    ]
+    assert len(set(map(identity, devices))) == len(devices)
+    assert identity(noisy(0.01, seed_simulator=5)) == identity(devices[0])
+
+
+def test_braket_devices_are_told_apart(plugin_device):
+    circuits = pytest.importorskip("braket.circuits")
+    from braket.circuits.noise_model import GateCriteria, NoiseModel
+
+    def noisy(rate):
+        model = NoiseModel().add_noise(circuits.noises.BitFlip(rate), GateCriteria())
+        return plugin_device("braket.local.qubit", 3, backend="braket_dm", noise_model=model)
+
+    def at(arn):
+        # The AWS device shares this class, and holds an object with an ARN in the same place.
+        device = plugin_device("braket.local.qubit", 3)
+        device._device = SimpleNamespace(name="machine", arn=arn)
+        return device
+
+    plain = [plugin_device("braket.local.qubit", 3, backend=b) for b in ("default", "braket_dm")]
+    devices = [noisy(0.01), noisy(0.02), at("one"), at("another"), *plain]
+    assert len(set(map(identity, devices))) == len(devices)
+    assert identity(noisy(0.01)) == identity(devices[0])
+
+
+def test_cirq_devices_are_told_apart(plugin_device):
+    cirq = pytest.importorskip("cirq")
+
+    def noisy(rate):
+        simulator = cirq.Simulator(noise=cirq.depolarize(rate))
+        return plugin_device("cirq.simulator", 3, simulator=simulator)
+
+    devices = [noisy(0.01), noisy(0.02), plugin_device("cirq.simulator", 3)]
+    assert len(set(map(identity, devices))) == len(devices)
+    assert identity(noisy(0.01)) == identity(devices[0])
+
+
+def test_a_batch_is_no_more_than_one_job(plugin_device):
+    assert batch_limit(plugin_device("qiskit.remote", 3)) == 1
+    assert batch_limit(plugin_device("cirq.simulator", 3)) == 1
+    assert batch_limit(plugin_device("braket.local.qubit", 3)) == 1
+    device = plugin_device("braket.local.qubit", 3, parallel=True, max_parallel=4)
+    assert batch_limit(device) == 4
+    device._max_program_set_executables = 100
+    assert batch_limit(device) == 100
+
+
+def raised_while_handling(inner, outer):
+    outer.__context__ = inner
+    return outer
+
+
+def test_which_faults_of_ibm_pass():
+    errors = pytest.importorskip("qiskit_ibm_runtime.exceptions")
+    import requests
+    from qiskit_ibm_runtime.api.exceptions import RequestsApiError
+
+    def refused(status):
+        return raised_while_handling(RequestsApiError("", status), errors.IBMRuntimeError(""))
+
+    lost = raised_while_handling(requests.ConnectionError(), RequestsApiError(""))
+    assert all(map(is_passing_fault, [refused(429), refused(503), lost, requests.ReadTimeout()]))
+    lasting = [refused(400), refused(401), errors.RuntimeJobFailureError("")]
+    assert not any(map(is_passing_fault, lasting))
+
+
+def test_which_faults_of_aws_pass():
+    errors = pytest.importorskip("botocore.exceptions")
+
+    def refused(status):
+        return errors.ClientError({"ResponseMetadata": {"HTTPStatusCode": status}}, "task")
+
+    lost = [
+        errors.EndpointConnectionError(endpoint_url=""),
+        errors.ReadTimeoutError(endpoint_url=""),
+    ]
+    assert all(map(is_passing_fault, [refused(429), refused(500), *lost]))
+    assert not any(map(is_passing_fault, [refused(402), refused(403), errors.NoCredentialsError()]))
