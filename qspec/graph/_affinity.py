@@ -26,6 +26,16 @@ def check_finite(matrix: Any, name: str) -> None:
     )
 
 
+def check_nonnegative(weights: sparse.csr_array) -> None:
+    """Refuse negative affinities, by position."""
+    if (weights.data < 0).any():
+        row, column, value = _first(weights, lambda entries: entries < 0)
+        raise ValueError(
+            f"Negative values in data: the affinity at row {row}, column {column} (counting "
+            f"from 0) is {value:g}. Affinities are similarities of 0 or more; clip or shift them."
+        )
+
+
 def check_affinity(affinity: Any) -> sparse.csr_array:
     """Return a copy of the edge weights: symmetric, positive and with an empty diagonal."""
     if not sparse.issparse(affinity):
@@ -39,12 +49,7 @@ def check_affinity(affinity: Any) -> sparse.csr_array:
     weights = sparse.csr_array(affinity, dtype=float, copy=True)
     weights.sum_duplicates()
     check_finite(weights, "The affinity matrix")
-    if (weights.data < 0).any():
-        row, column, value = _first(weights, lambda entries: entries < 0)
-        raise ValueError(
-            f"Negative values in data: the affinity at row {row}, column {column} (counting "
-            f"from 0) is {value:g}. Affinities are similarities of 0 or more; clip or shift them."
-        )
+    check_nonnegative(weights)
     weights = weights - sparse.diags_array(weights.diagonal(), format="csr")
     weights.eliminate_zeros()
     return _symmetrized(weights)
