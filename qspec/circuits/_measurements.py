@@ -1,0 +1,197 @@
+"""Measurements that summarise a register without listing all 2ᵗ of its readings.
+
+Each is defined here from a state vector or from counts, so it means the same on every device.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pennylane as qp
+from numpy.typing import NDArray
+from pennylane.measurements import MeasurementProcess, SampleMeasurement, StateMeasurement
+from pennylane.operation import Operator
+from scipy.linalg.lapack import dpstrf
+
+from qspec.circuits._block import Registers, Wires
+from qspec.circuits._observables import cluster_state
+from qspec.circuits._readings import marked_readings
+from qspec.circuits._synthesis import prepare_amplitudes
+from qspec.graph import Laplacian
+
+
+@dataclass(frozen=True)
+class MarkedState:
+    """The eigenstate register, given that the phase register is marked.
+
+    Attributes:
+        probability: The chance that the phase register is marked.
+        factors: F with ρ = FFᵀ, a row per node. It is sparse for a graph of very many components.
+        bound: The most that the device may have left out, as a share of ρ's trace.
+    """
+
+    probability: float
+    factors: Any
+    bound: float = 0.0
+
+
+class _Summary(MeasurementProcess):
+    """A measurement whose keyword settings rebuild it and tell it apart from others."""
+
+    def __init__(self, wires: Wires, **settings: Any) -> None:
+        self.settings = settings
+        super().__init__(wires=qp.wires.Wires(wires))
+
+    def _flatten(self) -> tuple[Any, Any]:
+        return (None, None), (("wires", self.wires), *self.settings.items())
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.settings}, wires={self.wires.tolist()})"
+
+    @property
+    def hash(self) -> int:
+        return hash(repr(self))
+
+    def _amplitudes(self, state: Any, wire_order: Wires) -> NDArray[np.complex128]:
+        """Return the state with a row per reading of the measured wires."""
+        order = list(wire_order)
+        tensor = np.asarray(state).reshape([2] * len(order))
+        axes = [order.index(wire) for wire in self.wires]
+        return np.moveaxis(tensor, axes, range(len(axes))).reshape(2 ** len(axes), -1)
+
+
+class _Tally(_Summary, SampleMeasurement):
+    """A summary of computational-basis shots."""
+
+    def process_samples(
+        self, samples: Any, wire_order: Wires, shot_range: Any = None, bin_size: Any = None
+    ) -> Any:
+        with qp.QueuingManager.stop_recording():
+            counts = qp.counts(wires=self.wires).process_samples(samples, wire_order, shot_range)
+        return self.process_counts(counts, self.wires)
+
+    def _read(
+        self, counts: Mapping[str, int], wire_order: Wires, *widths: int
+    ) -> list[NDArray[np.int64]]:
+        """Return the readings of consecutive registers, then how often each outcome came."""
+        order = list(wire_order)
+        bits = np.array([list(key) for key in counts]) == "1"
+        bits = bits[:, [order.index(wire) for wire in self.wires]]
+        fields = np.split(bits, np.cumsum(widths)[:-1], axis=1)
+        readings = [field @ (1 << np.arange(field.shape[1])[::-1]) for field in fields]
+        return [*readings, np.array([int(times) for times in counts.values()])]
+
+
+class PhaseHistogramMP(_Tally, StateMeasurement):
+    """See :func:`phase_histogram`. Past the first `sharp` eigenvalues, about 1% is close enough."""
+
+    _shortname = "histogram"
+
+    def process_state(self, state: Any, wire_order: Wires) -> NDArray[np.float64]:
+        chances = (np.abs(self._amplitudes(state, wire_order)) ** 2).sum(axis=1)
+        return histogram_rows(np.arange(len(chances) + 1), np.r_[0, chances.cumsum()], self.wires)
+
+    def process_counts(self, counts: Mapping[str, int], wire_order: Wires) -> NDArray[np.float64]:
+        readings, times = self._read(counts, wire_order, len(self.wires))
+        edges = np.unique(np.r_[0, readings, readings + 1, 2 ** len(self.wires)])
+        shots = np.bincount(np.searchsorted(edges, readings) + 1, times, len(edges))
+        return histogram_rows(edges, shots.cumsum() / times.sum(), self.wires)
+
+
+class MarkedStateMP(_Summary, StateMeasurement):
+    """See :func:`marked_state`."""
+
+    _shortname = "ρ"
+
+    def process_state(self, state: Any, wire_order: Wires) -> MarkedState:
+        laplacian = self.settings["laplacian"]
+        phase_qubits = len(self.wires) - laplacian.n_qubits
+        cut = marked_readings(self.settings["threshold"], phase_qubits)
+        rows = self._amplitudes(state, wire_order)
+        marked = rows.reshape(2**phase_qubits, 2**laplacian.n_qubits, -1)[:cut]
+        columns = np.swapaxes(marked, 0, 1)[: laplacian.n_nodes].reshape(laplacian.n_nodes, -1)
+        # M is real and symmetric, so it sees only the real part of ρ.
+        rho = (columns @ columns.conj().T).real
+        triangle, order, rank, _ = dpstrf(rho / rho.trace(), lower=True)
+        factors = np.tril(triangle)[np.argsort(order), :rank]
+        return MarkedState(float(np.vdot(marked, marked).real), factors)
+
+
+class PairsMP(_Tally):
+    """The pairs of nodes, a row per accepted shot, on a flag (if any) and all three registers."""
+
+    _shortname = "pairs"
+
+    def process_counts(self, counts: Mapping[str, int], wire_order: Wires) -> NDArray[np.int64]:
+        laplacian, flags = self.settings["laplacian"], int(self.settings["flagged"])
+        width = laplacian.n_qubits
+        phase_qubits = len(self.wires) - 2 * width - flags
+        flag, phase, first, second, times = self._read(
+            counts, wire_order, flags, phase_qubits, width, width
+        )
+        accepted = (flag == flags) & (phase == 0) & (np.maximum(first, second) < laplacian.n_nodes)
+        return np.repeat(np.column_stack([first, second]), times * accepted, axis=0)
+
+
+class OverlapMP(_Tally):
+    """One term of ⟨M⟩, as three numbers of shots: marked, also on a node, also in the cluster."""
+
+    _shortname = "overlap"
+
+    def basis_change(self) -> list[Operator]:
+        """Return the gates that take the cluster's uniform state to |0⟩."""
+        laplacian = self.settings["laplacian"]
+        state = cluster_state(self.settings["members"], laplacian.n_qubits)
+        eigenstate = Registers._split(laplacian, self.wires).eigenstate
+        with qp.QueuingManager.stop_recording():
+            gates = prepare_amplitudes(state, list(eigenstate))
+            return [qp.adjoint(gate, lazy=False) for gate in reversed(gates)]
+
+    def process_counts(self, counts: Mapping[str, int], wire_order: Wires) -> NDArray[np.int64]:
+        laplacian = self.settings["laplacian"]
+        width = laplacian.n_qubits
+        phase_qubits = len(self.wires) - 2 * width
+        phase, rotated, mirror, times = self._read(counts, wire_order, phase_qubits, width, width)
+        marked = phase < marked_readings(self.settings["threshold"], phase_qubits)
+        # The eigenstate register has been rotated, but the ancilla still tells padding apart.
+        on_node = marked & (mirror < laplacian.n_nodes)
+        return np.array([marked, on_node, on_node & (rotated == 0)]) @ times
+
+
+def phase_histogram(wires: Wires, lowest: int | None = None, up_to: float = 1.0) -> Any:
+    """Measure the cumulative histogram of the phase register, exactly or from shots.
+
+    The result has three rows: bin edges as phases from 0 to 1, the chance of a reading below each
+    edge, and the most by which truncation may have lowered that chance. A device may merge
+    neighbouring readings where there is next to no weight.
+
+    Args:
+        wires: The phase register.
+        lowest: Only this many eigenvalues from the bottom need to be resolved.
+        up_to: Only phases below this need to be resolved.
+    """
+    return PhaseHistogramMP(wires, lowest=lowest, up_to=float(up_to), sharp=lowest)
+
+
+def marked_state(laplacian: Laplacian, threshold: float, wires: Wires) -> Any:
+    """Measure ρ exactly, as a :class:`MarkedState`. The padding is left out.
+
+    Args:
+        laplacian: The graph.
+        threshold: The paper's λ̃.
+        wires: The phase register, then the eigenstate register.
+    """
+    return MarkedStateMP(wires, laplacian=laplacian, threshold=float(threshold))
+
+
+def histogram_rows(
+    cuts: NDArray[np.int64],
+    below: NDArray[np.float64],
+    wires: Wires,
+    bound: NDArray[np.float64] | float = 0.0,
+) -> NDArray[np.float64]:
+    """Return the result of :func:`phase_histogram` from cuts in readings."""
+    return np.stack(np.broadcast_arrays(cuts / 2 ** len(wires), below, bound))

@@ -1,0 +1,94 @@
+"""The algorithm's circuits, as quantum functions. Every device runs these same five."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import pennylane as qp
+
+from qspec.circuits._amplification import Amplification, FixedPointAmplification, encoding_gates
+from qspec.circuits._block import Registers
+from qspec.circuits._counting import QuantumCounting
+from qspec.circuits._evolution import Evolution
+from qspec.circuits._measurements import OverlapMP, PairsMP, PhaseHistogramMP, marked_state
+from qspec.circuits._pair_readout import PairReadout
+from qspec.circuits._readings import marked_readings
+from qspec.graph import Laplacian
+
+Amplifier = type[Amplification] | type[FixedPointAmplification]
+
+
+@dataclass(frozen=True)
+class Encoded:
+    """The circuits that start from the paper's |ψ⟩_pe."""
+
+    laplacian: Laplacian
+    phase_qubits: int
+    evolution: Evolution
+
+    @property
+    def registers(self) -> Registers:
+        return Registers.of(self.laplacian, self.phase_qubits)
+
+    def prepare(self) -> None:
+        encoding_gates(self.laplacian, self.registers, self.evolution)
+
+    def histogram(self, lowest: int, sharp: int, up_to: float = 1.0) -> Any:
+        self.prepare()
+        return PhaseHistogramMP(self.registers.phase, lowest=lowest, up_to=up_to, sharp=sharp)
+
+    def counting(self, threshold: float, counting_qubits: int) -> Any:
+        wires = self.registers.wires
+        counting = range(len(wires), len(wires) + counting_qubits)
+        self.prepare()
+        QuantumCounting(
+            self.laplacian, threshold, counting_qubits, [*counting, *wires], self.evolution
+        )
+        return qp.probs(wires=counting)
+
+
+@dataclass(frozen=True)
+class Amplified:
+    """The circuits that start from the paper's |ψ⟩_out."""
+
+    encoded: Encoded
+    threshold: float
+    amplifier: Amplifier = Amplification
+    iterations: int = 0
+
+    def prepare(self) -> None:
+        encoded = self.encoded
+        encoded.prepare()
+        if self.iterations:
+            wires = encoded.registers.wires
+            self.amplifier(
+                encoded.laplacian, self.threshold, self.iterations, wires, encoded.evolution
+            )
+
+    def state(self) -> Any:
+        registers = self.encoded.registers
+        self.prepare()
+        return marked_state(
+            self.encoded.laplacian, self.threshold, registers.phase + registers.eigenstate
+        )
+
+    def overlap(self, members: tuple[int, ...]) -> Any:
+        self.prepare()
+        return OverlapMP(
+            self.encoded.registers.wires,
+            laplacian=self.encoded.laplacian,
+            threshold=self.threshold,
+            members=members,
+        )
+
+    def pairs(self) -> Any:
+        laplacian, registers = self.encoded.laplacian, self.encoded.registers
+        self.prepare()
+        # With one marked reading there is nothing to undo, which saves a phase estimation.
+        if marked_readings(self.threshold, self.encoded.phase_qubits) == 1:
+            return PairsMP(registers.wires, laplacian=laplacian, flagged=False)
+        flag = len(registers.wires)
+        wires = [flag, *registers.phase, *registers.eigenstate]
+        PairReadout(laplacian, self.threshold, wires, self.encoded.evolution)
+        return PairsMP([flag, *registers.wires], laplacian=laplacian, flagged=True)
