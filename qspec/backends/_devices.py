@@ -1,0 +1,120 @@
+"""Choosing a device, the way it runs a circuit, and the precisions that it can afford."""
+
+from __future__ import annotations
+
+from enum import Enum, auto
+from typing import Any
+
+import numpy as np
+from pennylane.devices import Device
+from pennylane.tape import QuantumScript
+
+from qspec._limits import MAX_PHASE_QUBITS
+from qspec.backends._closed_form import ALWAYS_WHOLE_NODES
+from qspec.backends._memory import require_state_vector
+from qspec.backends._plan import recognize
+from qspec.backends._plugins import device_name, open_device
+from qspec.backends._rewrite import rewritten_qubits
+from qspec.backends._spectral_device import SpectralDevice
+from qspec.circuits import Evolution, ExactEvolution
+from qspec.graph import Laplacian
+
+LIGHTNING = "lightning.qubit"
+
+# device="auto" stays on lightning up to here: 256 points with 13 phase qubits.
+CHEAP_QUBITS = 21
+# On a state vector that the user named, precision grows no further than this by itself.
+PATIENT_QUBITS = 22
+
+_HOST_SIMULATORS = {
+    LIGHTNING,
+    "lightning.kokkos",
+    "default.qubit",
+    "default.mixed",
+    "reference.qubit",
+    "qiskit.aer",
+    "qiskit.basicsim",
+    "braket.local.qubit",
+    "cirq.simulator",
+}
+
+
+class Way(Enum):
+    """How a circuit is run."""
+
+    CLOSED_FORM = auto()
+    REWRITTEN = auto()
+    AS_DRAWN = auto()
+    COMPILED = auto()
+
+
+class DeviceChoice:
+    """The estimator's `device` argument, resolved circuit by circuit."""
+
+    def __init__(
+        self, device: str | Device, rewrite: bool, evolution: Evolution, rng: np.random.Generator
+    ) -> None:
+        self._request, self._rng = device, rng
+        self._exact = type(evolution) is ExactEvolution
+        self._automatic = isinstance(device, str) and device == "auto"
+        self._opened: dict[tuple[str, int], Device] = {}
+        name = device if isinstance(device, str) else device_name(device)
+        self.name = LIGHTNING if self._automatic else name
+        if self.name == SpectralDevice.name:
+            self.way = Way.CLOSED_FORM
+        elif self.name.startswith("lightning."):
+            self.way = Way.REWRITTEN if rewrite and self._exact else Way.AS_DRAWN
+        else:
+            self.way = Way.AS_DRAWN if self.name == "default.qubit" else Way.COMPILED
+
+    @property
+    def gate_by_gate(self) -> bool:
+        """Whether every gate costs time, so that deep circuits are to be avoided."""
+        return self.way in (Way.AS_DRAWN, Way.COMPILED)
+
+    def precisions(self, laplacian: Laplacian, sampled: bool) -> range:
+        """Return the widths of phase register to try, from the first to the cap."""
+        width = laplacian.n_qubits
+        first = width + 3  # the paper's choice
+        if not self._exact or (self.gate_by_gate and sampled):
+            return range(1, width + 6)
+        if self.gate_by_gate:
+            cap = min(PATIENT_QUBITS - 2 - 2 * width, width + 8)
+        elif self.way is Way.REWRITTEN and not self._automatic:
+            cap = min(PATIENT_QUBITS - width, width + 12)
+        elif laplacian.n_nodes > ALWAYS_WHOLE_NODES:
+            # Below this, the many eigenvectors that are never computed could leak too much.
+            return range(min(2 * width + 6, MAX_PHASE_QUBITS), MAX_PHASE_QUBITS + 1)
+        else:
+            cap = MAX_PHASE_QUBITS
+        return range(1 if sampled else first, max(first, cap) + 1)
+
+    def resolve(self, tape: QuantumScript) -> tuple[str, Way, int]:
+        """Return the device's name, the way and the width, or refuse a circuit too large."""
+        if self.way is Way.CLOSED_FORM:
+            return self.name, self.way, 0
+        qubits = len(tape.wires)
+        if self.way is Way.REWRITTEN:
+            qubits = rewritten_qubits(recognize(tape))
+            if self._automatic and qubits > CHEAP_QUBITS:
+                return SpectralDevice.name, Way.CLOSED_FORM, 0
+        if self.name in _HOST_SIMULATORS and not getattr(self._request, "_mpi", False):
+            # A device with fixed wires simulates all of them.
+            held = max(qubits, len(getattr(self._request, "wires", None) or ()))
+            copies = 2 if self.name == "default.mixed" else 1
+            require_state_vector(copies * held, f"The circuit on {self.name}")
+        return self.name, self.way, qubits
+
+    def open(self, name: str, qubits: int) -> Any:
+        """Return the user's device, or one opened by name."""
+        if not isinstance(self._request, str):
+            return self._request
+        if (name, qubits) not in self._opened:
+            seed = int(self._rng.integers(2**31))
+            # Only the last is kept, since a simulator holds on to its state vector.
+            self._opened = {
+                (name, qubits): SpectralDevice(seed=seed)
+                if name == SpectralDevice.name
+                else open_device(name, qubits, seed)
+            }
+        return self._opened[name, qubits]

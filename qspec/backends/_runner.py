@@ -1,0 +1,160 @@
+"""Running the algorithm's circuits: the one door through the wall."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pennylane as qp
+from pennylane.devices import Device
+from pennylane.exceptions import DeviceError
+from pennylane.measurements import MeasurementProcess
+from pennylane.tape import QuantumScript
+from tqdm import tqdm
+
+from qspec.backends._compile import compile_for_hardware
+from qspec.backends._devices import LIGHTNING, DeviceChoice, Way
+from qspec.backends._jobs import JobQueue, Jobs
+from qspec.backends._plugins import fit_to_device
+from qspec.backends._rewrite import Rewriter
+from qspec.backends._usage import Usage
+from qspec.circuits import ExactEvolution, PhaseEstimation
+from qspec.circuits._amplification import RepeatedSteps
+from qspec.circuits._measurements import MarkedStateMP, OverlapMP
+
+Circuit = Callable[[], Any]
+
+# More gates than this take minutes to write out, and no device returns signal from them.
+MAX_GATES = 2_000_000
+
+
+class Runner:
+    """Runs the circuits of one fit, and keeps their account.
+
+    Args:
+        devices: Where they run.
+        shots: Shots for each circuit; None for exact results.
+        jobs: The budget, the cache and the batches.
+        rng: Draws the shots of the rewrite.
+        progress: A bar that counts the circuits.
+        rehearse: Send compiled circuits to lightning in place of the chosen device.
+    """
+
+    def __init__(
+        self,
+        devices: DeviceChoice,
+        shots: int | None,
+        jobs: Jobs | None,
+        rng: np.random.Generator,
+        progress: tqdm | None = None,
+        rehearse: bool = False,
+    ) -> None:
+        self.devices, self.shots = devices, shots
+        self.last_device = devices.name
+        self._queue = JobQueue(jobs)
+        self._rewriter = Rewriter(rng)
+        self._progress = progress
+        self._stand_in = qp.device(LIGHTNING, seed=rng) if rehearse else None
+
+    @property
+    def usage(self) -> Usage:
+        """The circuits and shots so far."""
+        return self._queue.usage
+
+    def run(self, circuits: Sequence[Circuit], stage: str) -> list[Any]:
+        """Return the results of quantum functions of one width, with one measurement each."""
+        tapes = [qp.tape.make_qscript(circuit, shots=self.shots)() for circuit in circuits]
+        if self._progress is not None:
+            self._progress.set_description(stage)
+        self.last_device, way, qubits = self.devices.resolve(tapes[0])
+        if way is Way.COMPILED and self._stand_in is not None:
+            device = self._stand_in
+        else:
+            device = self.devices.open(self.last_device, qubits)
+        if way in (Way.AS_DRAWN, Way.COMPILED):
+            results = self._run_gates(device, tapes, stage, way)
+        else:
+            execute = self._rewritten if way is Way.REWRITTEN else _execute
+            results = self._queue.run(device, tapes, stage, partial(execute, device))
+        if self._progress is not None:
+            self._progress.update(len(tapes))
+        return results
+
+    def _rewritten(self, device: Device, tapes: Sequence[QuantumScript]) -> list[Any]:
+        results = []
+        for tape in tapes:
+            batch, finish = self._rewriter(tape)
+            results.append(finish(_execute(device, [fit_to_device(t, device) for t in batch])))
+        return results
+
+    def _run_gates(
+        self, device: Device, tapes: Sequence[QuantumScript], stage: str, way: Way
+    ) -> list[Any]:
+        _require_few_gates(tapes[0])
+        ready: dict[int, QuantumScript] = {}
+        for tape in tapes:
+            if tape.hash not in ready:
+                plain = _with_standard_measurement(tape)
+                if way is Way.COMPILED:
+                    (plain,), _ = compile_for_hardware(plain)
+                ready[tape.hash] = fit_to_device(plain, device)
+        results = self._queue.run(device, [ready[tape.hash] for tape in tapes], stage)
+        return [
+            _interpret(tape.measurements[0], result, device)
+            for tape, result in zip(tapes, results, strict=True)
+        ]
+
+
+def _execute(device: Device, tapes: Sequence[QuantumScript]) -> Sequence[Any]:
+    return qp.execute(tapes, device, diff_method=None, interface=None, cache=False)
+
+
+def _with_standard_measurement(tape: QuantumScript) -> QuantumScript:
+    """Ask only for what every device can give: counts, probabilities or the state."""
+    (measurement,) = tape.measurements
+    if tape.shots:
+        standard = qp.counts(wires=measurement.wires)
+    else:
+        is_state = isinstance(measurement, MarkedStateMP)
+        standard = qp.state() if is_state else qp.probs(wires=measurement.wires)
+    rotation = measurement.basis_change() if isinstance(measurement, OverlapMP) else []
+    return tape.copy(operations=[*tape.operations, *rotation], measurements=[standard])
+
+
+def _interpret(measurement: MeasurementProcess, result: Any, device: Device) -> Any:
+    if isinstance(result, dict):
+        return measurement.process_counts(result, measurement.wires)
+    if not isinstance(measurement, MarkedStateMP):
+        return measurement.process_state(np.sqrt(np.maximum(result, 0)), measurement.wires)
+    if np.ndim(result) != 1:
+        raise DeviceError(f"{device.name} gives no state vector to read ρ from. Pass shots=.")
+    return measurement.process_state(result, range(len(result).bit_length() - 1))
+
+
+def _require_few_gates(tape: QuantumScript) -> None:
+    estimation = next(op for op in tape.operations if isinstance(op, PhaseEstimation))
+    laplacian, evolution = (estimation.hyperparameters[key] for key in ("laplacian", "evolution"))
+    phase_qubits = len(estimation.wires) - laplacian.n_qubits
+    per_estimation = phase_qubits**2
+    if type(evolution) is not ExactEvolution:
+        control, *wires = range(laplacian.n_qubits + 1)
+        with qp.QueuingManager.stop_recording():
+            once, twice = (
+                len(evolution.controlled_power(laplacian, power, control, wires))
+                for power in (1, 2)
+            )
+        per_estimation += once * phase_qubits + max(twice - once, 0) * (2**phase_qubits - 1)
+    steps = sum(
+        len(op.schedule())
+        if isinstance(op, RepeatedSteps)
+        else 2 ** op.hyperparameters.get("counting_qubits", 0) - 1
+        for op in tape.operations
+    )
+    if (gates := per_estimation * (2 * steps + 1)) > MAX_GATES:
+        raise DeviceError(
+            f"With {phase_qubits} phase qubits and {steps:,} Grover steps this circuit has about "
+            f"{gates:,} gates, past the limit of {MAX_GATES:,}. Use fewer phase_qubits or points, "
+            'amplification=None or counting="histogram"; qspec.resources costs any size.'
+        )
