@@ -1,1 +1,5 @@
-"""spectrum."""
+"""Counting eigenvalues, and the search for a threshold, a precision and k."""
+
+from qspec.spectrum._histogram import PhaseHistogram
+
+__all__ = ["PhaseHistogram"]

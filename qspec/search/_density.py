@@ -1,0 +1,79 @@
+"""ρ as the search holds it: low-rank factors when exact, a sparse estimate with shots."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from qspec.search._interface import Floats, Labels
+
+
+@dataclass(frozen=True)
+class Factored:
+    """The exact objective, from ρ = FFᵀ."""
+
+    factors: Floats
+    sizes: Floats
+
+    @classmethod
+    def from_nodes(cls, factors: Any, groups: Labels) -> Factored:
+        """Merge the rows of identical points, and drop columns too light to move any point."""
+        weights = (factors**2).sum(axis=0)
+        kept = factors[:, np.flatnonzero(weights > 1e-7 * weights.max())]
+        sizes = np.bincount(groups)
+        merged = kept if len(sizes) == len(groups) else indicator(groups).T @ kept
+        dense = merged.toarray() if sparse.issparse(merged) else merged
+        return cls(np.ascontiguousarray(dense), sizes.astype(float))
+
+    @property
+    def n_points(self) -> int:
+        return len(self.sizes)
+
+    @cached_property
+    def diagonal(self) -> Floats:
+        return np.einsum("ij,ij->i", self.factors, self.factors)
+
+    def apply(self, columns: Any) -> Floats:
+        return self.factors @ (columns.T @ self.factors).T
+
+    def block(self, points: Labels) -> Floats:
+        return self.factors[points] @ self.factors[points].T
+
+    def __call__(self, labels: ArrayLike) -> float:
+        return expectation(self.factors, np.asarray(labels), self.sizes)
+
+
+@dataclass(frozen=True)
+class Estimated:
+    """A sparse symmetric stand-in for ρ."""
+
+    matrix: sparse.csr_array
+    sizes: Floats
+
+    @cached_property
+    def diagonal(self) -> Floats:
+        return self.matrix.diagonal()
+
+    def apply(self, columns: Any) -> Floats:
+        product = self.matrix @ columns
+        return product.toarray() if sparse.issparse(product) else product
+
+    def block(self, points: Labels) -> Floats:
+        return self.matrix[points][:, points].toarray()
+
+
+def indicator(labels: Labels, n_clusters: int | None = None) -> sparse.csr_array:
+    """Return X before its columns are normalised: a 1 for each point in its cluster's column."""
+    shape = len(labels), n_clusters or labels.max() + 1
+    return sparse.csr_array((np.ones(len(labels)), labels, np.arange(len(labels) + 1)), shape)
+
+
+def expectation(factors: Any, labels: Labels, sizes: Floats | None = None) -> float:
+    """Return Tr(FFᵀXXᵀ)."""
+    sums, totals = indicator(labels).T @ factors, np.bincount(labels, sizes)
+    return float((sums**2).sum(axis=1)[totals > 0] @ (1 / totals[totals > 0]))

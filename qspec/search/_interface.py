@@ -1,0 +1,57 @@
+"""What an optimiser is given, and what it returns."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol, runtime_checkable
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+Labels = NDArray[np.intp]
+
+
+class Objective(Protocol):
+    """⟨M⟩ = Tr(ρXXᵀ) as a function of the labels. Identical rows count as one point."""
+
+    @property
+    def n_points(self) -> int:
+        """The number of points to label."""
+
+    @property
+    def sizes(self) -> Floats:
+        """How many rows of the data each point stands for."""
+
+    @property
+    def factors(self) -> Floats | None:
+        """F with ρ = FFᵀ and a row per point; None with shots."""
+
+    def apply(self, columns: Floats) -> Floats:
+        """Return ρ times an array with a row per point. With shots, pair readout estimates ρ."""
+
+    def __call__(self, labels: ArrayLike) -> float:
+        """Return ⟨M⟩. With shots, each cluster not seen before costs a circuit."""
+
+
+@dataclass(frozen=True)
+class SearchResult:
+    """An optimiser's answer.
+
+    Attributes:
+        labels: A cluster for each point, with every one of 0 to k − 1 used.
+        history: ⟨M⟩ after each step.
+    """
+
+    labels: Labels
+    history: Sequence[float] | Floats = ()
+
+
+@runtime_checkable
+class Optimizer(Protocol):
+    """Anything with this method can be passed as `optimizer=`."""
+
+    def maximize(self, objective: Any, n_clusters: int, rng: np.random.Generator) -> SearchResult:
+        """Return a partition into `n_clusters` with a high value of the :class:`Objective`."""
+        ...

@@ -1,0 +1,83 @@
+"""An estimate of ρ from pair readout."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from qspec._errors import ShotError
+from qspec._limits import MAX_REPEATS
+from qspec.backends._runner import Runner
+from qspec.circuits._programs import Amplified
+from qspec.search._density import Estimated, indicator
+from qspec.search._interface import Floats, Labels
+
+# Pairs of two different nodes, per node: what is aimed for, and what is too few to read.
+PAIRS_PER_NODE = 16
+_FEWEST_PER_NODE = 4
+_WALK_STEPS = 6
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """How often each two points came up together, as a symmetric matrix."""
+
+    counts: sparse.csr_array
+    sizes: Floats
+    n_clusters: int
+
+    @cached_property
+    def density(self) -> Estimated:
+        """ρ, if clusters are separate: pairs then come as 1/s² in a cluster of s, and ρ as 1/ks."""
+        scale = sparse.diags_array(np.sqrt(self.sizes / self.counts.sum(axis=1).clip(1)))
+        return Estimated(
+            sparse.csr_array(scale @ self.counts @ scale) / self.n_clusters, self.sizes
+        )
+
+    def profiles(self, rng: np.random.Generator) -> Floats:
+        """Return a row per point, alike for points that a few pairs link, to seed clusters from."""
+        rows = rng.standard_normal((len(self.sizes), 4 * self.n_clusters + 8))
+        for _ in range(_WALK_STEPS):
+            rows += self.n_clusters * self.density.apply(rows) / self.sizes[:, None]
+        return rows / np.linalg.norm(rows, axis=1, keepdims=True)
+
+    def doubtful(self, labels: Labels) -> Labels:
+        """Return the points whose partners do not clearly favour their cluster, worst first."""
+        others = self.counts - sparse.diags_array(self.counts.diagonal())
+        partners = (others @ indicator(labels)).toarray()
+        points = np.arange(len(labels))
+        own = partners[points, labels]
+        alone = np.bincount(labels)[labels] == 1
+        # A point alone in its cluster can only come up with itself.
+        own[alone] = self.counts.diagonal()[alone]
+        partners[points, labels] = 0
+        rival = partners.max(axis=1)
+        margin = (own - rival) / np.sqrt((own + rival).clip(1))
+        return np.argsort(margin, kind="stable")[: np.count_nonzero(margin < 2)]
+
+
+def read_pairs(runner: Runner, circuit: Amplified, groups: Labels, n_clusters: int) -> Pairs:
+    """Repeat the pair circuit until there are enough pairs, and every point is in some."""
+    sizes, n_nodes = np.bincount(groups).astype(float), len(groups)
+    pairs, runs, repeats = np.empty((0, 2), dtype=np.intp), 0, 1
+    while repeats:
+        pairs = np.vstack([pairs, *runner.run([circuit.pairs] * repeats, "pairs")])
+        runs += repeats
+        seen = np.bincount(groups[pairs].ravel(), minlength=len(sizes))
+        # With nearly as many clusters as nodes, most nodes can only pair with themselves.
+        linking = np.count_nonzero(pairs[:, 0] != pairs[:, 1]) + len(pairs) * n_clusters / n_nodes
+        progress = min(linking / (PAIRS_PER_NODE * n_nodes), (seen.min() + 1) / 9)
+        needed = math.ceil(runs / max(progress, 0.5))
+        repeats = max(min(needed, MAX_REPEATS) - runs, 0)
+    if linking < _FEWEST_PER_NODE * n_nodes or not seen.all():
+        raise ShotError(
+            f"Only {len(pairs):,} of {runs * (runner.shots or 0):,} shots gave a pair of nodes, "
+            f"and {np.count_nonzero(seen == 0):,} points came up in none. {n_nodes:,} points need "
+            f"about {PAIRS_PER_NODE * n_nodes:,} pairs: pass more shots, or turn amplification on."
+        )
+    counts = sparse.csr_array((np.ones(len(pairs)), tuple(groups[pairs].T)), (len(sizes),) * 2)
+    return Pairs(counts + counts.T, sizes, n_clusters)

@@ -1,0 +1,122 @@
+"""⟨M⟩ from shots, with its standard error."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from qspec._errors import ShotError
+from qspec._limits import MAX_REPEATS
+from qspec.backends._runner import Runner
+from qspec.circuits._programs import Amplified
+from qspec.search._interface import Floats, Labels
+from qspec.search._pairs import Pairs, read_pairs
+
+# A term of ⟨M⟩ from fewer accepted shots than this has no meaningful error bar.
+_LEAST_ACCEPTED = 30
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A measured value and its standard error."""
+
+    value: float
+    error: float
+
+
+class Sampled:
+    """The objective with shots. Each cluster's term of ⟨M⟩ is one circuit, measured once."""
+
+    factors = None
+
+    def __init__(self, runner: Runner, circuit: Amplified, groups: Labels, n_clusters: int) -> None:
+        self._runner, self._circuit = runner, circuit
+        self._groups, self._n_clusters = groups, n_clusters
+        self.sizes: Floats = np.bincount(groups).astype(float)
+        self.n_points = len(self.sizes)
+        # For each cluster measured: its shots in all, marked, accepted, and inside the cluster.
+        self._tallies: dict[tuple[int, ...], NDArray[np.int64]] = {}
+
+    @cached_property
+    def pairs(self) -> Pairs:
+        """Pair readout, which is run when first asked for."""
+        return read_pairs(self._runner, self._circuit, self._groups, self._n_clusters)
+
+    @property
+    def success_probability(self) -> float:
+        """The share of all shots so far that were marked."""
+        shots, marked, _, _ = np.sum(list(self._tallies.values()), axis=0)
+        return float(marked / shots)
+
+    def apply(self, columns: Floats) -> Floats:
+        return self.pairs.density.apply(columns)
+
+    def __call__(self, labels: ArrayLike) -> float:
+        return self.measure(np.asarray(labels)).value
+
+    def measure(self, labels: Labels, clusters: Iterable[int] | None = None) -> Estimate:
+        """Return ⟨M⟩, or the sum of its terms for some of the clusters."""
+        nodes = labels[self._groups]
+        names = np.unique(labels) if clusters is None else clusters
+        members = [tuple(np.flatnonzero(nodes == name).tolist()) for name in names]
+        self._tally(members)
+        _, _, accepted, inside = np.array([self._tallies[each] for each in members]).T
+        # Half a shot on each side keeps the error of an all-or-nothing term above zero.
+        smoothed = (inside + 0.5) / (accepted + 1)
+        variance = (smoothed * (1 - smoothed) / accepted).sum()
+        return Estimate(float((inside / accepted).sum()), math.sqrt(variance))
+
+    def resolves_one_move(self, labels: Labels, significance: float) -> bool:
+        """Whether a well-placed move, which gains about 2/N, would stand out from the noise."""
+        noise = self.measure(labels).error * math.sqrt(4 / self._n_clusters)
+        return significance * noise < 2 / len(self._groups)
+
+    def doubt(self, labels: Labels) -> str:
+        """Say why the shots do not support these labels; empty if they do."""
+        estimate, n_nodes = self.measure(labels), len(self._groups)
+        if self._n_clusters in (1, self.n_points):
+            return ""
+        mixed = self._n_clusters / n_nodes
+        if estimate.value - 3 * estimate.error <= mixed:
+            return (
+                f"⟨M⟩ = {estimate.value:.3f} ± {estimate.error:.3f} is no better than the "
+                f"{mixed:.3f} that pure noise gives, so the labels mean little. Use a quieter "
+                "device, a smaller graph or more shots."
+            )
+        if "pairs" not in vars(self):
+            if self.resolves_one_move(labels, significance=3):
+                return ""
+            return (
+                f"Moving one point changes ⟨M⟩ by about {2 / n_nodes:.2g}, which an error of "
+                f"{estimate.error:.2g} hides. Pass more shots, or start from pair readout."
+            )
+        if doubtful := len(self.pairs.doubtful(labels)):
+            return (
+                f"The shots leave the cluster of {doubtful:,} of {self.n_points:,} points within "
+                "noise. They may lie between clusters; otherwise pass more shots."
+            )
+        return ""
+
+    def _tally(self, members: list[tuple[int, ...]]) -> None:
+        for _ in range(MAX_REPEATS + 1):
+            short = [
+                each
+                for each in members
+                if self._tallies.setdefault(each, np.zeros(4, dtype=np.int64))[2] < _LEAST_ACCEPTED
+            ]
+            if not short:
+                return
+            circuits = [partial(self._circuit.overlap, each) for each in short]
+            for each, result in zip(short, self._runner.run(circuits, "objective"), strict=True):
+                self._tallies[each] += np.r_[self._runner.shots, result]
+        shots, _, accepted, _ = self._tallies[short[0]]
+        if accepted < _LEAST_ACCEPTED:
+            raise ShotError(
+                f"Only {accepted} of {shots:,} shots were accepted, too few to measure ⟨M⟩. "
+                "Pass more shots, or turn amplification on."
+            )

@@ -1,0 +1,77 @@
+"""The questions that can be put to a graph's spectrum, each answered by a circuit."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+
+from qspec.backends._runner import Runner
+from qspec.circuits import Evolution
+from qspec.circuits._programs import Encoded
+from qspec.circuits._readings import marked_readings
+from qspec.graph import Laplacian
+from qspec.spectrum._counting import counting_qubits_for, marked_weight
+from qspec.spectrum._histogram import Floats, PhaseHistogram, count_from_weight, pool
+
+
+@dataclass(frozen=True)
+class Cut:
+    """A precision and a threshold, with what was counted below it.
+
+    Attributes:
+        n_clusters: The number of clusters to look for.
+        count: The measured number of eigenvalues below the threshold.
+        components: The number of zero eigenvalues if they outnumber the clusters, else 0.
+        doubt: Why the count does not fully support `n_clusters`; empty if it does.
+    """
+
+    histogram: PhaseHistogram
+    threshold: float
+    n_clusters: int
+    count: float
+    components: int = 0
+    doubt: str = ""
+
+
+@dataclass(frozen=True)
+class Probe:
+    """One graph on one runner.
+
+    Attributes:
+        precisions: The widths of phase register that may be used, in order.
+    """
+
+    runner: Runner
+    laplacian: Laplacian
+    evolution: Evolution
+    precisions: range
+
+    def encoded(self, phase_qubits: int) -> Encoded:
+        return Encoded(self.laplacian, phase_qubits, self.evolution)
+
+    def run_histogram(
+        self, phase_qubits: int, lowest: int, sharp: int, up_to: float = 1.0, repeats: int = 1
+    ) -> list[Floats]:
+        """Return the raw results of the histogram circuit."""
+        circuit = partial(self.encoded(phase_qubits).histogram, lowest, sharp, up_to)
+        return self.runner.run([circuit] * repeats, "histogram")
+
+    def histogram(
+        self, phase_qubits: int, lowest: int, sharp: int, up_to: float = 1.0
+    ) -> PhaseHistogram:
+        """Return a histogram that resolves the `lowest` eigenvalues, `sharp` of them closely."""
+        results = self.run_histogram(phase_qubits, lowest, sharp, up_to)
+        return pool(results, self.laplacian, phase_qubits, self.runner.shots)
+
+    def steps(self, number: int) -> Floats:
+        """Return the phases of the lowest eigenvalues, read at the highest precision."""
+        number = min(number, self.laplacian.n_nodes)
+        return self.histogram(self.precisions[-1], number, sharp=0).steps(number)
+
+    def count(self, phase_qubits: int, expected: float, threshold: float) -> float:
+        """Return the number of eigenvalues below the threshold, by quantum counting."""
+        width = counting_qubits_for(expected, 2**self.laplacian.n_qubits)
+        circuit = partial(self.encoded(phase_qubits).counting, threshold, width)
+        (distribution,) = self.runner.run([circuit], "counting")
+        edge = marked_readings(threshold, phase_qubits) / 2**phase_qubits
+        return float(count_from_weight(marked_weight(distribution), edge, self.laplacian))

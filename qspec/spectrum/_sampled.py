@@ -1,0 +1,131 @@
+"""Counting from shots of the phase histogram, with as few phase qubits as will serve.
+
+Each further phase qubit doubles the depth, so these searches ask less than the exact ones. They
+repeat a circuit only while its error bar leaves the next decision open.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+
+from qspec._limits import MAX_CLUSTERS, MAX_REPEATS
+from qspec.spectrum._histogram import Floats, PhaseHistogram, pool, weight_from_count
+from qspec.spectrum._probe import Cut, Probe
+from qspec.spectrum._threshold import (
+    SETTLED,
+    first_reading,
+    require_few_clusters,
+    resolving,
+    unsettled,
+)
+
+# Without k, the count is resolved this far before the search gives up on a large graph.
+_MOST_FOUND = 64
+
+
+@dataclass
+class _Tally:
+    """The shots so far at one precision, and their count below one threshold."""
+
+    probe: Probe
+    phase_qubits: int
+    threshold: float
+    lowest: int
+    up_to: float = 1.0
+    results: list[Floats] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.repeat()
+
+    def repeat(self) -> bool:
+        """Add a quarter to the shots, unless that passes the limit on repeats."""
+        done = len(self.results)
+        repeats = min(max(done // 4, 1), MAX_REPEATS - done)
+        if repeats:
+            self.results += self.probe.run_histogram(
+                self.phase_qubits, self.lowest, self.lowest, self.up_to, repeats
+            )
+            self.histogram: PhaseHistogram = pool(
+                self.results, self.probe.laplacian, self.phase_qubits, self.probe.runner.shots
+            )
+        return bool(repeats)
+
+    @property
+    def count(self) -> float:
+        return self.histogram.count(self.threshold)
+
+    def error(self, expected: float = 1) -> float:
+        """Return the count's standard error. A count of 0 from few shots is not a sure 0."""
+        laplacian = self.probe.laplacian
+        weight = weight_from_count(max(self.count, expected), self.threshold, laplacian)
+        return 2**laplacian.n_qubits * math.sqrt(
+            weight * (1 - weight) / (self.histogram.shots or 1)
+        )
+
+
+def sampled_cut_for_clusters(probe: Probe, n_clusters: int) -> Cut:
+    """Return the first precision at which not much more than k eigenvalues read 0.
+
+    A little extra weight from the next eigenvalues does not move the best partition.
+    """
+    slack = max(0.75, n_clusters / 4)
+    enough, phase_qubits = n_clusters + slack, probe.precisions[0]
+    while True:
+        tally = _Tally(probe, phase_qubits, 2.0**-phase_qubits, 2 * n_clusters + 2)
+        while (error := tally.error(n_clusters)) > slack / 3:
+            if tally.count - 2 * error > enough or not tally.repeat():
+                break
+        if tally.count <= enough or phase_qubits == probe.precisions[-1]:
+            break
+        # A count far too high is halved by each qubit in two dimensions, and at most quartered.
+        halvings = math.log2(tally.count / enough) / (2 if probe.runner.devices.gate_by_gate else 1)
+        phase_qubits = min(phase_qubits + max(int(halvings), 1), probe.precisions[-1])
+
+    histogram, size, doubt = tally.histogram, 2**phase_qubits, ""
+    if tally.count < n_clusters - slack:
+        start, stop = (first_reading(histogram.count, n_clusters + h, size) for h in (-0.5, 0.5))
+        tally.threshold = min(max(start, (start + stop - 1) // 2), size) / size
+    if tally.count > enough:
+        doubt = (
+            f"With {phase_qubits} phase qubits, {tally.count:.1f} ± {tally.error():.1f} "
+            f"eigenvalues read below the threshold, more than n_clusters={n_clusters}. The graph "
+            "has more components than that, or needs more phase_qubits, or the device is too noisy."
+        )
+    return Cut(histogram, tally.threshold, n_clusters, tally.count, doubt=doubt)
+
+
+def sampled_cut(probe: Probe, threshold: float | None) -> Cut:
+    """Return the first precision whose count the next one confirms.
+
+    The count is below the threshold or, without one, of the eigenvalues that read 0.
+    """
+
+    def tally(phase_qubits: int) -> _Tally:
+        if threshold is None:
+            return _Tally(probe, phase_qubits, 2.0**-phase_qubits, _MOST_FOUND)
+        return _Tally(probe, phase_qubits, threshold, MAX_CLUSTERS + 2, threshold)
+
+    first, cap = probe.precisions[0], probe.precisions[-1]
+    if threshold is not None:
+        first = min(max(first, resolving(threshold) - 2 * probe.runner.devices.gate_by_gate), cap)
+    coarse = tally(first)
+    while True:
+        fine = tally(coarse.phase_qubits + 1) if coarse.phase_qubits < cap else coarse
+        while (error := max(coarse.error(), fine.error())) > SETTLED:
+            noisier = coarse if coarse.error() > fine.error() else fine
+            if abs(coarse.count - fine.count) > 0.5 + 2 * error or not noisier.repeat():
+                break
+        count = (coarse.count + fine.count) / 2
+        agreed = max(abs(each.count - round(count)) for each in (coarse, fine)) < 2.5 * SETTLED
+        # Nodes without edges never settle lower, but any graph looks like that when t is small.
+        if fine is coarse or (agreed and (threshold or count < probe.laplacian.n_nodes - 0.5)):
+            break
+        coarse = fine
+
+    require_few_clusters(count, coarse.threshold)
+    doubt = "" if agreed else unsettled(count, coarse.phase_qubits)
+    if error > 2 * SETTLED:
+        doubt = f"The count is only known to be {count:.1f} ± {error:.1f}. Pass more shots."
+    n_clusters = min(max(round(count), 1), probe.laplacian.n_nodes)
+    return Cut(coarse.histogram, coarse.threshold, n_clusters, count, doubt=doubt)

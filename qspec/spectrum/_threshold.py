@@ -1,0 +1,141 @@
+"""The paper's two ways in: k from a threshold, or a threshold from k. Both raise t as needed."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache, partial
+
+from qspec._limits import MAX_CLUSTERS, TRUNCATION_TOLERANCE
+from qspec.spectrum._probe import Cut, Probe
+
+Counter = Callable[[float], float]
+
+# A count this near to an integer has settled.
+SETTLED = 0.15
+# Two eigenvalues that still share a reading this far from zero are taken to be equal.
+_TIED_READING = 2**20
+
+
+def cut_at_threshold(probe: Probe, threshold: float, quantum: bool) -> Cut:
+    """Count the eigenvalues below a threshold, by quantum counting or from the histogram."""
+    for phase_qubits in _growing(probe.precisions, resolving(threshold)):
+        histogram = probe.histogram(phase_qubits, MAX_CLUSTERS + 2, MAX_CLUSTERS + 2, threshold)
+        count = histogram.count(threshold)
+        require_few_clusters(count, threshold)
+        bound = histogram._bound(threshold)
+        if quantum and (probe.runner.shots or _is_whole(count)):
+            count = probe.count(phase_qubits, count, threshold)
+        if _is_whole(count) and bound <= TRUNCATION_TOLERANCE * count:
+            break
+    doubt = "" if _is_whole(count) else unsettled(count, phase_qubits)
+    return Cut(histogram, threshold, max(round(count), 1), count, doubt=doubt)
+
+
+def cut_for_clusters(probe: Probe, n_clusters: int, by_counting: bool) -> Cut:
+    """Find a threshold with `n_clusters` eigenvalues below it, by the paper's binary search.
+
+    Each step reads the histogram, or runs a counting circuit if `by_counting`.
+    """
+    misses: list[Cut] = []
+    last_bound = math.inf
+    for phase_qubits in _growing(probe.precisions):
+        size = 2**phase_qubits
+        histogram = probe.histogram(phase_qubits, n_clusters + 1, n_clusters)
+        count: Counter = histogram.count
+        if by_counting:
+            count = cache(partial(probe.count, phase_qubits, n_clusters + 1))
+        start = min(first_reading(count, n_clusters - 0.5, size), size)
+        stop = first_reading(count, n_clusters + 0.5, size)
+
+        # A count can pass through k on its way across a repeated eigenvalue, so it has to stay
+        # there for a stretch of readings.
+        middle, reach = (start + stop - 1) // 2, (stop - start) // 4
+        stretch = middle - reach, middle, min(middle + max(reach, 1), size)
+        if stop <= start or any(abs(count(cut / size) - n_clusters) > SETTLED for cut in stretch):
+            misses.append(Cut(histogram, start / size, n_clusters, count(start / size)))
+            if start > _TIED_READING:
+                break
+            continue
+        found = Cut(histogram, middle / size, n_clusters, count(middle / size))
+        bound = histogram._bound(found.threshold)
+        # Where precision no longer lowers the bound, the device will add eigenpairs instead.
+        done = bound <= TRUNCATION_TOLERANCE * n_clusters or bound >= last_bound
+        if done or phase_qubits == probe.precisions[-1]:
+            return found
+        last_bound = bound
+    return _best_miss(misses)
+
+
+def first_reading(count: Counter, level: float, size: int) -> int:
+    """Return the least m with count(m / size) ≥ level, or size + 1 if there is none.
+
+    It doubles from the bottom before it bisects, so it never asks about the upper spectrum.
+    """
+    low, high = 0, 1
+    while count(high / size) < level:
+        if high == size:
+            return size + 1
+        low, high = high, 2 * high
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if count(middle / size) < level else (low, middle)
+    return high
+
+
+def resolving(phase: float) -> int:
+    """Return the width of phase register that has at least four readings below the phase."""
+    return math.ceil(-math.log2(phase)) + 2
+
+
+def require_few_clusters(count: float, threshold: float) -> None:
+    if count > MAX_CLUSTERS + 0.5:
+        raise ValueError(
+            f"More than {MAX_CLUSTERS:,} eigenvalues lie below threshold={threshold:g}, and that "
+            "is the limit on clusters. Lower the threshold, or pass n_clusters."
+        )
+
+
+def unsettled(count: float, phase_qubits: int) -> str:
+    return (
+        f"The count did not settle: it is {count:.2f} with {phase_qubits} phase qubits, so an "
+        'eigenvalue lies near the threshold. More phase_qubits, or device="qspec.spectral", '
+        "would resolve it."
+    )
+
+
+def _is_whole(count: float) -> bool:
+    return abs(count - round(count)) <= SETTLED
+
+
+def _growing(precisions: range, least: int = 0) -> list[int]:
+    """Return every second precision from `least` up, and the cap."""
+    return [*range(max(precisions[0], least), precisions[-1], 2), precisions[-1]]
+
+
+def _best_miss(misses: list[Cut]) -> Cut:
+    """Say why no threshold gave k, and return the cheapest cut that is as good as the last."""
+    last = misses[-1]
+    wanted, phase_qubits = last.n_clusters, last.histogram.phase_qubits
+
+    def reading(cut: Cut) -> float:
+        return math.ldexp(cut.threshold, cut.histogram.phase_qubits)
+
+    zeros = round(last.count)
+    if reading(last) == 1 and zeros > wanted and abs(last.count - zeros) < 0.01:
+        doubt = (
+            f"The graph has {zeros:,} connected components (eigenvalues that read 0), more than "
+            f"n_clusters={wanted}, so some were merged; none was split. Pass n_clusters={zeros}, "
+            'or join the graph up with more neighbours or affinity="auto".'
+        )
+        first = next(cut for cut in misses if abs(cut.count - zeros) < 0.01)
+        return replace(first, components=zeros, doubt=doubt)
+    if reading(last) < 2**6:
+        return replace(last, doubt=unsettled(last.count, phase_qubits))
+    doubt = (
+        f"No threshold gives {wanted} eigenvalues: numbers {wanted} and {wanted + 1} from the "
+        f"bottom are equal, as far as {phase_qubits} phase qubits can tell. Other partitions may "
+        "be as good as this one; another n_clusters may suit the graph better."
+    )
+    return replace(next(cut for cut in misses if reading(cut) >= 2**6), doubt=doubt)
