@@ -1,3 +1,47 @@
 """Quantum spectral clustering on PennyLane."""
 
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from qspec._errors import ClusteringWarning, ConvergenceError, ShotError
+
+if TYPE_CHECKING:
+    from qspec._baseline import ClassicalSpectralClustering
+    from qspec._estimator import QuantumSpectralClustering
+
 __version__ = "0.1.0"
+
+__all__ = [
+    "ClassicalSpectralClustering",
+    "ClusteringWarning",
+    "ConvergenceError",
+    "QuantumSpectralClustering",
+    "ShotError",
+]
+
+_CLASSES = {"ClassicalSpectralClustering": "_baseline", "QuantumSpectralClustering": "_estimator"}
+_MODULES = (
+    "backends",
+    "circuits",
+    "differentiable",
+    "graph",
+    "plotting",
+    "resources",
+    "search",
+    "spectrum",
+)
+
+
+def __getattr__(name: str) -> Any:
+    # PennyLane takes seconds to import, and `qspec --help` should not wait for it.
+    if name in _CLASSES:
+        return getattr(import_module(f"qspec.{_CLASSES[name]}"), name)
+    if name in _MODULES:
+        return import_module(f"qspec.{name}")
+    raise AttributeError(f"module 'qspec' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, *_MODULES, "__version__"])

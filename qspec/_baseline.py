@@ -1,0 +1,74 @@
+"""The paper's classical Algorithm 1, to compare against. Nothing else in qspec uses it."""
+
+from __future__ import annotations
+
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse
+from sklearn.base import BaseEstimator, ClusterMixin
+from sklearn.cluster import KMeans
+from sklearn.utils import Tags
+
+from qspec import _parameters
+from qspec.backends._eigensolver import lowest_eigenpairs
+from qspec.graph._build import build_graphs, read_dataset
+from qspec.graph._dataset import by_first_appearance
+from qspec.search._density import indicator
+
+
+class ClassicalSpectralClustering(ClusterMixin, BaseEstimator):
+    """k-means on the k lowest eigenvectors of the Laplacian. It runs no circuit.
+
+    Args:
+        n_clusters: The number of clusters.
+        affinity: As for `QuantumSpectralClustering`; "auto" takes its first candidate graph.
+        n_neighbors: How many neighbours a point lists, not counting itself.
+        metric: A scikit-learn metric or a function.
+        random_state: Seeds k-means.
+
+    Attributes:
+        labels_: The cluster of each row, numbered by first appearance.
+        laplacian_: The scaled Laplacian.
+        eigenvalues_: Its k lowest eigenvalues.
+    """
+
+    def __init__(
+        self,
+        n_clusters: int = 2,
+        *,
+        affinity: str = "nearest_neighbors",
+        n_neighbors: int | None = None,
+        metric: Any = "euclidean",
+        random_state: Any = None,
+    ) -> None:
+        self.n_clusters = n_clusters
+        self.affinity = affinity
+        self.n_neighbors = n_neighbors
+        self.metric = metric
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Cluster the rows of X, or the nodes of the graph X. y is ignored."""
+        _parameters.check_graph_parameters(self)
+        if self.n_clusters is None:
+            raise ValueError("The classical algorithm needs n_clusters; got None.")
+        data = _parameters.read_input(self, X, reset=True)
+        dataset = read_dataset(data, self.affinity, self.metric)
+        dataset.require_distinct(self.n_clusters)
+        laplacian, *_ = build_graphs(data, dataset, self.affinity, self.n_neighbors).values()
+
+        pairs = lowest_eigenpairs(laplacian, self.n_clusters)
+        vectors = pairs.vectors[:, : self.n_clusters]
+        sizes = np.bincount(dataset.groups)
+        rows = indicator(dataset.groups).T @ vectors / sizes[:, None]
+        means = KMeans(
+            self.n_clusters, n_init=10, random_state=_parameters.resolve_seed(self.random_state)
+        ).fit(rows.toarray() if sparse.issparse(rows) else rows, sample_weight=sizes)
+
+        self.labels_ = by_first_appearance(means.labels_[dataset.groups])
+        self.laplacian_, self.eigenvalues_ = laplacian.matrix, pairs.values[: self.n_clusters]
+        return self
+
+    def __sklearn_tags__(self) -> Tags:
+        return _parameters.with_input_tags(super().__sklearn_tags__(), self)

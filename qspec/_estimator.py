@@ -1,0 +1,229 @@
+"""The scikit-learn face. It only wires the stages together."""
+
+from __future__ import annotations
+
+import copy
+import warnings
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from sklearn.base import BaseEstimator, ClusterMixin, clone
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+from tqdm import tqdm
+
+from qspec import _parameters
+from qspec._algorithm import Algorithm
+from qspec._errors import ClusteringWarning
+from qspec._limits import require_memory
+from qspec._prediction import predict
+from qspec._selection import Selection, select
+from qspec.backends import Jobs, Usage
+from qspec.backends._devices import DeviceChoice
+from qspec.backends._runner import Runner
+from qspec.graph._build import build_graphs, read_dataset
+from qspec.search._density import indicator
+
+
+class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
+    """Spectral clustering by the quantum algorithm of Li, Huang, Jin, Hou and Wang.
+
+    Args:
+        n_clusters: Exactly this many clusters. None counts them below `threshold` or, without
+            one, finds their number.
+        threshold: The paper's λ̃, on the scale of `laplacian_`. Not with `n_clusters`.
+        affinity: The graph. "auto" is weighted and chosen by circuit results;
+            "nearest_neighbors" has an edge if either point lists the other; "mutual_neighbors",
+            the paper's, if both do; "precomputed" takes X as the matrix of edge weights.
+        n_neighbors: How many neighbours a point lists, not counting itself. None is 10 for the
+            two plain graphs, and chosen for "auto".
+        metric: A scikit-learn metric or a function. "precomputed" takes X as distances.
+        phase_qubits: The paper's t. None raises it until the count settles.
+        amplification: "grover", "fixed_point", or None for post-selection alone.
+        evolution: "exact", "trotter", or a `qspec.circuits.Evolution`.
+        optimizer: "hill_climb", "relaxation", or a `qspec.search.Optimizer`.
+        device: A PennyLane device or its name, which is used or refused but never swapped.
+            "auto" takes `lightning.qubit` for each circuit that is cheap there, and
+            `qspec.spectral` for the others.
+        shots: Shots for each circuit. None gives exact results.
+        random_state: Seeds the search, and the shots of a device opened by name.
+        verbose: Show a progress bar on standard error.
+        counting: "quantum" runs the paper's counting circuit for every count, and "histogram"
+            reads counts from the phase register. "auto" runs quantum counting for a given
+            `threshold` on the exact fast simulators, and reads the histogram otherwise.
+        rewrite: Apply the eigenbasis rewrite on lightning. False runs the circuit as drawn.
+        jobs: A `qspec.backends.Jobs` with a shot budget, a result cache and batch limits.
+
+    Attributes:
+        labels_: The cluster of each row, from 0 without gaps, numbered by first appearance.
+        n_clusters_: The number of clusters.
+        affinity_: The name of the graph that was used.
+        evidence_: The grounds on which the graph and the number of clusters were chosen.
+        laplacian_: The scaled N×N sparse Laplacian that the circuit encodes, before padding.
+        threshold_: The threshold that was used.
+        count_: The measured number of eigenvalues below it.
+        phase_histogram_: The phase register's `qspec.spectrum.PhaseHistogram`.
+        phase_qubits_: The width of the phase register.
+        n_qubits_: The width of the amplified circuit as drawn, t + 2n.
+        grover_iterations_: The number of Grover steps.
+        success_probability_: The chance that the phase register is marked after amplification.
+        objective_: The final ⟨M⟩ = Tr(ρXXᵀ), in [0, 1].
+        objective_error_: Its standard error; 0 without shots.
+        history_: ⟨M⟩ after each step of the optimiser.
+        truncation_bound_: The most that `qspec.spectral` left out, as a share of ρ's trace.
+        device_: The name of the device that ran the amplified circuit.
+        usage_: The circuits and shots that were really used, as a `qspec.backends.Usage`.
+    """
+
+    def __init__(
+        self,
+        n_clusters: int | None = None,
+        threshold: float | None = None,
+        affinity: str = "auto",
+        n_neighbors: int | None = None,
+        metric: Any = "euclidean",
+        phase_qubits: int | None = None,
+        amplification: str | None = "grover",
+        evolution: Any = "exact",
+        optimizer: Any = "hill_climb",
+        device: Any = "auto",
+        shots: int | None = None,
+        random_state: Any = None,
+        verbose: bool = False,
+        *,
+        counting: str = "auto",
+        rewrite: bool = True,
+        jobs: Jobs | None = None,
+    ) -> None:
+        self.n_clusters = n_clusters
+        self.threshold = threshold
+        self.affinity = affinity
+        self.n_neighbors = n_neighbors
+        self.metric = metric
+        self.phase_qubits = phase_qubits
+        self.amplification = amplification
+        self.evolution = evolution
+        self.optimizer = optimizer
+        self.device = device
+        self.shots = shots
+        self.random_state = random_state
+        self.verbose = verbose
+        self.counting = counting
+        self.rewrite = rewrite
+        self.jobs = jobs
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Cluster the rows of X, or the nodes of the graph X. y is ignored."""
+        self._fit(X, rehearse=False)
+        return self
+
+    def dry_run(self, X: Any) -> Usage:
+        """Return the circuits, depths and shots of a fit, without sending any to a plugin.
+
+        Later circuits depend on earlier results, so the fit is rehearsed on a noiseless local
+        simulator. A noisy device may ask for more. The budget and the cache are left alone.
+        """
+        rehearsal = clone(self)
+        rehearsal._fit(X, rehearse=True)
+        return rehearsal.usage_
+
+    def predict(self, X: Any) -> NDArray[np.intp]:
+        """Label new points by a vote of their nearest fitted points. No circuit is run.
+
+        With a precomputed affinity or metric, X has a column for each fitted row.
+        """
+        check_is_fitted(self, "labels_")
+        return predict(self._dataset, self.labels_, _parameters.read_input(self, X, reset=False))
+
+    def score(self, X: Any, y: Any = None) -> float:
+        """Return how much of the fitted graph's weight stays inside clusters: its modularity.
+
+        Unlike ⟨M⟩ it can be compared between graphs and numbers of clusters, so it serves as
+        the default criterion of a parameter search. It describes the fit; X is only checked.
+        """
+        check_is_fitted(self, "labels_")
+        _parameters.read_input(self, X, reset=False)
+        degrees, members = self.laplacian_.diagonal(), indicator(self.labels_)
+        if not (volume := degrees.sum()):
+            return 0.0
+        crossing = (members.T @ self.laplacian_ @ members).trace()
+        return float(1 - crossing / volume - ((degrees @ members / volume) ** 2).sum())
+
+    def density_matrix(self) -> NDArray[np.float64]:
+        """Return ρ, the eigenstate register's state given a marked phase, as an N×N array."""
+        check_is_fitted(self, "labels_")
+        if self._factors is None:
+            raise ValueError("ρ cannot be read from shots. Fit with shots=None on a simulator.")
+        n_nodes = len(self.labels_)
+        require_memory(
+            16 * n_nodes**2, f"ρ for {n_nodes:,} points", "Fit a sample of the points to see its ρ."
+        )
+        rho = self._factors @ self._factors.T
+        return rho.toarray() if sparse.issparse(rho) else rho
+
+    def _fit(self, X: Any, rehearse: bool) -> None:
+        _parameters.check_graph_parameters(self)
+        _parameters.check_circuit_parameters(self)
+        evolution = _parameters.resolve_evolution(self.evolution)
+        optimizer = _parameters.resolve_optimizer(self.optimizer)
+        # A run can resume from its cache only if it asks for the same circuits again.
+        resumable = self.random_state is None and self.jobs and self.jobs.cache
+        seed = 0 if resumable else _parameters.resolve_seed(self.random_state)
+        search_rng, device_rng = np.random.default_rng(seed).spawn(2)
+        devices = DeviceChoice(self.device, self.rewrite, evolution, device_rng)
+        shots = self.shots or getattr(getattr(self.device, "shots", None), "total_shots", None)
+
+        data = _parameters.read_input(self, X, reset=True)
+        dataset = read_dataset(data, self.affinity, self.metric)
+        dataset.require_distinct(self.n_clusters or 1)
+        with tqdm(desc="graph", unit=" circuits", disable=not self.verbose) as progress:
+            graphs = build_graphs(data, dataset, self.affinity, self.n_neighbors)
+            jobs = None if rehearse else self.jobs
+            runner = Runner(devices, shots and int(shots), jobs, device_rng, progress, rehearse)
+            algorithm = Algorithm(
+                dataset=dataset,
+                runner=runner,
+                evolution=evolution,
+                phase_qubits=self.phase_qubits and int(self.phase_qubits),
+                counting=self.counting,
+                amplifier=_parameters.AMPLIFIERS[self.amplification],
+                optimizer=optimizer,
+                rng=search_rng,
+            )
+            n_clusters = self.n_clusters and int(self.n_clusters)
+            threshold = self.threshold and float(self.threshold)
+            selection = select(algorithm, graphs, n_clusters, threshold)
+
+        self._dataset, self.usage_ = dataset, runner.usage
+        self._store(selection)
+        for doubt in selection.clustering.doubts:
+            warnings.warn(doubt, ClusteringWarning, stacklevel=3)
+
+    def _store(self, selection: Selection) -> None:
+        result = selection.clustering
+        cut, encoded = result.cut, result.circuit.encoded
+        self.labels_, self.n_clusters_ = result.labels, cut.n_clusters
+        self.affinity_, self.evidence_ = selection.affinity, selection.evidence
+        self.laplacian_ = encoded.laplacian.matrix
+        self.threshold_, self.count_ = cut.threshold, cut.count
+        self.phase_histogram_ = cut.histogram
+        self.phase_qubits_, self.n_qubits_ = encoded.phase_qubits, len(encoded.registers.wires)
+        self.grover_iterations_ = result.circuit.iterations
+        self.success_probability_ = result.success_probability
+        self.objective_, self.objective_error_ = result.objective.value, result.objective.error
+        self.history_ = result.history
+        self.truncation_bound_ = cut.histogram._bound(cut.threshold) / max(cut.count, 1)
+        self._factors = None
+        if result.state is not None:
+            self.truncation_bound_, self._factors = result.state.bound, result.state.factors
+        self.device_ = result.device
+
+    def __sklearn_tags__(self) -> Tags:
+        return _parameters.with_input_tags(super().__sklearn_tags__(), self)
+
+    def __sklearn_clone__(self) -> Self:
+        # A device may hold a state vector or a connection, so clones share it.
+        without_device = copy.copy(self).set_params(device="auto")
+        return BaseEstimator.__sklearn_clone__(without_device).set_params(device=self.device)

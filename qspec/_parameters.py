@@ -1,0 +1,128 @@
+"""Checking the estimators' arguments, and turning names into strategies."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from pennylane.devices import Device
+from scipy import sparse
+from sklearn.utils import Tags, check_random_state
+from sklearn.utils.validation import validate_data
+
+from qspec import search
+from qspec._limits import MAX_CLUSTERS, MAX_PHASE_QUBITS, MAX_POINTS
+from qspec.backends import Jobs
+from qspec.circuits import (
+    Amplification,
+    Evolution,
+    ExactEvolution,
+    FixedPointAmplification,
+    TrotterEvolution,
+)
+from qspec.circuits._programs import Amplifier
+from qspec.graph._build import AFFINITIES
+
+AMPLIFIERS: dict[str | None, Amplifier | None] = {
+    "grover": Amplification,
+    "fixed_point": FixedPointAmplification,
+    None: None,
+}
+_EVOLUTIONS = {"exact": ExactEvolution, "trotter": TrotterEvolution}
+_OPTIMIZERS = {"hill_climb": "HillClimb", "relaxation": "Relaxation"}
+
+
+def check_graph_parameters(model: Any) -> None:
+    """Check the arguments that the quantum estimator and the classical one share."""
+    _check_count("n_clusters", model.n_clusters, MAX_CLUSTERS)
+    _check_count("n_neighbors", model.n_neighbors)
+    _check_name("affinity", model.affinity, AFFINITIES)
+    if not (isinstance(model.metric, str) or callable(model.metric)):
+        raise _refusal("metric", "the name of a scikit-learn metric, or a function", model.metric)
+
+
+def check_circuit_parameters(model: Any) -> None:
+    """Check the other arguments of the quantum estimator."""
+    threshold = model.threshold
+    if threshold is not None:
+        if isinstance(threshold, bool) or not (isinstance(threshold, Real) and 0 < threshold <= 1):  # type: ignore[operator]
+            raise _refusal("threshold", "None or a number above 0 and at most 1", threshold)
+        if model.n_clusters is not None:
+            raise ValueError(
+                "Pass n_clusters or threshold, not both: the threshold fixes the number of "
+                f"clusters. Got n_clusters={model.n_clusters} and threshold={threshold}."
+            )
+    _check_count("phase_qubits", model.phase_qubits, MAX_PHASE_QUBITS)
+    _check_count("shots", model.shots)
+    _check_name("amplification", model.amplification, AMPLIFIERS)
+    _check_name("counting", model.counting, ("auto", "quantum", "histogram"))
+    if not isinstance(model.rewrite, bool | np.bool_):
+        raise _refusal("rewrite", "True or False", model.rewrite)
+    if not isinstance(model.device, str | Device):
+        raise _refusal("device", '"auto", or a PennyLane device or its name', model.device)
+    if not isinstance(model.jobs, Jobs | None):
+        raise _refusal("jobs", "None or a qspec.backends.Jobs", model.jobs)
+
+
+def resolve_evolution(evolution: Any) -> Evolution:
+    if isinstance(evolution, Evolution) and not isinstance(evolution, type):
+        return evolution
+    _check_name("evolution", evolution, _EVOLUTIONS, "an object with a controlled_power method")
+    return _EVOLUTIONS[evolution]()
+
+
+def resolve_optimizer(optimizer: Any) -> search.Optimizer:
+    if isinstance(optimizer, search.Optimizer) and not isinstance(optimizer, type):
+        return optimizer
+    _check_name("optimizer", optimizer, _OPTIMIZERS, "an object with a maximize method")
+    return getattr(search, _OPTIMIZERS[optimizer])()
+
+
+def resolve_seed(random_state: Any) -> int:
+    """Return one integer from any of the kinds of random state that NumPy users pass."""
+    if isinstance(random_state, np.random.Generator):
+        return int(random_state.integers(2**31))
+    try:
+        return int(check_random_state(random_state).randint(2**31))
+    except ValueError:
+        allowed = "None, an integer from 0 to 2**32 - 1, a RandomState or a Generator"
+        raise _refusal("random_state", allowed, random_state) from None
+
+
+def read_input(model: Any, data: Any, reset: bool) -> Any:
+    """Return X as a float array or a CSR array. Later checks name the position of a NaN."""
+    if (n_rows := (getattr(data, "shape", None) or [0])[0]) > MAX_POINTS:
+        raise ValueError(
+            f"X has {n_rows:,} rows, and the limit is {MAX_POINTS:,}. Fit a sample of them, and "
+            "label the rest with predict, a part at a time."
+        )
+    data = validate_data(
+        model, data, reset=reset, accept_sparse="csr", dtype=np.float64, ensure_all_finite=False
+    )
+    return sparse.csr_array(data) if sparse.issparse(data) else data
+
+
+def with_input_tags(tags: Tags, model: Any) -> Tags:
+    """Tell scikit-learn which input the model takes, so that cross-validation slices it right."""
+    square = "precomputed" in (model.affinity, model.metric)
+    tags.input_tags.sparse = True
+    tags.input_tags.pairwise = tags.input_tags.positive_only = square
+    return tags
+
+
+def _check_count(name: str, value: Any, most: int | None = None) -> None:
+    whole = isinstance(value, Integral) and not isinstance(value, bool)
+    if value is not None and not (whole and 1 <= value <= (most or value)):
+        raise _refusal(name, f"None or an integer from 1 {f'to {most:,}' if most else 'up'}", value)
+
+
+def _check_name(name: str, value: Any, names: Collection[str | None], other: str = "") -> None:
+    if not (isinstance(value, str | None) and value in names):
+        *first, last = [*map(repr, names), *filter(None, [other])]
+        raise _refusal(name, f"{', '.join(first)} or {last}", value)
+
+
+def _refusal(name: str, allowed: str, value: Any) -> ValueError:
+    return ValueError(f"{name} must be {allowed}; got {value!r}.")
