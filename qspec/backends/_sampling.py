@@ -56,7 +56,7 @@ def draw_pairs(outcome: Outcome, shots: int, rng: np.random.Generator) -> Intege
         turns = np.angle(zero_amplitude(pairs.values, plan.phase_qubits))
         amplitudes = np.sqrt(weights) * np.exp(1j * turns)
     sizes = np.abs(amplitudes)
-    wanted = rng.binomial(shots, min(sizes @ sizes, 1))
+    wanted = rng.binomial(shots, min(float(sizes @ sizes), 1))
 
     # By Cauchy-Schwarz a pair's chance is at most envelope[a] · envelope[b], so pairs of
     # independent nodes can be thinned to it, with no N×N table.

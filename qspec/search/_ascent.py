@@ -18,7 +18,7 @@ _ONE_BY_ONE = 128
 
 @dataclass(frozen=True)
 class _Partition:
-    """Labels with their sums: ⟨M⟩ = Σ inner / totals, and overlaps[a, c] = Σ ρ(a, b) over b in c."""
+    """Labels and their sums. ⟨M⟩ = Σ inner / totals; overlaps[a, c] = Σ ρ(a, b) over b in c."""
 
     labels: Labels
     overlaps: Floats
@@ -29,7 +29,8 @@ class _Partition:
     def of(cls, density: Factored | Estimated, labels: Labels, n_clusters: int) -> _Partition:
         overlaps = density.apply(indicator(labels, n_clusters))
         inner = np.bincount(labels, overlaps[np.arange(len(labels)), labels], n_clusters)
-        return cls(labels, overlaps, inner, np.bincount(labels, density.sizes, n_clusters))
+        totals = np.bincount(labels, density.sizes, n_clusters)
+        return cls(labels, overlaps, inner.astype(float), totals.astype(float))
 
     @cached_property
     def value(self) -> float:
