@@ -204,3 +204,8 @@ def test_under_jit_settings_must_be_static_and_bad_weights_give_nan():
     with pytest.raises(ValueError, match="static_argnames"):
         jax.jit(expectation)(jnp.ones((2, 2)), labels, **SETTINGS)
     assert np.isnan(jax.jit(value)(-jnp.ones((2, 2)), labels))
+
+
+def test_second_derivatives_are_refused_and_never_silently_zero():
+    with pytest.raises(NotImplementedError, match="first derivatives only"):
+        jax.hessian(value)(jnp.ones((2, 2)), jnp.array([0, 1]))

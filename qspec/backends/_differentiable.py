@@ -10,6 +10,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache, partial
+from typing import NoReturn
 
 import jax
 import jax.numpy as jnp
@@ -85,16 +86,37 @@ def _on_host(
 ) -> jax.Array:
     """Call `compute(oracle, graph, *others)` in NumPy, for a result like `weights`."""
 
-    def call(*arrays: jax.Array) -> NDArray[np.floating]:
-        given, *rest = (np.array(array, dtype=float) for array in arrays)
-        np.fill_diagonal(given, 0)
-        if not (np.isfinite(given) & (given >= 0)).all():
-            return np.full(given.shape, np.nan, result.dtype)
-        graph = _diagonalize((given / 2 + given.T / 2).tobytes(), len(given))
-        return compute(oracle, graph, *rest).astype(result.dtype)
+    shape, dtype = weights.shape, weights.dtype
 
-    result = jax.ShapeDtypeStruct(weights.shape, weights.dtype)
-    return jax.pure_callback(call, result, weights, *others, vmap_method="sequential")
+    def call(*words: jax.Array) -> NDArray[np.uint32]:
+        given, *rest = (np.array(each).view(dtype).reshape(shape).astype(float) for each in words)
+        np.fill_diagonal(given, 0)
+        if (np.isfinite(given) & (given >= 0)).all():
+            graph = _diagonalize((given / 2 + given.T / 2).tobytes(), len(given))
+            result = compute(oracle, graph, *rest)
+        else:
+            result = np.full(shape, np.nan)
+        return result.astype(dtype, order="C").view(np.uint32).reshape(words[0].shape)
+
+    # The arrays cross as raw words. A callback may run on another thread, which a caller's
+    # `with jax.enable_x64()` does not reach, and JAX would round doubles there. Raw words have no
+    # derivative, which `_no_derivative` turns from a silent zero into an error.
+    words = [jax.lax.bitcast_convert_type(_no_derivative(a), np.uint32) for a in (weights, *others)]
+    layout = jax.ShapeDtypeStruct(words[0].shape, np.uint32)
+    result = jax.pure_callback(call, layout, *words, vmap_method="sequential")
+    return jax.lax.bitcast_convert_type(result, dtype)
+
+
+@jax.custom_jvp
+def _no_derivative(array: jax.Array) -> jax.Array:
+    return array
+
+
+@_no_derivative.defjvp
+def _refuse(primals: tuple[jax.Array], tangents: tuple[jax.Array]) -> NoReturn:
+    raise NotImplementedError(
+        "⟨M⟩ has first derivatives only. For curvature, take differences of its gradient."
+    )
 
 
 # A value and its gradients, for one M or a batch of them, then share one diagonalisation.
