@@ -2,9 +2,9 @@
 
 import csv
 import re
-from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
+from typing import Any
 
 from qspec.cli._console import counted, quoted, remark
 from qspec.cli._layout import Row, Sheet
@@ -16,11 +16,13 @@ _SAMPLE_LINES = 60
 _LINE = re.compile(r"[^\r\n]*(?:\r*\n|\r)|[^\r\n]+")
 # A marker that runs into a word may begin a name, as in "#id" or "#ff0000".
 _COMMENT = re.compile(r"\s*(?:[#%]+(?: |\s*$)|```)")
+_QUOTED = re.compile(r'(?<![^\s,;|])"(?:[^"]|"")*"')
 _DECLARATION = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
 
 
 def split_text(text: str, delimiter: str | None, decimal: str | None, skip_rows: int) -> Sheet:
     """Split `text` into rows, finding the delimiter unless it is given."""
+    csv.field_size_limit(2**31 - 1)
     lines = (match.group() for match in _LINE.finditer(text.rstrip("\r\n\x1a")))
     numbered = islice(enumerate(lines, 1), skip_rows, None)
     comments = []
@@ -44,7 +46,7 @@ def split_text(text: str, delimiter: str | None, decimal: str | None, skip_rows:
     )
 
 
-def _reader(lines: Iterable[str], delimiter: str, strict: bool = False) -> "csv._reader":
+def _reader(lines: Iterable[str], delimiter: str, strict: bool = False) -> Any:
     if delimiter == _WHITESPACE:
         lines = (line.replace("\t", " ").strip() for line in lines)
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
@@ -74,11 +76,11 @@ def _rows(lines: Iterable[str], delimiter: str, first: int) -> Iterator[Row]:
 
 def _find_delimiter(sample: list[str], decimal: str | None) -> str:
     """Choose, of the delimiters that split most lines, the one that leaves the cleanest cells."""
-    csv.field_size_limit(2**31 - 1)
-    sample = [line for line in sample if line.strip() and not _COMMENT.match(line)]
-    splits = {mark: _regular_rows(sample, mark) for mark in (*_DELIMITERS, _WHITESPACE)}
-    candidates = [mark for mark in _DELIMITERS if splits[mark]]
-    if splits[_WHITESPACE] and (not candidates or _spaced_numbers(splits[_WHITESPACE][-1])):
+    text = "".join(line for line in sample if line.strip() and not _COMMENT.match(line))
+    # What stands between quotation marks is no evidence of a delimiter.
+    sample = _LINE.findall(_QUOTED.sub("a", text))
+    candidates = [mark for mark in _DELIMITERS if _splits_most(sample, mark)]
+    if _splits_most(sample, _WHITESPACE) and _spaces_may_part(sample, candidates):
         candidates.append(_WHITESPACE)
     if candidates == [","] and all(is_number(line.strip()) for line in sample[1:]):
         if decimal == ",":
@@ -89,22 +91,26 @@ def _find_delimiter(sample: list[str], decimal: str | None) -> str:
                 "one, or --delimiter , for two."
             )
     # With no candidate there is one column, which a tab leaves whole.
-    return min(candidates, key=lambda mark: _misfit(sample, mark, candidates), default="\t")
+    body = sample[len(sample) // 2 :]
+    return min(candidates, key=lambda mark: _misfit(body, mark, candidates), default="\t")
 
 
-def _regular_rows(sample: list[str], delimiter: str) -> list[list[str]]:
-    """Return the rows of the commonest width, or none if most lines do not split."""
-    rows = list(_reader(sample, delimiter))
-    widths = Counter(len(row) for row in rows if len(row) > 1)
-    if 2 * widths.total() < len(rows) or not widths:
-        return []
-    return [row for row in rows if len(row) == widths.most_common(1)[0][0]]
+def _splits_most(sample: list[str], delimiter: str) -> bool:
+    return 2 * sum(len(row) > 1 for row in _reader(sample, delimiter)) >= len(sample)
 
 
-def _spaced_numbers(words: list[str]) -> bool:
-    """Whether the spaces in a line part numbers, and are not just spaces within text."""
-    with_comma = [word for word in words if "," in word]
-    return all(map(is_number, with_comma if len(with_comma) > 1 else words))
+def _spaces_may_part(sample: list[str], rivals: list[str]) -> bool:
+    """Whether the spaces could part cells, and are not just spaces within text or numbers."""
+    words = sample[-1].split()
+    numbers = sum(map(is_number, words))
+    if not rivals or numbers == len(words):
+        return True
+    if "\t" in rivals:
+        return False
+    is_absent_above = not any(mark in sample[0] for mark in rivals)
+    if is_absent_above and len(words) - len(sample[0].split()) in (0, 1):
+        return True
+    return numbers > 1 and all(is_number(word) for word in words if "," in word)
 
 
 def _misfit(sample: list[str], delimiter: str, rivals: list[str]) -> tuple[int, float]:

@@ -1,6 +1,7 @@
 """Input that is a matrix: a square table, a NumPy array or a Matrix Market file."""
 
 import io
+from tokenize import TokenError
 
 import numpy as np
 from scipy import sparse
@@ -55,7 +56,7 @@ def load_array(content: bytes) -> np.ndarray:
     """Return the real numbers in a .npy file as a two-dimensional array."""
     try:
         array = np.load(io.BytesIO(content), allow_pickle=False)
-    except (ValueError, EOFError, SyntaxError) as error:
+    except (ValueError, EOFError, SyntaxError, TokenError) as error:
         raise ValueError(
             f"The .npy file is damaged, or holds Python objects ({error}). "
             "Save an array of numbers with numpy.save."

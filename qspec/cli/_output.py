@@ -13,10 +13,12 @@ from pathlib import Path
 from typing import TextIO
 
 import numpy as np
+from numpy.dtypes import StringDType
 
 from qspec._files import write_atomically
 from qspec.cli._console import quoted, remark
 from qspec.cli._dataset import Dataset
+from qspec.cli._numbers import as_floats
 from qspec.cli._spelling import is_number
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
@@ -83,11 +85,11 @@ def labelled_rows(dataset: Dataset, labels: np.ndarray, destination: str) -> byt
 def _rows(cells: np.ndarray, labels: np.ndarray) -> Iterator[tuple[object, ...]]:
     for start in range(0, len(cells), _ROWS_PER_CHUNK):
         chunk = slice(start, start + _ROWS_PER_CHUNK)
-        if cells.dtype.kind in "biuf":
-            # NumPy prints a float32 with the digits it has, and Python with those of a double.
-            columns = cells[chunk].T.astype(str).tolist()
-        else:
-            columns = [list(map(_as_inert, column)) for column in cells[chunk].T.tolist()]
+        # NumPy prints a float32 with the digits it has, and Python with those of a double.
+        columns = [
+            map(_as_inert, column.tolist()) if as_floats(column) is None else column.tolist()
+            for column in cells[chunk].T.astype(StringDType(), copy=False)
+        ]
         yield from zip(*columns, labels[chunk].tolist(), strict=True)
 
 

@@ -13,8 +13,8 @@ from qspec.cli._layout import HeaderTest, Layout, Row, Sheet, find_layout
 from qspec.cli._spelling import mostly_numbers, plain_number
 
 _HEAD_ROWS = 100
-# Python strings cost several times what an array does, so few of them are alive at once.
-_CELLS_PER_CHUNK = 2**16
+# Few rows are alive at once as Python objects, which cost memory and garbage collections.
+_CELLS_PER_CHUNK = 2**9
 _TOTAL = re.compile(r"(grand )?(totals?|totale|sum|summe|gesamt|mean|average):?", re.IGNORECASE)
 
 
