@@ -29,13 +29,13 @@ from qspec.graph import Laplacian
 from qspec.graph._laplacian import PADDING_EIGENVALUE
 
 # Each colour with the time for which it evolves, in the order applied.
-Schedule = Sequence[tuple[Matching, float]]
+Schedule = tuple[tuple[Matching, float], ...]
 
 
 class Segment(NamedTuple):
     """Gates applied `repeats` times over. Wire 0 is the control and 1 to n are the register."""
 
-    gates: list[Gate]
+    gates: tuple[Gate, ...]
     repeats: int
 
 
@@ -96,25 +96,24 @@ def trotter_segments(
 ) -> list[Segment]:
     """Return a controlled power with its repetitions not written out."""
     colouring = _best_colouring(laplacian)
-    head = [(matching, float(power)) for matching in colouring.commuting]
-    step = [
+    whole = tuple((matching, float(power)) for matching in colouring.commuting)
+    step = tuple(
         (colouring.stepped[colour], share / evolution.steps)
         for colour, share in product_formula(evolution.order, len(colouring.stepped))
-    ]
-    body = step
-    if step and evolution.order > 1:
-        # A symmetric step ends on the colour that the next begins with, so the two are joined.
-        body = [(step[0][0], 2 * step[0][1]), *step[1:-1]]
-        head, tail = head + step[:-1], step[-1:]
-    else:
-        head, tail = head + step, []
-    padding = np.zeros(2**laplacian.n_qubits)
-    padding[laplacian.n_nodes :] = 2 * pi * (power * PADDING_EIGENVALUE % 1)
+    )
     repeats = power * evolution.steps - 1
+    padding = 2 * pi * (power * PADDING_EIGENVALUE % 1) if laplacian.n_padding else 0.0
+    if not step:
+        return [Segment(_evolve(laplacian, whole, padding), 1)]
+    head, body, tail = step, step, step[:0]
+    if evolution.order > 1 and repeats:
+        # A symmetric step ends on the colour that the next begins with, so the two are joined.
+        head, body, tail = step[:-1], ((step[0][0], 2 * step[0][1]), *step[1:-1]), step[-1:]
+    parts = ((whole, 0.0, 1), (head, padding, 1), (body, 0.0, repeats), (tail, 0.0, 1))
     return [
-        Segment(_evolve(head, padding), 1),
-        Segment(_evolve(body if repeats else [], np.zeros_like(padding)), repeats),
-        Segment(_evolve(tail, np.zeros_like(padding)), 1),
+        Segment(_evolve(laplacian, schedule, phase), times)
+        for schedule, phase, times in parts
+        if schedule and times
     ]
 
 
@@ -148,36 +147,36 @@ def _best_colouring(laplacian: Laplacian) -> Colouring:
     """Prefer a colouring that is exact, then the one with fewer CNOTs in a step."""
 
     def cost(colouring: Colouring) -> tuple[bool, int]:
-        schedule = [(matching, 1.0) for matching in colouring.commuting + colouring.stepped]
-        gates = _evolve(schedule, np.zeros(2**laplacian.n_qubits))
-        return bool(colouring.stepped), count_cnots(gates)
+        schedule = tuple((matching, 1.0) for matching in colouring.commuting + colouring.stepped)
+        return bool(colouring.stepped), count_cnots(_evolve(laplacian, schedule, 0.0))
 
     return min(colourings(laplacian), key=cost)
 
 
-def _evolve(schedule: Schedule, padding: NDArray[np.float64]) -> list[Gate]:
-    """Return the controlled exponentials of the scheduled colours, and the padding's phases.
+@lru_cache(maxsize=16)
+def _evolve(laplacian: Laplacian, schedule: Schedule, padding: float) -> tuple[Gate, ...]:
+    """Return the controlled exponentials of the scheduled colours, and a phase on the padding.
 
     An edge's exponential is a rotation RX(θ) between its two nodes and a phase θ/2 on both. The
     phases of one colour are a single diagonal, which is free if all nodes get the same. It commutes
     with that colour's rotations, so two neighbouring colours can share one between them.
     """
-    n_qubits = len(padding).bit_length() - 1
+    n_qubits = laplacian.n_qubits
     gates: list[Gate] = []
     for start in range(0, max(len(schedule), 1), 2):
         rotations: list[list[Gate]] = [[], []]
-        phases = np.zeros((3, len(padding)))
+        phases = np.zeros((3, 2**n_qubits))
         for side, (matching, time) in enumerate(schedule[start : start + 2]):
             angles = 2 * pi * (2 * matching.weights * time % 1)
             angles[angles > 2 * pi - NEGLIGIBLE_ANGLE] = 0
             phases[side, matching.ends] = angles[:, None] / 2
             rotations[side] = _rotate_edges(matching.ends, angles, n_qubits)
         if start == 0:
-            phases[2] = padding
+            phases[2, laplacian.n_nodes :] = padding
         shared = _controlled_diagonal(phases.sum(axis=0))
         apart = [gate for row in phases for gate in _controlled_diagonal(row)]
         gates += rotations[0] + min(shared, apart, key=count_cnots) + rotations[1]
-    return gates
+    return tuple(gates)
 
 
 def _controlled_diagonal(phases: NDArray[np.float64]) -> list[Gate]:

@@ -1,0 +1,114 @@
+"""The result of an estimate, and its table."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass
+
+
+@dataclass(frozen=True)
+class Cost:
+    """One circuit, or one stage of it, on two kinds of machine.
+
+    The first three figures are for the circuit of `compile_for_hardware`, before any routing. The
+    last three are for an error-corrected machine, which builds gates with many controls from
+    Toffolis and work qubits, and rotations from T gates.
+
+    Attributes:
+        qubits: The width of the compiled circuit.
+        depth: Its layers of gates.
+        cnot: Its CNOTs.
+        logical_qubits: The error-corrected width, work qubits included.
+        toffoli: Toffoli gates.
+        t_gates: T gates, apart from those that a Toffoli may be made of.
+    """
+
+    qubits: int
+    depth: int
+    cnot: int
+    logical_qubits: int
+    toffoli: int
+    t_gates: int
+
+
+@dataclass(frozen=True)
+class Workload:
+    """All the runs that one task takes on a machine without noise.
+
+    Attributes:
+        circuits: How many different circuits are sent.
+        shots: The shots of all of them together.
+        per_shot: The cost of one shot.
+    """
+
+    circuits: int
+    shots: int
+    per_shot: Cost
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The cost of clustering one graph. Printing it gives a table.
+
+    Attributes:
+        n_nodes: The paper's N.
+        n_edges: The edges of the graph.
+        n_clusters: The paper's k.
+        phase_qubits: The paper's t.
+        counting_qubits: The paper's t′.
+        grover_iterations: The paper's r.
+        success_probability: The chance of a marked reading after amplification.
+        counted: Whether the gates of a Trotter step were counted for this very graph, and not
+            modelled from its size.
+        stages: The parts of the circuits, by name.
+        workloads: Two ways to count the clusters and two ways to read them out, by name. A fit
+            needs one of each.
+    """
+
+    n_nodes: int
+    n_edges: int
+    n_clusters: int
+    phase_qubits: int
+    counting_qubits: int
+    grover_iterations: int
+    success_probability: float
+    counted: bool
+    stages: dict[str, Cost]
+    workloads: dict[str, Workload]
+
+    def __str__(self) -> str:
+        source = "counted for this graph" if self.counted else "modelled from the graph's size"
+        summary = (
+            f"{self.n_nodes:,} nodes, {self.n_edges:,} edges, {self.n_clusters:,} clusters; "
+            f"gates {source}\n"
+            f"{self.phase_qubits} phase qubits, {self.counting_qubits} counting qubits, "
+            f"{self.grover_iterations:,} Grover steps, "
+            f"success probability {self.success_probability:.3g}"
+        )
+        stages = _table(
+            ("Stage", "Qubits", "Depth", "CNOT", "Logical qubits", "Toffoli", "T"),
+            {name: astuple(cost) for name, cost in self.stages.items()},
+        )
+        workloads = _table(
+            ("Task, all shots", "Circuits", "Shots", "CNOT", "Toffoli", "T"),
+            {name: _totals(workload) for name, workload in self.workloads.items()},
+        )
+        return f"{summary}\n\n{stages}\n\n{workloads}"
+
+
+def _totals(workload: Workload) -> tuple[int, ...]:
+    cost, shots = workload.per_shot, workload.shots
+    return workload.circuits, shots, shots * cost.cnot, shots * cost.toffoli, shots * cost.t_gates
+
+
+def _table(header: Sequence[str], rows: dict[str, tuple[int, ...]]) -> str:
+    lines = [header]
+    for name, values in rows.items():
+        lines.append(
+            [name, *(f"{value:,}" if value < 10**6 else f"{value:.2e}" for value in values)]
+        )
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return "\n".join(
+        "  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])])
+        for name, *cells in lines
+    )

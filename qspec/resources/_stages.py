@@ -1,0 +1,83 @@
+"""The algorithm's circuits as sums of their parts, each part compiled and counted once."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import pi
+
+import pennylane as qp
+from pennylane.operation import Operator
+
+from qspec.backends._lowering import lower
+from qspec.circuits._oracle import mark, shift_pattern
+from qspec.circuits._phase_estimation import estimate_phase
+from qspec.circuits._preparation import EntangledPreparation
+from qspec.circuits._readings import marked_readings
+from qspec.resources._tally import LAYERS_PER_CNOT, Tally
+
+
+@dataclass(frozen=True)
+class Stages:
+    """The gates of each stage.
+
+    Attributes:
+        preparation: The entangled state.
+        phase_estimation: All the controlled powers and the Fourier transform.
+        grover_step: One step of the amplification.
+        counting: All the controlled steps of quantum counting, and its Fourier transform.
+        pair_readout: What pair readout adds to the amplified state.
+        overlap_readout: What one term of ⟨M⟩ adds to it, at most.
+    """
+
+    preparation: Tally
+    phase_estimation: Tally
+    grover_step: Tally
+    counting: Tally
+    pair_readout: Tally
+    overlap_readout: Tally
+
+
+@qp.QueuingManager.stop_recording()
+def count_stages(
+    powers: Sequence[Tally], n_qubits: int, threshold: float, angle: float, counting_qubits: int
+) -> Stages:
+    """Add up the stages.
+
+    Args:
+        powers: The controlled power of U on each phase qubit.
+        n_qubits: The paper's n.
+        threshold: The paper's λ̃.
+        angle: The phase that an amplifying step applies.
+        counting_qubits: The paper's t′.
+    """
+    phase, wires = range(len(powers)), range(len(powers) + 2 * n_qubits)
+    control = [len(wires)]
+    preparation = _count([EntangledPreparation(range(2 * n_qubits))])
+    phase_estimation = sum(powers, _fourier_transform(len(powers)))
+
+    def step(angle: float, controls: Sequence[int]) -> Tally:
+        oracle = _count(mark(threshold, phase, angle, controls))
+        reflection = _count(shift_pattern([0] * len(wires), wires, angle, controls))
+        return oracle + reflection + 2 * (preparation + phase_estimation)
+
+    counting = (2**counting_qubits - 1) * step(pi, control) + _fourier_transform(counting_qubits)
+    pair_readout = Tally()
+    if marked_readings(threshold, len(powers)) > 1:
+        pair_readout = _count(mark(threshold, phase, pi, control)) + phase_estimation
+    overlap_cnots = 2**n_qubits - n_qubits - 1
+    overlap_readout = Tally(
+        overlap_cnots, LAYERS_PER_CNOT * overlap_cnots + 1, Counter({("RZ", 0): 2**n_qubits - 1})
+    )
+    return Stages(
+        preparation, phase_estimation, step(angle, []), counting, pair_readout, overlap_readout
+    )
+
+
+def _fourier_transform(width: int) -> Tally:
+    return _count(estimate_phase(lambda power, control: [], range(width)))
+
+
+def _count(operators: Sequence[Operator]) -> Tally:
+    return Tally.of([gate for op in operators for gate in lower(op)])
