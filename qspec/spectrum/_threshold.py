@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
 
-from qspec._limits import MAX_CLUSTERS, TRUNCATION_TOLERANCE
+from qspec._limits import MAX_CLUSTERS, MAX_PHASE_QUBITS, TRUNCATION_TOLERANCE
 from qspec.spectrum._probe import Cut, Probe
 
 Counter = Callable[[float], float]
@@ -40,7 +40,9 @@ def cut_for_clusters(probe: Probe, n_clusters: int, by_counting: bool) -> Cut:
     """
     misses: list[Cut] = []
     last_bound = math.inf
-    for phase_qubits in _growing(probe.precisions):
+    pending = _growing(probe.precisions)
+    while pending:
+        phase_qubits = pending.pop(0)
         size = 2**phase_qubits
         histogram = probe.histogram(phase_qubits, n_clusters + 1, n_clusters)
         count: Counter = histogram.count
@@ -57,6 +59,8 @@ def cut_for_clusters(probe: Probe, n_clusters: int, by_counting: bool) -> Cut:
             misses.append(Cut(histogram, start / size, n_clusters, count(start / size)))
             if start > _TIED_READING:
                 break
+            if len(misses) == 2 and pending[1:] and pending[-1] == MAX_PHASE_QUBITS:
+                pending = _growing(probe.precisions, max(pending[0], _needed(probe, n_clusters)))
             continue
         found = Cut(histogram, middle / size, n_clusters, count(middle / size))
         bound = histogram._bound(found.threshold)
@@ -112,6 +116,13 @@ def _is_whole(count: float) -> bool:
 def _growing(precisions: range, least: int = 0) -> list[int]:
     """Return every second precision from `least` up, and the cap."""
     return [*range(max(precisions[0], least), precisions[-1], 2), precisions[-1]]
+
+
+def _needed(probe: Probe, n_clusters: int) -> int:
+    """Look at the gap once at the cap, to pass over the precisions that cannot resolve it."""
+    steps = probe.steps(n_clusters + 1)
+    below, above = steps[n_clusters - 1], steps[n_clusters] if len(steps) > n_clusters else 1
+    return resolving(max(above - below, above / _TIED_READING)) - 1
 
 
 def _best_miss(misses: list[Cut]) -> Cut:
