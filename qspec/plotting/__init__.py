@@ -4,6 +4,16 @@ Each function draws on the Axes passed as `ax`, or on a new pyplot figure, and r
 None shows a window, or changes matplotlib's style or backend.
 """
 
+from qspec.plotting._circuit import plot_circuit
 from qspec.plotting._clusters import plot_clusters
+from qspec.plotting._density import plot_density_matrix
+from qspec.plotting._histogram import plot_phase_histogram
+from qspec.plotting._history import plot_history
 
-__all__ = ["plot_clusters"]
+__all__ = [
+    "plot_circuit",
+    "plot_clusters",
+    "plot_density_matrix",
+    "plot_history",
+    "plot_phase_histogram",
+]

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import hsv_to_rgb
+from scipy import sparse
 from sklearn.exceptions import NotFittedError
 
 GOLDEN_TURN = (3 - 5**0.5) / 2
@@ -33,13 +35,25 @@ def cluster_colors(n_clusters: int) -> np.ndarray:
     return hsv_to_rgb(np.column_stack([(0.58 + index * GOLDEN_TURN) % 1, saturation, value]))
 
 
+def dense(matrix: Any) -> np.ndarray:
+    """Return a sparse or dense matrix as an array."""
+    return matrix.toarray() if sparse.issparse(matrix) else matrix
+
+
 def fitted(model: Any, name: str) -> Any:
     """Return an attribute of a fit, or say why the model lacks it."""
     kind = type(model).__name__
-    if not hasattr(model, "fit"):
-        raise TypeError(f"The first argument must be a fitted estimator, but its type is {kind}.")
     if not hasattr(model, "labels_"):
-        raise NotFittedError(f"This {kind} is not fitted yet. Call fit before plotting it.")
+        if hasattr(model, "fit"):
+            raise NotFittedError(f"This {kind} is not fitted yet. Call fit before plotting it.")
+        raise TypeError(f"The first argument must be a fitted estimator, but its type is {kind}.")
     if not hasattr(model, name):
-        raise ValueError(f"A {kind} has no {name}. This plot is for a QuantumSpectralClustering.")
+        raise ValueError(f"This plot needs a QuantumSpectralClustering, not a {kind}.")
     return getattr(model, name)
+
+
+def threshold_label(threshold: float) -> str:
+    """Write the paper's λ̃ as a power of two where it is one."""
+    mantissa, exponent = math.frexp(threshold)
+    value = f"$2^{{{exponent - 1}}}$" if mantissa == 0.5 else f"{threshold:.3g}"
+    return rf"$\tilde\lambda$ = {value}"

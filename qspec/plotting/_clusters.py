@@ -33,6 +33,7 @@ def plot_clusters(
     *,
     labels: Any = None,
     feature_names: Sequence[str] | None = None,
+    annotate: bool = True,
     ax: Axes | None = None,
 ) -> Axes:
     """Draw the points in the colours of their clusters, over the edges of the graph.
@@ -48,6 +49,7 @@ def plot_clusters(
             frame or a sparse matrix. None, or a precomputed matrix, means that there are none.
         labels: Colour by these numbers or names, such as the true classes, and not by `labels_`.
         feature_names: The names of the columns of `X`. By default those of a data frame.
+        annotate: Write each cluster's number or name on it, for up to 50 clusters.
         ax: Where to draw. By default a new figure.
 
     Returns:
@@ -87,7 +89,9 @@ def plot_clusters(
             size="x-small",
             **_HALO,
         )
-    _label_axes(ax, layout, names, clusters)
+    _label_axes(ax, layout, names)
+    if annotate and not layout.has_rows and 1 < len(names) <= _MAX_NAMES:
+        _name_clusters(ax, layout.positions, names, clusters)
     return ax
 
 
@@ -116,7 +120,7 @@ def _from_coordinates(X: Any, names: Sequence[str] | None, clusters: np.ndarray)
         names = [f"feature {column}" for column in range(n_features)]
     if len(names) != n_features:
         raise ValueError(f"X has {n_features} columns, but feature_names has {len(names)} names.")
-    names = [_verbatim(name) for name in names]
+    names = [str(name) for name in names]
     return strips(points, names[0], clusters) if n_features == 1 else project(points, names)
 
 
@@ -130,7 +134,8 @@ def _draw_points(ax: Axes, positions: np.ndarray, clusters: np.ndarray) -> str:
     shown = rng.permutation(np.flatnonzero(rng.random(len(clusters)) < chance))
     area = np.clip(400 / np.sqrt(len(shown)), 1, 50)
     ax.scatter(
-        *positions[shown].T,
+        positions[shown, 0],
+        positions[shown, 1],
         c=cluster_colors(len(sizes))[clusters[shown]],
         s=area,
         edgecolors="white",
@@ -161,29 +166,34 @@ def _draw_edges(ax: Axes, positions: np.ndarray, weights: sparse.csr_array) -> s
     return _sample_note(len(shown), edges.nnz, "edges")
 
 
-def _label_axes(ax: Axes, layout: Layout, names: np.ndarray, clusters: np.ndarray) -> None:
-    ax.set(xlabel=layout.x_label, ylabel=layout.y_label)
+def _label_axes(ax: Axes, layout: Layout, names: np.ndarray) -> None:
+    # Dollar signs in a name are money, not mathematics.
+    ax.set_xlabel(layout.x_label, parse_math=False)
+    ax.set_ylabel(layout.y_label, parse_math=False)
     if layout.has_rows:
         ticks = np.arange(len(names))[:: -(-len(names) // 20)]
-        ax.set_yticks(ticks, [_verbatim(name) for name in names[ticks]])
-        return
-    if not layout.x_label:
+        ax.set_yticks(ticks, names[ticks].astype(str), parse_math=False)
+    elif not layout.x_label:
         ax.set(xticks=[], yticks=[])
         ax.set_aspect("equal", adjustable="datalim")
-    if not 1 < len(names) <= _MAX_NAMES:
-        return
+
+
+def _name_clusters(
+    ax: Axes, positions: np.ndarray, names: np.ndarray, clusters: np.ndarray
+) -> None:
     for cluster, name in enumerate(names):
-        members = layout.positions[clusters == cluster]
+        members = positions[clusters == cluster]
         # On a member, since the middle of a ring or a crescent may belong to another cluster.
         central = members[np.hypot(*(members - np.median(members, axis=0)).T).argmin()]
         ax.annotate(
-            _verbatim(name),
+            str(name),
             central,
             xytext=(0, 3),
             textcoords="offset points",
             ha="center",
             va="bottom",
             weight="bold",
+            parse_math=False,
             size="medium" if len(names) <= 12 else "x-small",
             **_HALO,
         )
@@ -191,8 +201,3 @@ def _label_axes(ax: Axes, layout: Layout, names: np.ndarray, clusters: np.ndarra
 
 def _sample_note(n_shown: int, n_all: int, things: str) -> str:
     return f"{n_shown:,} of {n_all:,} {things}" if n_shown < n_all else ""
-
-
-def _verbatim(name: Any) -> str:
-    """Keep matplotlib from reading a name with dollar signs as mathematics."""
-    return str(name).replace("$", r"\$")
