@@ -9,6 +9,8 @@ from typing import Any
 
 from _harness._store import Row
 
+_WIDEST = 48
+
 
 def scalar_columns(rows: Sequence[Row]) -> list[str]:
     """Return the columns that fit in a cell, in order of first appearance."""
@@ -32,7 +34,8 @@ def as_markdown(rows: Sequence[Row], columns: Sequence[str]) -> str:
     for name in columns:
         values = [row.get(name) for row in rows]
         cells = [_cell(value) for value in [name, *values]]
-        width = max(3, *map(len, cells))
+        # One long message should not stretch every row.
+        width = min(max(3, *map(len, cells)), _WIDEST)
         is_text = any(isinstance(value, str | bool) for value in values)
         align, rule = (str.ljust, "-") if is_text else (str.rjust, ":")
         cells.insert(1, rule.rjust(width, "-"))
