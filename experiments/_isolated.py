@@ -6,6 +6,7 @@ import multiprocessing
 import resource
 import sys
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 
@@ -16,11 +17,17 @@ def isolated(function: Callable[..., dict], *arguments: Any, cap: float | None =
         multiprocessing.TimeoutError: If it takes more than `cap` seconds. The process is ended.
     """
     with multiprocessing.get_context("spawn").Pool(1) as pool:
-        return pool.apply_async(_with_peak, (function, arguments)).get(cap)
+        row = pool.apply_async(_with_peak, (function, arguments)).get(cap)
+        pool.close()
+        pool.join()
+    return row
 
 
 def _with_peak(function: Callable[..., dict], arguments: tuple) -> dict:
     row = function(*arguments)
-    # macOS counts bytes, and Linux kilobytes.
-    unit = 2**20 if sys.platform == "darwin" else 2**10
-    return {**row, "peak_mb": round(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit)}
+    if sys.platform == "linux":
+        # There getrusage would count what the parent held when it started this process.
+        kilobytes = int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
+    else:
+        kilobytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
+    return {**row, "peak_mb": kilobytes // 1024}
