@@ -14,7 +14,7 @@ import pennylane as qp
 from numpy.typing import NDArray
 from pennylane.measurements import MeasurementProcess, SampleMeasurement, StateMeasurement
 from pennylane.operation import Operator
-from scipy.linalg.lapack import dpstrf
+from scipy.linalg.lapack import dpstrf  # noqa: TID251 - a Cholesky factor of the measured ρ
 
 from qspec.circuits._block import Registers, Wires
 from qspec.circuits._observables import cluster_state
