@@ -1,0 +1,150 @@
+"""An approximate inverse of a graph Laplacian that costs a few products with it.
+
+Each node is merged with its strongest neighbour, again and again, until the graph is cheap to
+factorise. Every level is then a graph Laplacian with fewer edges than the last, so nothing fills
+in whatever the dimension of the data, and a weak edge between two clusters is the last to go.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
+from scipy.sparse.linalg import SuperLU, splu
+
+# Makes a singular matrix safe to factorise: well above the rounding of entries below 1.
+_SHIFT = 1e-14
+
+# Jacobi steps that damp the upper part of the spectrum of D⁻¹L, which ends at 2 or before.
+_DAMPING = (0.55, 1.45)
+
+# A step function is steeper than the smooth vector it stands for, so corrections come out short.
+_STRETCH = 1.4
+
+
+@dataclass(frozen=True)
+class _Level:
+    matrix: sparse.csr_array
+    steps: tuple[np.ndarray, ...]
+    merge: sparse.csc_array
+    spread: sparse.csr_array
+
+
+@dataclass(frozen=True)
+class Multigrid:
+    """A symmetric positive definite approximation to L⁻¹, exact if it has no levels."""
+
+    levels: tuple[_Level, ...]
+    coarsest: SuperLU | None
+
+    @classmethod
+    def build(cls, matrix: sparse.csr_array, budget: float) -> Multigrid:
+        """Coarsen a banded Laplacian without isolated nodes until `budget` flops factorise it."""
+        levels = []
+        sizes = np.ones(matrix.shape[0])
+        while matrix.shape[0]:
+            shifted = with_short_indices(matrix + sparse.diags_array(_SHIFT * sizes))
+            if elimination_cost(matrix) <= budget:
+                return cls(tuple(levels), _factorize(shifted))
+            spread, matrix = _coarsen(matrix)
+            steps = tuple(damping / shifted.diagonal() for damping in _DAMPING)
+            levels.append(_Level(shifted, steps, spread.T, spread))
+            sizes = spread.T @ sizes
+        return cls(tuple(levels), None)
+
+    @property
+    def is_exact(self) -> bool:
+        return not self.levels
+
+    @property
+    def is_nearly_planar(self) -> bool:
+        """Whether coarsening left about six neighbours a node, so that little would fill in."""
+        return self.coarsest is not None and self.coarsest.nnz <= 80 * self.coarsest.shape[0]
+
+    def solve(self, target: np.ndarray, depth: int = 0) -> np.ndarray:
+        """Apply one V-cycle to a vector that is orthogonal to the null space."""
+        if depth == len(self.levels):
+            return target if self.coarsest is None else self.coarsest.solve(target)
+        level = self.levels[depth]
+
+        def residual() -> np.ndarray:
+            image = level.matrix @ solution
+            return np.subtract(target, image, out=image)
+
+        solution = level.steps[0] * target
+        for step in level.steps[1:]:
+            solution += step * residual()
+        solution += level.spread @ (_STRETCH * self.solve(level.merge @ residual(), depth + 1))
+        for step in reversed(level.steps):
+            solution += step * residual()
+        return solution
+
+
+def banded_order(matrix: sparse.csr_array) -> np.ndarray:
+    """List the nodes that have edges so that neighbours are close together."""
+    lengths = np.diff(matrix.indptr)
+    # SciPy's ordering takes time quadratic in a hub's degree, and no order makes a hub banded.
+    if not 0 < lengths.max(initial=0) < 20_000:
+        return np.flatnonzero(lengths)
+    order = reverse_cuthill_mckee(matrix, symmetric_mode=True)
+    return order[lengths[order] > 0]
+
+
+def reordered(matrix: sparse.csr_array, order: np.ndarray) -> sparse.csr_array:
+    """Renumber the nodes; those missing from `order` must have no edges."""
+    places = np.empty(matrix.shape[0], dtype=np.int32)
+    places[order] = np.arange(len(order))
+    rows = with_short_indices(matrix)[order]
+    return sparse.csr_array((rows.data, places[rows.indices], rows.indptr), (len(order),) * 2)
+
+
+def with_short_indices(matrix: sparse.csr_array) -> sparse.csr_array:
+    """Return the same matrix with 32-bit indices, which are faster and which SuperLU needs."""
+    return sparse.csr_array((matrix.data, *sparse.safely_cast_index_arrays(matrix)), matrix.shape)
+
+
+def _coarsen(matrix: sparse.csr_array) -> tuple[sparse.csr_array, sparse.csr_array]:
+    """Return each node's group, as a 0/1 matrix, and the Laplacian of the groups."""
+    groups = _groups(matrix)
+    nodes = np.arange(len(groups) + 1, dtype=np.int32)
+    spread = sparse.csr_array((np.ones(len(groups)), groups, nodes))
+    coarse = spread.T.tocsr() @ sparse.csr_array(
+        (matrix.data, groups[matrix.indices], matrix.indptr), spread.shape
+    )
+    # The product's diagonal is a difference of large sums, which would swamp weak edges.
+    coarse = coarse - sparse.diags_array(coarse.diagonal())
+    coarse = coarse - sparse.diags_array(coarse.sum(axis=1))
+    order = banded_order(coarse)
+    return with_short_indices(spread[:, order]), reordered(coarse, order)
+
+
+def _groups(matrix: sparse.csr_array) -> np.ndarray:
+    """Join every node to its strongest neighbour, and label the trees that this makes."""
+    size, starts, lengths = matrix.shape[0], matrix.indptr[:-1], np.diff(matrix.indptr)
+    # Equal weights would chain into long trees. Jitter that both ends of an edge agree on leaves
+    # many edges that are the strongest at both, and each of those starts a tree of its own.
+    tags = np.random.default_rng(0).integers(256, size=size, dtype=np.uint8)
+    strengths = matrix.data * (-512.0 - (np.repeat(tags, lengths) ^ tags[matrix.indices]))
+    best = np.flatnonzero(strengths == np.repeat(np.maximum.reduceat(strengths, starts), lengths))
+    partners = matrix.indices[best[np.searchsorted(best, starts)]]
+    links = sparse.csr_array((np.ones(size), partners, np.arange(size + 1)), matrix.shape)
+    return connected_components(links, directed=False)[1]
+
+
+def elimination_cost(matrix: sparse.csr_array) -> float:
+    """Count the flops of a banded factorisation, which a minimum-degree one rarely exceeds."""
+    widths = np.arange(matrix.shape[0]) - np.minimum.reduceat(matrix.indices, matrix.indptr[:-1])
+    return float(np.square(widths, dtype=float).sum())
+
+
+def _factorize(matrix: sparse.csr_array) -> SuperLU:
+    return splu(
+        matrix.tocsc(),
+        permc_spec="MMD_AT_PLUS_A",
+        diag_pivot_thresh=0,
+        relax=1,
+        panel_size=2,
+        options={"SymmetricMode": True},
+    )
