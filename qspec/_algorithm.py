@@ -15,6 +15,7 @@ from qspec.graph._dataset import Dataset, by_first_appearance
 from qspec.search import Optimizer, SearchResult
 from qspec.search._density import Factored, expectation
 from qspec.search._interface import Floats, Labels
+from qspec.search._origin import Origin
 from qspec.search._sampled import Estimate, Sampled
 from qspec.search._surplus import merge_components
 from qspec.spectrum._histogram import weight_from_count
@@ -86,7 +87,7 @@ class Algorithm:
         state, doubts = None, [cut.doubt]
         if self.runner.shots is None:
             (state,) = self.runner.run([circuit.state], "state")
-            found = self._maximize_exact(state, cut)
+            found = self._maximize_exact(state, cut, circuit)
             value = Estimate(expectation(state.factors, found.labels[self.dataset.groups]), 0.0)
             success = state.probability
         else:
@@ -134,14 +135,15 @@ class Algorithm:
                 return plain
         return replace(plain, amplifier=self.amplifier, iterations=iterations)
 
-    def _maximize_exact(self, state: MarkedState, cut: Cut) -> SearchResult:
+    def _maximize_exact(self, state: MarkedState, cut: Cut, circuit: Amplified) -> SearchResult:
         if cut.components:
             merged = merge_components(
                 state.factors, cut.components, self.dataset, cut.n_clusters, self.rng
             )
             return SearchResult(merged)
         objective = Factored.from_nodes(state.factors, self.dataset.groups)
-        return self._maximize(objective, cut.n_clusters)
+        origin = Origin(self.runner, circuit, self.dataset.groups)
+        return self._maximize(replace(objective, origin=origin), cut.n_clusters)
 
     def _maximize(self, objective: Factored | Sampled, n_clusters: int) -> SearchResult:
         found = self.optimizer.maximize(objective, n_clusters, self.rng)

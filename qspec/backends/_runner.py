@@ -25,6 +25,7 @@ from qspec.circuits._amplification import RepeatedSteps
 from qspec.circuits._measurements import MarkedStateMP, OverlapMP
 
 Circuit = Callable[[], Any]
+Execute = Callable[[Device, Sequence[QuantumScript]], Sequence[Any]]
 
 # More gates than this take minutes to write out, and no device returns signal from them.
 MAX_GATES = 2_000_000
@@ -69,10 +70,7 @@ class Runner:
         if self._progress is not None:
             self._progress.set_description(stage)
         self.last_device, way, qubits = self.devices.resolve(tapes[0])
-        if way is Way.COMPILED and self._stand_in is not None:
-            device = self._stand_in
-        else:
-            device = self.devices.open(self.last_device, qubits)
+        device = self._open(self.last_device, way, qubits)
         if way in (Way.AS_DRAWN, Way.COMPILED):
             results = self._run_gates(device, tapes, stage, way)
         else:
@@ -81,6 +79,32 @@ class Runner:
         if self._progress is not None:
             self._progress.update(len(tapes))
         return results
+
+    def run_as_drawn(
+        self, tapes: Sequence[QuantumScript], stage: str, execute: Execute | None = None
+    ) -> list[Any]:
+        """Run small tapes that no rewrite knows, gate by gate.
+
+        With shots they end in one of qspec's measurements. Without, they end in one of
+        PennyLane's, and `execute(device, tapes)` may stand in for `qp.execute`.
+        """
+        way = Way.COMPILED if self.devices.way is Way.COMPILED else Way.AS_DRAWN
+        device = self._open(self.devices.name, way, len(tapes[0].wires))
+        if self.shots:
+            results = self._run_gates(device, tapes, stage, way)
+        else:
+            _require_few_gates(tapes[0])
+            fitted = [fit_to_device(tape, device) for tape in tapes]
+            results = self._queue.run(device, fitted, stage, partial(execute or _execute, device))
+        if self._progress is not None:
+            self._progress.set_description(stage)
+            self._progress.update(len(tapes))
+        return results
+
+    def _open(self, name: str, way: Way, qubits: int) -> Any:
+        if way is Way.COMPILED and self._stand_in is not None:
+            return self._stand_in
+        return self.devices.open(name, qubits)
 
     def _rewritten(self, device: Device, tapes: Sequence[QuantumScript]) -> list[Any]:
         results = []

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from qspec.search._interface import Floats, Labels
+from qspec.search._origin import Origin
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,7 @@ class Factored:
 
     factors: Floats
     sizes: Floats
+    origin: Origin | None = None
 
     @classmethod
     def from_nodes(cls, factors: Any, groups: Labels) -> Factored:

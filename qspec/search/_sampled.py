@@ -15,6 +15,7 @@ from qspec._limits import MAX_REPEATS
 from qspec.backends._runner import Runner
 from qspec.circuits._programs import Amplified
 from qspec.search._interface import Floats, Labels
+from qspec.search._origin import Origin
 from qspec.search._pairs import Pairs, read_pairs
 
 # A term of ⟨M⟩ from fewer accepted shots than this has no meaningful error bar.
@@ -38,6 +39,7 @@ class Sampled:
         self._runner, self._circuit = runner, circuit
         self._groups, self._n_clusters = groups, n_clusters
         self.sizes: Floats = np.bincount(groups).astype(float)
+        self.origin = Origin(runner, circuit, groups)
         self.n_points = len(self.sizes)
         # For each cluster measured: its shots in all, marked, accepted, and inside the cluster.
         self._tallies: dict[tuple[int, ...], NDArray[np.int64]] = {}

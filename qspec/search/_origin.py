@@ -1,0 +1,18 @@
+"""Where an objective came from, for a search that runs circuits of its own."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from qspec.backends._runner import Runner
+from qspec.circuits._programs import Amplified
+from qspec.search._interface import Labels
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The circuit that leaves ρ, the runner that keeps its account, and the point of each node."""
+
+    runner: Runner
+    circuit: Amplified
+    groups: Labels
