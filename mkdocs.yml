@@ -1,0 +1,34 @@
+site_name: qspec
+theme: readthedocs
+use_directory_urls: false
+nav:
+  - Getting started: index.md
+  - How it works: how-it-works.md
+  - The default graph and k: defaults.md
+  - Devices: devices.md
+  - Large data: scale.md
+  - Hardware: hardware.md
+  - Gates and costs: costs.md
+  - Optimisers and gradients: optimizers.md
+  - Pictures: plotting.md
+  - Command line: cli.md
+  - API: api.md
+  - Benchmarks: benchmarks.md
+  - Experiments and sweeps: experiments.md
+  - Limits and the paper: limits.md
+  - Architecture and contributing: architecture.md
+validation:
+  links:
+    anchors: warn
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            heading_level: 3
+            members_order: source
+            merge_init_into_class: true
+            show_bases: false
+            show_root_heading: true
+            show_source: false

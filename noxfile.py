@@ -1,0 +1,67 @@
+"""Every check, each in an environment of its own. Run `nox`, or one with `nox -s NAME`."""
+
+from pathlib import Path
+
+import nox
+
+nox.options.default_venv_backend = "uv|virtualenv"
+
+PINNED = ("-c", "constraints.txt")
+PROJECT = nox.project.load_toml("pyproject.toml")
+
+
+def install_group(session: nox.Session, group: str, *more: str) -> None:
+    session.install(*PINNED, *nox.project.dependency_groups(PROJECT, group), *more)
+
+
+@nox.session
+def tests(session: nox.Session) -> None:
+    """Run the tests, which include the manual's examples."""
+    session.install(*PINNED, "-e", ".[test]")
+    session.run("pytest", "-n", "auto", *session.posargs)
+
+
+@nox.session
+def lint(session: nox.Session) -> None:
+    """Run ruff on all code. Its banned imports are one half of the wall."""
+    install_group(session, "lint")
+    session.run("ruff", "check")
+    session.run("ruff", "format", "--check")
+
+
+@nox.session
+def types(session: nox.Session) -> None:
+    """Run mypy on the source."""
+    install_group(session, "lint", "-e", ".")
+    session.run("mypy")
+
+
+@nox.session
+def layers(session: nox.Session) -> None:
+    """Check that imports point one way, and that none crosses the wall."""
+    install_group(session, "lint")
+    session.run("lint-imports")
+
+
+@nox.session
+def docs(session: nox.Session) -> None:
+    """Build the manual into site/."""
+    install_group(session, "docs")
+    session.run("mkdocs", "build", "--strict")
+
+
+@nox.session
+def wheel(session: nox.Session) -> None:
+    """Install the package with no extra, and run the main job away from the checkout."""
+    session.install(*PINNED, ".")
+    example = Path("examples/moons.csv").resolve()
+    with session.chdir(session.create_tmp()):
+        session.run("qspec", "cluster", str(example), "--out", "labels.csv", "--plot", "moons.png")
+
+
+@nox.session
+def plugins(session: nox.Session) -> None:
+    """Test against the real Qiskit, Braket and Cirq plugins, on their local simulators."""
+    # Not pinned, and without Dask: Braket needs an older cloudpickle and joblib than the rest.
+    session.install("-e", ".[qiskit,braket,cirq]", "pytest", "pytest-xdist")
+    session.run("pytest", "-n", "auto", "tests/plugins", *session.posargs)

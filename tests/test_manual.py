@@ -1,0 +1,26 @@
+"""The manual's Python examples run, a page at a time, and CI runs what the README says."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+EXAMPLE = re.compile(r"(?<!<!-- not run -->\n)^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+EXAMPLES = {
+    page.name: found for page in PAGES if (found := EXAMPLE.findall(page.read_text("utf-8")))
+}
+
+
+@pytest.mark.parametrize("page", EXAMPLES)
+def test_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    namespace = {"__name__": "__main__"}
+    for number, code in enumerate(EXAMPLES[page], 1):
+        exec(compile(code, f"{page}, example {number}", "exec"), namespace)
+
+
+def test_ci_runs_the_readmes_test_command():
+    (command,) = (line for line in PAGES[0].read_text("utf-8").splitlines() if "/pytest" in line)
+    assert command in (ROOT / ".ci" / "run").read_text("utf-8").splitlines()
