@@ -6,16 +6,15 @@ import warnings
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
-from pathlib import Path
 from typing import Any
 
 from qspec.cli._input import Reading, read_dataset
-from qspec.cli._output import check_destinations, check_table_format, labelled_rows, write
+from qspec.cli._output import check_destinations, check_table_format, labelled_rows, save, write
 from qspec.cli._parser import UsageError
 from qspec.cli._picture import draw, picture_format
 from qspec.cli._record import run_record
 from qspec.cli._settings import build_estimator, given_fields
-from qspec.cli._summary import describe_fit, describe_input, say_field
+from qspec.cli._summary import describe_fit, describe_input
 
 
 def run(arguments: Namespace) -> None:
@@ -48,15 +47,15 @@ def run(arguments: Namespace) -> None:
 
     # The rows come first, being the result; the rest is still saved if `head` closes the pipe.
     try:
-        _save("labels", out, labelled_rows(dataset, model.labels_, out))
+        save("labels", out, labelled_rows(dataset, model.labels_, out))
     except BrokenPipeError as error:
         closed: BrokenPipeError | None = error
     else:
         closed = None
     if record:
-        _save("record", record, run_record(reading, dataset, model, seconds, warned))
+        save("record", record, run_record(reading, dataset, model, seconds, warned))
     if plot:
-        _save("picture", plot, draw(model, dataset, plot))
+        save("picture", plot, draw(model, dataset, plot))
     if closed:
         raise closed
 
@@ -75,9 +74,3 @@ def _library_output() -> Iterator[list[str]]:
     with redirect_stdout(sys.stderr), warnings.catch_warnings():
         warnings.showwarning = collect
         yield warned
-
-
-def _save(what: str, destination: str, content: bytes) -> None:
-    write(destination, content)
-    if destination != "-":
-        say_field(what, str(Path(destination).absolute()))

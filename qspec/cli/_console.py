@@ -15,6 +15,11 @@ def remark(kind: str, message: object) -> None:
     say(f"qspec: {kind}: {' '.join(str(message).split())}")
 
 
+def say_field(name: str, value: str) -> None:
+    """Print one line of the summary."""
+    say(f"{name + ':':<11}{value}")
+
+
 def listed(items: Sequence[object], most: int = 8) -> str:
     """Join the first few items with commas, and count the rest."""
     shown = ", ".join(map(str, items[:most]))

@@ -6,7 +6,8 @@ from tokenize import TokenError
 import numpy as np
 from scipy import sparse
 
-from qspec.cli._console import counted, quoted
+from qspec._limits import MAX_POINTS
+from qspec.cli._console import counted
 from qspec.cli._dataset import Dataset, numbered_rows
 from qspec.cli._edges import check_weights
 from qspec.cli._layout import Row
@@ -77,12 +78,14 @@ def load_matrix_market(content: bytes) -> np.ndarray | sparse.csr_array:
     # SciPy's reader can crash on a last line that is cut short and has no line end.
     content = content.rstrip() + b"\n"
     try:
-        n_rows, _, _, _, field, _ = mminfo(io.BytesIO(content))
+        n_rows, n_columns, _, _, field, _ = mminfo(io.BytesIO(content))
     except (ValueError, OverflowError) as error:
         raise _damaged(error) from error
     check_point_count(n_rows)
+    if n_columns > MAX_POINTS:
+        raise ValueError(f"The matrix has {n_columns:,} columns, and the limit is {MAX_POINTS:,}.")
     if field == "complex":
-        raise ValueError(f"The matrix is {quoted(field)}, and only real numbers can be clustered.")
+        raise ValueError("The matrix is complex, and only real numbers can be clustered.")
     try:
         matrix = mmread(io.BytesIO(content), spmatrix=False)
     except (ValueError, OverflowError) as error:

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.dtypes import StringDType
 
 from qspec._files import write_atomically
-from qspec.cli._console import quoted, remark
+from qspec.cli._console import quoted, remark, say_field
 from qspec.cli._dataset import Dataset
 from qspec.cli._numbers import as_floats
 from qspec.cli._spelling import is_number
@@ -68,6 +68,13 @@ def write(destination: str, content: bytes) -> None:
             write_atomically(destination, content)
         except OSError as error:
             raise OSError(error.errno, error.strerror, destination) from error
+
+
+def save(what: str, destination: str, content: bytes) -> None:
+    """Write, and say in the summary where."""
+    write(destination, content)
+    if destination != "-":
+        say_field(what, str(Path(destination).absolute()))
 
 
 def labelled_rows(dataset: Dataset, labels: np.ndarray, destination: str) -> bytes:

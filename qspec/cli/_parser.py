@@ -8,8 +8,13 @@ from typing import Any, NoReturn
 from qspec import __version__
 from qspec._limits import MAX_CLUSTERS, MAX_PHASE_QUBITS, MAX_POINTS
 
+_FILE_HELP = (
+    "a CSV, TSV or whitespace table, .xlsx, .npy or Matrix Market, plain or gzipped; "
+    "- for standard input"
+)
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _FLAGS = {
+    "n_nodes": "--nodes",
     "n_clusters": "--clusters",
     "n_neighbors": "--neighbors",
     "phase_qubits": "--phase-qubits",
@@ -43,6 +48,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"qspec {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     _add_cluster(commands)
+    _add_estimate(commands)
     return parser
 
 
@@ -52,6 +58,7 @@ def in_terms_of_flags(message: str) -> str:
     def flag(match: re.Match[str]) -> str:
         return f"{_FLAGS.get(match[1], '--' + match[1])} {match[2]}"
 
+    message = message.replace("dry_run(X)", "--dry-run").replace("Jobs(cache=...)", "--cache")
     message = _ASSIGNMENT.sub(flag, message)
     return re.sub(rf"(?<![\w'])({'|'.join(_FLAGS)})(?![\w'=])", lambda m: _FLAGS[m[1]], message)
 
@@ -65,12 +72,7 @@ def _add_cluster(commands: Any) -> None:
         "standard output with a 'cluster' column, and a summary goes to standard error.",
         epilog=f"Limits: {MAX_POINTS:,} points and {MAX_CLUSTERS:,} clusters.",
     )
-    command.add_argument(
-        "file",
-        metavar="FILE",
-        help="a CSV, TSV or whitespace table, .xlsx, .npy or Matrix Market, plain or gzipped; "
-        "- for standard input",
-    )
+    command.add_argument("file", type=_path, metavar="FILE", help=_FILE_HELP)
     count = command.add_argument_group("number of clusters (default: found from the data)")
     add = count.add_mutually_exclusive_group().add_argument
     add(
@@ -106,8 +108,45 @@ def _add_cluster(commands: Any) -> None:
 
     _add_reading(command)
     _add_graph(command)
-    _add_circuit(command)
+    add = _add_circuit(command)
+    add(
+        "--evolution",
+        choices=("exact", "trotter"),
+        help="'trotter' diagonalises nothing, as hardware needs (default: exact)",
+    )
+    add(
+        "--counting",
+        choices=("auto", "quantum", "histogram"),
+        help="how eigenvalues are counted (default: auto)",
+    )
     _add_running(command)
+
+
+def _add_estimate(commands: Any) -> None:
+    command = commands.add_parser(
+        "estimate",
+        usage="%(prog)s (FILE | --nodes N --degree D) [--clusters K] [options]",
+        help="estimate qubits, gates and shots, without running a circuit",
+        description="Estimate the qubits, gates and shots that a quantum computer would need, "
+        "for a file of points, a graph, or a size of graph. No circuit is run.",
+    )
+    add = command.add_argument
+    add("file", nargs="?", metavar="FILE", help=_FILE_HELP)
+    add("--nodes", dest="n_nodes", type=_whole(2, MAX_POINTS), metavar="N", help="such as 2^20")
+    add("--degree", type=_whole(1), metavar="D", help="the neighbours of each node")
+    add(
+        "-k",
+        "--clusters",
+        dest="n_clusters",
+        type=_whole(1),
+        metavar="K",
+        help="the clusters to expect (default: 2)",
+    )
+    add("--threshold", type=_threshold, metavar="X", help="(default: the paper's rule of thumb)")
+    add("--json", type=_path, metavar="PATH", help="save the estimate; - prints it as JSON")
+    _add_reading(command)
+    _add_graph(command)
+    _add_circuit(command)
 
 
 def _add_reading(command: argparse.ArgumentParser) -> None:
@@ -145,7 +184,8 @@ def _add_graph(command: argparse.ArgumentParser) -> None:
     add("--metric", metavar="NAME", help="a scikit-learn distance (default: euclidean)")
 
 
-def _add_circuit(command: argparse.ArgumentParser) -> None:
+def _add_circuit(command: argparse.ArgumentParser) -> Callable[..., object]:
+    """Add the circuit's flags that both commands take, and return the means to add more."""
     add = command.add_argument_group("circuit").add_argument
     add(
         "--phase-qubits",
@@ -158,18 +198,9 @@ def _add_circuit(command: argparse.ArgumentParser) -> None:
         choices=("grover", "fixed_point", "none"),
         help="'none' is post-selection alone (default: grover)",
     )
-    add(
-        "--counting",
-        choices=("auto", "quantum", "histogram"),
-        help="how eigenvalues are counted (default: auto)",
-    )
-    add(
-        "--evolution",
-        choices=("exact", "trotter"),
-        help="'trotter' diagonalises nothing, as hardware needs (default: exact)",
-    )
     add("--trotter-order", dest="order", type=_whole(1), metavar="N", help="1, or an even number")
     add("--trotter-steps", dest="steps", type=_whole(1), metavar="N", help="steps per evolution")
+    return add
 
 
 def _add_running(command: argparse.ArgumentParser) -> None:
@@ -215,8 +246,8 @@ def _whole(least: int, most: int | None = None) -> Callable[[str], int]:
 
 
 def _threshold(text: str) -> float:
-    if not 0 < (value := _number(text)) < 1:
-        raise argparse.ArgumentTypeError(f"expected a number between 0 and 1, got {text!r}")
+    if not 0 < (value := _number(text)) <= 1:
+        raise argparse.ArgumentTypeError(f"expected a number above 0 and at most 1, got {text!r}")
     return value
 
 

@@ -1,4 +1,4 @@
-"""The record that `--json` saves. Its format is documented in docs/cli.md."""
+"""The records that `--json` saves. Their formats are documented in docs/cli.md."""
 
 import json
 import math
@@ -37,8 +37,6 @@ def run_record(
 ) -> bytes:
     """Return the record of a fit as JSON."""
     record = {
-        "format": "qspec-run",
-        "version": RECORD_VERSION,
         "input": {
             "options": reading,
             "kind": dataset.kind,
@@ -55,8 +53,17 @@ def run_record(
             "seconds": round(seconds, 3),
             "warnings": warnings,
         },
-        "packages": _versions(),
     }
+    return _as_json("qspec-run", record)
+
+
+def estimate_record(estimate: Any) -> bytes:
+    """Return a `qspec.resources.Estimate` as JSON."""
+    return _as_json("qspec-estimate", {"estimate": estimate})
+
+
+def _as_json(kind: str, content: dict[str, Any]) -> bytes:
+    record = {"format": kind, "version": RECORD_VERSION, **content, "packages": _versions()}
     return (json.dumps(_plain(record), indent=2, allow_nan=False) + "\n").encode()
 
 

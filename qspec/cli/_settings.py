@@ -20,22 +20,27 @@ def given_fields(arguments: Namespace, owner: Any) -> dict[str, Any]:
     return given(arguments, (field.name for field in fields(owner)))
 
 
-def build_estimator(arguments: Namespace, dataset: Dataset) -> Any:
-    """Return the estimator that the flags describe, ready for the data set."""
-    from qspec import QuantumSpectralClustering
+def library_arguments(arguments: Namespace, names: Iterable[str]) -> dict[str, Any]:
+    """Return the named arguments as the library takes them, with several flags made one object."""
     from qspec.backends import Jobs
     from qspec.circuits import TrotterEvolution
 
-    model = QuantumSpectralClustering(verbose=sys.stderr.isatty())
-    settings = given(arguments, model.get_params(deep=False))
+    settings = given(arguments, names)
     if settings.get("amplification") == "none":
         settings["amplification"] = None
-    if dataset.is_graph:
-        settings["affinity"] = "precomputed"
     if trotter := given_fields(arguments, TrotterEvolution):
         if settings.get("evolution") == "exact":
             raise UsageError("--trotter-order and --trotter-steps need --evolution trotter.")
         settings["evolution"] = TrotterEvolution(**trotter)
     if jobs := given_fields(arguments, Jobs):
         settings["jobs"] = Jobs(**jobs)
-    return model.set_params(**settings)
+    return settings
+
+
+def build_estimator(arguments: Namespace, dataset: Dataset) -> Any:
+    """Return the estimator that the flags describe, ready for the data set."""
+    from qspec import QuantumSpectralClustering
+
+    model = QuantumSpectralClustering(verbose=sys.stderr.isatty())
+    model.set_params(**library_arguments(arguments, model.get_params(deep=False)))
+    return model.set_params(affinity="precomputed") if dataset.is_graph else model

@@ -4,13 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from qspec.cli._console import counted, listed, say
+from qspec.cli._console import counted, listed, say_field
 from qspec.cli._dataset import Dataset
-
-
-def say_field(name: str, value: str) -> None:
-    """Print one line of the summary."""
-    say(f"{name + ':':<11}{value}")
 
 
 def describe_input(dataset: Dataset, standardized: bool) -> None:
@@ -34,7 +29,7 @@ def describe_fit(model: Any, seconds: float) -> None:
     say_field("graph", model.affinity_)
     say_field("clusters", f"k = {model.n_clusters_}, of sizes {listed(sizes, 12)}")
     say_field("threshold", f"{model.threshold_:.4g}, with a count of {model.count_:.2f} below it")
-    say_field("qubits", f"{model.n_qubits_}, of which {model.phase_qubits_} hold the phase")
+    say_field("qubits", f"{model.n_qubits_}, with {model.phase_qubits_} for the phase")
     say_field("device", model.device_)
     if model.shots:
         circuits = counted(model.usage_.total_circuits, "circuit")

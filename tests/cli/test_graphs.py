@@ -145,6 +145,7 @@ BANNER = "%%MatrixMarket matrix coordinate real general\n"
         (BANNER + "3 3 2\n1 2 1.0\n", {}, "cut short"),
         (BANNER + "3 3 1\n1 9 1.0\n", {}, "damaged"),
         (BANNER + "9000000000 9000000000 1\n1 2 1.0\n", {}, "more than 5,000,000"),
+        (BANNER + "3 9000000000 1\n1 2 1.0\n", {}, "9,000,000,000 columns"),
         (BANNER.replace("real", "complex") + "2 2 1\n1 2 1 1\n", {}, "only real"),
     ],
 )

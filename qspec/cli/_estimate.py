@@ -1,0 +1,53 @@
+"""`qspec estimate`: the cost on a quantum computer, for a file or for a size of graph."""
+
+from argparse import Namespace
+from inspect import signature
+from typing import Any
+
+from qspec.cli._console import say_field
+from qspec.cli._input import Reading, read_dataset
+from qspec.cli._output import check_destinations, save, write
+from qspec.cli._parser import UsageError
+from qspec.cli._record import estimate_record
+from qspec.cli._settings import given, given_fields, library_arguments
+from qspec.cli._summary import describe_input
+
+_GRAPH_ARGUMENTS = ("affinity", "n_neighbors", "metric")
+
+
+def run(arguments: Namespace) -> None:
+    """Print the estimate that the arguments ask for."""
+    size = given(arguments, ("n_nodes", "degree"))
+    if len(size) != (0 if "file" in arguments else 2):
+        raise UsageError("Give either FILE, or both --nodes and --degree.")
+    if size and (given_fields(arguments, Reading) or given(arguments, _GRAPH_ARGUMENTS)):
+        raise UsageError("The input and graph options need FILE. With --nodes, use --degree.")
+    record: str | None = getattr(arguments, "json", None)
+    table = None if record == "-" else "-"
+    check_destinations(getattr(arguments, "file", None), {"the table": table, "--json": record})
+    graph = None if size else _read_graph(arguments)
+
+    from qspec.resources import estimate
+
+    result = estimate(graph, **library_arguments(arguments, signature(estimate).parameters))
+    if record:
+        save("record", record, estimate_record(result))
+    if table:
+        write(table, f"{result}\n".encode())
+
+
+def _read_graph(arguments: Namespace) -> Any:
+    """Return the graph that a fit on hardware would take, which is the first candidate."""
+    reading = Reading(**given_fields(arguments, Reading))
+    dataset = read_dataset(reading)
+    describe_input(dataset, reading.standardize)
+
+    from qspec.graph import _build
+
+    affinity = "precomputed" if dataset.is_graph else reading.affinity
+    points = _build.read_dataset(dataset.data, affinity, getattr(arguments, "metric", "euclidean"))
+    n_neighbors = getattr(arguments, "n_neighbors", None)
+    graphs = _build.build_graphs(dataset.data, points, affinity, n_neighbors)
+    name, laplacian = next(iter(graphs.items()))
+    say_field("graph", name)
+    return laplacian
