@@ -8,7 +8,6 @@ from functools import partial
 import jax
 import jax.numpy as jnp
 import numpy as np
-from scipy.linalg import hadamard
 
 from qspec.backends._gradients import TrainableOverlap
 from qspec.search._origin import Origin
@@ -49,5 +48,7 @@ def _preparation(
     levels = []
     for level in range(size.bit_length() - 1):
         norms = jnp.sqrt(squares.reshape(n_clusters, 2**level, 2, -1).sum(axis=3) + _FLOOR)
-        levels.append(2 * jnp.arctan2(norms[..., 1], norms[..., 0]) @ hadamard(2**level) / 2**level)
+        branches = np.arange(2**level)
+        walsh = (-1.0) ** np.bitwise_count(branches[:, None] & branches) / 2**level
+        levels.append(2 * jnp.arctan2(norms[..., 1], norms[..., 0]) @ walsh)
     return jnp.concatenate(levels, axis=1), squares.sum(axis=1)
