@@ -151,7 +151,10 @@ def iterate(
         projected = rotation.T @ projected @ rotation
 
         if len(unfinished):
-            active = np.union1d(unfinished, everything[unfinished[-1] :][: n_guards + 1])
+            # The pairs just above slow the last one down unless they improve along with it.
+            last = unfinished[-1]
+            above = everything[last : last + n_guards + 1]
+            active = np.union1d(unfinished, above[values[above] < 3 * values[last]])
         else:
             # Pairs may have changed places while they rested, so all are checked once more.
             active = everything

@@ -34,10 +34,16 @@ class _Level:
 
 @dataclass(frozen=True)
 class Multigrid:
-    """A symmetric positive definite approximation to L⁻¹, exact if it has no levels."""
+    """A symmetric positive definite approximation to L⁻¹, exact if it has no levels.
+
+    Attributes:
+        is_nearly_planar: Whether the coarsest graph is as sparse, and filled in as little, as a
+            planar one. Then the whole matrix would not fill in much either.
+    """
 
     levels: tuple[_Level, ...]
     coarsest: SuperLU | None
+    is_nearly_planar: bool = False
 
     @classmethod
     def build(cls, matrix: sparse.csr_array, budget: float) -> Multigrid:
@@ -47,7 +53,9 @@ class Multigrid:
         while matrix.shape[0]:
             shifted = with_short_indices(matrix + sparse.diags_array(_SHIFT * sizes))
             if elimination_cost(matrix) <= budget:
-                return cls(tuple(levels), _factorize(shifted))
+                factors = _factorize(shifted)
+                planar = shifted.nnz <= 10 * len(sizes) and factors.nnz <= 80 * len(sizes)
+                return cls(tuple(levels), factors, planar)
             spread, matrix = _coarsen(matrix)
             steps = tuple(damping / shifted.diagonal() for damping in _DAMPING)
             levels.append(_Level(shifted, steps, spread.T, spread))
@@ -57,11 +65,6 @@ class Multigrid:
     @property
     def is_exact(self) -> bool:
         return not self.levels
-
-    @property
-    def is_nearly_planar(self) -> bool:
-        """Whether coarsening left about six neighbours a node, so that little would fill in."""
-        return self.coarsest is not None and self.coarsest.nnz <= 80 * self.coarsest.shape[0]
 
     def solve(self, target: np.ndarray, depth: int = 0) -> np.ndarray:
         """Apply one V-cycle to a vector that is orthogonal to the null space."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 from sklearn.utils.extmath import row_norms
 
 _POWERS = {
@@ -87,8 +87,8 @@ def _whitened(rows: np.ndarray, n_points: int, decorrelate: bool) -> np.ndarray:
     spans = np.ptp(rows[:n_points], axis=0)
     rows = (rows - rows[0]) / np.where(spans > 0, spans, np.inf)
     rows /= np.where(spans > 0, rows[:n_points].std(axis=0, ddof=1), 1)
-    if not decorrelate or not spans.any():
+    if not decorrelate:
         return rows
-    variances, axes = linalg.eigh(np.atleast_2d(np.cov(rows[:n_points], rowvar=False)))
-    kept = variances > 1e-12 * variances[-1]
-    return rows @ (axes[:, kept] / np.sqrt(variances[kept]))
+    # The ridge allows for features that are constant, or sums of others.
+    correlations = np.cov(rows[:n_points], rowvar=False) + 1e-11 * np.eye(rows.shape[1])
+    return rows @ np.linalg.inv(np.linalg.cholesky(correlations)).T
