@@ -58,7 +58,7 @@ def plot_phase_histogram(model: Any, *, ax: Axes | None = None) -> Axes:
     ax.set_xticks([origin, *np.exp2(powers)], ["0", "1", *(f"$2^{{{p}}}$" for p in powers[1:])])
     _scale_counts(ax, model.n_clusters_, counts[-1])
     ax.set_xlabel(f"phase, read with {histogram.phase_qubits} qubits")
-    ax.legend(loc="upper left", fontsize="small")
+    ax.legend(loc="upper left" if resolved == 1 else "best", fontsize="small")
     return ax
 
 
