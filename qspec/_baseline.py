@@ -56,7 +56,7 @@ class ClassicalSpectralClustering(ClusterMixin, BaseEstimator):
         data = _parameters.read_input(self, X, reset=True)
         dataset = read_dataset(data, self.affinity, self.metric)
         dataset.require_distinct(self.n_clusters)
-        laplacian, *_ = build_graphs(data, dataset, self.affinity, self.n_neighbors).values()
+        laplacian = build_graphs(data, dataset, self.affinity, self.n_neighbors)[0].laplacian
 
         pairs = lowest_eigenpairs(laplacian, self.n_clusters)
         vectors = pairs.vectors[:, : self.n_clusters]

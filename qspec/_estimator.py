@@ -60,7 +60,7 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
         labels_: The cluster of each row, from 0 without gaps, numbered by first appearance.
         n_clusters_: The number of clusters.
         affinity_: The name of the graph that was used.
-        evidence_: The grounds on which the graph and the number of clusters were chosen.
+        evidence_: Why that graph and that number of clusters, as a `qspec.spectrum.Evidence`.
         laplacian_: The scaled N×N sparse Laplacian that the circuit encodes, before padding.
         threshold_: The threshold that was used.
         count_: The measured number of eigenvalues below it.
@@ -196,7 +196,7 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
             threshold = self.threshold and float(self.threshold)
             selection = select(algorithm, graphs, n_clusters, threshold)
 
-        self._dataset, self.usage_ = dataset, runner.usage
+        self._dataset, self.usage_ = selection.graph.dataset, runner.usage
         self._store(selection)
         for doubt in selection.clustering.doubts:
             warnings.warn(doubt, ClusteringWarning, stacklevel=3)
@@ -205,7 +205,7 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
         result = selection.clustering
         cut, encoded = result.cut, result.circuit.encoded
         self.labels_, self.n_clusters_ = result.labels, cut.n_clusters
-        self.affinity_, self.evidence_ = selection.affinity, selection.evidence
+        self.affinity_, self.evidence_ = selection.graph.name, selection.evidence
         self.laplacian_ = encoded.laplacian.matrix
         self.threshold_, self.count_ = cut.threshold, cut.count
         self.phase_histogram_ = cut.histogram

@@ -24,6 +24,8 @@ def predict(dataset: Dataset, labels: Labels, data: Any) -> Labels:
     queries = data[:, dataset.representatives] if dataset.metric == "precomputed" else data
     if sparse.issparse(dataset.points) != sparse.issparse(queries):
         queries = queries.toarray() if sparse.issparse(queries) else sparse.csr_array(queries)
+    if dataset.units is not None:
+        queries = queries / dataset.units
     near = find_neighbors(dataset.points, min(_VOTERS, dataset.n_points), dataset.metric, queries)
     # Votes fall as the square of distance, so a fitted point keeps its own label.
     ratios = np.divide(

@@ -2,33 +2,217 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from qspec._algorithm import Algorithm, Clustering
-from qspec.graph import Laplacian
-from qspec.spectrum._choice import gap_scores
+from qspec._limits import MAX_CLUSTERS
+from qspec._survey import Survey
+from qspec.graph._auto import Candidate
+from qspec.spectrum._choice import CLEAR_GAP
+from qspec.spectrum._evidence import Evidence, Trial
+from qspec.spectrum._sampled import sampled_cut
+
+# On more points than this, a decisive gap ends the search, and fewer steps are read at first.
+_MANY_POINTS = 5000
+_FEW_STEPS, _USUAL_STEPS, _MOST_STEPS = 16, 64, 256
+# A step above this lies inside the clusters: it is a mode of a few neighbourhoods.
+_INNER_STEP = 2.0**-9
+# Arbitrary pieces of one cluster stay below this ⟨M⟩, and groups of clusters pass it.
+_GROUPED = 0.94
+# Fewer rows than this are strays, and no evidence of a second cluster.
+_FEWEST_ROWS = 3
+_MOST_TRIALS = 8
 
 
 @dataclass(frozen=True)
 class Selection:
-    """The chosen graph's name, its clustering, and the grounds for the choice."""
+    """The chosen graph, its clustering, and the grounds for the choice."""
 
-    affinity: str
+    graph: Candidate
     clustering: Clustering
-    evidence: Any = None
+    evidence: Evidence
+
+
+@dataclass(frozen=True)
+class _Option:
+    """A graph and a number of clusters, with a score that its trial can only lower."""
+
+    survey: Survey
+    n_clusters: int
+    promise: float
+
+    @property
+    def gap(self) -> float:
+        return self.survey.steps.gap(self.n_clusters)
+
+    @property
+    def decisive(self) -> bool:
+        return self.survey.steps.is_decisive(self.n_clusters)
 
 
 def select(
     algorithm: Algorithm,
-    graphs: dict[str, Laplacian],
+    graphs: Sequence[Candidate],
     n_clusters: int | None,
     threshold: float | None,
 ) -> Selection:
     """Cluster the best of the graphs, into the best number of clusters unless that is given."""
-    name, laplacian = next(iter(graphs.items()))
-    probe = algorithm.probe(laplacian)
-    if n_clusters is None and threshold is None and not algorithm.counts_by_sampling:
-        steps = probe.steps(min(16, algorithm.dataset.n_points))
-        n_clusters = 1 + int(gap_scores(steps).argmax()) if len(steps) > 1 else 1
-    return Selection(name, algorithm.run(probe, n_clusters, threshold))
+    first = Survey(algorithm, graphs[0])
+    if threshold is not None:
+        clustering = algorithm.run(first.probe, None, threshold)
+        reason = "The number of clusters is the count below the given threshold."
+        return Selection(first.candidate, clustering, Evidence(reason))
+    if n_clusters is None and algorithm.runner.shots:
+        if not algorithm.counts_by_sampling:
+            n_clusters = sampled_cut(first.probe, None).n_clusters
+        clustering = algorithm.run(first.probe, n_clusters, None)
+        reason = "With shots, the number of clusters is the count of eigenvalues that read 0."
+        return Selection(first.candidate, clustering, Evidence(reason))
+
+    others = [] if first.is_coarse or algorithm.runner.shots else graphs[1:]
+    if n_clusters is None:
+        return _find_clusters(algorithm, first, others)
+    if not others or n_clusters in (1, algorithm.dataset.n_points):
+        return _conclude(first, n_clusters, "The number of clusters was given.", [first])
+    return _choose_graph(algorithm, first, others, n_clusters)
+
+
+def _choose_graph(
+    algorithm: Algorithm, first: Survey, others: Sequence[Candidate], n_clusters: int
+) -> Selection:
+    """Take the graph with the widest gap at k, discounted if it spends clusters on strays."""
+    surveys = [first]
+    if not (first.read(n_clusters + 1).is_decisive(n_clusters) and _is_large(algorithm)):
+        surveys += [Survey(algorithm, graph) for graph in others]
+    gaps = {survey: survey.read(n_clusters + 1).gap(n_clusters) for survey in surveys}
+    options = [
+        _Option(survey, n_clusters, gap)
+        for survey, gap in gaps.items()
+        if gap > CLEAR_GAP or not survey.candidate.suspect
+    ]
+
+    def score(option: _Option) -> float:
+        return option.promise * option.survey.split(n_clusters).balance
+
+    scores = _try(options, score)
+    best = next(iter(scores))
+    reason = f"Of the graphs surveyed, {best.survey.candidate.name!r} shows the given "
+    reason += f"{n_clusters} clusters best."
+    return _conclude(best.survey, n_clusters, reason, surveys, scores)
+
+
+def _find_clusters(algorithm: Algorithm, first: Survey, others: Sequence[Candidate]) -> Selection:
+    """Take the most prominent gap of any graph, unless one blob could show them all."""
+    n_points = algorithm.dataset.n_points
+    most = min(n_points, len(algorithm.dataset.groups) // 2)
+    window = _read_far_enough(first, most, _is_large(algorithm))
+    if (zeros := first.steps.n_zeros) > most and not first.is_coarse:
+        reason = f"The graph falls into {zeros} components, and they are the clusters."
+        return _conclude(first, zeros, reason, [first])
+
+    surveys = [first]
+    scores = _try(_options(first, most), _score) if _is_large(algorithm) else {}
+    if not (scores and next(iter(scores)).decisive):
+        surveys += [Survey(algorithm, graph) for graph in others]
+    for survey in surveys:
+        survey.read(window)
+    options = [option for survey in surveys for option in _options(survey, most)]
+    judge = next((survey for survey in surveys if survey.candidate.smooth), first)
+    if not any(_rules_out_one_blob(option, judge) for option in options):
+        reason = "There is one cluster: no gap between the steps is wider than one blob can show."
+        return _conclude(first, 1, reason, surveys)
+
+    scores = _try(options, _score)
+    best = next(iter(scores))
+    reason = (
+        f"There are {best.n_clusters} clusters: the most prominent gap comes after that many "
+        f"steps of the graph {best.survey.candidate.name!r}."
+    )
+    return _conclude(best.survey, best.n_clusters, reason, surveys, scores)
+
+
+def _read_far_enough(survey: Survey, most: int, sparing: bool) -> int:
+    """Read more steps while the last of them may still lie between clusters; return how many."""
+    window = _FEW_STEPS if sparing else _USUAL_STEPS
+    while (steps := survey.read(window)).n_zeros == window or window <= most:
+        if steps.n_zeros > MAX_CLUSTERS:
+            raise ValueError(
+                f"The graph has more than {MAX_CLUSTERS:,} connected components, and that is the "
+                "limit on clusters. Pass n_clusters, or join the graph up with more edges."
+            )
+        if steps.n_zeros < window - 1 and not _may_hide_clusters(survey, window):
+            break
+        window = min(max(2 * window, _USUAL_STEPS), MAX_CLUSTERS + 2)
+    return window
+
+
+def _may_hide_clusters(survey: Survey, window: int) -> bool:
+    steps = survey.steps
+    if window < _USUAL_STEPS and not any(steps.is_decisive(k) for k in range(2, window)):
+        return True
+    if window >= _MOST_STEPS or survey.is_coarse or steps.phases[window - 1] > _INNER_STEP:
+        return False
+    return (
+        survey.split(max(range(window - 4, window), key=steps.gap)).clustering.objective.value
+        > _GROUPED
+    )
+
+
+def _options(survey: Survey, most: int) -> list[_Option]:
+    steps, graph = survey.steps, survey.candidate
+    least_gap = CLEAR_GAP if graph.fragile or graph.suspect else 0
+    return [
+        _Option(survey, k, steps.prominence(k))
+        for k in range(2, min(most + 1, len(steps.phases), MAX_CLUSTERS + 1))
+        if steps.gap(k) > least_gap
+    ]
+
+
+def _score(option: _Option) -> float:
+    # Bending modes open gaps too, but the pieces that they cut off are far from separate.
+    split = option.survey.split(option.n_clusters)
+    return option.promise * split.cohesion**4 * split.balance
+
+
+def _rules_out_one_blob(option: _Option, judge: Survey) -> bool:
+    survey, n_clusters = option.survey, option.n_clusters
+    if option.decisive and n_clusters == survey.steps.n_zeros and survey is judge:
+        return True
+    significance = survey.steps.significance(n_clusters) if survey is judge else 0
+    if significance < 1 and not option.decisive:
+        return False
+    split = survey.split(n_clusters)
+    return split.smallest >= _FEWEST_ROWS and (option.decisive or significance * split.cohesion > 1)
+
+
+def _try(options: Sequence[_Option], score: Callable[[_Option], float]) -> dict[_Option, float]:
+    """Score the options that can still win, and return them best first."""
+    scores: dict[_Option, float] = {}
+    for option in sorted(options, key=lambda each: (-each.promise, -each.gap))[:_MOST_TRIALS]:
+        if not scores or option.promise > max(scores.values()):
+            scores[option] = score(option)
+    return dict(sorted(scores.items(), key=lambda item: -item[1]))
+
+
+def _is_large(algorithm: Algorithm) -> bool:
+    return algorithm.dataset.n_points > _MANY_POINTS
+
+
+def _conclude(
+    chosen: Survey,
+    n_clusters: int,
+    reason: str,
+    surveys: Sequence[Survey],
+    scores: dict[_Option, float] | None = None,
+) -> Selection:
+    steps = {each.candidate.name: each.steps.phases for each in surveys if len(each.steps.phases)}
+    trials = tuple(_trial(option, score) for option, score in (scores or {}).items())
+    return Selection(chosen.candidate, chosen.solve(n_clusters), Evidence(reason, steps, trials))
+
+
+def _trial(option: _Option, score: float) -> Trial:
+    name, split = option.survey.candidate.name, option.survey.split(option.n_clusters)
+    ratio = math.exp(option.gap)
+    return Trial(name, option.n_clusters, ratio, split.cohesion, split.balance, score)

@@ -48,6 +48,5 @@ def _read_graph(arguments: Namespace) -> Any:
     points = _build.read_dataset(dataset.data, affinity, getattr(arguments, "metric", "euclidean"))
     n_neighbors = getattr(arguments, "n_neighbors", None)
     graphs = _build.build_graphs(dataset.data, points, affinity, n_neighbors)
-    name, laplacian = next(iter(graphs.items()))
-    say_field("graph", name)
-    return laplacian
+    say_field("graph", graphs[0].name)
+    return graphs[0].laplacian

@@ -2,12 +2,113 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache, cached_property, partial
+
+import numpy as np
+from scipy import sparse
+
 from qspec.graph._dataset import Dataset
 from qspec.graph._laplacian import Laplacian
-from qspec.graph._neighbor_graphs import DEFAULT_NEIGHBORS, either_way
+from qspec.graph._neighbor_graphs import DEFAULT_NEIGHBORS
+from qspec.graph._weights import Floats, Weighting
+
+_DENSITY = Weighting(sharing=2, thinning=4, anchor=0.5)
+_WIDE = Weighting(tight=True, sharing=4, thinning=4, anchor=0.05)
+_FINE = Weighting(decay=4, tight=True)
+
+# On a line no path leads around a chance gap, so it takes more neighbours to bridge one.
+_ON_A_LINE = 4
+
+# A table is taken to mix units if one column's spread is this many times the median spread.
+_MIXED_SPREAD = 30
+# With fewer columns, that is more likely a long thin shape.
+_MIXED_COLUMNS = 4
+# With more points, a search that all columns take part in costs many times the rest of the fit.
+_MIXED_POINTS = 5000
 
 
-def candidate_graphs(dataset: Dataset, n_neighbors: int | None) -> dict[str, Laplacian]:
-    """Return the candidates by name. The first is taken when there is no means to choose."""
-    neighbors = dataset.neighbors(n_neighbors or DEFAULT_NEIGHBORS)
-    return {"nearest_neighbors": dataset.laplacian(either_way(neighbors))}
+@dataclass(frozen=True)
+class Candidate:
+    """A graph that may be clustered. It is built when first asked for.
+
+    Attributes:
+        dataset: The points, in the units in which the graph measures them.
+        smooth: Chance opens few gaps in its spectrum, so it can tell one blob from several.
+        fragile: Chance opens many, so only a clear gap may suggest a number of clusters.
+        suspect: One column drowns the others, so only a clear gap counts, even with k given.
+    """
+
+    name: str
+    dataset: Dataset
+    build: Callable[[], Laplacian]
+    smooth: bool = False
+    fragile: bool = False
+    suspect: bool = False
+
+    @cached_property
+    def laplacian(self) -> Laplacian:
+        return self.build()
+
+
+def candidate_graphs(dataset: Dataset, n_neighbors: int | None) -> list[Candidate]:
+    """Return the candidates. The first is taken when there is no means to choose."""
+    graphs = _graphs(dataset, n_neighbors)
+    units = _mixed_units(dataset)
+    if units is None:
+        return graphs
+    standardized = _graphs(
+        replace(dataset, points=dataset.points / units, units=units), n_neighbors
+    )
+    return [
+        *(replace(graph, name=f"standardized_{graph.name}") for graph in standardized),
+        *(replace(graph, smooth=False, suspect=True) for graph in graphs),
+    ]
+
+
+def _graphs(dataset: Dataset, n_neighbors: int | None) -> list[Candidate]:
+    n_points = dataset.n_points
+    on_a_line = dataset.points.shape[1] == 1
+    if n_neighbors:
+        narrow, wide = (min(size, n_points - 1) for size in (n_neighbors, 2 * n_neighbors))
+    else:
+        # A neighbourhood that spans most of the data can show no cluster.
+        usual = DEFAULT_NEIGHBORS * (_ON_A_LINE if on_a_line else 1)
+        narrow, wide = max(min(usual, n_points // 3), 1), max(min(2 * usual, n_points // 2), 1)
+    search = cache(dataset.neighbors)
+
+    def build(weighting: Weighting, size: int) -> Laplacian:
+        if n_points == 1:
+            return dataset.laplacian(sparse.csr_array((1, 1)))
+        if on_a_line:
+            # There, shared neighbours only repeat what the distance says.
+            weighting = replace(weighting, sharing=0)
+        # The spare neighbours settle ties for the last place.
+        near = search(size + max(size // 3, 3))
+        return dataset.laplacian(weighting.weights(near, size, np.bincount(dataset.groups)))
+
+    graphs = [
+        Candidate("density", dataset, partial(build, _DENSITY, narrow)),
+        Candidate("wide", dataset, partial(build, _WIDE, wide), smooth=True),
+        Candidate("fine", dataset, partial(build, _FINE, narrow), fragile=True),
+    ]
+    return graphs[:2] if on_a_line else graphs
+
+
+def _mixed_units(dataset: Dataset) -> Floats | None:
+    """Return each column's spread if the columns seem to be in different units."""
+    points = dataset.points
+    if dataset.metric != "euclidean" or sparse.issparse(points) or len(points) > _MIXED_POINTS:
+        return None
+    ranges = np.ptp(points, axis=0)
+    # A column that differs only by rounding is constant, and must not be blown up.
+    varying = ranges > 8 * np.finfo(points.dtype).eps * np.abs(points).max(axis=0)
+    if varying.sum() < _MIXED_COLUMNS:
+        return None
+    spreads = (points[:, varying] / ranges[varying]).std(axis=0) * ranges[varying]
+    if spreads.max() < _MIXED_SPREAD * np.median(spreads):
+        return None
+    units = np.full(len(ranges), np.inf)
+    units[varying] = spreads
+    return units

@@ -7,7 +7,7 @@ from typing import Any
 
 from qspec._errors import ClusteringWarning
 from qspec.graph._affinity import check_finite, looks_like_affinity
-from qspec.graph._auto import candidate_graphs
+from qspec.graph._auto import Candidate, candidate_graphs
 from qspec.graph._dataset import Dataset
 from qspec.graph._laplacian import Laplacian
 from qspec.graph._neighbor_graphs import DEFAULT_NEIGHBORS, NEIGHBOR_GRAPHS
@@ -37,11 +37,12 @@ def read_dataset(data: Any, affinity: str, metric: Any) -> Dataset:
 
 def build_graphs(
     data: Any, dataset: Dataset, affinity: str, n_neighbors: int | None
-) -> dict[str, Laplacian]:
-    """Return the graph that `affinity` names, or the candidates for "auto", by name."""
+) -> list[Candidate]:
+    """Return the graph that `affinity` names, or the candidates for "auto"."""
     if affinity == "precomputed":
-        return {affinity: Laplacian.from_affinity(data)}
+        return [Candidate(affinity, dataset, lambda: Laplacian.from_affinity(data))]
     if affinity == "auto":
         return candidate_graphs(dataset, n_neighbors)
     neighbors = dataset.neighbors(n_neighbors or DEFAULT_NEIGHBORS)
-    return {affinity: dataset.laplacian(NEIGHBOR_GRAPHS[affinity](neighbors))}
+    weights = NEIGHBOR_GRAPHS[affinity](neighbors)
+    return [Candidate(affinity, dataset, lambda: dataset.laplacian(weights))]

@@ -24,12 +24,14 @@ class Dataset:
         groups: For each row of the data, the index of its distinct point.
         representatives: For each distinct point, its first row in the data.
         metric: The distance between points.
+        units: What each column of the data was divided by to give `points`, if it was.
     """
 
     points: Any
     groups: Indices
     representatives: Indices
     metric: Any = None
+    units: Any = None
 
     @classmethod
     def of_nodes(cls, n_nodes: int) -> Dataset:

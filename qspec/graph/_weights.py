@@ -1,0 +1,95 @@
+"""Edge weights that depend on the neighbourhood of an edge, and on no unit of length."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from qspec.graph._neighbor_graphs import directed
+from qspec.graph._neighbors import Neighbors
+
+Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+
+# The lightest edge, relative to the heaviest. Lighter ones would cost phase qubits for nothing.
+_LIGHTEST = 1e-5
+# Lengths this close are equal. On a grid, rounding must not decide who is a neighbour.
+_TIE = 1 + 1e-6
+# Shared neighbours are counted in blocks of about this many pairs, to bound the memory.
+_BLOCK_PAIRS = 2**23
+
+
+@dataclass(frozen=True)
+class Weighting:
+    """A recipe for weights. A point's spacing is its mean distance to its neighbours.
+
+    Attributes:
+        decay: Weights fall as exp(−decay · (length / spacing)²).
+        tight: Take the smaller spacing of an edge's two ends, not their geometric mean. That
+            parts a dense cluster from sparse surroundings.
+        sharing: The power of the share of neighbours that the ends have in common.
+        thinning: The power by which weights fall where the spacing exceeds its median. That
+            makes it cheap to cut through noise and through the valley between two modes.
+        anchor: The least weight from a point to its nearest denser neighbour, relative to a
+            typical point's heaviest edge. It keeps an outlier from becoming a cluster.
+    """
+
+    decay: float = 1
+    tight: bool = False
+    sharing: int = 0
+    thinning: int = 0
+    anchor: float = 0
+
+    def weights(self, near: Neighbors, size: int, copies: NDArray[np.intp]) -> sparse.csr_array:
+        """Return symmetric weights from each point to its `size` nearest.
+
+        Args:
+            near: At least `size` neighbours of each point. Later ones count only if they tie.
+            size: How many neighbours a point lists.
+            copies: How many rows of the data each point stands for.
+        """
+        listed = near.distances <= near.distances[:, size - 1 : size] * _TIE
+        width = int(listed.any(axis=0).sum())
+        near, listed = (
+            Neighbors(near.indices[:, :width], near.distances[:, :width]),
+            listed[:, :width],
+        )
+        # Distinct points can be at distance 0, in the cosine metric for one.
+        lengths = np.maximum(near.distances / (near.distances.max() or 1), 1e-100)
+        spacing = lengths[:, :size].mean(axis=1)
+        here, there = spacing[:, None], spacing[near.indices]
+
+        scale = np.minimum(here, there) if self.tight else np.sqrt(here * there)
+        weights = np.exp(-self.decay * (lengths / scale) ** 2) * listed
+        if self.sharing:
+            weights *= _shared(near, listed) ** self.sharing
+        weights *= np.minimum(np.median(spacing) / np.maximum(here, there), 1) ** self.thinning
+        if self.anchor:
+            uphill = np.where(listed & (there * _TIE < here), lengths, np.nan)
+            anchors = uphill <= np.fmin.reduce(uphill, axis=1, keepdims=True) * _TIE
+            least = self.anchor * np.median(weights.max(axis=1))
+            weights[anchors] = np.maximum(weights[anchors], least)
+        # Rounded data show their density only in their repeats.
+        weights *= np.sqrt(copies[:, None] * copies[near.indices])
+
+        one_way = directed(near, np.maximum(weights / weights.max(), _LIGHTEST) * listed)
+        return one_way.maximum(one_way.T)
+
+
+def _shared(near: Neighbors, listed: Flags) -> Floats:
+    """Return the cosine between the neighbourhoods, centres included, at the ends of each edge."""
+    n_points, width = listed.shape
+    members = directed(near, listed) + sparse.eye_array(n_points, format="csr")
+    transposed = members.T.tocsr()
+    common = np.empty(listed.shape)
+    step = max(_BLOCK_PAIRS // width**2, 1)
+    for start in range(0, n_points, step):
+        ends = near.indices[start : start + step]
+        overlaps = members[start : start + step] @ transposed
+        rows = np.repeat(np.arange(len(ends)), width)
+        common[start : start + step] = overlaps[rows, ends.ravel()].reshape(ends.shape)
+    sizes = listed.sum(axis=1) + 1
+    return common / np.sqrt(sizes[:, None] * sizes[near.indices])
