@@ -72,6 +72,11 @@ class DeviceChoice:
         """Whether every gate costs time, so that deep circuits are to be avoided."""
         return self.way in (Way.AS_DRAWN, Way.COMPILED)
 
+    @property
+    def may_be_noisy(self) -> bool:
+        """Whether the device is anything but one of the simulators known to be ideal."""
+        return self.way is Way.COMPILED
+
     def precisions(self, laplacian: Laplacian, sampled: bool) -> range:
         """Return the widths of phase register to try, from the first to the cap."""
         width = laplacian.n_qubits

@@ -19,7 +19,13 @@ from pennylane.tape import QuantumScript
 
 from qspec._errors import ShotError
 from qspec.backends._cache import Result, ResultCache, fingerprint
-from qspec.backends._plugins import batch_limit, device_identity, fresh_seed, is_passing_fault
+from qspec.backends._plugins import (
+    batch_limit,
+    device_identity,
+    fresh_seed,
+    is_passing_fault,
+    without_spare_wires,
+)
 from qspec.backends._usage import CircuitRecord, Usage
 
 Execute = Callable[[Sequence[QuantumScript]], Sequence[Any]]
@@ -122,10 +128,9 @@ class JobQueue:
         ]
         for start in range(0, len(missing), size):
             batch = missing[start : start + size]
-            with fresh_seed(device, job=len(self._records)):
-                answers = self._send(
-                    execute, [tapes[i] for i in batch], [records[i] for i in batch]
-                )
+            sent = [tapes[index] for index in batch]
+            with fresh_seed(device, job=len(self._records)), without_spare_wires(device, sent):
+                answers = self._send(execute, sent, [records[index] for index in batch])
             for index, answer in zip(batch, answers, strict=True):
                 results[index] = result = _plain(answer)
                 if self._cache:

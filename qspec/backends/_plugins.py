@@ -7,7 +7,7 @@ them to the real thing.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from importlib.util import find_spec
 from typing import Any
@@ -122,6 +122,29 @@ def fresh_seed(device: Device, job: int) -> Iterator[None]:
         yield
     finally:
         options["seed_simulator"] = seed
+
+
+@contextmanager
+def without_spare_wires(device: Device, tapes: Sequence[QuantumScript]) -> Iterator[None]:
+    """Have qiskit.remote leave out the wires past those that the tapes use.
+
+    It measures every wire it was opened with. It is natural to open it with all the qubits of
+    the machine, and a noisy fake backend then takes minutes over a circuit of five.
+    """
+    if device_name(device) != "qiskit.remote":
+        yield
+        return
+    wires, options = device.wires, device._transpile_args
+    width = 1 + max(wire for tape in tapes for wire in tape.wires)
+    layout = options.get("initial_layout")
+    if isinstance(layout, Sequence):
+        device._transpile_args = options | {"initial_layout": layout[:width]}
+    if layout is None or isinstance(layout, Sequence):
+        device._wires = Wires(range(width))
+    try:
+        yield
+    finally:
+        device._wires, device._transpile_args = wires, options
 
 
 def device_identity(device: Device) -> dict[str, Any]:

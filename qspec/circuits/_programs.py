@@ -1,4 +1,4 @@
-"""The algorithm's circuits, as quantum functions. Every device runs these same five."""
+"""The algorithm's circuits, as quantum functions. Every device runs these same ones."""
 
 from __future__ import annotations
 
@@ -12,8 +12,11 @@ from qspec.circuits._block import Registers
 from qspec.circuits._counting import QuantumCounting
 from qspec.circuits._evolution import Evolution
 from qspec.circuits._measurements import OverlapMP, PairsMP, PhaseHistogramMP, marked_state
+from qspec.circuits._observables import cluster_state
 from qspec.circuits._pair_readout import PairReadout
+from qspec.circuits._phase_estimation import PhaseEstimation
 from qspec.circuits._readings import marked_readings
+from qspec.circuits._synthesis import prepare_amplitudes
 from qspec.graph import Laplacian
 
 Amplifier = type[Amplification] | type[FixedPointAmplification]
@@ -37,6 +40,14 @@ class Encoded:
     def histogram(self, lowest: int, sharp: int, up_to: float = 1.0) -> Any:
         self.prepare()
         return PhaseHistogramMP(self.registers.phase, lowest=lowest, up_to=up_to, sharp=sharp)
+
+    def noise_check(self) -> Any:
+        """Estimate the phase of the uniform state, which is 0 on every graph."""
+        laplacian, registers = self.laplacian, self.registers
+        uniform = cluster_state(range(laplacian.n_nodes), laplacian.n_qubits)
+        prepare_amplitudes(uniform, registers.eigenstate)
+        PhaseEstimation(laplacian, registers.phase + registers.eigenstate, self.evolution)
+        return PhaseHistogramMP(registers.phase, lowest=1, up_to=1.0, sharp=1)
 
     def counting(self, threshold: float, counting_qubits: int) -> Any:
         wires = self.registers.wires

@@ -68,6 +68,19 @@ class Probe:
         number = min(number, self.laplacian.n_nodes)
         return self.histogram(self.precisions[-1], number, sharp=0).steps(number)
 
+    def signal(self, phase_qubits: int) -> float:
+        """Return the share of phase estimations that the device's noise leaves intact.
+
+        The rest are taken to read anything with equal chance.
+        """
+        if not self.runner.devices.may_be_noisy:
+            return 1.0
+        (result,) = self.runner.run([self.encoded(phase_qubits).noise_check], "noise check")
+        phases, chances, _ = result
+        by_chance = 2.0**-phase_qubits
+        right = float(chances[phases <= by_chance][-1])
+        return max((right - by_chance) / (1 - by_chance), 0.0)
+
     def count(self, phase_qubits: int, expected: float, threshold: float) -> float:
         """Return the number of eigenvalues below the threshold, by quantum counting."""
         width = counting_qubits_for(expected, 2**self.laplacian.n_qubits)

@@ -2,6 +2,10 @@
 
 Each further phase qubit doubles the depth, so these searches ask less than the exact ones. They
 repeat a circuit only while its error bar leaves the next decision open.
+
+Noise pulls a count towards that of random readings, which would pass for too little precision and
+call for a circuit deeper and noisier still. So counts are corrected by the signal that a noise
+check finds, and precision stops growing where that signal ends.
 """
 
 from __future__ import annotations
@@ -10,7 +14,14 @@ import math
 from dataclasses import dataclass, field
 
 from qspec._limits import MAX_CLUSTERS, MAX_REPEATS
-from qspec.spectrum._histogram import Floats, PhaseHistogram, pool, weight_from_count
+from qspec.circuits._readings import marked_readings
+from qspec.spectrum._histogram import (
+    Floats,
+    PhaseHistogram,
+    count_from_weight,
+    pool,
+    weight_from_count,
+)
 from qspec.spectrum._probe import Cut, Probe
 from qspec.spectrum._threshold import (
     SETTLED,
@@ -22,6 +33,8 @@ from qspec.spectrum._threshold import (
 
 # Without k, the count is resolved this far before the search gives up on a large graph.
 _MOST_FOUND = 64
+# With less signal than this, a corrected count says more about the noise than about the graph.
+_LEAST_SIGNAL = 0.15
 
 
 @dataclass
@@ -36,12 +49,13 @@ class _Tally:
     results: list[Floats] = field(default_factory=list)
 
     def __post_init__(self) -> None:
+        self.signal = self.probe.signal(self.phase_qubits)
         self.repeat()
 
     def repeat(self) -> bool:
-        """Add a quarter to the shots, unless that passes the limit on repeats."""
+        """Add a quarter to the shots, unless that passes the limit on repeats or cannot help."""
         done = len(self.results)
-        repeats = min(max(done // 4, 1), MAX_REPEATS - done)
+        repeats = min(max(done // 4, 1), (1 if self.drowned else MAX_REPEATS) - done)
         if repeats:
             self.results += self.probe.run_histogram(
                 self.phase_qubits, self.lowest, self.lowest, self.up_to, repeats
@@ -52,15 +66,32 @@ class _Tally:
         return bool(repeats)
 
     @property
+    def drowned(self) -> bool:
+        return self.signal < _LEAST_SIGNAL
+
+    @property
     def count(self) -> float:
-        return self.histogram.count(self.threshold)
+        """The count that a noiseless device would give; as measured, if that is past telling."""
+        measured = self.histogram.count(self.threshold)
+        if self.signal == 1 or self.drowned:
+            return measured
+        edge = marked_readings(self.threshold, self.phase_qubits) / 2**self.phase_qubits
+        random = float(count_from_weight(edge, edge, self.probe.laplacian))
+        return max(random + (measured - random) / self.signal, 0.0)
 
     def error(self, expected: float = 1) -> float:
         """Return the count's standard error. A count of 0 from few shots is not a sure 0."""
         laplacian = self.probe.laplacian
-        weight = weight_from_count(max(self.count, expected), self.threshold, laplacian)
-        return 2**laplacian.n_qubits * math.sqrt(
-            weight * (1 - weight) / (self.histogram.shots or 1)
+        measured = max(self.histogram.count(self.threshold), expected)
+        weight = weight_from_count(measured, self.threshold, laplacian)
+        spread = math.sqrt(weight * (1 - weight) / (self.histogram.shots or 1))
+        return 2**laplacian.n_qubits * spread / (1 if self.drowned else self.signal)
+
+    def too_noisy(self) -> str:
+        return (
+            f"The device is too noisy for this graph: {self.signal:.0%} of the signal survives "
+            f"phase estimation on {self.phase_qubits} phase qubits, so the clusters may be wrong. "
+            "Use a quieter device or a smaller graph."
         )
 
 
@@ -71,28 +102,47 @@ def sampled_cut_for_clusters(probe: Probe, n_clusters: int) -> Cut:
     """
     slack = max(0.75, n_clusters / 4)
     enough, phase_qubits = n_clusters + slack, probe.precisions[0]
+    tallies: list[_Tally] = []
     while True:
         tally = _Tally(probe, phase_qubits, 2.0**-phase_qubits, 2 * n_clusters + 2)
+        if tally.drowned:
+            best = tallies[-1] if tallies else tally
+            doubt = tally.too_noisy()
+            return Cut(best.histogram, best.threshold, n_clusters, best.count, doubt=doubt)
+        tallies.append(tally)
         while (error := tally.error(n_clusters)) > slack / 3:
             if tally.count - 2 * error > enough or not tally.repeat():
                 break
         if tally.count <= enough or phase_qubits == probe.precisions[-1]:
             break
-        # A count far too high is halved by each qubit in two dimensions, and at most quartered.
-        halvings = math.log2(tally.count / enough) / (2 if probe.runner.devices.gate_by_gate else 1)
-        phase_qubits = min(phase_qubits + max(int(halvings), 1), probe.precisions[-1])
+        phase_qubits = min(phase_qubits + _further_qubits(tallies, enough), probe.precisions[-1])
 
     histogram, size, doubt = tally.histogram, 2**phase_qubits, ""
-    if tally.count < n_clusters - slack:
+    if max(tally.count, histogram.count(tally.threshold)) < n_clusters - slack:
         start, stop = (first_reading(histogram.count, n_clusters + h, size) for h in (-0.5, 0.5))
         tally.threshold = min(max(start, (start + stop - 1) // 2), size) / size
     if tally.count > enough:
         doubt = (
             f"With {phase_qubits} phase qubits, {tally.count:.1f} ± {tally.error():.1f} "
             f"eigenvalues read below the threshold, more than n_clusters={n_clusters}. The graph "
-            "has more components than that, or needs more phase_qubits, or the device is too noisy."
+            "has more components than that, or needs more phase_qubits."
         )
     return Cut(histogram, tally.threshold, n_clusters, tally.count, doubt=doubt)
+
+
+def _further_qubits(tallies: list[_Tally], enough: float) -> int:
+    """Return how many more phase qubits should bring the last count down to `enough`."""
+    last = tallies[-1]
+    halvings = math.log2(last.count / enough)
+    if last.probe.runner.devices.gate_by_gate:
+        # One qubit too many doubles the depth, so assume the best: that each quarters the count.
+        return max(int(halvings / 2), 1)
+    # Each qubit halves the count for points in a plane, and takes off √2 for points on a line.
+    rate = 1.0
+    if len(tallies) > 1:
+        before = tallies[-2]
+        rate = math.log2(before.count / last.count) / (last.phase_qubits - before.phase_qubits)
+    return math.ceil(halvings / min(max(rate, 0.5), 1))
 
 
 def sampled_cut(probe: Probe, threshold: float | None) -> Cut:
@@ -111,7 +161,11 @@ def sampled_cut(probe: Probe, threshold: float | None) -> Cut:
         first = min(max(first, resolving(threshold) - 2 * probe.runner.devices.gate_by_gate), cap)
     coarse = tally(first)
     while True:
-        fine = tally(coarse.phase_qubits + 1) if coarse.phase_qubits < cap else coarse
+        last = coarse.phase_qubits == cap or coarse.drowned
+        fine = coarse if last else tally(coarse.phase_qubits + 1)
+        if fine.drowned:
+            count, agreed, error = coarse.count, False, 0.0
+            break
         while (error := max(coarse.error(), fine.error())) > SETTLED:
             noisier = coarse if coarse.error() > fine.error() else fine
             if abs(coarse.count - fine.count) > 0.5 + 2 * error or not noisier.repeat():
@@ -127,5 +181,7 @@ def sampled_cut(probe: Probe, threshold: float | None) -> Cut:
     doubt = "" if agreed else unsettled(count, coarse.phase_qubits)
     if error > 2 * SETTLED:
         doubt = f"The count is only known to be {count:.1f} ± {error:.1f}. Pass more shots."
+    if fine.drowned or (count < 0.5 and fine.signal < 1):  # every graph has an eigenvalue 0
+        doubt = fine.too_noisy()
     n_clusters = min(max(round(count), 1), probe.laplacian.n_nodes)
     return Cut(coarse.histogram, coarse.threshold, n_clusters, count, doubt=doubt)

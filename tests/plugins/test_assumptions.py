@@ -58,6 +58,15 @@ def test_qiskit_remote_is_refused_with_wires_that_it_mixes_up(plugin_device):
         fit_to_device(tape, device)
 
 
+@pytest.mark.parametrize("layout", [None, [3, 5, 8, 11, 14]])
+def test_qiskit_remote_measures_no_spare_wire_and_is_left_as_it_was(plugin_device, layout):
+    device = plugin_device("qiskit.remote", 5, initial_layout=layout)
+    before = identity(device)
+    run(device, COINS)
+    assert device._current_job.num_bits == 3
+    assert identity(device) == before
+
+
 @pytest.mark.parametrize("name", NAMES)
 def test_compiled_gates_mean_the_same_on_the_plugin(plugin_device, name):
     gates = [qp.RY(1.1, 0), qp.RX(0.7, 1), qp.QFT([0, 1, 2]), qp.CRY(2.0, [2, 0]), qp.H(1)]
