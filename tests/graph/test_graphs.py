@@ -18,7 +18,7 @@ def test_neighbour_graphs_are_scaled_by_the_true_largest_degree(affinity, join):
     weights = join(listed, listed.T)
     degrees = weights.sum(axis=1)
     dataset = read_dataset(points, affinity, "euclidean")
-    found = build_graphs(points, dataset, affinity, 4)[affinity].matrix.toarray()
+    found = build_graphs(points, dataset, affinity, 4)[0].laplacian.matrix.toarray()
     np.testing.assert_allclose(found, (np.diag(degrees) - weights) / (2 * (degrees.max() + 1)))
 
 
