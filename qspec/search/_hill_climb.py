@@ -90,9 +90,12 @@ class HillClimb:
             labels = rng.permutation(objective.n_points) % n_clusters
             points = rng.permutation(objective.n_points)
         else:
-            pairs = objective.pairs
-            labels = self._best_of(pairs.density, pairs.profiles(rng), n_clusters, rng).labels
-            points = pairs.doubtful(labels)[:_CHECKED_POINTS]
+            while True:
+                pairs = objective.pairs
+                labels = self._best_of(pairs.density, pairs.profiles(rng), n_clusters, rng).labels
+                points = pairs.doubtful(labels)[:_CHECKED_POINTS]
+                if not len(points) or not objective.read_more_pairs():
+                    break
             if not objective.resolves_one_move(labels, self.significance):
                 points = points[:0]
         return climb_by_measuring(objective, labels, points, self.significance)

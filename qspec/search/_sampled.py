@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -20,6 +20,8 @@ from qspec.search._pairs import Pairs, read_pairs
 
 # A term of ⟨M⟩ from fewer accepted shots than this has no meaningful error bar.
 _LEAST_ACCEPTED = 30
+# Noise dilutes the pairs, so on a device that may have it they are read up to this many times.
+_MOST_PAIR_READINGS = 6
 
 
 @dataclass(frozen=True)
@@ -43,11 +45,21 @@ class Sampled:
         self.n_points = len(self.sizes)
         # For each cluster measured: its shots in all, marked, accepted, and inside the cluster.
         self._tallies: dict[tuple[int, ...], NDArray[np.int64]] = {}
+        self._pair_readings = 1
 
     @cached_property
     def pairs(self) -> Pairs:
         """Pair readout, which is run when first asked for."""
         return read_pairs(self._runner, self._circuit, self._groups, self._n_clusters)
+
+    def read_more_pairs(self) -> bool:
+        """Add as many pairs again as were first read, if that may help, and say if it was done."""
+        if not self._runner.devices.may_be_noisy or self._pair_readings == _MOST_PAIR_READINGS:
+            return False
+        self._pair_readings += 1
+        more = read_pairs(self._runner, self._circuit, self._groups, self._n_clusters)
+        self.pairs = replace(more, counts=self.pairs.counts + more.counts)
+        return True
 
     @property
     def success_probability(self) -> float:
@@ -81,6 +93,11 @@ class Sampled:
     def doubt(self, labels: Labels) -> str:
         """Say why the shots do not support these labels; empty if they do."""
         estimate, n_nodes = self.measure(labels), len(self._groups)
+        if estimate.value - 5 * estimate.error > 1:
+            return (
+                f"⟨M⟩ = {estimate.value:.3f} ± {estimate.error:.3f} is more than any state can "
+                "give, so the device is faulty or its qubits decay, and the labels mean little."
+            )
         if self._n_clusters in (1, self.n_points):
             return ""
         mixed = self._n_clusters / n_nodes
