@@ -19,6 +19,8 @@ _NODE = r"([\W_]?node)?([\W_]?(id|name))?"
 _SOURCE = re.compile(rf"(source|src|from){_NODE}|(node|vertex)[\W_]?[1a]", re.IGNORECASE)
 _TARGET = re.compile(rf"(target|dst|dest|to){_NODE}|(node|vertex)[\W_]?[2b]", re.IGNORECASE)
 _WEIGHT = re.compile(r"weights?|w|similarity|affinity|strength", re.IGNORECASE)
+# Padding NULs, zero-width spaces and colour codes would split a node in two unseen.
+_INVISIBLE = re.compile(r"[\x00\u200b\ufeff]|\x1b\[[\d;]*m")
 _ATTRIBUTES = re.compile(r" \{(?:'.*)?\}(?=\r?$)", re.MULTILINE)
 
 
@@ -145,6 +147,7 @@ def _number_nodes(pairs: np.ndarray) -> tuple[list[str], np.ndarray]:
 
 
 def _canonical(name: str) -> str:
+    name = _INVISIBLE.sub("", name)
     # An array of floats saves node 7 as 7.0 or as 7.000000000000000000e+00.
     if re.fullmatch(r"\d+\.0+|\d\.\d+[eE]\+\d\d", name) and float(name).is_integer():
         return str(int(float(name)))

@@ -39,6 +39,7 @@ EDGE_LISTS = {
     "both directions": EDGES + "b,a,2\nd,c,3\n",
     "unequal directions": EDGES.replace("2", "1") + "b,a,3\n",
     "repeats": EDGES.replace("3", "1") + "c,d,2\n",
+    "invisible characters": EDGES.replace("a,b", "\x1b[1ma\x1b[0m,b\x00"),
     "loop": EDGES + "a,a,9\n",
     "networkx": "a b {'weight': 2, 'x': 1}\nb c {'weight': 0.5}\nc a {}\nc d {'weight': 3}\n",
 }
