@@ -74,6 +74,11 @@ def open_device(name: str, n_wires: int, seed: int) -> Device:
 
 def fit_to_device(tape: QuantumScript, device: Device) -> QuantumScript:
     """Move a tape onto the first wires of the device, whatever they are called."""
+    if not tape.shots and _only_samples(device):
+        # Qiskit would run 1,024 shots of its own accord, outside the budget and the account.
+        raise DeviceError(
+            f"The device {device_name(device)!r} gives no exact results. Pass shots=, such as 2000."
+        )
     if device.wires is None:
         return tape
     if len(tape.wires) > len(device.wires):
@@ -223,6 +228,16 @@ def _plugin(device: Device) -> str | None:
             if kind.__module__.startswith(module):
                 return plugin
     return None
+
+
+def _only_samples(device: Device) -> bool:
+    target = _unwrapped(device)
+    match _plugin(device):
+        case "qiskit":
+            return not getattr(target, "_is_state_backend", False)
+        case "braket":
+            return "StateVector" not in target._braket_result_types
+    return False
 
 
 def _is_installed(module: str) -> bool:

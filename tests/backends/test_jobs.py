@@ -162,30 +162,40 @@ def test_usage_gives_the_size_of_each_stage():
     ]
 
 
-RUN = """
+FIT = """
 import sys
+import numpy as np
 import pennylane as qp
-from qspec.backends._jobs import JobQueue, Jobs
+from qspec import QuantumSpectralClustering
+from qspec.backends import Jobs
+from qspec.backends._cache import fingerprint
 
-def execute(tapes):
-    (tape,) = tapes
-    print(tape.shots.total_shots, flush=True)
-    if tape.shots.total_shots == 4:
-        sys.stdin.read()
-    return qp.execute(tapes, device)
+class Provider(qp.devices.DefaultQubit):
+    def execute(self, circuits, execution_config=None):
+        print(fingerprint(circuits), flush=True)
+        sys.stdin.readline()  # the test lets each job through, or holds it up
+        return super().execute(circuits, execution_config)
 
-device = qp.device("default.qubit")
-tapes = [qp.tape.QuantumScript([qp.H(0)], [qp.counts(wires=0)], shots=n) for n in range(1, 7)]
-JobQueue(Jobs(cache=sys.argv[1], batch_size=1)).run(device, tapes, "test", execute)
+groups = [0, 1, 1, 0]
+model = QuantumSpectralClustering(
+    2, affinity="precomputed", evolution="trotter", device=Provider(seed=0), shots=2000,
+    jobs=Jobs(cache=sys.argv[1]),
+).fit(np.equal.outer(groups, groups).astype(float))
+assert model.labels_.tolist() == groups
+print([record.cached for record in model.usage_.circuits].count(True))
 """
 
 
-def test_a_killed_run_resumes_without_sending_a_finished_circuit_again(tmp_path):
-    command = [sys.executable, "-c", RUN, str(tmp_path)]
+def test_a_killed_fit_resumes_without_sending_a_finished_circuit_again(tmp_path):
+    command = [sys.executable, "-c", FIT, str(tmp_path)]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
-        sent = [int(process.stdout.readline()) for _ in range(4)]
+        process.stdin.write(b"\n\n")
+        process.stdin.flush()
+        *finished, in_flight = (process.stdout.readline().strip() for _ in range(3))
         process.kill()
-    assert sent == [1, 2, 3, 4]
-    assert process.returncode != 0
+        assert process.wait() != 0
     resumed = subprocess.run(command, input=b"", capture_output=True, check=True)
-    assert resumed.stdout.split() == [b"4", b"5", b"6"]
+    *sent, cached = resumed.stdout.split()
+    assert sent[0] == in_flight
+    assert not set(sent) & set(finished)
+    assert int(cached) == len(finished)

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 
 import numpy as np
 import pytest
+from pennylane.exceptions import DeviceError
 
 from qspec import QuantumSpectralClustering
 from qspec.backends import Jobs
@@ -61,6 +62,21 @@ def test_qiskit_remote_recovers_the_groups_at_every_level(plugin_device, level, 
 def test_the_other_ways_in_work_too(plugin_device, name, options):
     plugin_device(name, 1)
     assert model(name, **options).fit(cliques([0, 1, 1, 0])).labels_.tolist() == [0, 1, 1, 0]
+
+
+@pytest.mark.parametrize("name", ["qiskit.aer", "qiskit.remote"])
+def test_without_shots_a_device_that_only_samples_is_sent_nothing(plugin_device, name):
+    device = plugin_device(name, 9)
+    with device.tracker as tracker, pytest.raises(DeviceError, match="Pass shots="):
+        model(device, shots=None).fit(cliques([0, 1, 1, 0]))
+    assert not tracker.totals
+
+
+@pytest.mark.parametrize("name", LOCAL)
+def test_a_state_vector_simulator_needs_no_shots(plugin_device, name):
+    device = plugin_device(name, 9, **{"method": "statevector"} if name == "qiskit.aer" else {})
+    fitted = model(device, shots=None).fit(cliques([0, 1, 1, 0]))
+    np.testing.assert_allclose(fitted.density_matrix(), cliques([0, 1, 1, 0]) / 4, atol=0.01)
 
 
 @contextmanager
