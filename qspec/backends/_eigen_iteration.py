@@ -21,6 +21,7 @@ from qspec.backends._eigen_multigrid import Multigrid
 
 # No residual can be told from zero below this, since the matrix has a norm of about 1.
 ROUNDING = 2e-15
+_PATIENCE = 30
 
 # A Krylov space holds at most this many vectors of one eigenspace.
 KRYLOV_WIDTH = 4
@@ -130,6 +131,9 @@ def iterate(
         errors = np.sqrt(np.abs(energies) / np.maximum(values[active], ROUNDING**2))
         movable = np.einsum("ij,ij->i", residuals, residuals) > ROUNDING**2
         del residuals
+        if step >= _PATIENCE:
+            # Rounding stirs a crowd of eigenvalues this small for ever, and no register parts them.
+            movable &= np.maximum(values[active], energies) > ROUNDING / 20
         unfinished = active[movable & ((errors > limits[active]) | (step < steps.start))]
         if not len(unfinished) and len(active) == width:
             return Block(values, basis[:width].copy(), converged=True)

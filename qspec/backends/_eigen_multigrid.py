@@ -23,6 +23,8 @@ _DAMPING = (0.55, 1.45)
 # A step function is steeper than the smooth vector it stands for, so corrections come out short.
 _STRETCH = 1.4
 
+_HUB_DEGREE = 1_000
+
 
 @dataclass(frozen=True)
 class _Level:
@@ -48,7 +50,7 @@ class Multigrid:
     @classmethod
     def build(cls, matrix: sparse.csr_array, budget: float) -> Multigrid:
         """Coarsen a banded Laplacian without isolated nodes until `budget` flops factorise it."""
-        levels = []
+        levels: list[_Level] = []
         sizes = np.ones(matrix.shape[0])
         while matrix.shape[0]:
             shifted = with_short_indices(matrix + sparse.diags_array(_SHIFT * sizes))
@@ -88,10 +90,13 @@ class Multigrid:
 def banded_order(matrix: sparse.csr_array) -> np.ndarray:
     """List the nodes that have edges so that neighbours are close together."""
     lengths = np.diff(matrix.indptr)
-    # SciPy's ordering takes time quadratic in a hub's degree, and no order makes a hub banded.
-    if not 0 < lengths.max(initial=0) < 20_000:
-        return np.flatnonzero(lengths)
-    order = reverse_cuthill_mckee(matrix, symmetric_mode=True)
+    # Hubs go last: no band holds them, and SciPy takes time quadratic in their degree.
+    hubs = lengths > _HUB_DEGREE
+    order = np.flatnonzero(~hubs)
+    rest = matrix[order][:, order] if hubs.any() else matrix
+    if rest.nnz:
+        order = order[reverse_cuthill_mckee(rest, symmetric_mode=True)]
+    order = np.concatenate([order, np.flatnonzero(hubs)])
     return order[lengths[order] > 0]
 
 

@@ -159,8 +159,23 @@ def test_a_long_path_has_relatively_accurate_values():
 def test_a_weak_edge_gives_its_eigenvalue_far_below_rounding(size, weight):
     laplacian = Laplacian.from_affinity(chained(cloud(size, 10), 2, weight))
     exact = -laplacian.matrix[0, size] * 2 / size
-    assert 0 < lowest_eigenpairs(laplacian, 1).floor <= exact or size == 40
+    first = lowest_eigenpairs(laplacian, 1)
+    assert len(first.values) > 1 or 0 < first.floor <= exact
     np.testing.assert_allclose(lowest_eigenpairs(laplacian, 2).values[1], exact, rtol=1e-6)
+
+
+def test_a_crowd_of_eigenvalues_below_rounding_is_no_obstacle(monkeypatch):
+    monkeypatch.setattr(_eigensolver, "_LAST_RESORT_NODES", 0)
+    weights = kneighbors_graph(
+        np.random.default_rng(0).standard_t(1, (2000, 5)), 8, mode="distance"
+    )
+    weights.data = np.exp(-(weights.data**2))
+    laplacian = Laplacian.from_affinity(weights + weights.T)
+    n_null = len(lowest_eigenpairs(laplacian, 1).values)
+    pairs = lowest_eigenpairs(laplacian, n_null + 10)
+    assert 0 < pairs.values[n_null] <= pairs.values[-1] < 1e-15
+    assert 0 < pairs.floor < 1e-15
+    assert abs(laplacian.matrix @ pairs.vectors).max() < 1e-8
 
 
 def test_results_repeat_and_leave_the_global_generator_alone():
