@@ -11,7 +11,7 @@ from pennylane.exceptions import DeviceError
 from pennylane.operation import Operator
 from scipy.linalg import schur
 
-from qspec.circuits._synthesis import Gate, conjugate, diagonal, inverse
+from qspec.circuits._synthesis import Gate, conjugate, diagonal, expand, inverse
 
 Controls = tuple[Hashable, ...]
 
@@ -44,7 +44,8 @@ def lower(op: Operator, controls: Controls = ()) -> list[Gate]:
     if name == "QubitUnitary" and controls:
         return _lower_controlled_matrix(op, controls)
     if isinstance(op, qp.ops.Adjoint):
-        return inverse(lower(op.base, controls))
+        # Expanding first makes the gates a mirror image, which can cancel the original.
+        return inverse(list(expand(lower(op.base, controls))))
     if isinstance(op, qp.ops.Controlled):
         pairs = zip(op.control_wires, op.control_values, strict=True)
         flips = [Gate("PauliX", (wire,)) for wire, value in pairs if not value]

@@ -35,11 +35,10 @@ class Gate(NamedTuple):
 
 
 def to_operators(gates: Iterable[Gate]) -> list[Operator]:
-    """Return one new operator per gate, since a queue records an object only once."""
-    return [
-        getattr(qp, name)(wires=wires) if angle is None else getattr(qp, name)(angle, wires=wires)
-        for name, wires, angle in expand(gates)
-    ]
+    """Return the gates as PennyLane operators."""
+    # Operators are slow to build, so equal gates share one; but a queue records each only once.
+    build = _operator if qp.QueuingManager.recording() else cache(_operator)
+    return [build(gate) for gate in expand(gates)]
 
 
 def inverse(gates: Sequence[Gate]) -> list[Gate]:
@@ -124,6 +123,11 @@ def prepare_amplitudes(amplitudes: ArrayLike, wires: Sequence[Hashable]) -> list
     return to_operators(gates)
 
 
+def _operator(gate: Gate) -> Operator:
+    angles = [] if gate.angle is None else [gate.angle]
+    return getattr(qp, gate.name)(*angles, wires=gate.wires)
+
+
 def _controlled_rz(angle: float, controls: Sequence[Hashable], target: Hashable) -> list[Gate]:
     """Apply RZ(angle) when all k controls are 1, in about k² CNOTs."""
     if len(controls) <= _MAX_GRAY_CONTROLS:
@@ -167,12 +171,13 @@ def _rotate_from_zero(
             table = np.fmax(low, high)
     table = np.nan_to_num(table).ravel()
     plain = multiplexed_rotation("RY", table, needed, target)
-    # X·RY(θ)|0⟩ = RY(π − θ)|0⟩, so the closing CNOT can be folded into the angles.
+    if not needed:
+        return plain
+    # X·RY(θ)|0⟩ = RY(π − θ)|0⟩, so the angles can make up for one CNOT more or less at the end.
     table[len(table) // 2 :] = pi - table[len(table) // 2 :]
     folded = multiplexed_rotation("RY", table, needed, target)
-    if needed and folded[-1:] == [Gate("CNOT", (needed[0], target))]:
-        return min(plain, folded[:-1], key=count_cnots)
-    return plain
+    flip = Gate("CNOT", (needed[0], target))
+    return min(plain, folded[:-1] if folded[-1:] == [flip] else [*folded, flip], key=count_cnots)
 
 
 def _walsh(values: ArrayLike) -> NDArray[np.float64]:

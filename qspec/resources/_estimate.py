@@ -22,6 +22,7 @@ from qspec.resources import _shots
 from qspec.resources._evolution import GraphSize, counted_powers, modelled_powers
 from qspec.resources._report import Estimate, Workload
 from qspec.resources._stages import count_stages
+from qspec.spectrum._counting import counting_qubits_for
 
 # Up to here, compiling one Trotter step takes seconds.
 _MAX_COUNTED_NODES = 256
@@ -74,7 +75,7 @@ def estimate(
             f"a classical diagonalisation; got {evolution!r}."
         )
     iterations, success, angle = _amplify(amplification, n_clusters / n_states)
-    counting_qubits = _shots.counting_qubits(n_states, n_clusters)
+    counting_qubits = counting_qubits_for(n_clusters, n_states)
 
     counted = laplacian is not None and size.n_nodes <= _MAX_COUNTED_NODES
     powers = modelled_powers(size, evolution, phase_qubits)

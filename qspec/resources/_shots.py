@@ -2,20 +2,13 @@
 
 from __future__ import annotations
 
-from math import ceil, log2, pi, sqrt
+from math import ceil
+
+from qspec.search._pairs import PAIRS_PER_NODE
 
 # A counting shot lands next to the true angle with probability 8/π² or more, so the median of
 # this many is wrong less than once in a hundred runs.
 COUNTING_SHOTS = 15
-
-# With this many accepted pairs a node is in eight on average, and one node in 3,000 is in none.
-PAIRS_PER_NODE = 4
-
-
-def counting_qubits(n_states: int, n_clusters: int) -> int:
-    """Return the t′ at which one step of the counting register changes the count by at most ½."""
-    slope = 2 * pi * sqrt(n_clusters * max(n_states - n_clusters, 1))
-    return ceil(log2(2 * slope))
 
 
 def histogram_shots(n_states: int, n_clusters: int) -> int:

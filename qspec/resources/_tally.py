@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from math import pi, remainder
 
+import pennylane as qp
 import pennylane.estimator as qre
 
 from qspec.backends._axes import whole_quarters
@@ -65,7 +66,7 @@ class Tally:
 
     def rotation_precision(self) -> float:
         """Return how exact each rotation must be for this circuit as a whole to be right."""
-        rotations = qre.estimate(self._workflow(None), {"RZ", *_FIXED_GATES}).gate_counts["RZ"]
+        rotations = self._resources({"RZ", *_FIXED_GATES}, None).gate_counts["RZ"]
         return float(_SYNTHESIS_ERROR / max(rotations, 1))
 
     def t_equivalent(self) -> int:
@@ -75,17 +76,18 @@ class Tally:
 
     def cost(self, qubits: int, precision: float) -> Cost:
         """Price the gates on a circuit of this width, with rotations made to this precision."""
-        resources = qre.estimate(self._workflow(precision), _FIXED_GATES)
+        resources = self._resources(_FIXED_GATES, precision)
         counts = resources.gate_counts
         logical_qubits = qubits + resources.zeroed_wires
         return Cost(qubits, self.depth, self.cnot, logical_qubits, counts["Toffoli"], counts["T"])
 
-    def _workflow(self, precision: float | None) -> qre.Prod:
+    @qp.QueuingManager.stop_recording()
+    def _resources(self, gate_set: set[str], precision: float | None) -> qre.Resources:
         factors = [(qre.Identity(), 1)]
         for (name, n_controls), count in self.non_clifford.items():
             gate = getattr(qre, name)(*([precision] if name in ("RZ", "PhaseShift") else []))
             factors.append((qre.Controlled(gate, n_controls, 0) if n_controls else gate, count))
-        return qre.Prod(factors)
+        return qre.estimate(qre.Prod(factors), gate_set)
 
 
 def circuit_depth(gates: Iterable[Gate]) -> int:
