@@ -16,7 +16,10 @@ def directed(neighbors: Neighbors, weights: Any = 1.0) -> sparse.csr_array:
     """Return the matrix with an entry from each point to each of its neighbours."""
     n_points, width = neighbors.indices.shape
     data = np.broadcast_to(weights, (n_points, width)).astype(float).ravel()
-    layout = data, neighbors.indices.flatten(), np.arange(n_points + 1) * width
+    # Transposing a large graph waits on memory, and short indices move less of it.
+    index = sparse.get_index_dtype(maxval=n_points * max(width, 1))
+    starts = np.arange(n_points + 1, dtype=index) * width
+    layout = data, neighbors.indices.astype(index).ravel(), starts
     matrix = sparse.csr_array(layout, (n_points, n_points))
     matrix.sort_indices()
     return matrix

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from qspec._threads import map_in_threads
 from qspec.graph._neighbor_graphs import directed
 from qspec.graph._neighbors import Neighbors
 
@@ -19,7 +20,7 @@ _LIGHTEST = 1e-5
 # Lengths this close are equal. On a grid, rounding must not decide who is a neighbour.
 _TIE = 1 + 1e-6
 # Shared neighbours are counted in blocks of about this many pairs, to bound the memory.
-_BLOCK_PAIRS = 2**23
+_BLOCK_PAIRS = 2**17
 
 
 @dataclass(frozen=True)
@@ -82,14 +83,16 @@ class Weighting:
 def _shared(near: Neighbors, listed: Flags) -> Floats:
     """Return the cosine between the neighbourhoods, centres included, at the ends of each edge."""
     n_points, width = listed.shape
-    members = directed(near, listed) + sparse.eye_array(n_points, format="csr")
-    transposed = members.T.tocsr()
-    common = np.empty(listed.shape)
+    members = np.c_[np.arange(n_points), np.where(listed, near.indices, -1)].astype(np.int32)
+
+    def count(ends: slice) -> NDArray[np.intp]:
+        theirs = members.take(near.indices[ends], axis=0)
+        both = np.concatenate([theirs, np.broadcast_to(members[ends, None], theirs.shape)], axis=2)
+        both.sort(axis=2)
+        return ((both[..., 1:] == both[..., :-1]) & (both[..., 1:] >= 0)).sum(axis=2)
+
     step = max(_BLOCK_PAIRS // width**2, 1)
-    for start in range(0, n_points, step):
-        ends = near.indices[start : start + step]
-        overlaps = members[start : start + step] @ transposed
-        rows = np.repeat(np.arange(len(ends)), width)
-        common[start : start + step] = overlaps[rows, ends.ravel()].reshape(ends.shape)
+    blocks = [slice(start, start + step) for start in range(0, n_points, step)]
+    common = np.concatenate(map_in_threads(count, blocks))
     sizes = listed.sum(axis=1) + 1
     return common / np.sqrt(sizes[:, None] * sizes[near.indices])
