@@ -38,7 +38,7 @@ class Problem:
     sizes: np.ndarray
 
     def deflate(self, rows: np.ndarray) -> None:
-        """Remove the null space from a vector, or from each row, in place."""
+        """Remove the null space from each row, in place."""
         sums = np.add.reduceat(rows, np.cumsum(self.sizes) - self.sizes, axis=-1)
         rows -= np.repeat(sums / self.sizes, self.sizes, axis=-1)
 

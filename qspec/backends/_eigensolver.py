@@ -94,14 +94,15 @@ class _Solver:
         if not matrix.data.all():
             matrix = matrix.copy()
             matrix.eliminate_zeros()
-        # The two kinds of component agree on a symmetric matrix, and this one needs no transpose.
-        self.n_null, self.components = connected_components(matrix, connection="strong")
-        order = banded_order(matrix)
-        self.order = order[np.argsort(self.components[order], kind="stable")]
-        sizes = np.bincount(self.components[order])
-        self.problem = Problem(reordered(matrix, self.order), sizes[sizes > 0])
+        self.order, self.problem = _arranged(matrix)
+        # Components are numbered in the order of their first nodes.
+        sizes, firsts = self.problem.sizes, np.arange(matrix.shape[0])
+        leaders = np.minimum.reduceat(self.order, np.cumsum(sizes) - sizes)
+        firsts[self.order] = np.repeat(leaders, sizes)
+        self.components = (np.cumsum(firsts == np.arange(len(firsts))) - 1)[firsts]
+        self.n_null = int(self.components.max()) + 1
         self.rank = matrix.shape[0] - self.n_null
-        self.progress = _Progress(Block(np.empty(0), np.empty((0, len(order))), True), 0, 0)
+        self.progress = _Progress(Block(np.empty(0), np.empty((0, len(self.order))), True), 0, 0)
         self.latest: Eigenpairs | None = None
 
     def lowest(self, count: int, accurate: int) -> Eigenpairs:
@@ -137,7 +138,8 @@ class _Solver:
             steps = range(_LEAST_STEPS if len(fresh) else 0, _MAX_STEPS)
             block = iterate(problem, self.inverse, np.vstack([rows, fresh]), tolerances, steps)
             if block.converged:
-                return _Progress(_sharpened(problem, block), tight, rough)
+                located = not tight and block.values[0] > 1000 * ROUNDING
+                return _Progress(block if located else _sharpened(problem, block), tight, rough)
             # The last pair wanted may lie in a tight cluster, which a wider block spans.
             rows, width = block.rows, len(block.rows) + 16 * (attempt + 1)
         raise ConvergenceError(
@@ -184,6 +186,18 @@ class _Solver:
 
 
 _SOLVERS: WeakKeyDictionary[Laplacian, _Solver] = WeakKeyDictionary()
+
+
+def _arranged(matrix: sparse.csr_array) -> tuple[np.ndarray, Problem]:
+    """List the nodes that have edges, banded and with each component in one run."""
+    order = banded_order(matrix)
+    matrix = reordered(matrix, order)
+    # The two kinds of component agree on a symmetric matrix, and this one needs no transpose.
+    labels = connected_components(matrix, connection="strong")[1]
+    if (np.diff(labels) < 0).any():
+        grouped = np.argsort(labels, kind="stable")
+        order, matrix = order[grouped], reordered(matrix, grouped)
+    return order, Problem(matrix, np.bincount(labels))
 
 
 def _diagonalize(problem: Problem) -> Block:
