@@ -40,10 +40,10 @@ def ascend_density(
 ) -> tuple[Floats, Floats]:
     """Return the final log-shares and the relaxed ⟨M⟩ at each step, from one compiled loop."""
     n_points, n_clusters = shares.shape
-    rows, columns = _bucket(n_points, least=1024), _bucket(n_clusters, least=4)
+    rows, columns = _bucket(n_points, least=512), _bucket(n_clusters, least=4)
     if isinstance(density, Factored):
         # The ρ of a small graph may have any rank, and padding it generously costs little.
-        rank = _bucket(density.factors.shape[1], least=16 if rows > 1024 else 512)
+        rank = _bucket(density.factors.shape[1], least=16 if rows > 512 else 256)
         relaxed = jax.tree_util.Partial(_from_factors, _padded(density.factors, rows, rank))
     else:
         entries = sparse.coo_array(density.matrix)

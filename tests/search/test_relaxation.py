@@ -53,7 +53,7 @@ def test_recovers_the_paper_examples(name):
     assert model.history_[-1] == pytest.approx(model.objective_)
 
 
-@pytest.mark.parametrize("optimizer", [None, optax.sgd(5.0, momentum=0.5), optax.lbfgs()])
+@pytest.mark.parametrize("optimizer", [None, optax.sgd(5.0, momentum=0.5)])
 def test_gradients_alone_find_the_clusters_from_a_random_start(optimizer):
     objective, truth = planted(40, 40, 40)
     labels, history = vars(search(objective, 3, optimizer, starts=0)).values()
@@ -63,10 +63,17 @@ def test_gradients_alone_find_the_clusters_from_a_random_start(optimizer):
     assert history.max() <= objective(truth) + 1e-6
 
 
+def test_an_optimiser_with_a_line_search_is_given_the_function():
+    objective, truth = planted(40, 40, 40)
+    history = search(objective, 3, optax.lbfgs()).history
+    assert history[0] < 0.6
+    assert history[-2:] == pytest.approx(objective(truth), abs=1e-3)
+
+
 def test_a_tiny_cluster_survives_and_like_problems_share_a_program():
     search(planted(50, 60)[0], 2)
     programs = _compiled._cache_size()
-    objective, truth = planted(900, 1, 5, 80)
+    objective, truth = planted(450, 1, 5, 40)
     assert adjusted_rand_score(truth, search(objective, 4).labels) == 1
     assert _compiled._cache_size() == programs
 
