@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from qspec._algorithm import Algorithm, Clustering
 from qspec._limits import MAX_CLUSTERS
-from qspec._survey import Survey
+from qspec._survey import Split, Survey
 from qspec.graph._auto import Candidate
 from qspec.spectrum._choice import CLEAR_GAP
 from qspec.spectrum._evidence import Evidence, Trial
@@ -23,6 +23,8 @@ _INNER_STEP = 2.0**-9
 _GROUPED = 0.94
 # Fewer rows than this are strays, and no evidence of a second cluster.
 _FEWEST_ROWS = 3
+# The pieces of a square or a ball, whose symmetry opens gaps, stay below this cohesion.
+_LEAST_COHESION = 0.8
 _MOST_TRIALS = 8
 
 
@@ -59,7 +61,7 @@ def select(
     threshold: float | None,
 ) -> Selection:
     """Cluster the best of the graphs, into the best number of clusters unless that is given."""
-    first = Survey(algorithm, graphs[0])
+    first, others = _contenders(algorithm, graphs, compare=threshold is None)
     if threshold is not None:
         clustering = algorithm.run(first.probe, None, threshold)
         reason = "The number of clusters is the count below the given threshold."
@@ -71,12 +73,22 @@ def select(
         reason = "With shots, the number of clusters is the count of eigenvalues that read 0."
         return Selection(first.candidate, clustering, Evidence(reason))
 
-    others = [] if first.is_coarse or algorithm.runner.shots else graphs[1:]
     if n_clusters is None:
         return _find_clusters(algorithm, first, others)
     if not others or n_clusters in (1, algorithm.dataset.n_points):
         return _conclude(first, n_clusters, "The number of clusters was given.", [first])
     return _choose_graph(algorithm, first, others, n_clusters)
+
+
+def _contenders(
+    algorithm: Algorithm, graphs: Sequence[Candidate], compare: bool
+) -> tuple[Survey, Sequence[Candidate]]:
+    """Return the graph to start with, and its rivals if the circuits can tell them apart."""
+    if compare and len(graphs) > 1 and not algorithm.runner.shots:
+        first = Survey(algorithm, graphs[1])
+        if not first.is_coarse:
+            return first, graphs[2:]
+    return Survey(algorithm, graphs[0]), []
 
 
 def _choose_graph(
@@ -117,10 +129,10 @@ def _find_clusters(algorithm: Algorithm, first: Survey, others: Sequence[Candida
     if not (scores and next(iter(scores)).decisive):
         surveys += [Survey(algorithm, graph) for graph in others]
     for survey in surveys:
-        survey.read(window)
+        survey.read(_FEW_STEPS if survey.candidate.fragile else window)
     options = [option for survey in surveys for option in _options(survey, most)]
     judge = next((survey for survey in surveys if survey.candidate.smooth), first)
-    if not any(_rules_out_one_blob(option, judge) for option in options):
+    if _is_one_blob(options, judge):
         reason = "There is one cluster: no gap between the steps is wider than one blob can show."
         return _conclude(first, 1, reason, surveys)
 
@@ -176,15 +188,30 @@ def _score(option: _Option) -> float:
     return option.promise * split.cohesion**4 * split.balance
 
 
-def _rules_out_one_blob(option: _Option, judge: Survey) -> bool:
-    survey, n_clusters = option.survey, option.n_clusters
-    if option.decisive and n_clusters == survey.steps.n_zeros and survey is judge:
-        return True
-    significance = survey.steps.significance(n_clusters) if survey is judge else 0
-    if significance < 1 and not option.decisive:
+def _is_one_blob(options: Sequence[_Option], judge: Survey) -> bool:
+    """Whether no graph has a decisive gap, and the smoothest has no significant one."""
+    if judge.steps.n_zeros > 1:
         return False
-    split = survey.split(n_clusters)
-    return split.smallest >= _FEWEST_ROWS and (option.decisive or significance * split.cohesion > 1)
+    for option in options:
+        if option.decisive and option.survey.split(option.n_clusters).smallest >= _FEWEST_ROWS:
+            return False
+    gaps = [
+        (judge.steps.significance(each.n_clusters), each.n_clusters)
+        for each in options
+        if each.survey is judge
+    ]
+    for significance, n_clusters in sorted(gaps, reverse=True)[: _MOST_TRIALS // 2]:
+        if significance > 1 and significance * _credibility(judge.split(n_clusters)) > 1:
+            return False
+    return True
+
+
+def _credibility(split: Split) -> float:
+    # A blob's own gaps come from its symmetry, which gives leaky pieces, or from its tails,
+    # which give small ones.
+    if split.cohesion < _LEAST_COHESION or split.smallest < _FEWEST_ROWS:
+        return 0
+    return split.cohesion * min(2 * split.balance, 1)
 
 
 def _try(options: Sequence[_Option], score: Callable[[_Option], float]) -> dict[_Option, float]:

@@ -14,6 +14,8 @@ from qspec.graph._laplacian import Laplacian
 from qspec.graph._neighbor_graphs import DEFAULT_NEIGHBORS
 from qspec.graph._weights import Floats, Weighting
 
+# Flatter weights mean higher eigenvalues: two fewer phase qubits, and a quarter of the depth.
+_SHALLOW = Weighting(decay=0, sharing=2, thinning=2, anchor=0.5)
 _DENSITY = Weighting(sharing=2, thinning=4, anchor=0.5)
 _WIDE = Weighting(tight=True, sharing=4, thinning=4, anchor=0.05)
 _FINE = Weighting(decay=4, tight=True)
@@ -53,16 +55,17 @@ class Candidate:
 
 
 def candidate_graphs(dataset: Dataset, n_neighbors: int | None) -> list[Candidate]:
-    """Return the candidates. The first is taken when there is no means to choose."""
-    graphs = _graphs(dataset, n_neighbors)
+    """Return the graph to take when there is no means to choose, then those to choose among."""
+    shallow, *graphs = _graphs(dataset, n_neighbors)
     units = _mixed_units(dataset)
     if units is None:
-        return graphs
+        return [shallow, *graphs]
     standardized = _graphs(
         replace(dataset, points=dataset.points / units, units=units), n_neighbors
     )
     return [
-        *(replace(graph, name=f"standardized_{graph.name}") for graph in standardized),
+        shallow,
+        *(replace(graph, name=f"standardized_{graph.name}") for graph in standardized[1:]),
         *(replace(graph, smooth=False, suspect=True) for graph in graphs),
     ]
 
@@ -82,18 +85,20 @@ def _graphs(dataset: Dataset, n_neighbors: int | None) -> list[Candidate]:
         if n_points == 1:
             return dataset.laplacian(sparse.csr_array((1, 1)))
         if on_a_line:
-            # There, shared neighbours only repeat what the distance says.
-            weighting = replace(weighting, sharing=0)
+            # There, shared neighbours only repeat what the distance says, and spacing answers
+            # twice as strongly to density as in the plane.
+            weighting = replace(weighting, sharing=0, thinning=weighting.thinning // 2)
         # The spare neighbours settle ties for the last place.
         near = search(size + max(size // 3, 3))
         return dataset.laplacian(weighting.weights(near, size, np.bincount(dataset.groups)))
 
     graphs = [
+        Candidate("shallow", dataset, partial(build, _SHALLOW, narrow)),
         Candidate("density", dataset, partial(build, _DENSITY, narrow)),
         Candidate("wide", dataset, partial(build, _WIDE, wide), smooth=True),
         Candidate("fine", dataset, partial(build, _FINE, narrow), fragile=True),
     ]
-    return graphs[:2] if on_a_line else graphs
+    return graphs[:-1] if on_a_line else graphs
 
 
 def _mixed_units(dataset: Dataset) -> Floats | None:

@@ -53,12 +53,14 @@ class Steps:
         A ratio of 3 is nothing at k = 2 and striking at k = 30. Of several clear gaps, the last
         stands out most, so groups of clusters give way to the clusters themselves.
         """
-        return min(self.gap(k), CLEAR_GAP) / (_CHAIN_GROWTH * _stride(k) + _CHANCE_GAP)
+        # A step that reads 0 may be any amount lower, so the gap above it is only a bound.
+        gap = CLEAR_GAP if k == self.n_zeros else min(self.gap(k), CLEAR_GAP)
+        return gap / (_CHAIN_GROWTH * _stride(k) + _CHANCE_GAP)
 
     def significance(self, k: int) -> float:
         """Return the gap in units of the widest that a single blob is expected to show."""
         growth = _CHAIN_GROWTH
-        if (later := min(2 * k + 2, len(self.phases) - 1)) > k:
+        if (later := min(2 * k + 2, len(self.phases) - 1)) > k + 2:
             # A flat spectrum, as of many dimensions or a block model, makes a small gap telling.
             # The growth is doubled because a blob may be longer than it is wide.
             measured = math.log(self.phases[later] / self.phases[k]) / math.log(later / k)
@@ -68,7 +70,7 @@ class Steps:
 
     def is_decisive(self, k: int) -> bool:
         """Whether the gap is too wide for chance on any graph, even among few points."""
-        return self.gap(k) > CLEAR_GAP + (0 if k == self.n_zeros else 1.5 * self._smallness(k))
+        return k == self.n_zeros or self.gap(k) > CLEAR_GAP + 1.5 * self._smallness(k)
 
     def _smallness(self, k: int) -> float:
         return _FEW_POINTS * k / self.sample_size
