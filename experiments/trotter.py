@@ -35,7 +35,6 @@ SMALL_GRAPHS = (
     "bridged cliques",
     "weighted cliques",
 )
-RENUMBERINGS = 20
 
 
 def graph_weights(name: str, seed: int) -> np.ndarray:
@@ -97,9 +96,9 @@ def measure_error(graph: str, order: int, steps: int, device: str, seed: int) ->
     }
 
 
-def measure_size(graph: str, seed: int) -> dict:
+def measure_size(graph: str, renumberings: int, seed: int) -> dict:
     weights, rng = graph_weights(graph, seed), np.random.default_rng(seed)
-    orders = [rng.permutation(len(weights)) for _ in range(RENUMBERINGS)]
+    orders = [rng.permutation(len(weights)) for _ in range(renumberings)]
     laplacians = [Laplacian.from_affinity(weights[np.ix_(order, order)]) for order in orders]
     row = {}
     for phase_qubits in range(1, PHASE_QUBITS + 1):
@@ -108,7 +107,7 @@ def measure_size(graph: str, seed: int) -> dict:
             for laplacian in (Laplacian.from_affinity(weights), *laplacians)
         )
         row[f"cnot_t{phase_qubits}"] = as_numbered
-        row[f"worst_renumbered_t{phase_qubits}"] = max(renumbered)
+        row[f"worst_renumbered_t{phase_qubits}"] = max(renumbered, default=None)
     return row
 
 
@@ -122,13 +121,16 @@ def main() -> None:
     )
     parser.add_argument("--orders", type=int, nargs="+", default=[1, 2, 4])
     parser.add_argument("--steps", type=int, nargs="+", default=[1, 2, 4])
+    parser.add_argument("--renumberings", type=int, default=20, help="random orders of the nodes")
     options = parser.parse_args()
     experiment = Experiment.from_options(options)
 
     cases = grid(graph=options.graphs, order=options.orders, steps=options.steps)
     rows = experiment.run(measure_error, cases, device=options.device, seed=options.seed)
     experiment.write_table(rows)
-    sizes = experiment.run(measure_size, grid(graph=SMALL_GRAPHS), seed=options.seed)
+    sizes = experiment.run(
+        measure_size, grid(graph=SMALL_GRAPHS), renumberings=options.renumberings, seed=options.seed
+    )
     experiment.write_table(sizes, "small_circuits")
 
     with experiment.figure(size=(3.4 * len(options.graphs), 5.6)) as figure:

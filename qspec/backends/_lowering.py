@@ -1,4 +1,4 @@
-"""Any unitary operation as the gates of qspec's synthesis, up to a global phase and on its own wires."""
+"""Any unitary operation as a list of `Gate`, up to a global phase and on its own wires."""
 
 from __future__ import annotations
 
