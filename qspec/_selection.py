@@ -19,8 +19,10 @@ _MANY_POINTS = 5000
 _FEW_STEPS, _USUAL_STEPS, _MOST_STEPS = 16, 64, 256
 # A step above this lies inside the clusters: it is a mode of a few neighbourhoods.
 _INNER_STEP = 2.0**-9
-# Arbitrary pieces of one cluster stay below this ⟨M⟩, and groups of clusters pass it.
-_GROUPED = 0.94
+# In an even cloud of N points, step k lies above this many times k / N. Necks push it lower.
+_SLOW = 0.035
+# Arbitrary pieces of a cluster stay below these values of ⟨M⟩, and groups of clusters pass them.
+_TOUCHING_GROUPS, _SEPARATE_GROUPS = 0.89, 0.98
 # Fewer rows than this are strays, and no evidence of a second cluster.
 _FEWEST_ROWS = 3
 # The pieces of a square or a ball, whose symmetry opens gaps, stay below this cohesion.
@@ -95,9 +97,10 @@ def _choose_graph(
     algorithm: Algorithm, first: Survey, others: Sequence[Candidate], n_clusters: int
 ) -> Selection:
     """Take the graph with the widest gap at k, discounted if it spends clusters on strays."""
-    surveys = [first]
-    if not (first.read(n_clusters + 1).is_decisive(n_clusters) and _is_large(algorithm)):
-        surveys += [Survey(algorithm, graph) for graph in others]
+    if _is_large(algorithm) and first.read(n_clusters + 1).is_decisive(n_clusters):
+        reason = f"The first graph separates the given {n_clusters} clusters beyond doubt."
+        return _conclude(first, n_clusters, reason, [first])
+    surveys = [first, *(Survey(algorithm, graph) for graph in others)]
     gaps = {survey: survey.read(n_clusters + 1).gap(n_clusters) for survey in surveys}
     options = [
         _Option(survey, n_clusters, gap)
@@ -125,8 +128,7 @@ def _find_clusters(algorithm: Algorithm, first: Survey, others: Sequence[Candida
         return _conclude(first, zeros, reason, [first])
 
     surveys = [first]
-    scores = _try(_options(first, most), _score) if _is_large(algorithm) else {}
-    if not (scores and next(iter(scores)).decisive):
+    if not (_is_large(algorithm) and _is_settled(_options(first, most))):
         surveys += [Survey(algorithm, graph) for graph in others]
     for survey in surveys:
         survey.read(_FEW_STEPS if survey.candidate.fragile else window)
@@ -161,15 +163,16 @@ def _read_far_enough(survey: Survey, most: int, sparing: bool) -> int:
 
 
 def _may_hide_clusters(survey: Survey, window: int) -> bool:
+    """Whether the partition at the top of the window looks like groups of clusters."""
     steps = survey.steps
     if window < _USUAL_STEPS and not any(steps.is_decisive(k) for k in range(2, window)):
         return True
-    if window >= _MOST_STEPS or survey.is_coarse or steps.phases[window - 1] > _INNER_STEP:
+    last = steps.phases[window - 1]
+    if window >= _MOST_STEPS or survey.is_coarse or last > _INNER_STEP:
         return False
-    return (
-        survey.split(max(range(window - 4, window), key=steps.gap)).clustering.objective.value
-        > _GROUPED
-    )
+    slow = window <= _USUAL_STEPS and last * survey.probe.laplacian.n_nodes < _SLOW * window
+    top = survey.split(max(range(window - 4, window), key=steps.gap))
+    return top.objective > (_TOUCHING_GROUPS if slow else _SEPARATE_GROUPS)
 
 
 def _options(survey: Survey, most: int) -> list[_Option]:
@@ -186,6 +189,11 @@ def _score(option: _Option) -> float:
     # Bending modes open gaps too, but the pieces that they cut off are far from separate.
     split = option.survey.split(option.n_clusters)
     return option.promise * split.cohesion**4 * split.balance
+
+
+def _is_settled(options: Sequence[_Option]) -> bool:
+    """Whether a decisive gap wins on one graph, so that the others can be spared."""
+    return any(option.decisive for option in options) and next(iter(_try(options, _score))).decisive
 
 
 def _is_one_blob(options: Sequence[_Option], judge: Survey) -> bool:

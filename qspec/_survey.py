@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qspec._algorithm import Algorithm, Clustering
-from qspec.backends._closed_form import ALWAYS_WHOLE_NODES
 from qspec.graph._auto import Candidate
 from qspec.search import HillClimb
 from qspec.search._density import indicator
@@ -16,6 +15,8 @@ from qspec.spectrum._threshold import resolving
 
 # A narrower phase register cannot resolve the weak edges by which the candidates differ.
 _FINE_PHASE_QUBITS = 30
+# Steps this close may be one repeated eigenvalue, which no precision resolves.
+_TIED_GAP = 1e-3
 
 
 @dataclass(frozen=True)
@@ -23,11 +24,12 @@ class Split:
     """A partition on trial.
 
     Attributes:
-        cohesion: k⟨x|ρ|x⟩ for the worst cluster x; the mean over clusters is ⟨M⟩.
+        objective: ⟨M⟩, which is the mean of k⟨x|ρ|x⟩ over the clusters x.
+        cohesion: The least of them.
         smallest: The number of rows in the smallest cluster.
     """
 
-    clustering: Clustering
+    objective: float
     cohesion: float
     balance: float
     smallest: int
@@ -38,7 +40,8 @@ class Survey:
 
     def __init__(self, algorithm: Algorithm, candidate: Candidate) -> None:
         self.candidate = candidate
-        self.splits: dict[int, Split] = {}
+        self._splits: dict[int, Split] = {}
+        self._solved: dict[int, Clustering] = {}
         self._algorithm = algorithm
         self.probe = algorithm.probe(candidate.laplacian)
         self.steps = Steps(np.empty(0), 2.0 ** -self.probe.precisions[-1])
@@ -58,36 +61,33 @@ class Survey:
 
     def split(self, n_clusters: int) -> Split:
         """Cluster the graph on trial."""
-        if n_clusters not in self.splits:
-            found = self._rehearse(n_clusters) if self._rehearses else self._run(n_clusters)
+        if n_clusters not in self._splits:
+            found = self.solve(n_clusters) if self.is_coarse else self._rehearse(n_clusters)
             assert found.state is not None
             sizes = np.bincount(found.labels)
             kept = ((indicator(found.labels).T @ found.state.factors) ** 2).sum(axis=1) / sizes
-            cohesion = min(float(n_clusters * kept.min()), 1.0)
-            self.splits[n_clusters] = Split(found, cohesion, balance(sizes), int(sizes.min()))
-        return self.splits[n_clusters]
+            self._splits[n_clusters] = Split(
+                objective=found.objective.value,
+                cohesion=min(float(n_clusters * kept.min()), 1.0),
+                balance=balance(sizes),
+                smallest=int(sizes.min()),
+            )
+        return self._splits[n_clusters]
 
     def solve(self, n_clusters: int) -> Clustering:
         """Cluster the graph with the user's options, and with no more precision than it takes."""
-        if n_clusters in self.splits and not self._rehearses:
-            return self.splits[n_clusters].clustering
-        return self._run(n_clusters)
-
-    @property
-    def _rehearses(self) -> bool:
-        # On a small graph, a trial in closed form costs far less than a run on a state vector.
-        return not self.is_coarse and self.probe.laplacian.n_nodes <= ALWAYS_WHOLE_NODES
+        if n_clusters not in self._solved:
+            precisions, phases = self.probe.precisions, self.steps.phases
+            if n_clusters < len(phases) and self.steps.gap(n_clusters) > _TIED_GAP:
+                # Pass over the precisions that cannot resolve the gap.
+                least = resolving(phases[n_clusters] - phases[n_clusters - 1]) - 1
+                precisions = precisions[max(min(least, precisions[-1]) - precisions[0], 0) :]
+            probe = replace(self.probe, precisions=precisions)
+            self._solved[n_clusters] = self._algorithm.run(probe, n_clusters, None)
+        return self._solved[n_clusters]
 
     def _rehearse(self, n_clusters: int) -> Clustering:
-        quick = replace(self._algorithm, counting="histogram", optimizer=HillClimb())
-        return quick.run(
-            replace(self.probe, precisions=self.probe.precisions[-1:]), n_clusters, None
-        )
-
-    def _run(self, n_clusters: int) -> Clustering:
-        precisions, phases = self.probe.precisions, self.steps.phases
-        if n_clusters < len(phases) and self.steps.gap(n_clusters) > 1e-3:
-            # Pass over the precisions that cannot resolve the gap.
-            least = min(resolving(phases[n_clusters] - phases[n_clusters - 1]) - 1, precisions[-1])
-            precisions = precisions[max(least - precisions[0], 0) :]
-        return self._algorithm.run(replace(self.probe, precisions=precisions), n_clusters, None)
+        # The widest register runs in closed form, which costs far less than a state vector.
+        probe = replace(self.probe, precisions=self.probe.precisions[-1:])
+        quick = replace(self._algorithm, counting="histogram", optimizer=HillClimb(restarts=2))
+        return quick.run(probe, n_clusters, None)
