@@ -35,7 +35,7 @@ def suite_names(folder: str | Path) -> list[str]:
     """Return GROUP/NAME for every data set in the folder."""
     paths = sorted(Path(folder).glob(f"*/*{_DATA}"))
     if not paths:
-        raise SystemExit(f"{folder} holds no GROUP/NAME{_DATA}. Point --suite at the benchmark.")
+        raise SystemExit(f"{folder} holds no GROUP/NAME{_DATA}. Give the folder of the benchmark.")
     return [f"{path.parent.name}/{path.name.removesuffix(_DATA)}" for path in paths]
 
 
