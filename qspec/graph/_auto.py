@@ -20,7 +20,8 @@ _DENSITY = Weighting(sharing=2, thinning=4, anchor=0.5)
 _WIDE = Weighting(tight=True, sharing=4, thinning=4, anchor=0.05)
 _FINE = Weighting(decay=4, tight=True)
 
-# On a line no path leads around a chance gap, so it takes more neighbours to bridge one.
+# On a line no path leads around a chance gap, so it takes more neighbours to bridge one, and
+# every graph is fragile.
 _ON_A_LINE = 4
 
 # A table is taken to mix units if one column's spread is this many times the median spread.
@@ -98,7 +99,7 @@ def _graphs(dataset: Dataset, n_neighbors: int | None) -> list[Candidate]:
         Candidate("wide", dataset, partial(build, _WIDE, wide), smooth=True),
         Candidate("fine", dataset, partial(build, _FINE, narrow), fragile=True),
     ]
-    return graphs[:-1] if on_a_line else graphs
+    return [replace(graph, fragile=True) for graph in graphs[:-1]] if on_a_line else graphs
 
 
 def _mixed_units(dataset: Dataset) -> Floats | None:

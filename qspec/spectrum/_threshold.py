@@ -138,7 +138,7 @@ def _best_miss(misses: list[Cut]) -> Cut:
         doubt = (
             f"The graph has {zeros:,} connected components (eigenvalues that read 0), more than "
             f"n_clusters={wanted}, so some were merged; none was split. Pass n_clusters={zeros}, "
-            'or join the graph up with more neighbours or affinity="auto".'
+            "or join the graph up with more neighbours or edges."
         )
         first = next(cut for cut in misses if abs(cut.count - zeros) < 0.01)
         return replace(first, components=zeros, doubt=doubt)

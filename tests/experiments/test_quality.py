@@ -1,0 +1,28 @@
+import csv
+import sys
+
+import numpy as np
+from sklearn.datasets import make_circles
+
+import quality
+
+
+def test_a_folder_is_scored_without_its_noise_and_without_genie(tmp_path, monkeypatch, capsys):
+    points, truth = make_circles(300, noise=0.02, factor=0.4, random_state=0)
+    reference = truth + 1
+    reference[:20] = 0
+    (tmp_path / "group").mkdir()
+    np.savetxt(tmp_path / "group/rings.data.gz", points)
+    np.savetxt(tmp_path / "group/rings.labels0.gz", reference, fmt="%d")
+    options = ["--data", str(tmp_path), "--out", str(tmp_path), "--device", "qspec.spectral"]
+    monkeypatch.setattr(sys, "argv", ["quality.py", *options])
+    monkeypatch.setattr(quality, "find_spec", lambda name: None)
+    quality.main()
+
+    rings, mean = csv.DictReader((tmp_path / "table.csv").read_text().splitlines())
+    assert (rings["name"], rings["k found"]) == ("group/rings", "2")
+    assert float(mean["qspec"]) == float(mean["qspec, no k"]) == 1
+    assert float(mean["k-means"]) < 0.1
+    assert "genie" not in rings
+    assert "Skipping Genie" in capsys.readouterr().err
+    assert (tmp_path / "figure.png").exists()

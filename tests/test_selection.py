@@ -1,0 +1,163 @@
+import pickle
+
+import numpy as np
+import pytest
+from scipy import sparse
+from sklearn.datasets import load_wine, make_blobs, make_circles, make_moons
+from sklearn.metrics import adjusted_rand_score
+
+from qspec import QuantumSpectralClustering
+
+CORNERS = [[0, 0], [8, 0], [0, 8]]
+
+
+def fit(data, n_clusters=None, **options):
+    options = {"device": "qspec.spectral", "random_state": 0, **options}
+    return QuantumSpectralClustering(n_clusters, **options).fit(data)
+
+
+def agreement(model, truth):
+    return adjusted_rand_score(truth, model.labels_[: len(truth)])
+
+
+def with_outliers():
+    points, truth = make_blobs(240, centers=CORNERS, random_state=0)
+    return np.vstack([points, [[90, 90], [-1e6, 0], [50, -50], [50.1, -50]]]), truth
+
+
+def rounded():
+    points, truth = make_blobs(480, centers=np.multiply(CORNERS, 0.7), random_state=0)
+    return points.round(), truth
+
+
+PLANTED = {
+    "moons": make_moons(256, noise=0.05, random_state=0),
+    "circles": make_circles(400, noise=0.05, factor=0.5, random_state=0),
+    "uneven density": make_blobs(300, centers=CORNERS, cluster_std=[0.1, 1, 1.4], random_state=0),
+    "uneven sizes": make_blobs([400, 40, 20], centers=np.multiply(CORNERS, 1.5), random_state=0),
+    "ten dimensions": make_blobs(400, 10, centers=8, cluster_std=2.5, random_state=0),
+    "one dimension": make_blobs(300, centers=[[0], [6], [14]], random_state=0),
+    "groups of groups": make_blobs(
+        360, centers=[np.add(c, [x, 0]) for c in CORNERS for x in (0, 99)], random_state=0
+    ),
+    "twelve points": make_blobs(12, centers=CORNERS, cluster_std=0.4, random_state=0),
+    "three repeated rows": (np.repeat(CORNERS, 100, axis=0), np.repeat(range(3), 100)),
+    "outliers": with_outliers(),
+    "rounded": rounded(),
+}
+
+
+@pytest.mark.parametrize("name", PLANTED)
+def test_planted_clusters_are_found_with_and_without_their_number(name):
+    points, truth = PLANTED[name]
+    found = fit(points)
+    assert found.n_clusters_ == truth.max() + 1
+    assert agreement(found, truth) > 0.95
+    assert agreement(fit(points, truth.max() + 1), truth) > 0.95
+
+
+@pytest.mark.parametrize("n_points", [20, 100, 400])
+@pytest.mark.parametrize("n_features", [1, 2, 3, 20])
+@pytest.mark.parametrize("shape", ["normal", "uniform"])
+def test_one_blob_is_one_cluster(shape, n_features, n_points):
+    points = getattr(np.random.default_rng(0), shape)(size=(n_points, n_features))
+    model = fit(points)
+    assert model.n_clusters_ == 1
+    assert "one cluster" in str(model.evidence_)
+
+
+def test_the_symmetry_of_a_square_is_not_taken_for_clusters():
+    assert fit(np.indices((22, 22)).reshape(2, -1).T).n_clusters_ == 1
+
+
+def test_more_steps_are_read_when_there_are_many_clusters():
+    centers = 9 * np.indices((9, 8)).reshape(2, -1).T
+    points, truth = make_blobs(72 * 20, centers=centers, random_state=0)
+    model = fit(points)
+    assert model.n_clusters_ == 72
+    assert agreement(model, truth) > 0.99
+
+
+@pytest.mark.parametrize("n_clusters", [2, None])
+def test_a_large_clean_input_costs_one_graph_and_few_steps(n_clusters):
+    points, truth = make_moons(6000, noise=0.05, random_state=0)
+    model = fit(points, n_clusters)
+    assert agreement(model, truth) == 1
+    (steps,) = model.evidence_.steps.values()
+    assert len(steps) <= 16
+
+
+def block_model(sizes, inside, between):
+    truth = np.repeat(range(len(sizes)), sizes)
+    chances = np.where(truth[:, None] == truth, inside, between)
+    edges = np.triu(np.random.default_rng(0).random(chances.shape) < chances, 1)
+    return 1.0 * (edges | edges.T), truth
+
+
+@pytest.mark.parametrize(
+    "blocks",
+    [
+        ([2, 2, 2], 1, 0),
+        ([4] * 90, 1, 0),
+        ([8, 8], 0.9, 0.05),
+        ([50, 50, 50], 0.3, 0.03),
+        ([60], 0.2, 0),
+        ([6], 1, 0),
+    ],
+)
+def test_the_blocks_of_a_given_graph_are_counted(blocks):
+    graph, truth = block_model(*blocks)
+    assert agreement(fit(graph, affinity="precomputed"), truth) == 1
+
+
+def test_more_components_than_the_limit_are_refused_with_a_remedy():
+    with pytest.raises(ValueError, match=r"more than 1,000 connected components.*n_clusters"):
+        fit(sparse.eye_array(3000, format="csr"), affinity="precomputed")
+
+
+@pytest.mark.parametrize("affinity", ["nearest_neighbors", "mutual_neighbors"])
+def test_the_plain_graphs_find_k_too(affinity):
+    points, truth = PLANTED["moons"]
+    assert agreement(fit(points, affinity=affinity, n_neighbors=8), truth) == 1
+
+
+def test_a_table_in_mixed_units_is_standardized_for_fit_and_predict():
+    points, truth = load_wine(return_X_y=True)
+    model = pickle.loads(pickle.dumps(fit(points[::2], 3)))
+    assert model.affinity_.startswith("standardized")
+    assert adjusted_rand_score(truth[1::2], model.predict(points[1::2])) > 0.65
+
+
+def test_faint_noise_columns_are_not_blown_up():
+    points, truth = PLANTED["moons"]
+    faint = np.random.default_rng(0).normal(scale=1e-3, size=(len(points), 6))
+    for n_clusters in (2, None):
+        assert agreement(fit(np.hstack([points, faint]), n_clusters), truth) == 1
+
+
+def test_the_evidence_names_the_choice_and_holds_the_lowest_eigenvalues():
+    model = fit(make_moons(300, noise=0.09, random_state=0)[0])
+    best, *rest = model.evidence_.trials
+    assert (best.affinity, best.n_clusters) == (model.affinity_, model.n_clusters_)
+    assert all(trial.score <= best.score for trial in rest)
+    steps = model.evidence_.steps[model.affinity_]
+    eigenvalues = np.linalg.eigvalsh(model.laplacian_.toarray())[: len(steps)]
+    np.testing.assert_allclose(steps, eigenvalues, rtol=0.05, atol=1e-12)
+    assert best.ratio == pytest.approx(steps[best.n_clusters] / steps[best.n_clusters - 1])
+    assert len(str(model.evidence_).splitlines()) == 3 + len(rest)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"device": "lightning.qubit", "phase_qubits": 10},
+        {"threshold": 1e-4},
+        {"shots": 5000},
+        {"shots": 5000, "counting": "quantum"},
+    ],
+)
+def test_without_the_means_to_compare_graphs_the_shallow_one_is_taken(options):
+    points, truth = make_blobs(60, centers=CORNERS, random_state=0)
+    model = fit(points, **options)
+    assert model.affinity_ == "shallow"
+    assert agreement(model, truth) == 1
