@@ -73,7 +73,7 @@ def main() -> None:
     add = parser.add_argument
     add("--shots", type=int, nargs="+", default=[1000, 5000, 20_000])
     add("--trials", type=int, default=10)
-    add("--paper-shots", type=int, nargs="*", default=[20_000, 10**6, 10**8])
+    add("--paper-shots", type=int, nargs="*", default=[20_000, 10**6, 10**7, 10**8])
     add("--paper-trials", type=int, default=1)
     options = parser.parse_args()
     experiment = Experiment.from_options(options)

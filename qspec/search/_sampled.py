@@ -108,6 +108,14 @@ class Sampled:
                 "device, a smaller graph or more shots."
             )
         if "pairs" not in vars(self):
+            # A random partition gives 1/k, and there a move gains far less than it does later on.
+            random = 1 / self._n_clusters
+            if estimate.value < random + (1 - random) / 4:
+                return (
+                    f"⟨M⟩ = {estimate.value:.3f} is little more than the {random:.3f} of a random "
+                    "partition: noise hid the first moves. Pass more shots, or start from pair "
+                    "readout."
+                )
             if self.resolves_one_move(labels, significance=3):
                 return ""
             return (
