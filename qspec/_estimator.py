@@ -145,11 +145,15 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
         """
         check_is_fitted(self, "labels_")
         _parameters.read_input(self, X, reset=False)
-        degrees, members = self.laplacian_.diagonal(), indicator(self.labels_)
+        edges = sparse.diags_array(self.laplacian_.diagonal()) - self.laplacian_
+        if self.affinity == "auto":
+            # Each fit may weigh the edges differently, and sharp weights flatter any partition.
+            edges = edges.sign()
+        degrees, members = edges.sum(axis=1), indicator(self.labels_)
         if not (volume := degrees.sum()):
             return 0.0
-        crossing = (members.T @ self.laplacian_ @ members).trace()
-        return float(1 - crossing / volume - ((degrees @ members / volume) ** 2).sum())
+        inside = (members.T @ edges @ members).trace()
+        return float(inside / volume - ((degrees @ members / volume) ** 2).sum())
 
     def density_matrix(self) -> NDArray[np.float64]:
         """Return ρ, the eigenstate register's state given a marked phase, as an N×N array."""

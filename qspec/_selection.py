@@ -127,12 +127,15 @@ def _find_clusters(algorithm: Algorithm, first: Survey, others: Sequence[Candida
         reason = f"The graph falls into {zeros} components, and they are the clusters."
         return _conclude(first, zeros, reason, [first])
 
-    surveys = [first]
-    if not (_is_large(algorithm) and _is_settled(_options(first, most))):
-        surveys += [Survey(algorithm, graph) for graph in others]
-    for survey in surveys:
-        survey.read(_FEW_STEPS if survey.candidate.fragile else window)
-    options = [option for survey in surveys for option in _options(survey, most)]
+    surveys, options = [first], _options(first, most)
+    if _is_large(algorithm) and _is_settled(options):
+        others = []
+    for graph in sorted(others, key=lambda each: each.fragile):
+        if graph.fragile and any(option.decisive for option in options):
+            break
+        surveys.append(survey := Survey(algorithm, graph))
+        survey.read(_FEW_STEPS if graph.fragile else window)
+        options += _options(survey, most)
     judge = next((survey for survey in surveys if survey.candidate.smooth), first)
     if _is_one_blob(options, judge):
         reason = "There is one cluster: no gap between the steps is wider than one blob can show."
@@ -181,7 +184,7 @@ def _options(survey: Survey, most: int) -> list[_Option]:
     return [
         _Option(survey, k, steps.prominence(k))
         for k in range(2, min(most + 1, len(steps.phases), MAX_CLUSTERS + 1))
-        if steps.gap(k) > least_gap
+        if steps.gap(k) > least_gap and not steps.is_chance_neck(k)
     ]
 
 

@@ -33,6 +33,8 @@ def rounded():
 PLANTED = {
     "moons": make_moons(256, noise=0.05, random_state=0),
     "circles": make_circles(400, noise=0.05, factor=0.5, random_state=0),
+    "close, evenly spaced circles": make_circles(100, random_state=0),
+    "moons with a chance neck": make_moons(1000, noise=0.05, random_state=0),
     "uneven density": make_blobs(300, centers=CORNERS, cluster_std=[0.1, 1, 1.4], random_state=0),
     "uneven sizes": make_blobs([400, 40, 20], centers=np.multiply(CORNERS, 1.5), random_state=0),
     "ten dimensions": make_blobs(400, 10, centers=8, cluster_std=2.5, random_state=0),

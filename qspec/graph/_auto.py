@@ -19,6 +19,10 @@ _SHALLOW = Weighting(decay=0, sharing=2, thinning=2, anchor=0.5)
 _DENSITY = Weighting(sharing=2, thinning=4, anchor=0.5)
 _WIDE = Weighting(tight=True, sharing=4, thinning=4, anchor=0.05)
 _FINE = Weighting(decay=4, tight=True)
+_CURVES = Weighting(decay=4, tight=True, nearest=2)
+
+# With more points than this, evenly spaced curves are far enough apart for the fine graph.
+_CURVE_POINTS = 1000
 
 # On a line no path leads around a chance gap, so it takes more neighbours to bridge one, and
 # every graph is fragile.
@@ -40,7 +44,7 @@ class Candidate:
         dataset: The points, in the units in which the graph measures them.
         smooth: Chance opens few gaps in its spectrum, so it can tell one blob from several.
         fragile: Chance opens many, so only a clear gap may suggest a number of clusters.
-        suspect: One column drowns the others, so only a clear gap counts, even with k given.
+        suspect: It misleads more often than not, so only a clear gap counts, even with k given.
     """
 
     name: str
@@ -97,9 +101,14 @@ def _graphs(dataset: Dataset, n_neighbors: int | None) -> list[Candidate]:
         Candidate("shallow", dataset, partial(build, _SHALLOW, narrow)),
         Candidate("density", dataset, partial(build, _DENSITY, narrow)),
         Candidate("wide", dataset, partial(build, _WIDE, wide), smooth=True),
-        Candidate("fine", dataset, partial(build, _FINE, narrow), fragile=True),
     ]
-    return [replace(graph, fragile=True) for graph in graphs[:-1]] if on_a_line else graphs
+    if on_a_line:
+        return [replace(graph, fragile=True) for graph in graphs]
+    graphs.append(Candidate("fine", dataset, partial(build, _FINE, narrow), fragile=True))
+    if n_points <= _CURVE_POINTS:
+        curves = partial(build, _CURVES, narrow)
+        graphs.append(Candidate("curves", dataset, curves, fragile=True, suspect=True))
+    return graphs
 
 
 def _mixed_units(dataset: Dataset) -> Floats | None:

@@ -31,6 +31,7 @@ class Weighting:
         decay: Weights fall as exp(−decay · (length / spacing)²).
         tight: Take the smaller spacing of an edge's two ends, not their geometric mean. That
             parts a dense cluster from sparse surroundings.
+        nearest: Take a point's spacing from only this many neighbours; None takes all.
         sharing: The power of the share of neighbours that the ends have in common.
         thinning: The power by which weights fall where the spacing exceeds its median. That
             makes it cheap to cut through noise and through the valley between two modes.
@@ -40,6 +41,7 @@ class Weighting:
 
     decay: float = 1
     tight: bool = False
+    nearest: int | None = None
     sharing: int = 0
     thinning: int = 0
     anchor: float = 0
@@ -60,7 +62,7 @@ class Weighting:
         )
         # Distinct points can be at distance 0, in the cosine metric for one.
         lengths = np.maximum(near.distances / (near.distances.max() or 1), 1e-100)
-        spacing = lengths[:, :size].mean(axis=1)
+        spacing = lengths[:, :size][:, : self.nearest].mean(axis=1)
         here, there = spacing[:, None], spacing[near.indices]
 
         scale = np.minimum(here, there) if self.tight else np.sqrt(here * there)
@@ -69,8 +71,8 @@ class Weighting:
             weights *= _shared(near, listed) ** self.sharing
         weights *= np.minimum(np.median(spacing) / np.maximum(here, there), 1) ** self.thinning
         if self.anchor:
-            uphill = np.where(listed & (there * _TIE < here), lengths, np.nan)
-            anchors = uphill <= np.fmin.reduce(uphill, axis=1, keepdims=True) * _TIE
+            # Seen from a far outlier many points tie, and anchors to all would bridge clusters.
+            anchors = _least(there, _least(lengths, listed & (there * _TIE < here)))
             least = self.anchor * np.median(weights.max(axis=1))
             weights[anchors] = np.maximum(weights[anchors], least)
         # Rounded data show their density only in their repeats.
@@ -78,6 +80,11 @@ class Weighting:
 
         one_way = directed(near, np.maximum(weights / weights.max(), _LIGHTEST) * listed)
         return one_way.maximum(one_way.T)
+
+
+def _least(values: Floats, among: Flags) -> Flags:
+    """Mark, in each row, the marked entries that tie for the least value."""
+    return among & (values <= values.min(axis=1, keepdims=True, where=among, initial=np.inf) * _TIE)
 
 
 def _shared(near: Neighbors, listed: Flags) -> Floats:

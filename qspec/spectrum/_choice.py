@@ -20,9 +20,11 @@ _CHANCE_GAP = 0.1
 # Chance opens wider gaps as clusters shrink towards this many points.
 _FEW_POINTS = 10
 # The share of a featureless chain's gap that a split has to keep, after its leak is taken off.
-_BLOB_SHARE = 0.9
+_BLOB_SHARE = 0.95
 # Eigenvalues grow as k^(2/d) in d dimensions, so fastest along a chain.
 _CHAIN_GROWTH = 2.0
+# Halfway between a chain and a sheet.
+_THIN_GROWTH = 1.5
 
 
 @dataclass(frozen=True)
@@ -59,18 +61,33 @@ class Steps:
 
     def significance(self, k: int) -> float:
         """Return the gap in units of the widest that a single blob is expected to show."""
-        growth = _CHAIN_GROWTH
-        if (later := min(2 * k + 2, len(self.phases) - 1)) > k + 2:
-            # A flat spectrum, as of many dimensions or a block model, makes a small gap telling.
-            # The growth is doubled because a blob may be longer than it is wide.
-            measured = math.log(self.phases[later] / self.phases[k]) / math.log(later / k)
-            growth = min(2 * measured, growth)
+        # A flat spectrum, as of many dimensions or a block model, makes a small gap telling.
+        # The growth is doubled because a blob may be longer than it is wide.
+        growth = min(2 * self._growth(k, unknown=_CHAIN_GROWTH), _CHAIN_GROWTH)
         usual = growth * (_stride(k) + self._smallness(k)) + _CHANCE_GAP
         return self.gap(k) / (_BLOB_SHARE * usual)
 
     def is_decisive(self, k: int) -> bool:
         """Whether the gap is too wide for chance on any graph, even among few points."""
         return k == self.n_zeros or self.gap(k) > CLEAR_GAP + 1.5 * self._smallness(k)
+
+    def is_chance_neck(self, k: int) -> bool:
+        """Whether the gap only divides a long thin cluster that an earlier gap has set apart.
+
+        No path leads around a thin stretch of such a cluster, so chance alone opens gaps.
+        """
+        return (
+            not self.is_decisive(k)
+            and self._growth(k, unknown=0) > _THIN_GROWTH
+            and any(map(self.is_decisive, range(2, k)))
+        )
+
+    def _growth(self, k: int, unknown: float) -> float:
+        """Return the power of k by which the steps after the gap grow, if enough were read."""
+        later = min(2 * k + 2, len(self.phases) - 1)
+        if later <= k + 2:
+            return unknown
+        return math.log(self.phases[later] / self.phases[k]) / math.log(later / k)
 
     def _smallness(self, k: int) -> float:
         return _FEW_POINTS * k / self.sample_size

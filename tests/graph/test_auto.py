@@ -44,7 +44,7 @@ def test_an_outlier_hangs_firmly_on_the_data():
 
 def test_n_neighbors_sets_the_size_of_the_graphs():
     edges = {name: (matrix < 0).sum(axis=1).min() for name, matrix in graphs(MOONS, 4).items()}
-    assert edges == {"shallow": 4, "density": 4, "wide": 8, "fine": 4}
+    assert edges == {"shallow": 4, "density": 4, "wide": 8, "fine": 4, "curves": 4}
     assert (graphs(MOONS[:5], 50)["wide"] != 0).all()
 
 
@@ -73,4 +73,4 @@ def test_only_a_euclidean_table_in_mixed_units_is_standardized():
         graphs(sparse.csr_array(wine)),
         graphs(MOONS * [1, 1000]),
     ):
-        assert list(found) == ["shallow", "density", "wide", "fine"]
+        assert list(found) == ["shallow", "density", "wide", "fine", "curves"]

@@ -13,7 +13,7 @@ def steps(*phases, sample_size=np.inf):
 def test_no_gap_of_a_chain_is_decisive_or_much_more_than_usual():
     chain = steps(*(1e-4 * np.arange(40) ** 2))
     assert not any(chain.is_decisive(k) for k in range(2, 40))
-    assert max(chain.significance(k) for k in range(2, 40)) < 1.05
+    assert max(chain.significance(k) for k in range(2, 40)) < 1
 
 
 def test_the_last_clear_gap_is_the_most_prominent():
