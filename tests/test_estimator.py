@@ -83,9 +83,19 @@ def test_a_circuit_too_large_is_refused_with_its_size_and_a_remedy(options, qubi
         QuantumSpectralClustering(3, phase_qubits=40, **options).fit(POINTS)
 
 
-def test_a_trotter_circuit_too_deep_is_refused():
+def test_a_circuit_too_deep_is_refused():
     with pytest.raises(DeviceError, match="gates, past the limit"):
         QuantumSpectralClustering(3, phase_qubits=10, evolution="trotter").fit(POINTS)
+    dense_evolution = QuantumSpectralClustering(2, device="reference.qubit", shots=10)
+    with pytest.raises(DeviceError, match="gates, past the limit"):
+        dense_evolution.fit(make_moons(600, random_state=0)[0])
+
+
+def test_exact_results_are_refused_under_mpi():
+    device = qp.device("lightning.qubit")
+    device._mpi = True
+    with pytest.raises(DeviceError, match="shots="):
+        QuantumSpectralClustering(3, device=device).fit(POINTS)
 
 
 def test_auto_leaves_lightning_for_large_data_and_rho_is_refused_there(monkeypatch):

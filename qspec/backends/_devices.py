@@ -11,10 +11,10 @@ from pennylane.tape import QuantumScript
 
 from qspec._limits import MAX_PHASE_QUBITS
 from qspec.backends._closed_form import ALWAYS_WHOLE_NODES
-from qspec.backends._memory import require_state_vector
 from qspec.backends._plan import recognize
 from qspec.backends._plugins import device_name, open_device
 from qspec.backends._rewrite import rewritten_qubits
+from qspec.backends._size import require_state_vector
 from qspec.backends._spectral_device import SpectralDevice
 from qspec.circuits import Evolution, ExactEvolution
 from qspec.graph import Laplacian
@@ -77,6 +77,11 @@ class DeviceChoice:
         """Whether the device is anything but one of the simulators known to be ideal."""
         return self.way is Way.COMPILED
 
+    @property
+    def is_distributed(self) -> bool:
+        """Whether the state vector is spread over MPI processes."""
+        return bool(getattr(self._request, "_mpi", False))
+
     def precisions(self, laplacian: Laplacian, sampled: bool) -> range:
         """Return the widths of phase register to try, from the first to the cap."""
         width = laplacian.n_qubits
@@ -103,7 +108,7 @@ class DeviceChoice:
             qubits = rewritten_qubits(recognize(tape))
             if self._automatic and qubits > CHEAP_QUBITS:
                 return SpectralDevice.name, Way.CLOSED_FORM, 0
-        if self.name in _HOST_SIMULATORS and not getattr(self._request, "_mpi", False):
+        if self.name in _HOST_SIMULATORS and not self.is_distributed:
             # A device with fixed wires simulates all of them.
             held = max(qubits, len(getattr(self._request, "wires", None) or ()))
             copies = 2 if self.name == "default.mixed" else 1

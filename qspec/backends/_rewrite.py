@@ -14,9 +14,9 @@ from pennylane.tape import QuantumScript
 
 from qspec.backends._eigensolver import Eigenpairs, lowest_eigenpairs
 from qspec.backends._measure import measure
-from qspec.backends._memory import require_state_vector
 from qspec.backends._outcome import Floats, Outcome
 from qspec.backends._plan import Plan, Unrecognized, recognize
+from qspec.backends._size import require_state_vector
 from qspec.circuits._amplification import Angles
 from qspec.circuits._phase_estimation import estimate_phase
 from qspec.graph._laplacian import PADDING_EIGENVALUE

@@ -19,16 +19,12 @@ from qspec.backends._devices import LIGHTNING, DeviceChoice, Way
 from qspec.backends._jobs import JobQueue, Jobs
 from qspec.backends._plugins import fit_to_device
 from qspec.backends._rewrite import Rewriter
+from qspec.backends._size import require_few_gates, require_state_vector
 from qspec.backends._usage import Usage
-from qspec.circuits import ExactEvolution, PhaseEstimation
-from qspec.circuits._amplification import RepeatedSteps
 from qspec.circuits._measurements import MarkedStateMP, OverlapMP
 
 Circuit = Callable[[], Any]
 Execute = Callable[[Device, Sequence[QuantumScript]], Sequence[Any]]
-
-# More gates than this take minutes to write out, and no device returns signal from them.
-MAX_GATES = 2_000_000
 
 
 class Runner:
@@ -52,6 +48,11 @@ class Runner:
         progress: tqdm | None = None,
         rehearse: bool = False,
     ) -> None:
+        if shots is None and devices.is_distributed:
+            raise DeviceError(
+                "Under MPI a process holds only its share of the state, so exact results cannot "
+                "be read. Pass shots= and rewrite=False."
+            )
         self.devices, self.shots = devices, shots
         self.last_device = devices.name
         self._queue = JobQueue(jobs)
@@ -93,7 +94,7 @@ class Runner:
         if self.shots:
             results = self._run_gates(device, tapes, stage, way)
         else:
-            _require_few_gates(tapes[0])
+            require_few_gates(tapes[0], compiled=False)
             fitted = [fit_to_device(tape, device) for tape in tapes]
             results = self._queue.run(device, fitted, stage, partial(execute or _execute, device))
         if self._progress is not None:
@@ -103,6 +104,7 @@ class Runner:
 
     def _open(self, name: str, way: Way, qubits: int) -> Any:
         if way is Way.COMPILED and self._stand_in is not None:
+            require_state_vector(qubits, "The circuit to rehearse")
             return self._stand_in
         return self.devices.open(name, qubits)
 
@@ -116,7 +118,7 @@ class Runner:
     def _run_gates(
         self, device: Device, tapes: Sequence[QuantumScript], stage: str, way: Way
     ) -> list[Any]:
-        _require_few_gates(tapes[0])
+        require_few_gates(tapes[0], compiled=way is Way.COMPILED)
         ready: dict[int, QuantumScript] = {}
         for tape in tapes:
             if tape.hash not in ready:
@@ -155,30 +157,3 @@ def _interpret(measurement: MeasurementProcess, result: Any, device: Device) -> 
     if np.ndim(result) != 1:
         raise DeviceError(f"{device.name} gives no state vector to read ρ from. Pass shots=.")
     return measurement.process_state(result, range(len(result).bit_length() - 1))
-
-
-def _require_few_gates(tape: QuantumScript) -> None:
-    estimation = next(op for op in tape.operations if isinstance(op, PhaseEstimation))
-    laplacian, evolution = (estimation.hyperparameters[key] for key in ("laplacian", "evolution"))
-    phase_qubits = len(estimation.wires) - laplacian.n_qubits
-    per_estimation = phase_qubits**2
-    if type(evolution) is not ExactEvolution:
-        control, *wires = range(laplacian.n_qubits + 1)
-        with qp.QueuingManager.stop_recording():
-            once, twice = (
-                len(evolution.controlled_power(laplacian, power, control, wires))
-                for power in (1, 2)
-            )
-        per_estimation += once * phase_qubits + max(twice - once, 0) * (2**phase_qubits - 1)
-    steps = sum(
-        len(op.schedule())
-        if isinstance(op, RepeatedSteps)
-        else 2 ** op.hyperparameters.get("counting_qubits", 0) - 1
-        for op in tape.operations
-    )
-    if (gates := per_estimation * (2 * steps + 1)) > MAX_GATES:
-        raise DeviceError(
-            f"With {phase_qubits} phase qubits and {steps:,} Grover steps this circuit has about "
-            f"{gates:,} gates, past the limit of {MAX_GATES:,}. Use fewer phase_qubits or points, "
-            'amplification=None or counting="histogram"; qspec.resources costs any size.'
-        )

@@ -142,6 +142,9 @@ def _further_qubits(tallies: list[_Tally], enough: float) -> int:
     if len(tallies) > 1:
         before = tallies[-2]
         rate = math.log2(before.count / last.count) / (last.phase_qubits - before.phase_qubits)
+        if before.count - last.count < 2 * before.error() and len(tallies) > 2:
+            # The count has stalled, perhaps on components, so make for the cap.
+            return 2 * (last.phase_qubits - before.phase_qubits)
     return math.ceil(halvings / min(max(rate, 0.5), 1))
 
 

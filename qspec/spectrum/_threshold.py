@@ -103,9 +103,9 @@ def require_few_clusters(count: float, threshold: float) -> None:
 
 def unsettled(count: float, phase_qubits: int) -> str:
     return (
-        f"The count did not settle: it is {count:.2f} with {phase_qubits} phase qubits, so an "
-        'eigenvalue lies near the threshold. More phase_qubits, or device="qspec.spectral", '
-        "would resolve it."
+        f"The count did not settle: with {phase_qubits} phase qubits it is {count:.2f}, and an "
+        "eigenvalue lies within a few readings of the threshold. Pass more phase_qubits; "
+        f"qspec.spectral takes up to {MAX_PHASE_QUBITS}."
     )
 
 
@@ -134,7 +134,10 @@ def _best_miss(misses: list[Cut]) -> Cut:
         return math.ldexp(cut.threshold, cut.histogram.phase_qubits)
 
     zeros = round(last.count)
-    if reading(last) == 1 and zeros > wanted and abs(last.count - zeros) < 0.01:
+    if reading(last) == 1 and abs(last.count - zeros) < 0.01:
+        if zeros == wanted:
+            # The register is too narrow for a stretch, but it reads the zeros cleanly.
+            return last
         doubt = (
             f"The graph has {zeros:,} connected components (eigenvalues that read 0), more than "
             f"n_clusters={wanted}, so some were merged; none was split. Pass n_clusters={zeros}, "

@@ -93,3 +93,15 @@ def test_counting_from_shots(options):
     model = fit(weights, shots=1000, **options)
     assert model.labels_.tolist() == labels.tolist()
     assert model.phase_histogram_.shots >= 1000
+
+
+@pytest.mark.filterwarnings("error")
+def test_one_phase_qubit_that_reads_the_zeros_cleanly_is_enough():
+    assert fit(cliques(4, 4)[0], n_clusters=2, phase_qubits=1).count_ == pytest.approx(2)
+
+
+def test_with_shots_a_stalled_count_reaches_the_cap_in_few_circuits():
+    with pytest.warns(ClusteringWarning, match="more components"):
+        model = fit(cliques(2, 2, 2)[0], n_clusters=2, shots=5000, device="qspec.spectral")
+    assert model.labels_[::2].tolist() == model.labels_[1::2].tolist()
+    assert model.usage_.total_circuits < 20

@@ -1,0 +1,58 @@
+"""Refusing a circuit that is too wide or too deep, before anything is allocated."""
+
+from __future__ import annotations
+
+import pennylane as qp
+from pennylane.exceptions import DeviceError
+from pennylane.tape import QuantumScript
+
+from qspec._limits import require_memory
+from qspec.circuits import ExactEvolution, PhaseEstimation
+from qspec.circuits._amplification import RepeatedSteps
+
+# More gates than this take minutes to write out, and no device returns signal from them.
+MAX_GATES = 2_000_000
+
+# Sixteen bytes an amplitude, and twice as much again for copies and results.
+_BYTES_PER_AMPLITUDE = 48
+
+
+def require_state_vector(qubits: int, subject: str) -> None:
+    """Raise a `DeviceError` unless a state vector of that many qubits fits in free memory."""
+    require_memory(
+        _BYTES_PER_AMPLITUDE * 2**qubits,
+        f"{subject} has {qubits} qubits. Simulating them",
+        'Use device="qspec.spectral" (exact evolution only), fewer phase_qubits or fewer points.',
+        DeviceError,
+    )
+
+
+def require_few_gates(tape: QuantumScript, compiled: bool) -> None:
+    """Raise a `DeviceError` if a circuit would decompose into too many gates."""
+    estimation = next(op for op in tape.operations if isinstance(op, PhaseEstimation))
+    laplacian, evolution = (estimation.hyperparameters[key] for key in ("laplacian", "evolution"))
+    phase_qubits = len(estimation.wires) - laplacian.n_qubits
+    per_estimation = phase_qubits**2
+    if type(evolution) is not ExactEvolution:
+        control, *wires = range(laplacian.n_qubits + 1)
+        with qp.QueuingManager.stop_recording():
+            once, twice = (
+                len(evolution.controlled_power(laplacian, power, control, wires))
+                for power in (1, 2)
+            )
+        per_estimation += once * phase_qubits + max(twice - once, 0) * (2**phase_qubits - 1)
+    elif compiled:
+        # A dense matrix takes about one gate for each of its entries.
+        per_estimation += phase_qubits * 4 ** (laplacian.n_qubits + 1)
+    steps = sum(
+        len(op.schedule())
+        if isinstance(op, RepeatedSteps)
+        else 2 ** op.hyperparameters.get("counting_qubits", 0) - 1
+        for op in tape.operations
+    )
+    if (gates := per_estimation * (2 * steps + 1)) > MAX_GATES:
+        raise DeviceError(
+            f"With {phase_qubits} phase qubits and {steps:,} Grover steps this circuit has about "
+            f"{gates:,} gates, past the limit of {MAX_GATES:,}. Use fewer phase_qubits or points, "
+            'amplification=None or counting="histogram". qspec.resources costs any size.'
+        )
