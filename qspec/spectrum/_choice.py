@@ -74,12 +74,13 @@ class Steps:
     def is_chance_neck(self, k: int) -> bool:
         """Whether the gap only divides a long thin cluster that an earlier gap has set apart.
 
-        No path leads around a thin stretch of such a cluster, so chance alone opens gaps.
+        No path leads around a thin stretch of such a cluster, so chance alone opens gaps, though
+        hardly more than one for each cluster.
         """
         return (
             not self.is_decisive(k)
             and self._growth(k, unknown=0) > _THIN_GROWTH
-            and any(map(self.is_decisive, range(2, k)))
+            and any(map(self.is_decisive, range(max((k + 1) // 2, 2), k)))
         )
 
     def _growth(self, k: int, unknown: float) -> float:

@@ -34,6 +34,14 @@ def test_few_points_need_a_wider_gap_unless_they_are_components():
     assert steps(0, 0, 0.03, sample_size=4).is_decisive(2)
 
 
+def test_a_chance_neck_is_a_middling_gap_in_thin_clusters_that_are_already_apart():
+    thin, plump = 1e-4 * np.arange(3, 40) ** 2, np.linspace(9e-4, 2e-3, 37)
+    assert steps(0, 0, 1e-4, *thin).is_chance_neck(3)
+    assert not steps(0, 0, 1e-4, *plump).is_chance_neck(3)
+    assert not steps(0, 5e-5, 1e-4, *thin).is_chance_neck(3)
+    assert not steps(0, 0, *[1e-4] * 10, *thin).is_chance_neck(12)
+
+
 def test_balance():
     assert balance(np.array([7, 7, 7])) == pytest.approx(1)
     assert balance(np.array([1, 100])) == pytest.approx(10 / 50.5)
