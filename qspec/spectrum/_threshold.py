@@ -66,10 +66,28 @@ def cut_for_clusters(probe: Probe, n_clusters: int, by_counting: bool) -> Cut:
         bound = histogram._bound(found.threshold)
         # Where precision no longer lowers the bound, the device will add eigenpairs instead.
         done = bound <= TRUNCATION_TOLERANCE * n_clusters or bound >= last_bound
+        if phase_qubits == MAX_PHASE_QUBITS:
+            return _lowered(found, start)
         if done or phase_qubits == probe.precisions[-1]:
             return found
         last_bound = bound
     return _best_miss(misses)
+
+
+def _lowered(cut: Cut, start: int) -> Cut:
+    """Move a threshold down its gap, towards the reading `start`, until little can leak below it.
+
+    With no phase qubit left to add, that spares the device a search for more eigenpairs.
+    """
+    histogram, size = cut.histogram, 2**cut.histogram.phase_qubits
+    reading = round(cut.threshold * size)
+    while histogram._bound(cut.threshold) > TRUNCATION_TOLERANCE * cut.n_clusters:
+        reading = (start + reading) // 2
+        count = histogram.count(reading / size)
+        if reading == start or abs(count - cut.n_clusters) > TRUNCATION_TOLERANCE:
+            break
+        cut = replace(cut, threshold=reading / size, count=count)
+    return cut
 
 
 def first_reading(count: Counter, level: float, size: int) -> int:
