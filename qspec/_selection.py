@@ -122,16 +122,17 @@ def _find_clusters(algorithm: Algorithm, first: Survey, others: Sequence[Candida
     """Take the most prominent gap of any graph, unless one blob could show them all."""
     n_points = algorithm.dataset.n_points
     most = min(n_points, len(algorithm.dataset.groups) // 2)
-    window = _read_far_enough(first, most, _is_large(algorithm))
+    large = _is_large(algorithm)
+    window = _read_far_enough(first, most, large)
     if (zeros := first.steps.n_zeros) > most and not first.is_coarse:
         reason = f"The graph falls into {zeros} components, and they are the clusters."
         return _conclude(first, zeros, reason, [first])
 
     surveys, options = [first], _options(first, most)
-    if _is_large(algorithm) and _is_settled(options):
+    if large and _is_settled(options):
         others = []
     for graph in sorted(others, key=lambda each: each.fragile):
-        if graph.fragile and any(option.decisive for option in options):
+        if graph.fragile and not graph.smooth and (large or any(each.decisive for each in options)):
             break
         surveys.append(survey := Survey(algorithm, graph))
         survey.read(_FEW_STEPS if graph.fragile else window)
@@ -168,12 +169,15 @@ def _read_far_enough(survey: Survey, most: int, sparing: bool) -> int:
 def _may_hide_clusters(survey: Survey, window: int) -> bool:
     """Whether the partition at the top of the window looks like groups of clusters."""
     steps = survey.steps
-    if window < _USUAL_STEPS and not any(steps.is_decisive(k) for k in range(2, window)):
+    divided = any(steps.is_decisive(k) for k in range(2, window))
+    if window < _USUAL_STEPS and not divided:
         return True
     last = steps.phases[window - 1]
     if window >= _MOST_STEPS or survey.is_coarse or last > _INNER_STEP:
         return False
     slow = window <= _USUAL_STEPS and last * survey.probe.laplacian.n_nodes < _SLOW * window
+    if not (slow or divided):
+        return False
     top = survey.split(max(range(window - 4, window), key=steps.gap))
     return top.objective > (_TOUCHING_GROUPS if slow else _SEPARATE_GROUPS)
 
