@@ -9,12 +9,12 @@ import time
 
 import numpy as np
 import pennylane as qp
-from _datasets import PAPER_NEIGHBORS, blobs
-from _harness import Experiment, argument_parser
-from _isolated import isolated
 from scipy.linalg import expm
 from sklearn.neighbors import kneighbors_graph
 
+from _datasets import PAPER_NEIGHBORS, blobs
+from _harness import Experiment, argument_parser
+from _isolated import isolated
 from qspec import QuantumSpectralClustering
 from qspec.backends import eigenbasis_rewrite
 from qspec.circuits import Amplification, EntangledPreparation, PhaseEstimation, Registers

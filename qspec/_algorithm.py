@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from qspec.backends._runner import Runner
 from qspec.circuits import Amplification, Evolution, MarkedState
+from qspec.circuits._amplification import grover_success
 from qspec.circuits._programs import Amplified, Amplifier
 from qspec.graph import Laplacian
 from qspec.graph._dataset import Dataset, by_first_appearance
@@ -130,7 +130,7 @@ class Algorithm:
         weight = weight_from_count(count, cut.threshold, probe.laplacian)
         iterations = self.amplifier.iterations_for(weight)
         if self.runner.shots and self.amplifier is Amplification:
-            success = math.sin((2 * iterations + 1) * math.asin(math.sqrt(weight))) ** 2
+            success = grover_success(weight, iterations)
             if success / (2 * iterations + 1) < _WORTHWHILE_SAVING * weight:
                 return plain
         return replace(plain, amplifier=self.amplifier, iterations=iterations)

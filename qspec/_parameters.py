@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from sklearn.utils import Tags, check_random_state
 from sklearn.utils.validation import validate_data
 
 from qspec import search
+from qspec._checks import one_of, refusal, whole_number
 from qspec._limits import MAX_CLUSTERS, MAX_PHASE_QUBITS, MAX_POINTS
 from qspec.backends import Jobs
 from qspec.circuits import (
@@ -38,17 +38,18 @@ def check_graph_parameters(model: Any) -> None:
     """Check the arguments that the quantum estimator and the classical one share."""
     _check_count("n_clusters", model.n_clusters, MAX_CLUSTERS)
     _check_count("n_neighbors", model.n_neighbors)
-    _check_name("affinity", model.affinity, AFFINITIES)
+    one_of("affinity", model.affinity, AFFINITIES)
     if not (isinstance(model.metric, str) or callable(model.metric)):
-        raise _refusal("metric", "the name of a scikit-learn metric, or a function", model.metric)
+        raise refusal("metric", "the name of a scikit-learn metric, or a function", model.metric)
 
 
 def check_circuit_parameters(model: Any) -> None:
     """Check the other arguments of the quantum estimator."""
     threshold = model.threshold
     if threshold is not None:
-        if isinstance(threshold, bool) or not (isinstance(threshold, Real) and 0 < threshold <= 1):  # type: ignore[operator]
-            raise _refusal("threshold", "None or a number above 0 and at most 1", threshold)
+        is_number = isinstance(threshold, Real) and not isinstance(threshold, bool)
+        if not (is_number and 0 < float(threshold) <= 1):
+            raise refusal("threshold", "None or a number above 0 and at most 1", threshold)
         if model.n_clusters is not None:
             raise ValueError(
                 "Pass n_clusters or threshold, not both: the threshold fixes the number of "
@@ -56,27 +57,27 @@ def check_circuit_parameters(model: Any) -> None:
             )
     _check_count("phase_qubits", model.phase_qubits, MAX_PHASE_QUBITS)
     _check_count("shots", model.shots)
-    _check_name("amplification", model.amplification, AMPLIFIERS)
-    _check_name("counting", model.counting, ("auto", "quantum", "histogram"))
+    one_of("amplification", model.amplification, AMPLIFIERS)
+    one_of("counting", model.counting, ("auto", "quantum", "histogram"))
     if not isinstance(model.rewrite, bool | np.bool_):
-        raise _refusal("rewrite", "True or False", model.rewrite)
+        raise refusal("rewrite", "True or False", model.rewrite)
     if not isinstance(model.device, str | Device):
-        raise _refusal("device", '"auto", or a PennyLane device or its name', model.device)
+        raise refusal("device", '"auto", or a PennyLane device or its name', model.device)
     if not isinstance(model.jobs, Jobs | None):
-        raise _refusal("jobs", "None or a qspec.backends.Jobs", model.jobs)
+        raise refusal("jobs", "None or a qspec.backends.Jobs", model.jobs)
 
 
 def resolve_evolution(evolution: Any) -> Evolution:
     if isinstance(evolution, Evolution) and not isinstance(evolution, type):
         return evolution
-    _check_name("evolution", evolution, _EVOLUTIONS, "an object with a controlled_power method")
+    one_of("evolution", evolution, _EVOLUTIONS, "an object with a controlled_power method")
     return _EVOLUTIONS[evolution]()
 
 
 def resolve_optimizer(optimizer: Any) -> search.Optimizer:
     if isinstance(optimizer, search.Optimizer) and not isinstance(optimizer, type):
         return optimizer
-    _check_name("optimizer", optimizer, _OPTIMIZERS, "an object with a maximize method")
+    one_of("optimizer", optimizer, _OPTIMIZERS, "an object with a maximize method")
     return getattr(search, _OPTIMIZERS[optimizer])()
 
 
@@ -88,7 +89,7 @@ def resolve_seed(random_state: Any) -> int:
         return int(check_random_state(random_state).randint(2**31))
     except ValueError:
         allowed = "None, an integer from 0 to 2**32 - 1, a RandomState or a Generator"
-        raise _refusal("random_state", allowed, random_state) from None
+        raise refusal("random_state", allowed, random_state) from None
 
 
 def read_input(model: Any, data: Any, reset: bool) -> Any:
@@ -113,16 +114,5 @@ def with_input_tags(tags: Tags, model: Any) -> Tags:
 
 
 def _check_count(name: str, value: Any, most: int | None = None) -> None:
-    whole = isinstance(value, Integral) and not isinstance(value, bool)
-    if value is not None and not (whole and 1 <= value <= (most or value)):
-        raise _refusal(name, f"None or an integer from 1 {f'to {most:,}' if most else 'up'}", value)
-
-
-def _check_name(name: str, value: Any, names: Collection[str | None], other: str = "") -> None:
-    if not (isinstance(value, str | None) and value in names):
-        *first, last = [*map(repr, names), *filter(None, [other])]
-        raise _refusal(name, f"{', '.join(first)} or {last}", value)
-
-
-def _refusal(name: str, allowed: str, value: Any) -> ValueError:
-    return ValueError(f"{name} must be {allowed}; got {value!r}.")
+    if value is not None:
+        whole_number(name, value, most=most)

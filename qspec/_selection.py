@@ -124,9 +124,8 @@ def _find_clusters(algorithm: Algorithm, first: Survey, others: Sequence[Candida
     most = min(n_points, len(algorithm.dataset.groups) // 2)
     large = _is_large(algorithm)
     window = _read_far_enough(first, most, large)
-    if (zeros := first.steps.n_zeros) > most and not first.is_coarse:
-        reason = f"The graph falls into {zeros} components, and they are the clusters."
-        return _conclude(first, zeros, reason, [first])
+    if first.steps.n_zeros > most:
+        return _take_components(first, n_points)
 
     surveys, options = [first], _options(first, most)
     if large and _is_settled(options):
@@ -141,6 +140,8 @@ def _find_clusters(algorithm: Algorithm, first: Survey, others: Sequence[Candida
     if _is_one_blob(options, judge):
         reason = "There is one cluster: no gap between the steps is wider than one blob can show."
         return _conclude(first, 1, reason, surveys)
+    if not options:
+        return _take_components(judge, n_points)
 
     scores = _try(options, _score)
     best = next(iter(scores))
@@ -151,14 +152,29 @@ def _find_clusters(algorithm: Algorithm, first: Survey, others: Sequence[Candida
     return _conclude(best.survey, best.n_clusters, reason, surveys, scores)
 
 
+def _take_components(survey: Survey, n_points: int) -> Selection:
+    """Take the steps that read 0 for the clusters, where no gap above them can be weighed."""
+    zeros = min(survey.steps.n_zeros, n_points)
+    reason = f"The graph falls into {zeros} components, and they are the clusters."
+    selection = _conclude(survey, zeros, reason, [survey])
+    if survey.is_coarse and selection.clustering.doubts:
+        raise ValueError(
+            f"With {survey.probe.precisions[-1]} phase qubits, {zeros} eigenvalues blur into the "
+            "reading 0, so the number of clusters cannot be found. Pass n_clusters, or more "
+            "phase_qubits."
+        )
+    return selection
+
+
 def _read_far_enough(survey: Survey, most: int, sparing: bool) -> int:
     """Read more steps while the last of them may still lie between clusters; return how many."""
     window = _FEW_STEPS if sparing else _USUAL_STEPS
     while (steps := survey.read(window)).n_zeros == window or window <= most:
         if steps.n_zeros > MAX_CLUSTERS:
             raise ValueError(
-                f"The graph has more than {MAX_CLUSTERS:,} connected components, and that is the "
-                "limit on clusters. Pass n_clusters, or join the graph up with more edges."
+                f"More than {MAX_CLUSTERS:,} eigenvalues read 0, as connected components do, and "
+                "that is the limit on clusters. Pass n_clusters, or join the graph up with more "
+                "edges."
             )
         if steps.n_zeros < window - 1 and not _may_hide_clusters(survey, window):
             break

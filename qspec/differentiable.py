@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from numbers import Integral
 from typing import Any
 
 import jax
@@ -11,6 +10,7 @@ import numpy as np
 from jax.typing import ArrayLike
 from scipy import sparse
 
+from qspec._checks import whole_number
 from qspec._limits import MAX_PHASE_QUBITS
 from qspec.backends._differentiable import Oracle, marked_expectation
 from qspec.circuits._readings import marked_readings
@@ -54,11 +54,8 @@ def _oracle(threshold: Any, phase_qubits: Any) -> Oracle:
             "threshold and phase_qubits fix the circuit, so JAX cannot trace them. Bind them with "
             "functools.partial, or list them in jit's static_argnames."
         )
-    if not isinstance(phase_qubits, Integral) or not 1 <= int(phase_qubits) <= MAX_PHASE_QUBITS:
-        raise ValueError(
-            f"phase_qubits must be an integer from 1 to {MAX_PHASE_QUBITS}, got {phase_qubits!r}."
-        )
-    return Oracle(marked_readings(float(threshold), int(phase_qubits)), int(phase_qubits))
+    width = whole_number("phase_qubits", phase_qubits, most=MAX_PHASE_QUBITS)
+    return Oracle(marked_readings(float(threshold), width), width)
 
 
 def _edges(weights: Any) -> jax.Array:

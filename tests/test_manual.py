@@ -1,9 +1,12 @@
 """The manual's Python examples run, a page at a time, and CI runs what the README says."""
 
 import re
+from importlib import import_module
 from pathlib import Path
 
 import pytest
+
+import qspec
 
 ROOT = Path(__file__).parent.parent
 EXAMPLE = re.compile(r"(?<!<!-- not run -->\n)^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
@@ -24,3 +27,12 @@ def test_examples_run(page, tmp_path, monkeypatch):
 def test_ci_runs_the_readmes_test_command():
     (command,) = (line for line in PAGES[0].read_text("utf-8").splitlines() if "/pytest" in line)
     assert command in (ROOT / ".ci" / "run").read_text("utf-8").splitlines()
+
+
+def test_the_api_page_lists_exactly_the_public_names():
+    rows = re.findall(
+        r"^\| `(qspec[.\w]*)` \|(.*)", (ROOT / "docs/api.md").read_text("utf-8"), re.M
+    )
+    listed = {module: set(re.findall(r"`(\w+)`", names)) for module, names in rows}
+    modules = ["qspec", *(f"qspec.{name}" for name in qspec._MODULES)]
+    assert listed == {module: set(import_module(module).__all__) for module in modules}

@@ -113,7 +113,7 @@ def test_the_blocks_of_a_given_graph_are_counted(blocks):
 
 
 def test_more_components_than_the_limit_are_refused_with_a_remedy():
-    with pytest.raises(ValueError, match=r"more than 1,000 connected components.*n_clusters"):
+    with pytest.raises(ValueError, match=r"More than 1,000 eigenvalues read 0.*n_clusters"):
         fit(sparse.eye_array(3000, format="csr"), affinity="precomputed")
 
 
@@ -163,3 +163,10 @@ def test_without_the_means_to_compare_graphs_the_shallow_one_is_taken(options):
     model = fit(points, **options)
     assert model.affinity_ == "shallow"
     assert agreement(model, truth) == 1
+
+
+def test_a_narrow_register_finds_clean_components_and_refuses_a_blur():
+    model = QuantumSpectralClustering(affinity="precomputed", phase_qubits=8)
+    assert model.fit(np.eye(3)).n_clusters_ == 3
+    with pytest.raises(ValueError, match=r"With 1 phase qubits.*more phase_qubits"):
+        QuantumSpectralClustering(phase_qubits=1).fit(np.random.default_rng(0).random((70, 3)))

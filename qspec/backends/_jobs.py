@@ -9,7 +9,6 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -17,6 +16,7 @@ import pennylane as qp
 from pennylane.devices import Device
 from pennylane.tape import QuantumScript
 
+from qspec._checks import whole_number
 from qspec._errors import ShotError
 from qspec.backends._cache import Result, ResultCache, fingerprint
 from qspec.backends._plugins import (
@@ -56,17 +56,11 @@ class Jobs:
     retries: int = 2
 
     def __post_init__(self) -> None:
-        for name, least, optional in (
-            ("max_shots", 0, True),
-            ("batch_size", 1, True),
-            ("retries", 0, False),
-        ):
-            value = getattr(self, name)
-            if value is None and optional:
-                continue
-            if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-                allowed = f"an integer of at least {least}" + (", or None" if optional else "")
-                raise ValueError(f"{name} must be {allowed}; got {value!r}.")
+        if self.max_shots is not None:
+            whole_number("max_shots", self.max_shots, least=0)
+        if self.batch_size is not None:
+            whole_number("batch_size", self.batch_size)
+        whole_number("retries", self.retries, least=0)
         if self.cache is not None and not (
             isinstance(self.cache, str | os.PathLike) and os.fspath(self.cache)
         ):

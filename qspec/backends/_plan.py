@@ -152,7 +152,7 @@ def _extended(plan: Plan, operation: Operator) -> Plan:
         extended = replace(plan, cut=cut, counting=wires[: settings["counting_qubits"]])
     else:
         fits = operation.registers == registers
-        extended = replace(plan, cut=cut, schedule=(*plan.schedule, *operation.schedule()))
+        extended = replace(plan, cut=cut, schedule=(*plan.schedule, *operation._schedule()))
     laplacian = settings["laplacian"]
     same_graph = laplacian is plan.laplacian or repr(laplacian) == repr(plan.laplacian)
     if not (fits and same_graph and plan.cut in (0, cut)):

@@ -118,12 +118,14 @@ class Runner:
     def _run_gates(
         self, device: Device, tapes: Sequence[QuantumScript], stage: str, way: Way
     ) -> list[Any]:
-        require_few_gates(tapes[0], compiled=way is Way.COMPILED)
+        # A rehearsal compiles for the simulators too, so that it can list depths and gates.
+        compiled = way is Way.COMPILED or (self._stand_in is not None and bool(self.shots))
+        require_few_gates(tapes[0], compiled)
         ready: dict[int, QuantumScript] = {}
         for tape in tapes:
             if tape.hash not in ready:
                 plain = _with_standard_measurement(tape)
-                if way is Way.COMPILED:
+                if compiled:
                     (plain,), _ = compile_for_hardware(plain)
                 ready[tape.hash] = fit_to_device(plain, device)
         results = self._queue.run(device, [ready[tape.hash] for tape in tapes], stage)

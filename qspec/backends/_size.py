@@ -45,7 +45,7 @@ def require_few_gates(tape: QuantumScript, compiled: bool) -> None:
         # A dense matrix takes about one gate for each of its entries.
         per_estimation += phase_qubits * 4 ** (laplacian.n_qubits + 1)
     steps = sum(
-        len(op.schedule())
+        len(op._schedule())
         if isinstance(op, RepeatedSteps)
         else 2 ** op.hyperparameters.get("counting_qubits", 0) - 1
         for op in tape.operations

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pennylane as qp
 from pennylane.operation import Operator
 
+from qspec._checks import whole_number
 from qspec.circuits._block import Block, Registers, Wires
 from qspec.circuits._evolution import EXACT, Evolution
 from qspec.circuits._oracle import mark, shift_pattern
@@ -86,25 +86,25 @@ class GroverStep(SearchBlock):
     ) -> None:
         super().__init__(laplacian, threshold, wires, evolution, angles=tuple(map(float, angles)))
 
-    def schedule(self) -> list[Angles]:
+    def _schedule(self) -> list[Angles]:
         """Return the angles of each step in turn."""
         return [self.hyperparameters["angles"]]
 
-    def gates(self) -> list[Operator]:
+    def _gates(self) -> list[Operator]:
         return self._step(self.hyperparameters["angles"])
 
 
 class RepeatedSteps(SearchBlock):
     """Grover steps in a row."""
 
-    def schedule(self) -> list[Angles]:
+    def _schedule(self) -> list[Angles]:
         """Return the angles of each step in turn."""
         raise NotImplementedError
 
-    def gates(self) -> list[Operator]:
+    def _gates(self) -> list[Operator]:
         settings = self.hyperparameters
         shared = settings["laplacian"], settings["threshold"], self.wires, settings["evolution"]
-        return [GroverStep(*shared, angles) for angles in self.schedule()]
+        return [GroverStep(*shared, angles) for angles in self._schedule()]
 
     def label(self, decimals: Any = None, base_label: Any = None, cache: Any = None) -> str:
         return str(base_label or f"{self.short_name}×{self.hyperparameters['iterations']}")
@@ -131,14 +131,15 @@ class Amplification(RepeatedSteps):
         wires: Wires,
         evolution: Evolution = EXACT,
     ) -> None:
-        super().__init__(laplacian, threshold, wires, evolution, iterations=_whole(iterations))
+        steps = whole_number("iterations", iterations, least=0)
+        super().__init__(laplacian, threshold, wires, evolution, iterations=steps)
 
     @staticmethod
     def iterations_for(weight: float) -> int:
         """Return the r that comes nearest to certainty from a marked weight of sin²(θ/2)."""
         return max(0, math.ceil(np.pi / (4 * math.asin(math.sqrt(weight))) - 1 - 1e-9))
 
-    def schedule(self) -> list[Angles]:
+    def _schedule(self) -> list[Angles]:
         return [GROVER_ANGLES] * int(self.hyperparameters["iterations"])
 
 
@@ -167,9 +168,8 @@ class FixedPointAmplification(RepeatedSteps):
     ) -> None:
         if not 0 < failure < 1:
             raise ValueError(f"failure must lie between 0 and 1, got {failure!r}.")
-        super().__init__(
-            laplacian, threshold, wires, evolution, iterations=_whole(iterations), failure=failure
-        )
+        steps = whole_number("iterations", iterations, least=0)
+        super().__init__(laplacian, threshold, wires, evolution, iterations=steps, failure=failure)
 
     @staticmethod
     def iterations_for(weight: float, failure: float = FIXED_POINT_FAILURE) -> int:
@@ -179,7 +179,7 @@ class FixedPointAmplification(RepeatedSteps):
         queries = math.acosh(failure**-0.5) / math.atanh(math.sqrt(weight))
         return math.ceil((queries - 1) / 2)
 
-    def schedule(self) -> list[Angles]:
+    def _schedule(self) -> list[Angles]:
         steps = self.hyperparameters["iterations"]
         queries = 2 * steps + 1
         spread = math.tanh(math.acosh(self.hyperparameters["failure"] ** -0.5) / queries)
@@ -198,7 +198,6 @@ def encoding_gates(
     ]
 
 
-def _whole(iterations: int) -> int:
-    if not isinstance(iterations, Integral) or iterations < 0:
-        raise ValueError(f"iterations must be a whole number from 0 up, got {iterations!r}.")
-    return int(iterations)
+def grover_success(weight: float, iterations: int) -> float:
+    """Return the marked weight after Grover steps: sin²((2r + 1)θ/2) from sin²(θ/2)."""
+    return math.sin((2 * iterations + 1) * math.asin(math.sqrt(weight))) ** 2

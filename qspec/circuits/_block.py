@@ -57,13 +57,13 @@ class Block(Operation):
         self._hyperparameters = settings
         super().__init__(wires=wires)
 
-    def gates(self) -> list[Operator]:
+    def _gates(self) -> list[Operator]:
         """Return the next level of the circuit."""
         raise NotImplementedError
 
     def decomposition(self) -> list[Operator]:
         with qp.QueuingManager.stop_recording():
-            gates = self.gates()
+            gates = self._gates()
         if qp.QueuingManager.recording():
             return [qp.apply(gate) for gate in gates]
         return gates

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from pennylane.operation import Operator
 
+from qspec._checks import whole_number
 from qspec.circuits._amplification import GROVER_ANGLES, SearchBlock
 from qspec.circuits._block import Wires
 from qspec.circuits._evolution import EXACT, Evolution
@@ -34,11 +35,10 @@ class QuantumCounting(SearchBlock):
         wires: Wires,
         evolution: Evolution = EXACT,
     ) -> None:
-        if counting_qubits < 1:
-            raise ValueError(f"counting_qubits must be 1 or more, got {counting_qubits!r}.")
-        super().__init__(laplacian, threshold, wires, evolution, counting_qubits=counting_qubits)
+        width = whole_number("counting_qubits", counting_qubits)
+        super().__init__(laplacian, threshold, wires, evolution, counting_qubits=width)
 
-    def gates(self) -> list[Operator]:
+    def _gates(self) -> list[Operator]:
         return estimate_phase(
             lambda power, control: self._step(GROVER_ANGLES, [control]) * power,
             self.wires[: self.hyperparameters["counting_qubits"]],

@@ -30,7 +30,7 @@ class ThresholdOracle(Block):
         marked_readings(threshold, len(wires))
         super().__init__(wires, threshold=float(threshold), angle=float(angle))
 
-    def gates(self) -> list[Operator]:
+    def _gates(self) -> list[Operator]:
         return mark(self.hyperparameters["threshold"], self.wires, self.hyperparameters["angle"])
 
 

@@ -38,7 +38,7 @@ class PairReadout(Block):
             wires, laplacian=laplacian, threshold=float(threshold), evolution=evolution
         )
 
-    def gates(self) -> list[Operator]:
+    def _gates(self) -> list[Operator]:
         settings, flag = self.hyperparameters, self.wires[0]
         laplacian = settings["laplacian"]
         return [

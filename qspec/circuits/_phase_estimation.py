@@ -36,7 +36,7 @@ class PhaseEstimation(Block):
         require_wires(wires, width + 1, f"a phase register and an eigenstate register of {width}")
         super().__init__(wires, laplacian=laplacian, evolution=evolution)
 
-    def gates(self) -> list[Operator]:
+    def _gates(self) -> list[Operator]:
         laplacian, evolution = self.hyperparameters["laplacian"], self.hyperparameters["evolution"]
         phase, eigenstate = self.wires[: -laplacian.n_qubits], self.wires[-laplacian.n_qubits :]
         return estimate_phase(

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from functools import lru_cache
 from itertools import groupby, permutations
 from math import pi
-from numbers import Integral
 from typing import NamedTuple
 
 from pennylane.operation import Operator
 
+from qspec._checks import refusal, whole_number
 from qspec.circuits._colouring import Colouring, Matching, colourings
 from qspec.circuits._exponentials import Schedule, evolve, without_cancelling_swaps
 from qspec.circuits._synthesis import Gate, count_cnots, to_operators
@@ -49,10 +49,9 @@ class TrotterEvolution:
     steps: int = 1
 
     def __post_init__(self) -> None:
-        if not _is_positive_integer(self.order) or (self.order > 1 and self.order % 2):
-            raise ValueError(f"order must be 1 or a positive even integer; got {self.order!r}.")
-        if not _is_positive_integer(self.steps):
-            raise ValueError(f"steps must be a positive integer; got {self.steps!r}.")
+        if whole_number("order", self.order) > 1 and self.order % 2:
+            raise refusal("order", "1 or an even number", self.order)
+        whole_number("steps", self.steps)
 
     def controlled_power(
         self, laplacian: Laplacian, power: int, control: Hashable, wires: Sequence[Hashable]
@@ -65,8 +64,7 @@ class TrotterEvolution:
             control: The control wire.
             wires: The register that names a node, most significant bit first.
         """
-        if not _is_positive_integer(power):
-            raise ValueError(f"power must be a positive integer; got {power!r}.")
+        whole_number("power", power)
         labels: dict[Hashable, Hashable] = dict(enumerate([control, *wires]))
         if len(set(labels.values())) != len(labels) or len(wires) != laplacian.n_qubits:
             raise ValueError(
@@ -126,10 +124,6 @@ def product_formula(order: int, n_colours: int) -> list[tuple[int, float]]:
         (colour, sum(share for _, share in run))
         for colour, run in groupby(factors, key=lambda factor: factor[0])
     ]
-
-
-def _is_positive_integer(value: object) -> bool:
-    return isinstance(value, Integral) and not isinstance(value, bool) and int(value) > 0
 
 
 @lru_cache(maxsize=4)

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from math import asin, pi, sin, sqrt
-from numbers import Integral
+from math import pi
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from qspec._checks import one_of, whole_number
 from qspec._limits import MAX_PHASE_QUBITS, MAX_POINTS
 from qspec.circuits._amplification import (
     FIXED_POINT_FAILURE,
     Amplification,
     FixedPointAmplification,
+    grover_success,
 )
 from qspec.circuits._readings import marked_readings
 from qspec.circuits._trotter import TrotterEvolution
@@ -63,9 +64,9 @@ def estimate(
         laplacian = Laplacian.from_affinity(graph)
     size = _size(laplacian, n_nodes, degree)
     n_qubits, n_states = size.n_qubits, 2**size.n_qubits
-    n_clusters = _whole("n_clusters", n_clusters, 1, size.n_nodes)
+    n_clusters = whole_number("n_clusters", n_clusters, 1, size.n_nodes)
     phase_qubits = n_qubits + 3 if phase_qubits is None else phase_qubits
-    phase_qubits = _whole("phase_qubits", phase_qubits, 1, MAX_PHASE_QUBITS)
+    phase_qubits = whole_number("phase_qubits", phase_qubits, 1, MAX_PHASE_QUBITS)
     threshold = 1 / (2 * n_states) if threshold is None else threshold
     flag_qubits = int(marked_readings(threshold, phase_qubits) > 1)
     evolution = TrotterEvolution() if evolution is None else evolution
@@ -128,28 +129,19 @@ def _size(laplacian: Laplacian | None, n_nodes: int | None, degree: int | None) 
     if (laplacian is None, laplacian is None) != (n_nodes is not None, degree is not None):
         raise ValueError("Pass either a graph, or both n_nodes and degree.")
     if laplacian is None:
-        n_nodes = _whole("n_nodes", n_nodes, 2, MAX_POINTS)
-        degree = _whole("degree", degree, 1, n_nodes - 1)
+        n_nodes = whole_number("n_nodes", n_nodes, 2, MAX_POINTS)
+        degree = whole_number("degree", degree, 1, n_nodes - 1)
         return GraphSize(n_nodes, n_nodes * degree // 2, degree)
-    n_nodes = _whole("The graph's number of nodes", laplacian.n_nodes, 2, MAX_POINTS)
+    n_nodes = whole_number("The graph's number of nodes", laplacian.n_nodes, 2, MAX_POINTS)
     ends = np.concatenate(sparse.triu(laplacian.matrix, k=1).nonzero())
     return GraphSize(n_nodes, len(ends) // 2, int(np.bincount(ends, minlength=1).max()))
 
 
 def _amplify(amplification: str | None, weight: float) -> tuple[int, float, float]:
     """Return the number of steps, the chance of success after them, and their phase."""
+    one_of("amplification", amplification, ("grover", "fixed_point", None))
     if amplification == "fixed_point":
         iterations = FixedPointAmplification.iterations_for(weight)
         return iterations, max(weight, 1 - FIXED_POINT_FAILURE), _GENERIC_ANGLE
-    if amplification not in ("grover", None):
-        raise ValueError(
-            f'amplification must be "grover", "fixed_point" or None; got {amplification!r}.'
-        )
     iterations = Amplification.iterations_for(weight) if amplification else 0
-    return iterations, sin((2 * iterations + 1) * asin(sqrt(weight))) ** 2, pi
-
-
-def _whole(name: str, value: Any, low: int, high: int) -> int:
-    if not isinstance(value, Integral) or isinstance(value, bool) or not low <= int(value) <= high:
-        raise ValueError(f"{name} must be a whole number from {low} to {high:,}; got {value!r}.")
-    return int(value)
+    return iterations, grover_success(weight, iterations), pi

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 
+from qspec._checks import one_of, refusal, whole_number
 from qspec.search._ascent import ascend
 from qspec.search._density import Estimated, Factored, indicator
 from qspec.search._interface import Floats, SearchResult
@@ -38,12 +38,10 @@ class HillClimb:
     significance: float = 3.0
 
     def __post_init__(self) -> None:
-        if not isinstance(self.restarts, Integral) or self.restarts < 1:
-            raise ValueError(f"restarts must be a whole number from 1 up, got {self.restarts!r}.")
-        if self.readout not in ("pairs", "paper"):
-            raise ValueError(f'readout must be "pairs" or "paper", got {self.readout!r}.')
+        whole_number("restarts", self.restarts)
+        one_of("readout", self.readout, ("pairs", "paper"))
         if not self.significance >= 0:
-            raise ValueError(f"significance must be 0 or more, got {self.significance!r}.")
+            raise refusal("significance", "0 or more", self.significance)
 
     def maximize(self, objective: Any, n_clusters: int, rng: np.random.Generator) -> SearchResult:
         """Return the best partition found, and ⟨M⟩ after each step of its climb."""

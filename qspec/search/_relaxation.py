@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from itertools import chain
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 
+from qspec._checks import one_of, whole_number
 from qspec._errors import ConvergenceError
 from qspec._limits import require_memory
 from qspec.search._density import Estimated, Factored, indicator
@@ -52,14 +52,10 @@ class Relaxation:
                 "optimizer must be an optax optimiser, such as optax.adam(0.5), or None; "
                 f"got {self.optimizer!r}."
             )
-        if self.steps is not None and (not isinstance(self.steps, Integral) or self.steps < 1):
-            raise ValueError(f"steps must be a whole number from 1 up, got {self.steps!r}.")
-        if not isinstance(self.starts, Integral) or self.starts < 0:
-            raise ValueError(f"starts must be a whole number from 0 up, got {self.starts!r}.")
-        if self.diff_method not in _DIFF_METHODS:
-            raise ValueError(
-                f"diff_method must be one of {_DIFF_METHODS}, got {self.diff_method!r}."
-            )
+        if self.steps is not None:
+            whole_number("steps", self.steps)
+        whole_number("starts", self.starts, least=0)
+        one_of("diff_method", self.diff_method, _DIFF_METHODS)
 
     def maximize(self, objective: Any, n_clusters: int, rng: np.random.Generator) -> SearchResult:
         """Return the rounded partition. Its history is the relaxed ⟨M⟩, then the rounded one."""

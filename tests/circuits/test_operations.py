@@ -132,7 +132,7 @@ def test_cluster_observable_is_x_x_transposed():
         (lambda: GroverStep(PATH, 0.3, range(4)), "at least 5 wires"),
         (lambda: Amplification(PATH, 0.3, -1, range(6)), "whole number"),
         (lambda: FixedPointAmplification(PATH, 0.3, 1, range(6), failure=0), "between 0 and 1"),
-        (lambda: QuantumCounting(PATH, 0.3, 0, range(6)), "1 or more"),
+        (lambda: QuantumCounting(PATH, 0.3, 0, range(6)), "from 1 up"),
         (lambda: cluster_observable([0] * 5, range(2)), "at most 4"),
     ],
 )
