@@ -52,7 +52,6 @@ def test_fitted_attributes():
         {"device": qp.device("default.qubit", wires=list("abcdefghijk"))},
         {"device": "lightning.qubit", "evolution": "trotter"},
     ],
-    ids=str,
 )
 def test_a_named_device_is_the_one_that_runs(options):
     model = clone(QuantumSpectralClustering(2, affinity="precomputed", **options)).fit(PAIRS)

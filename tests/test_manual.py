@@ -26,7 +26,7 @@ def test_examples_run(page, tmp_path, monkeypatch):
 
 def test_ci_runs_the_readmes_test_command():
     (command,) = (line for line in PAGES[0].read_text("utf-8").splitlines() if "/pytest" in line)
-    assert command in (ROOT / ".ci" / "run").read_text("utf-8").splitlines()
+    assert f"\n{command} || exit\n" in (ROOT / ".ci" / "run").read_text("utf-8")
 
 
 def test_the_api_page_lists_exactly_the_public_names():
