@@ -101,3 +101,10 @@ def test_amplification_changes_the_cost_and_not_the_answer(sizes):
     for model in models:
         assert model.labels_.tolist() == labels.tolist()
         np.testing.assert_allclose(model.density_matrix(), models[0].density_matrix(), atol=1e-9)
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_moons_are_clean_at_the_papers_precision():
+    points, truth = moons()
+    model = fit(points, n_clusters=2, phase_qubits=11)
+    assert (model.device_, adjusted_rand_score(truth, model.labels_)) == ("lightning.qubit", 1)

@@ -96,7 +96,7 @@ class TrainableOverlap:
         if not accepted.any():
             raise ShotError(
                 f"None of the {len(batch) * self._runner.shots:,} shots for a gradient was "
-                "accepted. Pass more shots, or turn amplification on."
+                f"accepted. {self._circuit.remedy}"
             )
         # The angles cannot change the chance of acceptance, so all the circuits estimate it.
         return hits / accepted.mean()

@@ -68,6 +68,11 @@ class Amplified:
     amplifier: Amplifier = Amplification
     iterations: int = 0
 
+    @property
+    def remedy(self) -> str:
+        """What to tell a user for whom too few shots of these circuits were accepted."""
+        return "Pass more shots." if self.iterations else "Pass more shots, or use amplification."
+
     def prepare(self) -> None:
         encoded = self.encoded
         encoded.prepare()

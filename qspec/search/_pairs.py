@@ -77,7 +77,7 @@ def read_pairs(runner: Runner, circuit: Amplified, groups: Labels, n_clusters: i
         raise ShotError(
             f"Only {len(pairs):,} of {runs * (runner.shots or 0):,} shots gave a pair of nodes, "
             f"and {np.count_nonzero(seen == 0):,} points came up in none. {n_nodes:,} points need "
-            f"about {PAIRS_PER_NODE * n_nodes:,} pairs: pass more shots, or turn amplification on."
+            f"about {PAIRS_PER_NODE * n_nodes:,} pairs. {circuit.remedy}"
         )
     counts = sparse.csr_array((np.ones(len(pairs)), tuple(groups[pairs].T)), (len(sizes),) * 2)
     return Pairs(counts + counts.T, sizes, n_clusters)

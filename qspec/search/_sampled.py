@@ -145,5 +145,5 @@ class Sampled:
         if accepted < _LEAST_ACCEPTED:
             raise ShotError(
                 f"Only {accepted} of {shots:,} shots were accepted, too few to measure ⟨M⟩. "
-                "Pass more shots, or turn amplification on."
+                f"{self._circuit.remedy}"
             )

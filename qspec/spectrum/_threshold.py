@@ -152,10 +152,10 @@ def _best_miss(misses: list[Cut]) -> Cut:
         return math.ldexp(cut.threshold, cut.histogram.phase_qubits)
 
     zeros = round(last.count)
-    if reading(last) == 1 and abs(last.count - zeros) < 0.01:
-        if zeros == wanted:
-            # The register is too narrow for a stretch, but it reads the zeros cleanly.
-            return last
+    if reading(last) == 1 and zeros == wanted and _is_whole(last.count):
+        # The register is too narrow for a stretch, but it reads the zeros cleanly.
+        return last
+    if reading(last) == 1 and zeros > wanted and abs(last.count - zeros) < 0.01:
         doubt = (
             f"The graph has {zeros:,} connected components (eigenvalues that read 0), more than "
             f"n_clusters={wanted}, so some were merged; none was split. Pass n_clusters={zeros}, "
