@@ -157,7 +157,8 @@ def _take_components(survey: Survey, n_points: int) -> Selection:
     zeros = min(survey.steps.n_zeros, n_points)
     reason = f"The graph falls into {zeros} components, and they are the clusters."
     selection = _conclude(survey, zeros, reason, [survey])
-    if survey.is_coarse and selection.clustering.doubts:
+    # True components are perfect clusters, and a blur of low eigenvalues is not.
+    if survey.is_coarse and selection.clustering.objective.value < _SEPARATE_GROUPS:
         raise ValueError(
             f"With {survey.probe.precisions[-1]} phase qubits, {zeros} eigenvalues blur into the "
             "reading 0, so the number of clusters cannot be found. Pass n_clusters, or more "
