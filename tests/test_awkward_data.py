@@ -31,7 +31,7 @@ def test_three_separate_edges(device):
 
 
 def test_thousands_of_components_are_merged_whole():
-    weights = sparse.block_diag([1 - np.eye(3)] * 3000)
+    weights = sparse.block_diag([sparse.coo_array(1 - np.eye(3))] * 3000)
     with pytest.warns(ClusteringWarning, match="3,000 connected components"):
         labels = np.reshape(cluster(weights, 4, affinity="precomputed"), (-1, 3))
     assert (labels == labels[:, :1]).all()
