@@ -187,16 +187,17 @@ def _may_hide_clusters(survey: Survey, window: int) -> bool:
     """Whether the partition at the top of the window looks like groups of clusters."""
     steps = survey.steps
     divided = any(steps.is_decisive(k) for k in range(2, window))
-    if window < _USUAL_STEPS and not divided:
-        return True
     last = steps.phases[window - 1]
+    slow = window <= _USUAL_STEPS and last * survey.probe.laplacian.n_nodes < _SLOW * window
+
+    def top() -> float:
+        return survey.split(max(range(window - 4, window), key=steps.gap)).objective
+
+    if window < _USUAL_STEPS and not divided:
+        return slow or survey.is_coarse or top() > _TOUCHING_GROUPS
     if window >= _MOST_STEPS or survey.is_coarse or last > _INNER_STEP:
         return False
-    slow = window <= _USUAL_STEPS and last * survey.probe.laplacian.n_nodes < _SLOW * window
-    if not (slow or divided):
-        return False
-    top = survey.split(max(range(window - 4, window), key=steps.gap))
-    return top.objective > (_TOUCHING_GROUPS if slow else _SEPARATE_GROUPS)
+    return (slow or divided) and top() > (_TOUCHING_GROUPS if slow else _SEPARATE_GROUPS)
 
 
 def _options(survey: Survey, most: int) -> list[_Option]:
