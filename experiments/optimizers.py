@@ -105,7 +105,9 @@ def draw(figure, rows):
 
 def main():
     parser = argument_parser(__doc__, device="qspec.spectral")
-    parser.add_argument("--suite", metavar="FOLDER", help="a copy of the clustering benchmark")
+    parser.add_argument(
+        "--data", dest="suite", metavar="DIR", help="a copy of the clustering benchmark"
+    )
     parser.add_argument("--large", type=int, default=100_000, help="points in the large blobs")
     options = parser.parse_args()
     experiment = Experiment.from_options(options)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from qspec._arrays import Floats
 from qspec.backends._runner import Runner
 from qspec.circuits import Amplification, Evolution, MarkedState
 from qspec.circuits._amplification import grover_success
@@ -14,7 +15,7 @@ from qspec.graph import Laplacian
 from qspec.graph._dataset import Dataset, by_first_appearance
 from qspec.search import Optimizer, SearchResult
 from qspec.search._density import Factored, expectation
-from qspec.search._interface import Floats, Labels
+from qspec.search._interface import Labels
 from qspec.search._origin import Origin
 from qspec.search._sampled import Estimate, Sampled
 from qspec.search._surplus import merge_components

@@ -21,7 +21,7 @@ from qspec._limits import require_memory
 from qspec._prediction import predict
 from qspec._selection import Selection, select
 from qspec.backends import Jobs, Usage
-from qspec.backends._devices import DeviceChoice
+from qspec.backends._devices import DeviceChoice, without_state
 from qspec.backends._runner import Runner
 from qspec.graph._build import build_graphs, read_dataset
 from qspec.search._density import indicator
@@ -226,6 +226,9 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
 
     def __sklearn_tags__(self) -> Tags:
         return _parameters.with_input_tags(super().__sklearn_tags__(), self)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"device": without_state(self.device)}
 
     def __sklearn_clone__(self) -> Self:
         # A device may hold a state vector or a connection, so clones share it.

@@ -27,7 +27,7 @@ def require_memory(
     """Raise `error` if `needed` bytes are more than is free."""
     if needed > _ALWAYS_FITS and needed > (free := _free_memory()):
         raise error(
-            f"{subject} takes {needed / 2**30:,.4g} GiB of memory, but {free / 2**30:.3g} GiB "
+            f"{subject} takes {needed / 2**30:,.1f} GiB of memory, but {free / 2**30:,.1f} GiB "
             f"are free. {remedy}"
         )
 

@@ -195,6 +195,21 @@ def test_pipelines_pickles_and_parameter_searches():
         assert search.fit(POINTS, truth).best_params_ == {"n_clusters": 3}
 
 
+@pytest.mark.parametrize("wires", [None, 9])
+def test_a_model_that_has_used_its_lightning_device_pickles(wires):
+    device = qp.device("lightning.qubit", wires=wires)
+    model = QuantumSpectralClustering(2, affinity="precomputed", device=device).fit(PAIRS)
+    loaded = pickle.loads(pickle.dumps(model))
+    assert loaded.labels_.tolist() == loaded.fit_predict(PAIRS).tolist() == PAIR_LABELS.tolist()
+    assert model.device is device
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_slow_circuit_is_announced_before_it_runs():
+    with pytest.raises(RuntimeWarning, match=r"24 qubits.*many minutes"):
+        QuantumSpectralClustering(3, phase_qubits=12, rewrite=False).fit(POINTS)
+
+
 def test_a_users_optimiser_is_used_and_its_answer_is_checked():
     class Alternate:
         def __init__(self, period):

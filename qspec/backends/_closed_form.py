@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 from pennylane.exceptions import DeviceError
 from pennylane.measurements import ExpectationMP, MeasurementProcess
 
+from qspec._arrays import Floats
 from qspec._errors import ClusteringWarning
 from qspec._limits import MAX_CLUSTERS, TRUNCATION_TOLERANCE
 from qspec.backends._eigensolver import Eigenpairs, lowest_eigenpairs
-from qspec.backends._outcome import Floats
 from qspec.backends._plan import Plan, register_of, terms
 from qspec.circuits._amplification import Angles
 from qspec.circuits._measurements import MarkedStateMP, OverlapMP, PairsMP, PhaseHistogramMP

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from enum import Enum, auto
 from typing import Any
 
@@ -128,3 +129,11 @@ class DeviceChoice:
                 else open_device(name, qubits, seed)
             }
         return self._opened[name, qubits]
+
+
+def without_state(device: Any) -> Any:
+    """Return the device less lightning's state vector, which cannot be pickled and is rebuilt."""
+    if getattr(device, "_statevector", None) is not None:
+        device = copy.copy(device)
+        device._statevector = None
+    return device

@@ -14,6 +14,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
 from scipy.sparse.linalg import SuperLU, splu
 
+from qspec._arrays import with_short_indices
+
 # Makes a singular matrix safe to factorise: well above the rounding of entries below 1.
 _SHIFT = 1e-14
 
@@ -106,11 +108,6 @@ def reordered(matrix: sparse.csr_array, order: np.ndarray) -> sparse.csr_array:
     places[order] = np.arange(len(order))
     rows = with_short_indices(matrix)[order]
     return sparse.csr_array((rows.data, places[rows.indices], rows.indptr), (len(order),) * 2)
-
-
-def with_short_indices(matrix: sparse.csr_array) -> sparse.csr_array:
-    """Return the same matrix with 32-bit indices, which are faster and which SuperLU needs."""
-    return sparse.csr_array((matrix.data, *sparse.safely_cast_index_arrays(matrix)), matrix.shape)
 
 
 def _coarsen(matrix: sparse.csr_array) -> tuple[sparse.csr_array, sparse.csr_array]:

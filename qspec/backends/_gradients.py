@@ -12,13 +12,13 @@ from typing import Any
 
 import numpy as np
 import pennylane as qp
-from numpy.typing import NDArray
 from pennylane.devices import Device
 from pennylane.exceptions import DeviceError
 from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 from scipy import sparse
 
+from qspec._arrays import Floats
 from qspec._errors import ShotError
 from qspec.backends._devices import Way
 from qspec.backends._runner import Runner
@@ -26,8 +26,6 @@ from qspec.circuits._measurements import OverlapMP
 from qspec.circuits._programs import Amplified
 from qspec.circuits._readings import marked_readings
 from qspec.circuits._synthesis import _parity_walk, inverse, to_operators
-
-Floats = NDArray[np.float64]
 
 # No rewrite applies, so past this a single step takes minutes.
 MAX_QUBITS = 20

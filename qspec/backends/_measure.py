@@ -13,8 +13,9 @@ from pennylane.tape import QuantumScript
 from pennylane.wires import Wires
 from scipy import sparse
 
+from qspec._arrays import Floats
 from qspec._limits import require_memory
-from qspec.backends._outcome import Floats, Outcome
+from qspec.backends._outcome import Outcome
 from qspec.backends._plan import register_of, terms
 from qspec.backends._sampling import draw, draw_overlap, draw_pairs, draw_readings
 from qspec.circuits._measurements import (

@@ -11,12 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
+from qspec._arrays import Floats
 from qspec.backends._eigensolver import Eigenpairs
 from qspec.backends._plan import Plan, Term
 from qspec.circuits._amplification import Angles
 from qspec.circuits._measurements import MarkedState
-
-Floats = NDArray[np.float64]
 
 
 class Simulation(Protocol):

@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
+from qspec._arrays import Floats
 from qspec.backends._eigensolver import Eigenpairs, lowest_eigenpairs
 from qspec.backends._measure import measure
-from qspec.backends._outcome import Floats, Outcome
+from qspec.backends._outcome import Outcome
 from qspec.backends._plan import Plan, Unrecognized, recognize
 from qspec.backends._size import require_state_vector
 from qspec.circuits._amplification import Angles

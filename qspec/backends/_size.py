@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import warnings
+
 import pennylane as qp
 from pennylane.exceptions import DeviceError
 from pennylane.tape import QuantumScript
@@ -12,6 +14,8 @@ from qspec.circuits._amplification import RepeatedSteps
 
 # More gates than this take minutes to write out, and no device returns signal from them.
 MAX_GATES = 2_000_000
+# Past either of these, simulating one circuit gate by gate takes from seconds to hours.
+_SLOW_GATES, _SLOW_QUBITS = 100_000, 23
 
 # Sixteen bytes an amplitude, and twice as much again for copies and results.
 _BYTES_PER_AMPLITUDE = 48
@@ -28,7 +32,7 @@ def require_state_vector(qubits: int, subject: str) -> None:
 
 
 def require_few_gates(tape: QuantumScript, compiled: bool) -> None:
-    """Raise a `DeviceError` if a circuit would decompose into too many gates."""
+    """Refuse a circuit that would decompose into too many gates, and warn of a slow one."""
     estimation = next(op for op in tape.operations if isinstance(op, PhaseEstimation))
     laplacian, evolution = (estimation.hyperparameters[key] for key in ("laplacian", "evolution"))
     phase_qubits = len(estimation.wires) - laplacian.n_qubits
@@ -55,4 +59,12 @@ def require_few_gates(tape: QuantumScript, compiled: bool) -> None:
             f"With {phase_qubits} phase qubits and {steps:,} Grover steps this circuit has about "
             f"{gates:,} gates, past the limit of {MAX_GATES:,}. Use fewer phase_qubits or points, "
             'amplification=None or counting="histogram". qspec.resources costs any size.'
+        )
+    if gates > _SLOW_GATES or len(tape.wires) > _SLOW_QUBITS:
+        warnings.warn(
+            f"Circuits of {len(tape.wires)} qubits run gate by gate here, which can take many "
+            'minutes. With the exact evolution, device="auto" and its rewrite give the same '
+            "results quickly; qspec.resources costs a circuit without running it.",
+            RuntimeWarning,
+            stacklevel=2,
         )

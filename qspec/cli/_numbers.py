@@ -33,7 +33,9 @@ def read_numbers(table: Table, columns: list[int], decimal: str | None) -> Numbe
             raise _bad_cell(table, int(np.argmin(np.isfinite(floats))), column, marks[column])
         values[:, position] = floats
     if decimal is None and (with_comma := [table.label(c) for c in columns if marks[c] == ","]):
-        remark("note", f"Read the comma as the decimal mark in {listed(with_comma)}.")
+        remark(
+            "note", f"Read the comma as the decimal mark in these columns: {listed(with_comma)}."
+        )
     return Numbers(values, cells)
 
 

@@ -9,10 +9,11 @@ from functools import cache, cached_property, partial
 import numpy as np
 from scipy import sparse
 
+from qspec._arrays import Floats
 from qspec.graph._dataset import Dataset
 from qspec.graph._laplacian import Laplacian
 from qspec.graph._neighbor_graphs import DEFAULT_NEIGHBORS
-from qspec.graph._weights import Floats, Weighting
+from qspec.graph._weights import Weighting
 
 # Flatter weights mean higher eigenvalues: two fewer phase qubits, and a quarter of the depth.
 _SHALLOW = Weighting(decay=0, sharing=2, thinning=2, anchor=0.5)

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 from sklearn.metrics import pairwise_distances
 
+from qspec._arrays import with_short_indices
 from qspec.graph._neighbors_cells import search_cells
 from qspec.graph._neighbors_metrics import Embedding, as_dense, embed, largest_entries
 from qspec.graph._neighbors_search import (
@@ -162,7 +163,7 @@ def _without_spare_copies(points: np.ndarray, count: int) -> np.ndarray | None:
 
 def _search_metric(points: Any, queries: Any, metric: Any, count: int, receive: Receiver) -> None:
     if metric == "manhattan" and sparse.issparse(points):
-        points, queries = _with_short_indices(points), _with_short_indices(queries)
+        points, queries = (with_short_indices(sparse.csr_array(rows)) for rows in (points, queries))
     else:
         points, queries = as_dense(points), as_dense(queries)
 
@@ -177,13 +178,6 @@ def _search_metric(points: Any, queries: Any, metric: Any, count: int, receive: 
         return distances
 
     search_table(table, (queries.shape[0], points.shape[0]), count, receive)
-
-
-def _with_short_indices(rows: Any) -> sparse.csr_array:
-    # scikit-learn's sparse Manhattan distance takes 32-bit indices only.
-    rows = sparse.csr_array(rows, copy=True)
-    rows.indices, rows.indptr = sparse.safely_cast_index_arrays(rows)
-    return rows
 
 
 def _search_precomputed(distances: Any, n_points: int, ranking: _Ranking) -> None:

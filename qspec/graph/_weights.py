@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from qspec._arrays import Floats
 from qspec._threads import map_in_threads
 from qspec.graph._neighbor_graphs import directed
 from qspec.graph._neighbors import Neighbors
 
-Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 
 # The lightest edge, relative to the heaviest. Lighter ones would cost phase qubits for nothing.

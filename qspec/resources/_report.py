@@ -82,7 +82,7 @@ class Estimate:
             f"{self.n_nodes:,} nodes, {self.n_edges:,} edges, {self.n_clusters:,} clusters; "
             f"gates {source}\n"
             f"{self.phase_qubits} phase qubits, {self.counting_qubits} counting qubits, "
-            f"{self.grover_iterations:,} Grover steps, "
+            f"{self.grover_iterations:,} Grover step{'s' * (self.grover_iterations != 1)}, "
             f"success probability {self.success_probability:.3g}"
         )
         stages = _table(

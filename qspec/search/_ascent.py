@@ -7,8 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
+from qspec._arrays import Floats
 from qspec.search._density import Estimated, Factored, indicator
-from qspec.search._interface import Floats, Labels, SearchResult
+from qspec.search._interface import Labels, SearchResult
 
 # A gain below this is rounding.
 _NO_GAIN = 1e-14

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from qspec.search._interface import Floats, Labels
+from qspec._arrays import Floats
+from qspec.search._interface import Labels
 from qspec.search._origin import Origin
 
 

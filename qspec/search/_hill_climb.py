@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from qspec._arrays import Floats
 from qspec._checks import one_of, refusal, whole_number
 from qspec.search._ascent import ascend
 from qspec.search._density import Estimated, Factored, indicator
-from qspec.search._interface import Floats, SearchResult
+from qspec.search._interface import SearchResult
 from qspec.search._measured_climb import climb_by_measuring
 from qspec.search._sampled import Sampled
 from qspec.search._starts import nearest_centre, pivot_start, spread_start

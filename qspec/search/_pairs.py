@@ -9,12 +9,13 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from qspec._arrays import Floats
 from qspec._errors import ShotError
 from qspec._limits import MAX_REPEATS
 from qspec.backends._runner import Runner
 from qspec.circuits._programs import Amplified
 from qspec.search._density import Estimated, indicator
-from qspec.search._interface import Floats, Labels
+from qspec.search._interface import Labels
 
 # Pairs of two different nodes, per node: what is aimed for, and what is too few to read.
 PAIRS_PER_NODE = 16
@@ -75,8 +76,8 @@ def read_pairs(runner: Runner, circuit: Amplified, groups: Labels, n_clusters: i
         repeats = max(min(needed, MAX_REPEATS) - runs, 0)
     if linking < _FEWEST_PER_NODE * n_nodes or not seen.all():
         raise ShotError(
-            f"Only {len(pairs):,} of {runs * (runner.shots or 0):,} shots gave a pair of nodes, "
-            f"and {np.count_nonzero(seen == 0):,} points came up in none. {n_nodes:,} points need "
+            f"{runs * (runner.shots or 0):,} shots gave only {len(pairs):,} pairs of nodes, "
+            f"which cover {np.count_nonzero(seen):,} points. {n_nodes:,} points need "
             f"about {PAIRS_PER_NODE * n_nodes:,} pairs. {circuit.remedy}"
         )
     counts = sparse.csr_array((np.ones(len(pairs)), tuple(groups[pairs].T)), (len(sizes),) * 2)

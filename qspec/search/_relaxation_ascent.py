@@ -12,8 +12,8 @@ import numpy as np
 import optax
 from scipy import sparse
 
+from qspec._arrays import Floats
 from qspec.search._density import Estimated, Factored
-from qspec.search._interface import Floats
 from qspec.search._relaxation_indicator import soft_indicator
 
 # A short memory, since the softmax shrinks a point's gradient as the point makes up its mind.

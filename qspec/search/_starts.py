@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from qspec.search._interface import Floats, Labels
+from qspec._arrays import Floats
+from qspec.search._interface import Labels
 
 
 def pivot_start(rows: Floats, n_clusters: int) -> Labels:

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from qspec.spectrum._histogram import Floats
+from qspec._arrays import Floats
 
 # Past a ratio of about 20 the clusters are as good as separate, and more says nothing new.
 CLEAR_GAP = 3.0

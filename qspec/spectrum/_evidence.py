@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from qspec.spectrum._histogram import Floats
+from qspec._arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from qspec._arrays import Floats
 from qspec.circuits._readings import marked_readings
 from qspec.graph import Laplacian
-
-Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True)

@@ -13,10 +13,10 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 
+from qspec._arrays import Floats
 from qspec._limits import MAX_CLUSTERS, MAX_REPEATS
 from qspec.circuits._readings import marked_readings
 from qspec.spectrum._histogram import (
-    Floats,
     PhaseHistogram,
     count_from_weight,
     pool,
