@@ -267,6 +267,8 @@ def test_estimate_for_a_file(qspec):
     graph = read_dataset(Reading("edges.csv", edges=True)).data
     assert (record["format"], record["version"]) == ("qspec-estimate", 1)
     assert record["estimate"] == asdict(estimate(graph))
+    fixture = json.loads(read(Path(__file__).with_name("estimate-v1.json")))
+    assert_keeps_the_format(record, fixture)
     result = qspec("estimate points.csv --affinity mutual_neighbors --neighbors 1")
     assert result.out.startswith("24 nodes")
     assert "mutual_neighbors" in result.err
