@@ -5,12 +5,12 @@ from __future__ import annotations
 from typing import Any, Self
 
 import numpy as np
-from scipy import sparse
 from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.cluster import KMeans
 from sklearn.utils import Tags
 
 from qspec import _parameters
+from qspec._arrays import as_dense
 from qspec.backends._eigensolver import lowest_eigenpairs
 from qspec.graph._build import build_graphs, read_dataset
 from qspec.graph._dataset import by_first_appearance
@@ -64,7 +64,7 @@ class ClassicalSpectralClustering(ClusterMixin, BaseEstimator):
         rows = indicator(dataset.groups).T @ vectors / sizes[:, None]
         means = KMeans(
             self.n_clusters, n_init=10, random_state=_parameters.resolve_seed(self.random_state)
-        ).fit(rows.toarray() if sparse.issparse(rows) else rows, sample_weight=sizes)
+        ).fit(as_dense(rows), sample_weight=sizes)
 
         self.labels_ = by_first_appearance(means.labels_[dataset.groups])
         self.laplacian_, self.eigenvalues_ = laplacian.matrix, pairs.values[: self.n_clusters]

@@ -16,6 +16,7 @@ from tqdm import tqdm
 
 from qspec import _parameters
 from qspec._algorithm import Algorithm
+from qspec._arrays import as_dense
 from qspec._errors import ClusteringWarning
 from qspec._limits import require_memory
 from qspec._prediction import predict
@@ -165,7 +166,7 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
             16 * n_nodes**2, f"ρ for {n_nodes:,} points", "Fit a sample of the points to see its ρ."
         )
         rho = self._factors @ self._factors.T
-        return rho.toarray() if sparse.issparse(rho) else rho
+        return as_dense(rho)
 
     def _fit(self, X: Any, rehearse: bool) -> None:
         _parameters.check_graph_parameters(self)

@@ -11,9 +11,8 @@ from pennylane.exceptions import DeviceError
 from pennylane.measurements import DensityMatrixMP, ExpectationMP, MeasurementProcess
 from pennylane.tape import QuantumScript
 from pennylane.wires import Wires
-from scipy import sparse
 
-from qspec._arrays import Floats
+from qspec._arrays import Floats, as_dense
 from qspec._limits import require_memory
 from qspec.backends._outcome import Outcome
 from qspec.backends._plan import register_of, terms
@@ -93,7 +92,7 @@ def _density_matrix(outcome: Outcome) -> NDArray[np.complex128]:
 
     def read(vectors: Any, weights: Floats) -> Floats:
         rho = (vectors * weights) @ vectors.T
-        return np.pad(rho.toarray() if sparse.issparse(rho) else rho, (0, laplacian.n_padding))
+        return np.pad(as_dense(rho), (0, laplacian.n_padding))
 
     identity = [np.diag(part) for part in _nodes_and_padding(outcome)]
     return outcome.eigenstate(read, outcome.size, identity).astype(complex)

@@ -19,6 +19,11 @@ def marked_readings(threshold: float, phase_qubits: int) -> int:
     return math.ceil(math.ldexp(threshold, phase_qubits))
 
 
+def marked_edge(threshold: float, phase_qubits: int) -> float:
+    """Return the phase at which the marked readings end: the threshold, rounded up to a reading."""
+    return marked_readings(threshold, phase_qubits) / 2**phase_qubits
+
+
 def reading_probability(phases: ArrayLike, readings: ArrayLike, width: int) -> NDArray[np.float64]:
     """Return the chance that phase estimation on `width` qubits reads `readings`, broadcast."""
     size = 2**width

@@ -9,9 +9,9 @@ import numpy as np
 from scipy import sparse
 from sklearn.metrics import pairwise_distances
 
-from qspec._arrays import with_short_indices
+from qspec._arrays import as_dense, with_short_indices
 from qspec.graph._neighbors_cells import search_cells
-from qspec.graph._neighbors_metrics import Embedding, as_dense, embed, largest_entries
+from qspec.graph._neighbors_metrics import Embedding, embed, largest_entries
 from qspec.graph._neighbors_search import (
     REACH,
     TABLE_SIZE,

@@ -10,6 +10,8 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils.extmath import row_norms
 
+from qspec._arrays import as_dense
+
 _POWERS = {
     **dict.fromkeys(["euclidean", "l2", "minkowski", "p", "nan_euclidean"], 2.0),
     **dict.fromkeys(["manhattan", "cityblock", "l1"], 1.0),
@@ -55,11 +57,6 @@ def embed(rows: Any, n_points: int, metric: Any) -> Embedding | None:
     if metric in ("seuclidean", "mahalanobis"):
         return Embedding(_whitened(as_dense(rows), n_points, decorrelate=metric == "mahalanobis"))
     return None
-
-
-def as_dense(rows: Any) -> np.ndarray:
-    """Return sparse or dense rows as an array."""
-    return rows.toarray() if sparse.issparse(rows) else rows
 
 
 def largest_entries(rows: Any) -> np.ndarray:

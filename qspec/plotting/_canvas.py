@@ -9,7 +9,6 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import hsv_to_rgb
-from scipy import sparse
 from sklearn.exceptions import NotFittedError
 
 GOLDEN_TURN = (3 - 5**0.5) / 2
@@ -33,11 +32,6 @@ def cluster_colors(n_clusters: int) -> np.ndarray:
     index = np.arange(n_clusters)
     saturation, value = np.array([(0.85, 0.85), (0.5, 0.95), (0.9, 0.55)])[index % 3].T
     return hsv_to_rgb(np.column_stack([(0.58 + index * GOLDEN_TURN) % 1, saturation, value]))
-
-
-def dense(matrix: Any) -> np.ndarray:
-    """Return a sparse or dense matrix as an array."""
-    return matrix.toarray() if sparse.issparse(matrix) else matrix
 
 
 def fitted(model: Any, name: str) -> Any:

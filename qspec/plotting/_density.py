@@ -8,7 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy import sparse
 
-from qspec.plotting._canvas import axes_or_new, dense, fitted
+from qspec._arrays import as_dense
+from qspec.plotting._canvas import axes_or_new, fitted
 
 # About the pixels across a picture.
 _MAX_ROWS = 1_000
@@ -37,7 +38,7 @@ def plot_density_matrix(model: Any, *, ax: Axes | None = None, colorbar: bool = 
     picks = np.linspace(0, len(labels) - 1, n_rows).round().astype(int)
     shown = np.argsort(labels, kind="stable")[picks]
     rows = (sparse.csr_array(factors) if sparse.issparse(factors) else factors)[shown]
-    rho = dense(rows @ rows.T)
+    rho = as_dense(rows @ rows.T)
     order = _core_first(rho, labels[shown])
 
     ax = axes_or_new(ax)

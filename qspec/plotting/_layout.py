@@ -12,7 +12,8 @@ from scipy.sparse.csgraph import dijkstra
 from scipy.spatial.distance import pdist
 from sklearn.decomposition import PCA
 
-from qspec.plotting._canvas import GOLDEN_TURN, dense
+from qspec._arrays import as_dense
+from qspec.plotting._canvas import GOLDEN_TURN
 
 _N_LANDMARKS = 6
 _MAX_RING = 12
@@ -34,7 +35,7 @@ class Layout:
 def project(points: Any, names: Sequence[str]) -> Layout:
     """Keep two features as they are, and reduce more to their first two principal components."""
     if points.shape[1] == 2:
-        return Layout(dense(points), names[0], names[1])
+        return Layout(as_dense(points), names[0], names[1])
     positions, shares = _principal_plane(points)
     labels = [f"principal component {i + 1} ({shares[i]:.0%} of variance)" for i in range(2)]
     return Layout(positions, labels[0], labels[1])
@@ -44,7 +45,7 @@ def strips(values: Any, name: str, clusters: np.ndarray) -> Layout:
     """Give each cluster of a single feature a row, with jitter to keep its points apart."""
     jitter = np.random.default_rng(0).uniform(-0.25, 0.25, len(clusters))
     return Layout(
-        np.column_stack([dense(values), clusters + jitter]), name, "cluster", has_rows=True
+        np.column_stack([as_dense(values), clusters + jitter]), name, "cluster", has_rows=True
     )
 
 
@@ -70,7 +71,7 @@ def _principal_plane(points: Any) -> tuple[np.ndarray, np.ndarray]:
     if extent == 0:
         return np.zeros((n_points, 2)), np.zeros(2)
     # PCA's sparse solver needs more rows than components.
-    points = dense(points) if n_points <= 2 else points
+    points = as_dense(points) if n_points <= 2 else points
     if not sparse.issparse(points):
         # Its covariance solver loses small differences on top of a large offset.
         points = points - points.mean(axis=0)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from qspec._arrays import Floats
+from qspec._arrays import Floats, as_dense
 from qspec.search._interface import Labels
 from qspec.search._origin import Origin
 
@@ -30,8 +30,7 @@ class Factored:
         kept = factors[:, np.flatnonzero(weights > 1e-7 * weights.max())]
         sizes = np.bincount(groups)
         merged = kept if len(sizes) == len(groups) else indicator(groups).T @ kept
-        dense = merged.toarray() if sparse.issparse(merged) else merged
-        return cls(np.ascontiguousarray(dense), sizes.astype(float))
+        return cls(np.ascontiguousarray(as_dense(merged)), sizes.astype(float))
 
     @property
     def n_points(self) -> int:
@@ -63,8 +62,7 @@ class Estimated:
         return self.matrix.diagonal()
 
     def apply(self, columns: Any) -> Floats:
-        product = self.matrix @ columns
-        return product.toarray() if sparse.issparse(product) else product
+        return as_dense(self.matrix @ columns)
 
     def block(self, points: Labels) -> Floats:
         return self.matrix[points][:, points].toarray()

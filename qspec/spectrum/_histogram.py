@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qspec._arrays import Floats
-from qspec.circuits._readings import marked_readings
+from qspec.circuits._readings import marked_edge
 from qspec.graph import Laplacian
 
 
@@ -49,7 +49,7 @@ class PhaseHistogram:
         return float(self.bounds[np.searchsorted(self.phases, self._edge(threshold))])
 
     def _edge(self, threshold: float) -> float:
-        return marked_readings(threshold, self.phase_qubits) / 2**self.phase_qubits
+        return marked_edge(threshold, self.phase_qubits)
 
 
 def pool(

@@ -9,7 +9,7 @@ from qspec._arrays import Floats
 from qspec.backends._runner import Runner
 from qspec.circuits import Evolution
 from qspec.circuits._programs import Encoded
-from qspec.circuits._readings import marked_readings
+from qspec.circuits._readings import marked_edge
 from qspec.graph import Laplacian
 from qspec.spectrum._counting import counting_qubits_for, marked_weight
 from qspec.spectrum._histogram import PhaseHistogram, count_from_weight, pool
@@ -87,5 +87,5 @@ class Probe:
         width = counting_qubits_for(expected, 2**self.laplacian.n_qubits)
         circuit = partial(self.encoded(phase_qubits).counting, threshold, width)
         (distribution,) = self.runner.run([circuit], "counting")
-        edge = marked_readings(threshold, phase_qubits) / 2**phase_qubits
+        edge = marked_edge(threshold, phase_qubits)
         return float(count_from_weight(marked_weight(distribution), edge, self.laplacian))

@@ -15,7 +15,7 @@ from dataclasses import dataclass, field
 
 from qspec._arrays import Floats
 from qspec._limits import MAX_CLUSTERS, MAX_REPEATS
-from qspec.circuits._readings import marked_readings
+from qspec.circuits._readings import marked_edge
 from qspec.spectrum._histogram import (
     PhaseHistogram,
     count_from_weight,
@@ -75,7 +75,7 @@ class _Tally:
         measured = self.histogram.count(self.threshold)
         if self.signal == 1 or self.drowned:
             return measured
-        edge = marked_readings(self.threshold, self.phase_qubits) / 2**self.phase_qubits
+        edge = marked_edge(self.threshold, self.phase_qubits)
         random = float(count_from_weight(edge, edge, self.probe.laplacian))
         return max(random + (measured - random) / self.signal, 0.0)
 
