@@ -16,10 +16,10 @@ from scipy.sparse import linalg
 
 from _harness import Experiment, argument_parser, grid
 from _isolated import isolated
-from qspec.backends._eigensolver import lowest_eigenpairs
+from qspec.backends.simulation.eigensolver._solver import lowest_eigenpairs
 from qspec.graph import Laplacian
 from qspec.graph._neighbor_graphs import either_way
-from qspec.graph._neighbors import find_neighbors
+from qspec.graph.neighbors._exact import find_neighbors
 from scale import DATA, NEIGHBORS
 
 SHIFT = 1e-12

@@ -7,22 +7,36 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qspec._arrays import Floats
-from qspec.backends._runner import Runner
-from qspec.circuits import Amplification, Evolution, MarkedState
-from qspec.circuits._amplification import grover_success
-from qspec.circuits._programs import Amplified, Amplifier
-from qspec.graph import Laplacian
-from qspec.graph._dataset import Dataset, by_first_appearance
-from qspec.search import Optimizer, SearchResult
-from qspec.search._density import Factored, expectation
-from qspec.search._interface import Labels
-from qspec.search._origin import Origin
-from qspec.search._sampled import Estimate, Sampled
-from qspec.search._surplus import merge_components
-from qspec.spectrum._histogram import weight_from_count
-from qspec.spectrum._probe import Cut, Probe
-from qspec.spectrum._sampled import sampled_cut, sampled_cut_for_clusters
-from qspec.spectrum._threshold import cut_at_threshold, cut_for_clusters
+from qspec.backends import Runner
+from qspec.circuits import (
+    Amplification,
+    Amplified,
+    Amplifier,
+    Evolution,
+    MarkedState,
+    grover_success,
+)
+from qspec.graph import Dataset, Laplacian, by_first_appearance
+from qspec.search import (
+    Estimate,
+    Factored,
+    Labels,
+    Optimizer,
+    Origin,
+    Sampled,
+    SearchResult,
+    expectation,
+    merge_components,
+)
+from qspec.spectrum import (
+    Cut,
+    Probe,
+    cut_at_threshold,
+    cut_for_clusters,
+    sampled_cut,
+    sampled_cut_for_clusters,
+    weight_from_count,
+)
 
 # With shots, Grover steps multiply the depth, and the noise with it. They are taken only if they
 # divide the phase estimations per accepted shot by this much.

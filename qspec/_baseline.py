@@ -11,10 +11,10 @@ from sklearn.utils import Tags
 
 from qspec import _parameters
 from qspec._arrays import as_dense
-from qspec.backends._eigensolver import lowest_eigenpairs
-from qspec.graph._build import build_graphs, read_dataset
-from qspec.graph._dataset import by_first_appearance
-from qspec.search._density import indicator
+from qspec.backends.simulation import lowest_eigenpairs
+from qspec.graph import by_first_appearance, read_dataset
+from qspec.search import indicator
+from qspec.selection import build_graphs
 
 
 class ClassicalSpectralClustering(ClusterMixin, BaseEstimator):

@@ -20,12 +20,10 @@ from qspec._arrays import as_dense
 from qspec._errors import ClusteringWarning
 from qspec._limits import require_memory
 from qspec._prediction import predict
-from qspec._selection import Selection, select
-from qspec.backends import Jobs, Usage
-from qspec.backends._devices import DeviceChoice, without_state
-from qspec.backends._runner import Runner
-from qspec.graph._build import build_graphs, read_dataset
-from qspec.search._density import indicator
+from qspec.backends import DeviceChoice, Jobs, Runner, Usage, without_state
+from qspec.graph import read_dataset
+from qspec.search import indicator
+from qspec.selection import Selection, build_graphs, select
 
 
 class QuantumSpectralClustering(ClusterMixin, BaseEstimator):

@@ -17,13 +17,13 @@ from qspec._limits import MAX_CLUSTERS, MAX_PHASE_QUBITS, MAX_POINTS
 from qspec.backends import Jobs
 from qspec.circuits import (
     Amplification,
+    Amplifier,
     Evolution,
     ExactEvolution,
     FixedPointAmplification,
     TrotterEvolution,
 )
-from qspec.circuits._programs import Amplifier
-from qspec.graph._build import AFFINITIES
+from qspec.graph import AFFINITIES
 
 AMPLIFIERS: dict[str | None, Amplifier | None] = {
     "grover": Amplification,

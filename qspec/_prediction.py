@@ -7,11 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from qspec.graph._affinity import check_finite, check_nonnegative
-from qspec.graph._dataset import Dataset
-from qspec.graph._neighbors import find_neighbors
-from qspec.search._density import indicator
-from qspec.search._interface import Labels
+from qspec.graph import Dataset, check_finite, check_nonnegative, find_neighbors
+from qspec.search import Labels, indicator
 
 _VOTERS = 5
 

@@ -12,10 +12,10 @@ from scipy import sparse
 
 from qspec._checks import whole_number
 from qspec._limits import MAX_PHASE_QUBITS
-from qspec.backends._differentiable import Oracle, marked_expectation
-from qspec.circuits._readings import marked_readings
-from qspec.graph._affinity import check_affinity
-from qspec.search._relaxation_indicator import soft_indicator
+from qspec.backends.simulation import Oracle, marked_expectation
+from qspec.circuits import marked_readings
+from qspec.graph import check_affinity
+from qspec.search import soft_indicator
 
 __all__ = ["expectation"]
 

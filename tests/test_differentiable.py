@@ -8,9 +8,9 @@ import pytest
 from scipy import sparse
 from scipy.linalg import block_diag
 
-from qspec.circuits._evolution import EXACT
 from qspec.circuits._programs import Amplified, Encoded
 from qspec.circuits._readings import marked_readings
+from qspec.circuits.evolutions._exact import EXACT
 from qspec.differentiable import expectation
 from qspec.graph import Laplacian
 

@@ -1,9 +1,10 @@
-"""Where circuits run. This is the only layer that may diagonalise."""
+"""The runner, and the choice of device for each circuit. It uses `circuits` and `graph`."""
 
-from qspec.backends._compile import compile_for_hardware
-from qspec.backends._jobs import Jobs
-from qspec.backends._rewrite import eigenbasis_rewrite
-from qspec.backends._spectral_device import SpectralDevice
-from qspec.backends._usage import Usage
+from qspec.backends._devices import DeviceChoice, without_state
+from qspec.backends._runner import Runner
+from qspec.backends._trainable_overlap import TrainableOverlap
+from qspec.backends.compiler import compile_for_hardware
+from qspec.backends.providers import Jobs, Usage
+from qspec.backends.simulation import SpectralDevice, eigenbasis_rewrite
 
 __all__ = ["Jobs", "SpectralDevice", "Usage", "compile_for_hardware", "eigenbasis_rewrite"]

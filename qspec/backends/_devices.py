@@ -11,12 +11,14 @@ from pennylane.devices import Device
 from pennylane.tape import QuantumScript
 
 from qspec._limits import MAX_PHASE_QUBITS
-from qspec.backends._closed_form import ALWAYS_WHOLE_NODES
-from qspec.backends._plan import recognize
-from qspec.backends._plugins import device_name, open_device
-from qspec.backends._rewrite import rewritten_qubits
-from qspec.backends._size import require_state_vector
-from qspec.backends._spectral_device import SpectralDevice
+from qspec.backends.providers import device_name, open_device
+from qspec.backends.simulation import (
+    ALWAYS_WHOLE_NODES,
+    SpectralDevice,
+    recognize,
+    require_state_vector,
+    rewritten_qubits,
+)
 from qspec.circuits import Evolution, ExactEvolution
 from qspec.graph import Laplacian
 

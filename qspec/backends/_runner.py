@@ -14,14 +14,12 @@ from pennylane.measurements import MeasurementProcess
 from pennylane.tape import QuantumScript
 from tqdm import tqdm
 
-from qspec.backends._compile import compile_for_hardware
 from qspec.backends._devices import LIGHTNING, DeviceChoice, Way
-from qspec.backends._jobs import JobQueue, Jobs
-from qspec.backends._plugins import fit_to_device
-from qspec.backends._rewrite import Rewriter
-from qspec.backends._size import require_few_gates, require_state_vector
-from qspec.backends._usage import Usage
-from qspec.circuits._measurements import MarkedStateMP, OverlapMP
+from qspec.backends._size import require_few_gates
+from qspec.backends.compiler import compile_for_hardware
+from qspec.backends.providers import JobQueue, Jobs, Usage, fit_to_device
+from qspec.backends.simulation import Rewriter, require_state_vector
+from qspec.circuits import MarkedStateMP, OverlapMP
 
 Circuit = Callable[[], Any]
 Execute = Callable[[Device, Sequence[QuantumScript]], Sequence[Any]]

@@ -1,4 +1,4 @@
-"""Refusing a circuit that is too wide or too deep, before anything is allocated."""
+"""Refusing a circuit that is too deep, before its gates are written out."""
 
 from __future__ import annotations
 
@@ -8,27 +8,12 @@ import pennylane as qp
 from pennylane.exceptions import DeviceError
 from pennylane.tape import QuantumScript
 
-from qspec._limits import require_memory
-from qspec.circuits import ExactEvolution, PhaseEstimation
-from qspec.circuits._amplification import RepeatedSteps
+from qspec.circuits import ExactEvolution, PhaseEstimation, RepeatedSteps
 
 # More gates than this take minutes to write out, and no device returns signal from them.
 MAX_GATES = 2_000_000
 # Past either of these, simulating one circuit gate by gate takes from seconds to hours.
 _SLOW_GATES, _SLOW_QUBITS = 100_000, 23
-
-# Sixteen bytes an amplitude, and twice as much again for copies and results.
-_BYTES_PER_AMPLITUDE = 48
-
-
-def require_state_vector(qubits: int, subject: str) -> None:
-    """Raise a `DeviceError` unless a state vector of that many qubits fits in free memory."""
-    require_memory(
-        _BYTES_PER_AMPLITUDE * 2**qubits,
-        f"{subject} has {qubits} qubits. Simulating them",
-        'Use device="qspec.spectral" (exact evolution only), fewer phase_qubits or fewer points.',
-        DeviceError,
-    )
 
 
 def require_few_gates(tape: QuantumScript, compiled: bool) -> None:

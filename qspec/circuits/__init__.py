@@ -1,16 +1,57 @@
-"""The paper's blocks as PennyLane operations, to put in a QNode of your own."""
+"""The paper's blocks as PennyLane operations, for a QNode of your own. It uses `graph`."""
 
-from qspec.circuits._amplification import Amplification, FixedPointAmplification, GroverStep
+from qspec.circuits._amplification import (
+    FIXED_POINT_FAILURE,
+    Amplification,
+    Angles,
+    FixedPointAmplification,
+    GroverStep,
+    RepeatedSteps,
+    grover_success,
+)
 from qspec.circuits._block import Registers
 from qspec.circuits._counting import QuantumCounting
-from qspec.circuits._evolution import Evolution, ExactEvolution
-from qspec.circuits._measurements import MarkedState, marked_state, phase_histogram
+from qspec.circuits._measurements import (
+    MarkedState,
+    MarkedStateMP,
+    OverlapMP,
+    PairsMP,
+    PhaseHistogramMP,
+    histogram_rows,
+    marked_state,
+    phase_histogram,
+)
 from qspec.circuits._observables import cluster_observable, marked_projector
-from qspec.circuits._oracle import ThresholdOracle
+from qspec.circuits._oracle import ThresholdOracle, mark, shift_pattern
 from qspec.circuits._pair_readout import PairReadout
-from qspec.circuits._phase_estimation import PhaseEstimation
+from qspec.circuits._phase_estimation import PhaseEstimation, estimate_phase
 from qspec.circuits._preparation import EntangledPreparation
-from qspec.circuits._trotter import TrotterEvolution
+from qspec.circuits._programs import Amplified, Amplifier, Encoded
+from qspec.circuits._readings import (
+    leak_bound,
+    marked_edge,
+    marked_readings,
+    probability_below,
+    reading_probability,
+    zero_amplitude,
+)
+from qspec.circuits.evolutions import (
+    NEGLIGIBLE_ANGLE,
+    Evolution,
+    ExactEvolution,
+    Gate,
+    TrotterEvolution,
+    conjugate,
+    count_cnots,
+    diagonal,
+    expand,
+    inverse,
+    parity_walk,
+    product_formula,
+    split_unitary,
+    to_operators,
+    trotter_segments,
+)
 
 __all__ = [
     "Amplification",

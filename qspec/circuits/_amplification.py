@@ -11,11 +11,11 @@ from pennylane.operation import Operator
 
 from qspec._checks import whole_number
 from qspec.circuits._block import Block, Registers, Wires
-from qspec.circuits._evolution import EXACT, Evolution
 from qspec.circuits._oracle import mark, shift_pattern
 from qspec.circuits._phase_estimation import PhaseEstimation
 from qspec.circuits._preparation import EntangledPreparation
 from qspec.circuits._readings import marked_readings
+from qspec.circuits.evolutions import EXACT, Evolution
 from qspec.graph import Laplacian
 
 # The phases of one step: the oracle's, then the reflection's.

@@ -19,7 +19,7 @@ from scipy.linalg.lapack import dpstrf  # noqa: TID251 - a Cholesky factor of th
 from qspec.circuits._block import Registers, Wires
 from qspec.circuits._observables import cluster_state
 from qspec.circuits._readings import marked_readings
-from qspec.circuits._synthesis import prepare_amplitudes
+from qspec.circuits.evolutions import prepare_amplitudes
 from qspec.graph import Laplacian
 
 

@@ -7,10 +7,10 @@ import pennylane as qp
 from pennylane.operation import Operator
 
 from qspec.circuits._block import Block, Wires, require_wires
-from qspec.circuits._evolution import EXACT, Evolution
 from qspec.circuits._oracle import mark
 from qspec.circuits._phase_estimation import PhaseEstimation
 from qspec.circuits._readings import marked_readings
+from qspec.circuits.evolutions import EXACT, Evolution
 from qspec.graph import Laplacian
 
 

@@ -9,7 +9,7 @@ import pennylane as qp
 from pennylane.operation import Operator
 
 from qspec.circuits._block import Block, Wires, require_wires
-from qspec.circuits._evolution import EXACT, Evolution
+from qspec.circuits.evolutions import EXACT, Evolution
 from qspec.graph import Laplacian
 
 

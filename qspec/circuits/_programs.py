@@ -10,13 +10,12 @@ import pennylane as qp
 from qspec.circuits._amplification import Amplification, FixedPointAmplification, encoding_gates
 from qspec.circuits._block import Registers
 from qspec.circuits._counting import QuantumCounting
-from qspec.circuits._evolution import Evolution
 from qspec.circuits._measurements import OverlapMP, PairsMP, PhaseHistogramMP, marked_state
 from qspec.circuits._observables import cluster_state
 from qspec.circuits._pair_readout import PairReadout
 from qspec.circuits._phase_estimation import PhaseEstimation
 from qspec.circuits._readings import marked_readings
-from qspec.circuits._synthesis import prepare_amplitudes
+from qspec.circuits.evolutions import Evolution, prepare_amplitudes
 from qspec.graph import Laplacian
 
 Amplifier = type[Amplification] | type[FixedPointAmplification]

@@ -1,4 +1,4 @@
-"""The `qspec` command."""
+"""The `qspec` command and its output. It uses the estimator, `plotting` and `resources`."""
 
 from qspec.cli._main import main
 

@@ -8,13 +8,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
 from typing import Any
 
-from qspec.cli._input import Reading, read_dataset
 from qspec.cli._output import check_destinations, check_table_format, labelled_rows, save, write
 from qspec.cli._parser import UsageError
 from qspec.cli._picture import draw, picture_format
 from qspec.cli._record import run_record
 from qspec.cli._settings import build_estimator, given_fields
 from qspec.cli._summary import describe_fit, describe_input
+from qspec.cli.readers import Reading, read_dataset
 
 
 def run(arguments: Namespace) -> None:

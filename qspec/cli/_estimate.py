@@ -5,12 +5,12 @@ from inspect import signature
 from typing import Any
 
 from qspec.cli._console import say_field
-from qspec.cli._input import Reading, read_dataset
 from qspec.cli._output import check_destinations, save, write
 from qspec.cli._parser import UsageError
 from qspec.cli._record import estimate_record
 from qspec.cli._settings import given, given_fields, library_arguments
 from qspec.cli._summary import describe_input
+from qspec.cli.readers import Reading, read_dataset
 
 _GRAPH_ARGUMENTS = ("affinity", "n_neighbors", "metric")
 
@@ -42,11 +42,12 @@ def _read_graph(arguments: Namespace) -> Any:
     dataset = read_dataset(reading)
     describe_input(dataset, reading.standardize)
 
-    from qspec.graph import _build
+    from qspec.graph import read_dataset as read_nodes
+    from qspec.selection import build_graphs
 
     affinity = "precomputed" if dataset.is_graph else reading.affinity
-    points = _build.read_dataset(dataset.data, affinity, getattr(arguments, "metric", "euclidean"))
+    points = read_nodes(dataset.data, affinity, getattr(arguments, "metric", "euclidean"))
     n_neighbors = getattr(arguments, "n_neighbors", None)
-    graphs = _build.build_graphs(dataset.data, points, affinity, n_neighbors)
+    graphs = build_graphs(dataset.data, points, affinity, n_neighbors)
     say_field("graph", graphs[0].name)
     return graphs[0].laplacian

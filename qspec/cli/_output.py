@@ -17,9 +17,7 @@ from numpy.dtypes import StringDType
 
 from qspec._files import write_atomically
 from qspec.cli._console import quoted, remark, say_field
-from qspec.cli._dataset import Dataset
-from qspec.cli._numbers import as_floats
-from qspec.cli._spelling import is_number
+from qspec.cli.readers import Dataset, as_floats, is_number
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _NOT_TEXT = (".xlsx", ".xls", ".ods", ".npy", ".npz", ".parquet", ".zip", ".bz2", ".xz")

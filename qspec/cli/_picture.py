@@ -4,7 +4,7 @@ import io
 from pathlib import Path
 from typing import Any
 
-from qspec.cli._dataset import Dataset
+from qspec.cli.readers import Dataset
 
 _FORMATS = (".png", ".svg", ".pdf", ".jpg", ".jpeg", ".eps", ".tif", ".tiff", ".webp")
 

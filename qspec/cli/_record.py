@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 
 from qspec import __version__
-from qspec.cli._dataset import Dataset
-from qspec.cli._input import Reading
+from qspec.cli.readers import Dataset, Reading
 
 # Adding a key keeps the version. Removing one, or changing what it means, raises it.
 RECORD_VERSION = 1

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from dataclasses import fields
 from typing import Any
 
-from qspec.cli._dataset import Dataset
 from qspec.cli._parser import UsageError
+from qspec.cli.readers import Dataset
 
 
 def given(arguments: Namespace, names: Iterable[str]) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from qspec.cli._console import counted, listed, say_field
-from qspec.cli._dataset import Dataset
+from qspec.cli.readers import Dataset
 
 
 def describe_input(dataset: Dataset, standardized: bool) -> None:

@@ -1,4 +1,4 @@
-"""From an estimator's input to its nodes and its graphs."""
+"""From an estimator's input to its nodes."""
 
 from __future__ import annotations
 
@@ -7,10 +7,8 @@ from typing import Any
 
 from qspec._errors import ClusteringWarning
 from qspec.graph._affinity import check_finite, looks_like_affinity
-from qspec.graph._auto import Candidate, candidate_graphs
 from qspec.graph._dataset import Dataset
-from qspec.graph._laplacian import Laplacian
-from qspec.graph._neighbor_graphs import DEFAULT_NEIGHBORS, NEIGHBOR_GRAPHS
+from qspec.graph._neighbor_graphs import NEIGHBOR_GRAPHS
 
 AFFINITIES = ("auto", *NEIGHBOR_GRAPHS, "precomputed")
 
@@ -33,16 +31,3 @@ def read_dataset(data: Any, affinity: str, metric: Any) -> Dataset:
             stacklevel=2,
         )
     return Dataset.of_points(data, metric)
-
-
-def build_graphs(
-    data: Any, dataset: Dataset, affinity: str, n_neighbors: int | None
-) -> list[Candidate]:
-    """Return the graph that `affinity` names, or the candidates for "auto"."""
-    if affinity == "precomputed":
-        return [Candidate(affinity, dataset, lambda: Laplacian.from_affinity(data))]
-    if affinity == "auto":
-        return candidate_graphs(dataset, n_neighbors)
-    neighbors = dataset.neighbors(n_neighbors or DEFAULT_NEIGHBORS)
-    weights = NEIGHBOR_GRAPHS[affinity](neighbors)
-    return [Candidate(affinity, dataset, lambda: dataset.laplacian(weights))]

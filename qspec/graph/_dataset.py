@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from qspec.graph._laplacian import Laplacian
-from qspec.graph._neighbors import Neighbors, find_neighbors
+from qspec.graph.neighbors import Neighbors, find_neighbors
 
 Indices = NDArray[np.intp]
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from qspec.graph._neighbors import Neighbors
+from qspec.graph.neighbors import Neighbors
 
 DEFAULT_NEIGHBORS = 10
 

@@ -11,7 +11,7 @@ from scipy import sparse
 from qspec._arrays import Floats
 from qspec._threads import map_in_threads
 from qspec.graph._neighbor_graphs import directed
-from qspec.graph._neighbors import Neighbors
+from qspec.graph.neighbors import Neighbors
 
 Flags = NDArray[np.bool_]
 

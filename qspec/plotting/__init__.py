@@ -1,4 +1,4 @@
-"""Pictures of a fit.
+"""Pictures of a fit. It reads fitted models, and no fit uses it.
 
 Each function draws on the Axes passed as `ax`, or on a new pyplot figure, and returns the Axes.
 None shows a window, or changes matplotlib's style or backend.

@@ -1,4 +1,7 @@
-"""What the algorithm costs on a quantum computer, worked out without building its circuits."""
+"""What the algorithm costs on a quantum computer, worked out without building its circuits.
+
+It uses `circuits`, the compiler, and the rules by which `spectrum` and `search` spend shots.
+"""
 
 from qspec.resources._estimate import estimate
 from qspec.resources._report import Cost, Estimate, Workload

@@ -10,20 +10,20 @@ from scipy import sparse
 
 from qspec._checks import one_of, whole_number
 from qspec._limits import MAX_PHASE_QUBITS, MAX_POINTS
-from qspec.circuits._amplification import (
+from qspec.circuits import (
     FIXED_POINT_FAILURE,
     Amplification,
     FixedPointAmplification,
+    TrotterEvolution,
     grover_success,
+    marked_readings,
 )
-from qspec.circuits._readings import marked_readings
-from qspec.circuits._trotter import TrotterEvolution
 from qspec.graph import Laplacian
 from qspec.resources import _shots
 from qspec.resources._evolution import GraphSize, counted_powers, modelled_powers
 from qspec.resources._report import Estimate, Workload
 from qspec.resources._stages import count_stages
-from qspec.spectrum._counting import counting_qubits_for
+from qspec.spectrum import counting_qubits_for
 
 # Up to here, compiling one Trotter step takes seconds.
 _MAX_COUNTED_NODES = 256

@@ -8,8 +8,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 from math import ceil, expm1
 
-from qspec.circuits._synthesis import Gate, count_cnots
-from qspec.circuits._trotter import TrotterEvolution, product_formula, trotter_segments
+from qspec.circuits import Gate, TrotterEvolution, count_cnots, product_formula, trotter_segments
 from qspec.graph import Laplacian
 from qspec.resources._tally import LAYERS_PER_CNOT, Tally
 

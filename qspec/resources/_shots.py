@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from math import ceil
 
-from qspec.search._pairs import PAIRS_PER_NODE
+from qspec.search import PAIRS_PER_NODE
 
 # A counting shot lands next to the true angle with probability 8/π² or more, so the median of
 # this many is wrong less than once in a hundred runs.

@@ -10,11 +10,14 @@ from math import pi
 import pennylane as qp
 from pennylane.operation import Operator
 
-from qspec.backends._lowering import lower
-from qspec.circuits._oracle import mark, shift_pattern
-from qspec.circuits._phase_estimation import estimate_phase
-from qspec.circuits._preparation import EntangledPreparation
-from qspec.circuits._readings import marked_readings
+from qspec.backends.compiler import lower
+from qspec.circuits import (
+    EntangledPreparation,
+    estimate_phase,
+    mark,
+    marked_readings,
+    shift_pattern,
+)
 from qspec.resources._tally import LAYERS_PER_CNOT, Tally
 
 

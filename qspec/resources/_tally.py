@@ -10,9 +10,8 @@ from math import pi, remainder
 import pennylane as qp
 import pennylane.estimator as qre
 
-from qspec.backends._axes import whole_quarters
-from qspec.backends._peephole import simplify
-from qspec.circuits._synthesis import NEGLIGIBLE_ANGLE, Gate, count_cnots, expand
+from qspec.backends.compiler import simplify, whole_quarters
+from qspec.circuits import NEGLIGIBLE_ANGLE, Gate, count_cnots, expand
 from qspec.resources._report import Cost
 
 # In a parity walk every CNOT and every rotation falls on the same wire.

@@ -1,7 +1,12 @@
-"""Maximising ⟨M⟩ over partitions."""
+"""Maximising ⟨M⟩ over partitions. It uses the runner, `circuits` and `graph`."""
 
+from qspec.search._density import Factored, expectation, indicator
 from qspec.search._hill_climb import HillClimb
-from qspec.search._interface import Objective, Optimizer, SearchResult
-from qspec.search._relaxation import Relaxation
+from qspec.search._interface import Labels, Objective, Optimizer, SearchResult
+from qspec.search._origin import Origin
+from qspec.search._pairs import PAIRS_PER_NODE
+from qspec.search._sampled import Estimate, Sampled
+from qspec.search._surplus import merge_components
+from qspec.search.relaxation import Relaxation, soft_indicator
 
 __all__ = ["HillClimb", "Objective", "Optimizer", "Relaxation", "SearchResult"]

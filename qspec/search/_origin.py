@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from qspec.backends._runner import Runner
-from qspec.circuits._programs import Amplified
+from qspec.backends import Runner
+from qspec.circuits import Amplified
 from qspec.search._interface import Labels
 
 

@@ -12,8 +12,8 @@ from scipy import sparse
 from qspec._arrays import Floats
 from qspec._errors import ShotError
 from qspec._limits import MAX_REPEATS
-from qspec.backends._runner import Runner
-from qspec.circuits._programs import Amplified
+from qspec.backends import Runner
+from qspec.circuits import Amplified
 from qspec.search._density import Estimated, indicator
 from qspec.search._interface import Labels
 

@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike, NDArray
 from qspec._arrays import Floats
 from qspec._errors import ShotError
 from qspec._limits import MAX_REPEATS
-from qspec.backends._runner import Runner
-from qspec.circuits._programs import Amplified
+from qspec.backends import Runner
+from qspec.circuits import Amplified
 from qspec.search._interface import Labels
 from qspec.search._origin import Origin
 from qspec.search._pairs import Pairs, read_pairs

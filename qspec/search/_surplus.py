@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from qspec.graph._dataset import Dataset
+from qspec.graph import Dataset
 from qspec.search._interface import Labels
 
 

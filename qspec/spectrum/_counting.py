@@ -7,7 +7,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from qspec.circuits._readings import reading_probability
+from qspec.circuits import reading_probability
 
 _FITTED_READINGS = 16
 _GRID = np.linspace(-1, 1, 41)

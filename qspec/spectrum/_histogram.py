@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qspec._arrays import Floats
-from qspec.circuits._readings import marked_edge
+from qspec.circuits import marked_edge
 from qspec.graph import Laplacian
 
 

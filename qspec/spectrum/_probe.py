@@ -6,10 +6,8 @@ from dataclasses import dataclass
 from functools import partial
 
 from qspec._arrays import Floats
-from qspec.backends._runner import Runner
-from qspec.circuits import Evolution
-from qspec.circuits._programs import Encoded
-from qspec.circuits._readings import marked_edge
+from qspec.backends import Runner
+from qspec.circuits import Encoded, Evolution, marked_edge
 from qspec.graph import Laplacian
 from qspec.spectrum._counting import counting_qubits_for, marked_weight
 from qspec.spectrum._histogram import PhaseHistogram, count_from_weight, pool

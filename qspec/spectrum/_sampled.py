@@ -15,7 +15,7 @@ from dataclasses import dataclass, field
 
 from qspec._arrays import Floats
 from qspec._limits import MAX_CLUSTERS, MAX_REPEATS
-from qspec.circuits._readings import marked_edge
+from qspec.circuits import marked_edge
 from qspec.spectrum._histogram import (
     PhaseHistogram,
     count_from_weight,

@@ -1,6 +1,6 @@
 import pytest
 
-from qspec.cli._input import Reading, read_dataset
+from qspec.cli.readers._input import Reading, read_dataset
 
 
 @pytest.fixture

@@ -18,9 +18,9 @@ from qspec import ClusteringWarning, QuantumSpectralClustering
 from qspec.backends import Jobs
 from qspec.circuits import TrotterEvolution
 from qspec.cli import main
-from qspec.cli._input import Reading, read_dataset
 from qspec.cli._parser import build_parser
 from qspec.cli._settings import build_estimator
+from qspec.cli.readers._input import Reading, read_dataset
 from qspec.resources import estimate
 
 ROOT = Path(__file__).parents[2]

@@ -5,7 +5,8 @@ from sklearn.neighbors import kneighbors_graph
 
 from qspec import ClusteringWarning
 from qspec.graph import Laplacian
-from qspec.graph._build import build_graphs, read_dataset
+from qspec.graph._build import read_dataset
+from qspec.selection._candidates import build_graphs
 from tests.oracle import random_graph
 
 

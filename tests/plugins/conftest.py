@@ -3,7 +3,7 @@
 import pennylane as qp
 import pytest
 
-from qspec.backends._plugins import _MODULES
+from qspec.backends.providers._plugins import _MODULES
 
 
 @pytest.fixture

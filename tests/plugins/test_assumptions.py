@@ -7,10 +7,10 @@ import pennylane as qp
 import pytest
 from pennylane.exceptions import DeviceError
 
-from qspec.backends._cache import fingerprint
-from qspec.backends._compile import compile_for_hardware
-from qspec.backends._jobs import JobQueue, Jobs
-from qspec.backends._plugins import (
+from qspec.backends.compiler._compile import compile_for_hardware
+from qspec.backends.providers._cache import fingerprint
+from qspec.backends.providers._jobs import JobQueue, Jobs
+from qspec.backends.providers._plugins import (
     batch_limit,
     device_identity,
     device_name,

@@ -1,0 +1,12 @@
+"""Recognises the blocks and runs them by a shorter road. It alone may diagonalise L.
+
+It uses `circuits` and `graph`.
+"""
+
+from qspec.backends.simulation._closed_form import ALWAYS_WHOLE_NODES
+from qspec.backends.simulation._device import SpectralDevice
+from qspec.backends.simulation._gradients import Oracle, marked_expectation
+from qspec.backends.simulation._memory import require_state_vector
+from qspec.backends.simulation._plan import recognize
+from qspec.backends.simulation._rewrite import Rewriter, eigenbasis_rewrite, rewritten_qubits
+from qspec.backends.simulation.eigensolver import lowest_eigenpairs

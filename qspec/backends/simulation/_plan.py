@@ -1,0 +1,210 @@
+"""Recognising the paper's circuit in a tape, so that a simulator can take a shorter road."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pennylane as qp
+from numpy.typing import NDArray
+from pennylane.measurements import (
+    CountsMP,
+    DensityMatrixMP,
+    ExpectationMP,
+    MeasurementProcess,
+    ProbabilityMP,
+    SampleMP,
+)
+from pennylane.operation import Operator
+from pennylane.tape import QuantumScript
+
+from qspec.circuits import (
+    Angles,
+    EntangledPreparation,
+    ExactEvolution,
+    GroverStep,
+    MarkedStateMP,
+    OverlapMP,
+    PairReadout,
+    PairsMP,
+    PhaseEstimation,
+    PhaseHistogramMP,
+    QuantumCounting,
+    Registers,
+    RepeatedSteps,
+    marked_readings,
+)
+from qspec.graph import Laplacian
+
+SUPPORTED = (
+    "EntangledPreparation, then PhaseEstimation with the exact evolution, then either "
+    "QuantumCounting or any number of GroverStep, Amplification and FixedPointAmplification "
+    "with one threshold. It measures phase_histogram, marked_state, qp.density_matrix of the "
+    "eigenstate register, qp.expval of marked_projector, cluster_observable or their product, "
+    "and qp.probs, qp.sample or qp.counts within the phase, eigenstate or counting register"
+)
+
+
+class Unrecognized(Exception):
+    """The tape is not the paper's circuit. The message names the first part that differs."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A recognised circuit.
+
+    Attributes:
+        cut: The number of readings that its oracle marks; 0 if it has no oracle.
+        schedule: The angles of its Grover steps.
+        counting: The counting register, if it counts.
+        flag: The flag wire, if it ends in pair readout.
+    """
+
+    laplacian: Laplacian
+    registers: Registers
+    cut: int = 0
+    schedule: tuple[Angles, ...] = ()
+    counting: tuple[Hashable, ...] = ()
+    flag: tuple[Hashable, ...] = ()
+
+    @property
+    def phase_qubits(self) -> int:
+        return len(self.registers.phase)
+
+
+@dataclass(frozen=True)
+class Term:
+    """The projector onto readings in [start, stop), times that onto `state` unless it is None."""
+
+    start: int
+    stop: int
+    state: NDArray[np.complex128] | None = None
+
+
+def recognize(tape: QuantumScript) -> Plan:
+    """Return the plan of a tape whose gates and measurements the simulators all know."""
+    operations = [op for op in tape.operations if not isinstance(op, qp.Barrier)]
+    plan = _encoding(operations[:2])
+    for operation in operations[2:]:
+        plan = _extended(plan, operation)
+    for measurement in tape.measurements:
+        if not _is_known(plan, measurement, sampled=bool(tape.shots)):
+            raise Unrecognized(f"the measurement {measurement!r:.80}")
+    return plan
+
+
+def register_of(plan: Plan, wires: Sequence[Hashable]) -> tuple[Hashable, ...]:
+    """Return the one register, of those that can be read alone, that holds the wires."""
+    registers = plan.registers
+    readable = [plan.counting] if plan.counting else [registers.phase, registers.eigenstate]
+    return next((each for each in readable if wires and set(wires) <= set(each)), ())
+
+
+def terms(plan: Plan, observable: Operator) -> list[Term]:
+    """Write a projector as a sum of terms."""
+    size, registers = 2**plan.phase_qubits, plan.registers
+    if isinstance(observable, qp.ops.Sum):
+        return [term for operand in observable for term in terms(plan, operand)]
+    if isinstance(observable, qp.ops.Prod) and len(observable) == 2:
+        readings, states = sorted(observable, key=lambda op: op.wires[0] not in registers.phase)
+        if set(readings.wires) <= set(registers.phase) and not set(states.wires) & {
+            *registers.phase
+        }:
+            return [
+                replace(reading, state=other.state)
+                for reading in terms(plan, readings)
+                for other in terms(plan, states)
+            ]
+    if isinstance(observable, qp.Projector):
+        wires, entries = tuple(observable.wires), np.asarray(observable.data[0])
+        if wires == registers.eigenstate and len(entries) == 2 ** len(wires):
+            return [Term(0, size, entries)]
+        if wires == registers.phase[: len(entries)] and len(entries) == len(wires):
+            span = size >> len(wires)
+            start = span * int("".join(str(int(bit)) for bit in entries), 2)
+            return [Term(start, start + span)]
+    raise Unrecognized(f"the observable {observable.name} on wires {observable.wires.tolist()}")
+
+
+def _encoding(operations: Sequence[Operator]) -> Plan:
+    if [type(op) for op in operations] != [EntangledPreparation, PhaseEstimation]:
+        raise Unrecognized(f"a circuit that starts with {[op.name for op in operations]}")
+    preparation, estimation = operations
+    laplacian = estimation.hyperparameters["laplacian"]
+    _require_exact(estimation)
+    width, entangled = laplacian.n_qubits, tuple(preparation.wires)
+    registers = Registers(tuple(estimation.wires[:-width]), entangled[:width], entangled[width:])
+    if (
+        len(entangled) != 2 * width
+        or tuple(estimation.wires[-width:]) != registers.eigenstate
+        or set(registers.phase) & set(entangled)
+    ):
+        raise Unrecognized("PhaseEstimation on other wires than the prepared eigenstate register")
+    return Plan(laplacian, registers)
+
+
+def _extended(plan: Plan, operation: Operator) -> Plan:
+    known = isinstance(operation, GroverStep | RepeatedSteps | QuantumCounting | PairReadout)
+    if not known or plan.counting or plan.flag:
+        raise Unrecognized(f"the operation {operation.name} at that place")
+    _require_exact(operation)
+    settings, registers, wires = operation.hyperparameters, plan.registers, tuple(operation.wires)
+    cut = marked_readings(settings["threshold"], plan.phase_qubits)
+    if isinstance(operation, PairReadout):
+        fits = wires[1:] == registers.phase + registers.eigenstate
+        extended = replace(plan, cut=cut, flag=wires[:1])
+    elif isinstance(operation, QuantumCounting):
+        fits = operation.registers == registers and not plan.schedule
+        extended = replace(plan, cut=cut, counting=wires[: settings["counting_qubits"]])
+    else:
+        fits = operation.registers == registers
+        extended = replace(plan, cut=cut, schedule=(*plan.schedule, *operation._schedule()))
+    laplacian = settings["laplacian"]
+    same_graph = laplacian is plan.laplacian or repr(laplacian) == repr(plan.laplacian)
+    if not (fits and same_graph and plan.cut in (0, cut)):
+        raise Unrecognized(f"{operation.name} with another graph, threshold, wires or order")
+    return extended
+
+
+def _require_exact(operation: Operator) -> None:
+    evolution = operation.hyperparameters["evolution"]
+    if type(evolution) is not ExactEvolution:
+        raise Unrecognized(f"{evolution!r}, which only runs gate by gate")
+
+
+def _is_known(plan: Plan, measurement: MeasurementProcess, sampled: bool) -> bool:
+    registers, wires = plan.registers, tuple(measurement.wires)
+    if isinstance(measurement, PairsMP):
+        return (
+            sampled and wires == plan.flag + registers.wires and (bool(plan.flag) or plan.cut < 2)
+        )
+    if plan.flag:
+        return False
+    if isinstance(measurement, ProbabilityMP | SampleMP | CountsMP):
+        possible = sampled or isinstance(measurement, ProbabilityMP)
+        return possible and measurement.obs is None and bool(register_of(plan, wires))
+    if plan.counting:
+        return False
+    if isinstance(measurement, ExpectationMP) and measurement.obs is not None:
+        parts = terms(plan, measurement.obs)
+        return not sampled or _is_projector(parts)
+    expected = {
+        PhaseHistogramMP: registers.phase,
+        OverlapMP: registers.wires if sampled else None,
+        MarkedStateMP: None if sampled else registers.phase + registers.eigenstate,
+        DensityMatrixMP: None if sampled else registers.eigenstate,
+    }
+    return wires == expected.get(type(measurement))
+
+
+def _is_projector(parts: list[Term]) -> bool:
+    """Whether the terms are orthogonal, so that a shot of their sum reads 0 or 1."""
+    return not any(
+        max(one.start, other.start) < min(one.stop, other.stop)
+        and (
+            one.state is None or other.state is None or abs(np.vdot(one.state, other.state)) > 1e-9
+        )
+        for place, one in enumerate(parts)
+        for other in parts[:place]
+    )

@@ -1,0 +1,139 @@
+"""The eigenbasis rewrite: the same circuit on t + n qubits, and its Grover steps on one."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pennylane as qp
+from numpy.typing import NDArray
+from pennylane.operation import Operator
+from pennylane.tape import QuantumScript
+
+from qspec._arrays import Floats
+from qspec.backends.simulation._measure import measure
+from qspec.backends.simulation._memory import require_state_vector
+from qspec.backends.simulation._outcome import Outcome
+from qspec.backends.simulation._plan import Plan, Unrecognized, recognize
+from qspec.backends.simulation.eigensolver import Eigenpairs, lowest_eigenpairs
+from qspec.circuits import Angles, estimate_phase
+from qspec.graph import PADDING_EIGENVALUE
+
+# Lightning applies a wide diagonal slowly, and controlled matrices of this width fastest.
+_BLOCK_QUBITS = 4
+
+Transformed = tuple[list[QuantumScript], Callable[[Sequence[Any]], Any]]
+
+
+@qp.transform
+def eigenbasis_rewrite(tape: QuantumScript, seed: Any = None) -> Transformed:
+    """Run the paper's circuit on t + n qubits in place of t + 2n, with the same results.
+
+    With L = VΛVᵀ, V ⊗ V leaves the entangled state alone. In that basis every controlled
+    evolution is diagonal and the ancilla register only mirrors the eigenstate register, so it
+    is dropped. The device runs that one phase estimation. Grover steps then stay in a plane, so
+    they run on one qubit of `lightning.qubit`, and V returns in post-processing.
+
+    It diagonalises L, so it serves simulators only. A circuit that it does not recognise, which
+    includes any with a Trotter evolution, is left as it is.
+
+    Args:
+        tape: The circuit, or a QNode.
+        seed: Seeds the shots, which are drawn from the simulated state.
+    """
+    return Rewriter(np.random.default_rng(seed))(tape)
+
+
+class Rewriter:
+    """The rewrite for a series of circuits, which share the last phase estimation."""
+
+    def __init__(self, rng: np.random.Generator) -> None:
+        self._rng = rng
+        self._last: tuple[tuple[Any, ...], _Rewritten] | None = None
+
+    def __call__(self, tape: QuantumScript) -> Transformed:
+        try:
+            plan = recognize(tape)
+        except Unrecognized:
+            return [tape], lambda results: results[0]
+        key = plan.laplacian, plan.phase_qubits
+        if self._last and self._last[0] == key:
+            known = self._last[1]
+            return [], lambda _: measure(tape, Outcome(plan, known), self._rng)
+
+        require_state_vector(rewritten_qubits(plan), "The rewritten circuit")
+        pairs = lowest_eigenpairs(plan.laplacian, plan.laplacian.n_nodes)
+
+        def finish(results: Sequence[Any]) -> Any:
+            joint = np.reshape(results[0], (2**plan.phase_qubits, -1))
+            below = np.zeros((len(joint) + 1, len(pairs.values)))
+            np.cumsum(joint[:, : len(pairs.values)], axis=0, out=below[1:])
+            below *= joint.shape[1]
+            self._last = key, _Rewritten(pairs, below)
+            return measure(tape, Outcome(plan, self._last[1]), self._rng)
+
+        return [_diagonal_phase_estimation(plan, pairs.values)], finish
+
+
+def rewritten_qubits(plan: Plan) -> int:
+    """Return the width of the widest circuit that the rewrite runs."""
+    return max(plan.phase_qubits + plan.laplacian.n_qubits, len(plan.counting) + 1)
+
+
+@dataclass(frozen=True)
+class _Rewritten:
+    """A simulation whose every number comes from a state vector."""
+
+    pairs: Eigenpairs
+    cumulative: Floats
+
+    def below(self, cuts: NDArray[np.int64]) -> Floats:
+        return self.cumulative[cuts].T
+
+    def left_out(self, cuts: NDArray[np.int64]) -> Floats:
+        return np.zeros(len(cuts))
+
+    # On the plane, |0⟩ stands for the unmarked part of the state and |1⟩ for the marked part.
+
+    @qp.QueuingManager.stop_recording()
+    def amplify(self, weight: float, schedule: Sequence[Angles]) -> float:
+        angle = 2 * np.arcsin(np.sqrt(weight))
+        gates = [qp.RY(angle, 0)]
+        for oracle, reflection in schedule:
+            gates += [qp.RZ(oracle, 0), qp.RY(-angle, 0), qp.RZ(-reflection, 0), qp.RY(angle, 0)]
+        return float(min(_probabilities(gates, [0])[1], 1))
+
+    @qp.QueuingManager.stop_recording()
+    def count(self, weight: float, counting_qubits: int) -> Floats:
+        angle, plane = 2 * np.arcsin(np.sqrt(weight)), counting_qubits
+        gates = estimate_phase(
+            lambda power, control: [qp.CRY(2 * angle * power, [control, plane])], range(plane)
+        )
+        return _probabilities([qp.RY(angle, plane), *gates], range(plane))
+
+
+def _probabilities(gates: list[Operator], wires: Sequence[int]) -> Floats:
+    tape = QuantumScript(gates, [qp.probs(wires=wires)])
+    return qp.device("lightning.qubit", wires=max(tape.wires) + 1).execute(tape)
+
+
+@qp.QueuingManager.stop_recording()
+def _diagonal_phase_estimation(plan: Plan, values: Floats) -> QuantumScript:
+    phase, eigenstate = plan.registers.phase, plan.registers.eigenstate
+    outer, inner = eigenstate[:-_BLOCK_QUBITS], eigenstate[-_BLOCK_QUBITS:]
+    padded = np.pad(values, (0, plan.laplacian.n_padding), constant_values=PADDING_EIGENVALUE)
+
+    def controlled_power(power: int, control: Hashable) -> list[Operator]:
+        blocks = np.exp(2j * np.pi * (padded * power % 1)).reshape(2 ** len(outer), -1)
+        return [
+            qp.ControlledQubitUnitary(
+                np.diag(block), wires=[control, *outer, *inner], control_values=[1, *bits]
+            )
+            for bits, block in zip(np.ndindex(*[2] * len(outer)), blocks, strict=True)
+            if (block != 1).any()
+        ]
+
+    gates = [*map(qp.Hadamard, eigenstate), *estimate_phase(controlled_power, phase)]
+    return QuantumScript(gates, [qp.probs(wires=phase + eigenstate)])

@@ -1,0 +1,72 @@
+"""Drawing shots from an outcome without listing the joint distribution."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from qspec.backends.simulation._outcome import Outcome
+from qspec.circuits import marked_readings, zero_amplitude
+
+Integers = NDArray[np.int64]
+
+
+def draw(chances: ArrayLike, shots: int, rng: np.random.Generator) -> Integers:
+    """Return how often each outcome comes, forgiving rounding in the chances."""
+    chances = np.maximum(chances, 0)
+    return rng.multinomial(shots, chances / chances.sum())
+
+
+def draw_readings(outcome: Outcome, width: int, shots: int, rng: np.random.Generator) -> Integers:
+    """Return the leading `width` bits of the phase register, splitting the shots bit by bit."""
+    starts, times, span = np.zeros(1, dtype=np.int64), np.array([shots]), outcome.size
+    for _ in range(width):
+        span //= 2
+        cuts = starts + span * np.arange(3)[:, None]
+        zero, one = np.diff(outcome.chance_below(cuts.ravel()).reshape(3, -1), axis=0).clip(1e-300)
+        zeros = rng.binomial(times, zero / (zero + one))
+        starts, times = cuts[:2].ravel(), np.r_[zeros, times - zeros]
+        starts, times = starts[times > 0], times[times > 0]
+    return np.repeat(starts // span, times)
+
+
+def draw_overlap(
+    outcome: Outcome, settings: Mapping[str, Any], shots: int, rng: np.random.Generator
+) -> Integers:
+    """Return the result of an `OverlapMP`."""
+    cut = marked_readings(settings["threshold"], outcome.plan.phase_qubits)
+    members, weights = np.array(settings["members"]), outcome.node_weights(cut)
+    inside = outcome.simulation.pairs.vectors[members].sum(axis=0) ** 2 @ weights / len(members)
+    nested = [0, inside, weights.sum(), outcome.chance_below([cut])[0], 1]
+    return draw(np.diff(nested), shots, rng).cumsum()[2::-1]
+
+
+def draw_pairs(outcome: Outcome, shots: int, rng: np.random.Generator) -> Integers:
+    """Return the result of a `PairsMP`: pairs (a, b) with amplitude Σᵢ Aᵢ uᵢ(a) uᵢ(b)."""
+    plan, pairs = outcome.plan, outcome.simulation.pairs
+    cut = plan.cut if plan.flag else 1
+    weights = outcome.node_weights(cut)
+    if plan.flag:
+        # Undoing phase estimation brings a marked share pᵢ back to 0 with amplitude pᵢ.
+        amplitudes = np.sqrt(weights * outcome.simulation.below(np.array([cut]))[:, 0])
+    else:
+        turns = np.angle(zero_amplitude(pairs.values, plan.phase_qubits))
+        amplitudes = np.sqrt(weights) * np.exp(1j * turns)
+    sizes = np.abs(amplitudes)
+    wanted = rng.binomial(shots, min(float(sizes @ sizes), 1))
+
+    # By Cauchy-Schwarz a pair's chance is at most envelope[a] · envelope[b], so pairs of
+    # independent nodes can be thinned to it, with no N×N table.
+    envelope = pairs.vectors**2 @ sizes
+    rate = sizes @ sizes / sizes.sum() ** 2
+    found = np.empty((0, 2), dtype=np.int64)
+    while len(found) < wanted:
+        batch = int(min(1.2 * (wanted - len(found)) / rate + 16, 2**22 / len(sizes) + 16))
+        first, second = rng.choice(len(envelope), (2, batch), p=envelope / envelope.sum())
+        chance = np.abs((pairs.vectors[first] * pairs.vectors[second]) @ amplitudes) ** 2
+        kept = rng.random(batch) * envelope[first] * envelope[second] < chance
+        found = np.vstack([found, np.column_stack([first, second])[kept]])
+    return found[:wanted]

@@ -1,0 +1,194 @@
+"""Preconditioned block iteration (LOBPCG) for the lowest eigenpairs above the null space.
+
+SciPy's `lobpcg` holds every pair to one absolute tolerance. Here eigenvalues span ten orders of
+magnitude and the last are needed only roughly, so each pair has its own relative tolerance. The
+basis is kept orthonormal, which is what lets residuals fall to the level of rounding.
+
+Vectors are rows throughout, so that each is contiguous and threads can share them out.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from qspec._threads import map_in_threads
+from qspec.backends.simulation.eigensolver._multigrid import Multigrid
+
+# No residual can be told from zero below this, since the matrix has a norm of about 1.
+ROUNDING = 2e-15
+_PATIENCE = 30
+
+# A Krylov space holds at most this many vectors of one eigenspace.
+KRYLOV_WIDTH = 4
+
+# Below this many stored entries, starting threads costs more than it saves.
+_THREADED_SIZE = 300_000
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A Laplacian whose components are runs of consecutive nodes, of the given sizes."""
+
+    matrix: sparse.csr_array
+    sizes: np.ndarray
+
+    def deflate(self, rows: np.ndarray) -> None:
+        """Remove the null space from each row, in place."""
+        sums = np.add.reduceat(rows, np.cumsum(self.sizes) - self.sizes, axis=-1)
+        rows -= np.repeat(sums / self.sizes, self.sizes, axis=-1)
+
+    def apply(self, function: Callable[[np.ndarray], np.ndarray], rows: np.ndarray) -> np.ndarray:
+        """Apply a function of one vector to each row, on all cores if that pays."""
+        images = np.empty_like(rows)
+
+        def fill(index: int) -> None:
+            images[index] = function(rows[index])
+
+        self._share(fill, range(len(rows)))
+        return images
+
+    def precondition(self, inverse: Multigrid, rows: np.ndarray) -> np.ndarray:
+        """Apply the approximate inverse to each row."""
+        if not inverse.is_exact:
+            return self.apply(inverse.solve, rows)
+        # Triangular solves take half the time per vector when they come several at once.
+        parts = np.array_split(rows, len(rows) // 12 + 1)
+        return np.vstack(self._share(lambda part: inverse.solve(part.T).T, parts))
+
+    def _share(self, function: Callable[[Any], Any], jobs: Sequence[Any]) -> list[Any]:
+        if self.matrix.nnz < _THREADED_SIZE:
+            return [function(job) for job in jobs]
+        return map_in_threads(function, jobs)
+
+
+@dataclass(frozen=True)
+class Block:
+    """Ritz values in ascending order, their vectors as rows, and whether they met the request."""
+
+    values: np.ndarray
+    rows: np.ndarray
+    converged: bool
+
+
+def krylov_start(problem: Problem, inverse: Multigrid, width: int) -> np.ndarray:
+    """Return Ritz vectors from block Lanczos on an exact inverse, at a third of LOBPCG's cost."""
+    depth = (2 * width + 24) // KRYLOV_WIDTH
+    basis = np.empty((depth * KRYLOV_WIDTH, problem.matrix.shape[0]))
+    rows, held = basis[:0], 0
+    for step in range(depth):
+        # Rows are lost when a tiny eigenvalue swamps them, or when the space closes on itself.
+        if missing := KRYLOV_WIDTH - len(rows):
+            fresh = _orthonormal(problem, random_rows(missing, problem, step), basis[:held])
+            rows = np.vstack([rows, fresh])
+        rows = _orthonormal(problem, problem.precondition(inverse, rows), basis[:held])
+        basis[held : held + len(rows)] = rows
+        held += len(rows)
+    return _ritz_rotation(problem, basis[:held])[1][:, :width].T @ basis[:held]
+
+
+def random_rows(count: int, problem: Problem, seed: int) -> np.ndarray:
+    """Return vectors that have a share in every eigenvector."""
+    return np.random.default_rng([count, seed]).random((count, problem.matrix.shape[0])) - 0.5
+
+
+def iterate(
+    problem: Problem, inverse: Multigrid, start: np.ndarray, tolerances: np.ndarray, steps: range
+) -> Block:
+    """Improve the rows of `start` until the lowest meet their tolerances.
+
+    A pair (θ, x) with residual r has the error √(rᵀL⁻¹r / θ), which bounds the relative distance
+    from θ to an eigenvalue. Rows beyond the last tolerance only speed up those below them.
+    The number of steps taken lies in `steps`, unless the residuals vanish sooner.
+    """
+    start = _orthonormal(problem, start, start[:0])
+    width, n_guards = len(start), len(start) - len(tolerances)
+    limits = np.concatenate([tolerances, np.full(n_guards, np.inf)])
+    # The basis holds the Ritz vectors, then their last moves, then the new directions.
+    basis = np.empty((3 * width, start.shape[1]))
+    basis[:width] = start
+    values, rotation = _ritz_rotation(problem, start)
+    del start
+    _rotate(basis, rotation)
+    projected = np.diag(values)
+    active = everything = np.arange(width)
+
+    for step in range(steps.stop):
+        held = len(projected)
+        residuals = problem.apply(problem.matrix.dot, basis[:width][active])
+        # Measuring these entries afresh keeps rounding from building up over the steps.
+        overlaps = residuals @ basis[:held].T
+        projected[active], projected[:, active] = overlaps, overlaps.T
+        residuals -= overlaps @ basis[:held]
+        problem.deflate(residuals)
+        directions = problem.precondition(inverse, residuals)
+
+        energies = np.einsum("ij,ij->i", residuals, directions)
+        errors = np.sqrt(np.abs(energies) / np.maximum(values[active], ROUNDING**2))
+        movable = np.einsum("ij,ij->i", residuals, residuals) > ROUNDING**2
+        del residuals
+        if step >= _PATIENCE:
+            # Rounding stirs a crowd of eigenvalues this small for ever, and no register parts them.
+            movable &= np.maximum(values[active], energies) > ROUNDING / 20
+        unfinished = active[movable & ((errors > limits[active]) | (step < steps.start))]
+        if not len(unfinished) and len(active) == width:
+            return Block(values, basis[:width].copy(), converged=True)
+
+        directions = _orthonormal(problem, directions[movable], basis[:held])
+        total = held + len(directions)
+        basis[held:total] = directions
+        border = problem.apply(problem.matrix.dot, directions) @ basis[:total].T
+        del directions
+        projected = np.block([[projected, border[:, :held].T], [border]])
+        values, rotation = np.linalg.eigh(projected)
+        values = values[:width]
+
+        # The moves are made orthonormal in these small coordinates, where it is cheap and exact.
+        others = rotation[:, width:]
+        moves = others @ np.linalg.qr(others[width:].T @ rotation[width:, active])[0]
+        rotation = np.hstack([rotation[:, :width], moves])
+        _rotate(basis, rotation)
+        projected = rotation.T @ projected @ rotation
+
+        if len(unfinished):
+            # The pairs just above slow the last one down unless they improve along with it.
+            last = unfinished[-1]
+            above = everything[last : last + n_guards + 1]
+            active = np.union1d(unfinished, above[values[above] < 3 * values[last]])
+        else:
+            # Pairs may have changed places while they rested, so all are checked once more.
+            active = everything
+    return Block(values, basis[:width].copy(), converged=False)
+
+
+def _ritz_rotation(problem: Problem, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    return np.linalg.eigh(rows @ problem.apply(problem.matrix.dot, rows).T)
+
+
+def _rotate(basis: np.ndarray, rotation: np.ndarray) -> None:
+    """Replace the first rows by combinations of them, without a second copy of the basis."""
+    n_old, n_new = rotation.shape
+    for start in range(0, basis.shape[1], 4096):
+        part = basis[:, start : start + 4096]
+        part[:n_new] = rotation.T @ part[:n_old]
+
+
+def _orthonormal(problem: Problem, rows: np.ndarray, basis: np.ndarray) -> np.ndarray:
+    """Return orthonormal rows for what `rows` adds to the basis and the null space."""
+    for _ in range(4):
+        if not len(rows):
+            break
+        lengths = np.sqrt(np.einsum("ij,ij->i", rows, rows))
+        rows -= (rows @ basis.T) @ basis
+        problem.deflate(rows)
+        shares, axes = np.linalg.eigh(rows @ rows.T / np.outer(lengths, lengths))
+        kept = shares > max(1e-14 * shares[-1], 1e-26)
+        rows = (axes[:, kept] / np.sqrt(shares[kept]) / lengths[:, None]).T @ rows
+        # Rounding is magnified by what cancelled, so one pass is enough only if little did.
+        if shares[0] > 1e-4:
+            break
+    return rows

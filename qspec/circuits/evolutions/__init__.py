@@ -1,0 +1,17 @@
+"""The unitaries whose phase is estimated, and their synthesis into gates. It uses `graph`."""
+
+from qspec.circuits.evolutions._exact import EXACT, ExactEvolution, split_unitary
+from qspec.circuits.evolutions._interface import Evolution
+from qspec.circuits.evolutions._synthesis import (
+    NEGLIGIBLE_ANGLE,
+    Gate,
+    conjugate,
+    count_cnots,
+    diagonal,
+    expand,
+    inverse,
+    parity_walk,
+    prepare_amplitudes,
+    to_operators,
+)
+from qspec.circuits.evolutions._trotter import TrotterEvolution, product_formula, trotter_segments

@@ -1,0 +1,43 @@
+"""The exact evolution: the one place outside simulation that may diagonalise."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+import pennylane as qp
+from numpy.typing import ArrayLike, NDArray
+from pennylane.operation import Operator
+from scipy.linalg import schur
+
+from qspec.circuits._block import Wires
+from qspec.graph import Laplacian
+
+
+@dataclass(frozen=True)
+class ExactEvolution:
+    """U as a dense matrix, from the eigenvectors of L. It is meant for simulators."""
+
+    def controlled_power(
+        self, laplacian: Laplacian, power: int, control: Hashable, wires: Wires
+    ) -> list[Operator]:
+        """Return the power of U as one controlled matrix."""
+        values, vectors = _diagonalize(laplacian)
+        unitary = (vectors * np.exp(2j * np.pi * (values * power % 1))) @ vectors.T
+        return [qp.ControlledQubitUnitary(unitary, wires=[control, *wires])]
+
+
+EXACT = ExactEvolution()
+
+
+def split_unitary(matrix: ArrayLike) -> tuple[NDArray[np.float64], NDArray[np.complex128]]:
+    """Return the angles and the basis of a dense gate, from which it is compiled."""
+    triangle, basis = schur(np.asarray(matrix), output="complex")
+    return np.angle(triangle.diagonal()), basis
+
+
+@lru_cache(maxsize=1)
+def _diagonalize(laplacian: Laplacian) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    return np.linalg.eigh(laplacian.padded().toarray())

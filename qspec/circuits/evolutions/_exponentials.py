@@ -1,0 +1,124 @@
+"""Controlled exponentials of matchings, as gates. Wire 0 is the control and 1 to n name a node."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from math import pi
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qspec.circuits.evolutions._colouring import Matching, group_by
+from qspec.circuits.evolutions._synthesis import (
+    NEGLIGIBLE_ANGLE,
+    Gate,
+    conjugate,
+    count_cnots,
+    diagonal,
+    multiplexed_rotation,
+    wires_of,
+)
+from qspec.graph import Laplacian
+
+# Each colour with the time for which it evolves, in the order applied.
+Schedule = tuple[tuple[Matching, float], ...]
+
+
+def without_cancelling_swaps(schedule: Schedule) -> Schedule:
+    """Drop, from colours that commute, those that only swap nodes, if the swaps undo each other."""
+    if not schedule:
+        return schedule
+    nodes = np.arange(schedule[0][0].n_nodes)
+    moved, others = nodes.copy(), []
+    for matching, time in schedule:
+        angles = _angles(matching, time)
+        is_swap = np.abs(angles - pi) < NEGLIGIBLE_ANGLE
+        if np.all(is_swap | (angles == 0)):
+            ends = matching.ends[is_swap]
+            moved[ends] = moved[ends[:, ::-1]]
+        else:
+            others.append((matching, time))
+    return tuple(others) if np.array_equal(moved, nodes) else schedule
+
+
+@lru_cache(maxsize=16)
+def evolve(laplacian: Laplacian, schedule: Schedule, padding: float) -> tuple[Gate, ...]:
+    """Return the controlled exponentials of the scheduled colours, and a phase on the padding.
+
+    An edge's exponential is a rotation RX(θ) between its two nodes and a phase θ/2 on both. The
+    phases of one colour are a single diagonal, which is free if all nodes get the same. It commutes
+    with that colour's rotations, so two neighbouring colours can share one between them.
+    """
+    n_qubits = laplacian.n_qubits
+    gates: list[Gate] = []
+    for start in range(0, max(len(schedule), 1), 2):
+        rotations: list[list[Gate]] = [[], []]
+        phases = np.zeros((3, 2**n_qubits))
+        for side, (matching, time) in enumerate(schedule[start : start + 2]):
+            angles = _angles(matching, time)
+            phases[side, matching.ends] = angles[:, None] / 2
+            rotations[side] = _rotate_edges(matching.ends, angles, n_qubits)
+        if start == 0:
+            phases[2, laplacian.n_nodes :] = padding
+        shared = _controlled_diagonal(phases.sum(axis=0))
+        apart = [gate for row in phases for gate in _controlled_diagonal(row)]
+        gates += rotations[0] + min(shared, apart, key=count_cnots) + rotations[1]
+    return tuple(gates)
+
+
+def _angles(matching: Matching, time: float) -> NDArray[np.float64]:
+    """Return each edge's θ in [0, 2π): the phase that |a⟩ − |b⟩ gains, with eigenvalue 2w."""
+    angles = 2 * pi * (2 * matching.weights * time % 1)
+    return np.where(np.minimum(angles, 2 * pi - angles) < NEGLIGIBLE_ANGLE, 0.0, angles)
+
+
+def _controlled_diagonal(phases: NDArray[np.float64]) -> list[Gate]:
+    wires = range(len(phases).bit_length())
+    return diagonal(np.concatenate([np.zeros_like(phases), phases]), wires)
+
+
+def _rotate_edges(
+    ends: NDArray[np.int64], angles: NDArray[np.float64], n_qubits: int
+) -> list[Gate]:
+    """Apply a controlled RX between the two nodes of each of some disjoint edges."""
+    turning = angles > 0
+    ends, angles = ends[turning], angles[turning]
+    gates = []
+    for edges in group_by(ends[:, 0] ^ ends[:, 1]):
+        gates += _rotate_parallel_edges(ends[edges], angles[edges], n_qubits)
+    return gates
+
+
+def _rotate_parallel_edges(
+    ends: NDArray[np.int64], angles: NDArray[np.float64], n_qubits: int
+) -> list[Gate]:
+    """Rotate edges whose two nodes all differ in the same bits.
+
+    CNOTs from one of those bits, the pivot, leave the nodes differing in it alone, and the other
+    wires then name the edge. This change of basis undoes itself, so it needs no control.
+    """
+    register = list(range(1, n_qubits + 1))
+    mask = int(ends[0, 0] ^ ends[0, 1])
+    differing = [wire for wire in register if mask >> (n_qubits - wire) & 1]
+    one_by_one = len(ends) * count_cnots([Gate("RZ", (0, *register), 1.0)])
+    # A table with m non-zero entries has at least 1/m of all its Walsh coefficients.
+    try_table = 2**n_qubits < len(ends) * one_by_one
+    options = []
+    for pivot in differing if try_table else differing[:1]:
+        bit = 2 ** (n_qubits - pivot)
+        nodes = np.where(ends[:, 0] & bit, ends[:, 1], ends[:, 0])
+        names = nodes // (2 * bit) * bit + nodes % bit
+        others = [wire for wire in register if wire != pivot]
+        rotation = None
+        if try_table:
+            table = np.zeros((2 ** len(others), 2))
+            table[names, 1] = angles
+            rotation = multiplexed_rotation("RZ", table.ravel(), [*others, 0], pivot)
+        if rotation is None or count_cnots(rotation) >= one_by_one:
+            rotation = []
+            for name, angle in zip(names.tolist(), angles.tolist(), strict=True):
+                flips = [Gate("PauliX", (wire,)) for wire in wires_of(~name, others)]
+                rotation += conjugate(flips, [Gate("RZ", (*others, 0, pivot), angle)])
+        ladder = [Gate("CNOT", (pivot, wire)) for wire in differing if wire != pivot]
+        options.append(conjugate([*ladder, Gate("Hadamard", (pivot,))], rotation))
+    return min(options, key=count_cnots)

@@ -1,0 +1,158 @@
+"""The paper's sparse Hamiltonian simulation: a product formula over the colours of the edges."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import groupby, permutations
+from math import pi
+from typing import NamedTuple
+
+from pennylane.operation import Operator
+
+from qspec._checks import refusal, whole_number
+from qspec.circuits.evolutions._colouring import Colouring, Matching, colourings
+from qspec.circuits.evolutions._exponentials import Schedule, evolve, without_cancelling_swaps
+from qspec.circuits.evolutions._synthesis import Gate, count_cnots, to_operators
+from qspec.graph import PADDING_EIGENVALUE, Laplacian
+
+# Every order of the colours is tried with up to this many qubits and colours.
+_MAX_REORDERED = 4
+
+
+class Segment(NamedTuple):
+    """Gates applied `repeats` times over. Wire 0 is the control and 1 to n are the register."""
+
+    gates: tuple[Gate, ...]
+    repeats: int
+
+
+@dataclass(frozen=True)
+class TrotterEvolution:
+    """e^{2πiL} from the edge list, in CNOTs and one-qubit gates, with nothing diagonalised.
+
+    The edges are coloured so that L is a sum of Laplacians of matchings, and a Trotter-Suzuki
+    formula multiplies their exponentials. Each of them fixes every vector that is constant on
+    components, so the error never touches the zero eigenspace. A colour that commutes with all the
+    others is applied once for the whole time; if all do, the result is exact.
+
+    Attributes:
+        order: 1, or an even number. Order 2 takes about twice the gates of order 1, and each
+            further even order five times more.
+        steps: Repetitions of the formula in one e^{2πiL}. The operator's error falls as
+            steps^−order.
+    """
+
+    order: int = 1
+    steps: int = 1
+
+    def __post_init__(self) -> None:
+        if whole_number("order", self.order) > 1 and self.order % 2:
+            raise refusal("order", "1 or an even number", self.order)
+        whole_number("steps", self.steps)
+
+    def controlled_power(
+        self, laplacian: Laplacian, power: int, control: Hashable, wires: Sequence[Hashable]
+    ) -> list[Operator]:
+        """Return gates for (e^{2πiL})^power on the padded L, applied when `control` is 1.
+
+        Args:
+            laplacian: The graph.
+            power: A positive integer.
+            control: The control wire.
+            wires: The register that names a node, most significant bit first.
+        """
+        whole_number("power", power)
+        labels: dict[Hashable, Hashable] = dict(enumerate([control, *wires]))
+        if len(set(labels.values())) != len(labels) or len(wires) != laplacian.n_qubits:
+            raise ValueError(
+                f"{laplacian.n_nodes} nodes need {laplacian.n_qubits} distinct wires beside the "
+                f"control; got control {control!r} and wires {list(wires)}."
+            )
+        placed: list[Gate] = []
+        for gates, repeats in trotter_segments(self, laplacian, power):
+            placed += repeats * [
+                Gate(name, tuple(labels[wire] for wire in on), angle) for name, on, angle in gates
+            ]
+        return to_operators(placed)
+
+
+def trotter_segments(
+    evolution: TrotterEvolution, laplacian: Laplacian, power: int
+) -> list[Segment]:
+    """Return a controlled power with its repetitions not written out."""
+    colouring = _best_colouring(laplacian)
+    whole = without_cancelling_swaps(_each(colouring.commuting, power))
+    step = tuple(
+        (colouring.stepped[colour], share / evolution.steps)
+        for colour, share in product_formula(evolution.order, len(colouring.stepped))
+    )
+    repeats = power * evolution.steps - 1
+    padding = _padding_phase(laplacian, power)
+    if not step:
+        return [Segment(evolve(laplacian, whole, padding), 1)]
+    head, body, tail = step, step, step[:0]
+    if evolution.order > 1 and repeats:
+        # A symmetric step ends on the colour that the next begins with, so the two are joined.
+        head, body, tail = step[:-1], ((step[0][0], 2 * step[0][1]), *step[1:-1]), step[-1:]
+    parts = ((whole, 0.0, 1), (head, padding, 1), (body, 0.0, repeats), (tail, 0.0, 1))
+    return [
+        Segment(evolve(laplacian, schedule, phase), times)
+        for schedule, phase, times in parts
+        if schedule and times
+    ]
+
+
+def product_formula(order: int, n_colours: int) -> list[tuple[int, float]]:
+    """Return one Trotter-Suzuki step as pairs of a colour and its share of the step's time."""
+    forward = [(colour, 1.0) for colour in range(n_colours)]
+    if order == 1:
+        return forward
+    if order == 2:
+        factors = [(colour, 0.5) for colour, _ in forward + forward[::-1]]
+    else:
+        outer = 1 / (4 - 4 ** (1 / (order - 1)))
+        lower = product_formula(order - 2, n_colours)
+        factors = [
+            (colour, scale * share)
+            for scale in (outer, outer, 1 - 4 * outer, outer, outer)
+            for colour, share in lower
+        ]
+    return [
+        (colour, sum(share for _, share in run))
+        for colour, run in groupby(factors, key=lambda factor: factor[0])
+    ]
+
+
+@lru_cache(maxsize=4)
+def _best_colouring(laplacian: Laplacian) -> Colouring:
+    """Prefer a colouring that is exact, then the one with the fewest CNOTs in a step."""
+
+    def cost(colouring: Colouring) -> tuple[bool, int]:
+        colours = colouring.commuting + colouring.stepped
+        return bool(colouring.stepped), count_cnots(evolve(laplacian, _each(colours, 1), padding))
+
+    padding = _padding_phase(laplacian, 1)
+    candidates = colourings(laplacian)
+    # The order decides which colours share a diagonal, and that matters in a small graph.
+    if laplacian.n_qubits <= _MAX_REORDERED:
+        candidates = [
+            Colouring(commuting, stepped)
+            for each in candidates
+            for commuting in _orders(each.commuting)
+            for stepped in _orders(each.stepped)
+        ]
+    return min(candidates, key=cost)
+
+
+def _orders(colours: tuple[Matching, ...]) -> Iterable[tuple[Matching, ...]]:
+    return permutations(colours) if len(colours) <= _MAX_REORDERED else [colours]
+
+
+def _each(colours: Iterable[Matching], time: int) -> Schedule:
+    return tuple((matching, float(time)) for matching in colours)
+
+
+def _padding_phase(laplacian: Laplacian, power: int) -> float:
+    return 2 * pi * (power * PADDING_EIGENVALUE % 1) if laplacian.n_padding else 0.0

@@ -1,0 +1,3 @@
+"""The search for each point's nearest neighbours. It uses no other folder."""
+
+from qspec.graph.neighbors._exact import Neighbors, find_neighbors

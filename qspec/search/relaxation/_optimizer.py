@@ -1,0 +1,140 @@
+"""The optimiser that relaxes X to soft assignments."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from qspec._arrays import Floats
+from qspec._checks import one_of, whole_number
+from qspec._errors import ConvergenceError
+from qspec._limits import require_memory
+from qspec.search._density import Estimated, Factored, indicator
+from qspec.search._interface import Labels, SearchResult
+from qspec.search._sampled import Sampled
+from qspec.search._starts import pivot_start, spread_start
+
+_DIFF_METHODS = (None, "adjoint", "parameter-shift")
+_STEPS = 300
+_STEPS_ON_CIRCUITS = 20
+# The share of each point that starts outside its own cluster.
+_SOFTNESS = 0.5
+# The peak for each point and cluster, over the scores, their gradient and the optimiser's state.
+_BYTES_PER_SHARE = 64
+
+
+@dataclass(frozen=True)
+class Relaxation:
+    """Raise ⟨M⟩ by gradient steps on soft assignments, then round them to a partition.
+
+    Attributes:
+        optimizer: Any optax optimiser; None for Adam. It minimises −N·⟨M⟩ over the scores whose
+            softmax gives each point's shares.
+        steps: The most steps to take; None for 300, or 20 with a `diff_method`.
+        starts: How many partitions to seed from ρ. The ascent begins near the best of them, or
+            with 0 near a random partition.
+        diff_method: None differentiates ρ's factors, or with shots its estimate from pair
+            readout. "adjoint" and "parameter-shift" differentiate the circuit on its device.
+    """
+
+    optimizer: Any = None
+    steps: int | None = None
+    starts: int = 10
+    diff_method: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.optimizer is not None and not (
+            hasattr(self.optimizer, "init") and hasattr(self.optimizer, "update")
+        ):
+            raise ValueError(
+                "optimizer must be an optax optimiser, such as optax.adam(0.5), or None; "
+                f"got {self.optimizer!r}."
+            )
+        if self.steps is not None:
+            whole_number("steps", self.steps)
+        whole_number("starts", self.starts, least=0)
+        one_of("diff_method", self.diff_method, _DIFF_METHODS)
+
+    def maximize(self, objective: Any, n_clusters: int, rng: np.random.Generator) -> SearchResult:
+        """Return the rounded partition. Its history is the relaxed ⟨M⟩, then the rounded one."""
+        if n_clusters in (1, objective.n_points):
+            labels = np.arange(objective.n_points) % n_clusters
+            return SearchResult(labels, [objective(labels)])
+        require_memory(
+            _BYTES_PER_SHARE * objective.n_points * n_clusters,
+            f"Relaxing {objective.n_points:,} points into {n_clusters:,} clusters",
+            'Use optimizer="hill_climb".',
+        )
+        scores, history = self._ascend(objective, n_clusters, rng)
+        if not (np.isfinite(scores).all() and np.isfinite(history).all()):
+            raise ConvergenceError(
+                f"The relaxation's scores were no longer finite after {len(history)} steps. "
+                "Lower the optimiser's learning rate."
+            )
+        labels = _rounded(scores)
+        # Shot noise can carry an estimate past 1.
+        return SearchResult(labels, np.clip([*history, objective(labels)], 0, 1))
+
+    def _ascend(
+        self, objective: Any, n_clusters: int, rng: np.random.Generator
+    ) -> tuple[Floats, Floats]:
+        from qspec.search.relaxation._ascent import ADAM, ascend_density, ascend_eagerly
+        from qspec.search.relaxation._circuit import measured_relaxation
+
+        optimizer = self.optimizer or ADAM
+        if self.diff_method is None:
+            shares = self._start(objective, n_clusters, rng)
+            return ascend_density(_density(objective), shares, optimizer, int(self.steps or _STEPS))
+        if getattr(objective, "origin", None) is None:
+            raise ValueError(
+                f"diff_method={self.diff_method!r} needs the circuit behind the objective. "
+                "Pass this optimiser to QuantumSpectralClustering, or use diff_method=None."
+            )
+        relaxed = measured_relaxation(objective.origin, self.diff_method)
+        shares, steps = self._start(objective, n_clusters, rng), self.steps or _STEPS_ON_CIRCUITS
+        return ascend_eagerly(relaxed, objective.sizes, shares, optimizer, steps)
+
+    def _start(self, objective: Any, n_clusters: int, rng: np.random.Generator) -> Floats:
+        sizes = objective.sizes
+        if self.starts:
+            density = _density(objective)
+            sampled = isinstance(objective, Sampled)
+            rows = objective.pairs.profiles(rng) if sampled else objective.factors / sizes[:, None]
+            drawn = (spread_start(rows, sizes, n_clusters, rng) for _ in range(self.starts - 1))
+            seeded = chain([pivot_start(rows, n_clusters)], drawn)
+            labels = max(seeded, key=lambda each: _value(density, each))
+        else:
+            labels = rng.permutation(len(sizes)) % n_clusters
+        # Sharing out by size dilutes every cluster alike; equal shares would swamp a small one.
+        shares = np.tile(_SOFTNESS * np.bincount(labels, sizes) / sizes.sum(), (len(sizes), 1))
+        shares[np.arange(len(sizes)), labels] += 1 - _SOFTNESS
+        return shares
+
+
+def _density(objective: Any) -> Factored | Estimated:
+    if isinstance(objective, Sampled):
+        return objective.pairs.density
+    return Factored(objective.factors, objective.sizes)
+
+
+def _value(density: Factored | Estimated, labels: Labels) -> float:
+    """Return ⟨M⟩ without running a circuit."""
+    if isinstance(density, Factored):
+        return density(labels)
+    members = indicator(labels)
+    return float((members.T @ density.apply(members)).diagonal() @ (1 / (density.sizes @ members)))
+
+
+def _rounded(scores: Floats) -> Labels:
+    """Give each point its highest score. An empty cluster takes the spare point nearest to it."""
+    labels = scores.argmax(axis=1)
+    counts = np.bincount(labels, minlength=scores.shape[1])
+    for cluster in np.flatnonzero(counts == 0):
+        regret = scores.max(axis=1) - scores[:, cluster]
+        point = np.where(counts[labels] > 1, regret, np.inf).argmin()
+        counts[labels[point]] -= 1
+        labels[point], counts[cluster] = cluster, 1
+    return labels

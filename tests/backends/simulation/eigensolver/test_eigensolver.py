@@ -1,0 +1,212 @@
+import gc
+import weakref
+from functools import cache
+
+import numpy as np
+import pytest
+from scipy import sparse
+from sklearn.datasets import make_blobs, make_moons
+from sklearn.neighbors import kneighbors_graph
+
+from qspec._errors import ConvergenceError
+from qspec.backends.simulation.eigensolver import _solver as _eigensolver
+from qspec.backends.simulation.eigensolver._solver import lowest_eigenpairs
+from qspec.graph import Laplacian
+
+
+def from_edges(starts, ends, weights=1.0):
+    size = max(np.max(starts), np.max(ends)) + 1
+    half = sparse.csr_array((np.broadcast_to(weights, len(starts)), (starts, ends)), (size, size))
+    return half.maximum(half.T)
+
+
+def path(size, weights=1.0):
+    return from_edges(np.arange(size - 1), np.arange(1, size), weights)
+
+
+def cycle(size):
+    return from_edges(np.arange(size), (np.arange(size) + 1) % size)
+
+
+def star(size, weights=1.0):
+    return from_edges(np.zeros(size - 1, dtype=int), np.arange(1, size), weights)
+
+
+def power(graph, exponent):
+    return graph if exponent == 1 else sparse.kronsum(graph, power(graph, exponent - 1))
+
+
+def neighbors(points, decades=0):
+    edges = kneighbors_graph(points, 8).tocoo()
+    weights = 10 ** (-decades * np.random.default_rng(0).random(edges.nnz))
+    return from_edges(edges.row, edges.col, weights)
+
+
+def cloud(size, n_features, decades=0):
+    return neighbors(np.random.default_rng(0).normal(size=(size, n_features)), decades)
+
+
+def chained(graph, copies, weight):
+    first = sparse.coo_array(([1.0], ([0], [0])), graph.shape)
+    return sparse.block_diag([graph] * copies) + sparse.kron(path(copies, weight), first)
+
+
+def with_strays(graph, count):
+    size = graph.shape[0]
+    strays = from_edges(np.arange(count), size + np.arange(count), np.geomspace(1e-6, 1, count))
+    return strays + sparse.block_diag([graph, sparse.csr_array((count, count))])
+
+
+GRAPHS = {
+    "moons": lambda: neighbors(make_moons(1200, noise=0.05, random_state=0)[0]),
+    "blobs": lambda: neighbors(make_blobs(1200, 10, centers=4, cluster_std=3, random_state=0)[0]),
+    "cloud": lambda: cloud(1200, 30),
+    "wild weights": lambda: cloud(1200, 3, decades=6),
+    "strays": lambda: with_strays(cloud(1100, 10), 40),
+    "cycle": lambda: cycle(1200),
+    "grid": lambda: power(path(34), 2),
+    "torus": lambda: power(cycle(10), 3),
+    "hypercube": lambda: power(path(2), 10),
+    "star": lambda: star(1200),
+    "star with one lower leaf": lambda: star(1200, np.r_[0.8, np.ones(1198)]),
+    "tree": lambda: from_edges(np.arange(1092) // 3, np.arange(1, 1093)),
+    "copies": lambda: sparse.block_diag([cloud(150, 5)] * 8),
+    "weakly joined copies": lambda: chained(cloud(150, 5), 8, 1e-6),
+    "one weak edge and repeats": lambda: chained(power(cycle(8), 3), 2, 1e-9),
+    "isolated nodes": lambda: sparse.block_diag([sparse.csr_array((9, 9)), cloud(1100, 2)]),
+}
+
+
+@cache
+def solved(name):
+    weights = GRAPHS[name]()
+    return weights, np.linalg.eigvalsh(Laplacian.from_affinity(weights).matrix.toarray())
+
+
+def assert_lowest(laplacian, pairs, exact, accurate):
+    values, vectors, count = pairs.values, pairs.vectors, len(pairs.values)
+    assert (np.diff(values) >= 0).all()
+    np.testing.assert_allclose(values[:accurate], exact[:accurate], rtol=1e-9, atol=1e-14)
+    np.testing.assert_allclose(values, exact[:count], rtol=0.02, atol=1e-14)
+    np.testing.assert_allclose(vectors.T @ vectors, np.eye(count), atol=1e-11)
+    residuals = np.linalg.norm(laplacian.matrix @ vectors - vectors * values, axis=0)
+    assert (residuals <= 1e-6 * np.sqrt(values) + 1e-14)[:accurate].all()
+    assert 0.9 * exact[count] - 1e-14 <= pairs.floor <= exact[count]
+
+
+@pytest.mark.parametrize("name", GRAPHS)
+@pytest.mark.parametrize("factorize", [True, False], ids=["factorised", "multigrid"])
+def test_hard_graphs_match_lapack_as_requests_grow(name, factorize, monkeypatch):
+    weights, exact = solved(name)
+    monkeypatch.setattr(_eigensolver, "_FLOPS_PER_ENTRY", np.inf if factorize else 1)
+    monkeypatch.setattr(_eigensolver, "_MOST_FLOPS", 0)
+    laplacian = Laplacian.from_affinity(weights)
+    for count, accurate in [(1, 0), (4, 3), (20, 3), (20, 14)]:
+        pairs = lowest_eigenpairs(laplacian, count, accurate)
+        assert count <= len(pairs.values) <= 20
+        assert_lowest(laplacian, pairs, exact, accurate)
+
+
+@pytest.mark.parametrize("name", ["weakly joined copies", "isolated nodes"])
+def test_the_whole_spectrum(name):
+    weights, exact = solved(name)
+    laplacian = Laplacian.from_affinity(weights)
+    pairs = lowest_eigenpairs(laplacian, laplacian.n_nodes + 5)
+    assert pairs.floor == np.inf
+    np.testing.assert_allclose(pairs.values, exact, atol=1e-13, rtol=0)
+    rebuilt = pairs.vectors * pairs.values @ pairs.vectors.T
+    np.testing.assert_allclose(rebuilt, laplacian.matrix.toarray(), atol=1e-13, rtol=0)
+    np.testing.assert_allclose(pairs.vectors.T @ pairs.vectors, np.eye(len(exact)), atol=1e-12)
+
+
+@pytest.mark.parametrize("size", [3, 1000])
+def test_the_null_space_is_exact_and_whole(size):
+    laplacian = Laplacian.from_affinity(sparse.block_diag([path(size), [[0]], cycle(4)]))
+    pairs = lowest_eigenpairs(laplacian, 1)
+    assert pairs.values[:3].tolist() == [0, 0, 0]
+    indicators = np.repeat(np.diag([size**-0.5, 1, 0.5]), [size, 1, 4], axis=0)
+    np.testing.assert_allclose(pairs.vectors[:, :3], indicators, rtol=1e-15)
+    assert pairs.floor > 0
+
+
+@pytest.mark.parametrize("size", [1, 4, 200_000])
+def test_a_graph_without_edges(size):
+    pairs = lowest_eigenpairs(Laplacian.from_affinity(sparse.csr_array((size, size))), 1)
+    assert pairs.values.tolist() == [0] * size
+    assert pairs.floor == np.inf
+    assert (sparse.csr_array(pairs.vectors) != sparse.eye_array(size)).nnz == 0
+
+
+def test_thousands_of_components_are_held_sparsely():
+    laplacian = Laplacian.from_affinity(sparse.block_diag([path(2)] * 2000 + [path(50)]))
+    pairs = lowest_eigenpairs(laplacian, 2003)
+    assert sparse.issparse(pairs.vectors)
+    exact = 4 * np.sin(np.pi * np.arange(1, 4) / 100) ** 2 / 6
+    np.testing.assert_allclose(pairs.values[2001:], exact[:2], rtol=1e-10)
+    assert 0.9 * exact[2] < pairs.floor <= exact[2]
+    assert abs(laplacian.matrix @ pairs.vectors - pairs.vectors * pairs.values).max() < 1e-8
+
+
+def test_a_long_path_has_relatively_accurate_values():
+    size = 50_000
+    pairs = lowest_eigenpairs(Laplacian.from_affinity(path(size)), 5)
+    exact = 4 * np.sin(np.pi * np.arange(5) / (2 * size)) ** 2 / 6
+    np.testing.assert_allclose(pairs.values, exact, rtol=1e-10)
+
+
+@pytest.mark.parametrize("size", [40, 1000])
+@pytest.mark.parametrize("weight", [1e-10, 1e-16])
+def test_a_weak_edge_gives_its_eigenvalue_far_below_rounding(size, weight):
+    laplacian = Laplacian.from_affinity(chained(cloud(size, 10), 2, weight))
+    exact = -laplacian.matrix[0, size] * 2 / size
+    first = lowest_eigenpairs(laplacian, 1)
+    assert len(first.values) > 1 or 0 < first.floor <= exact
+    np.testing.assert_allclose(lowest_eigenpairs(laplacian, 2).values[1], exact, rtol=1e-6)
+
+
+def test_a_crowd_of_eigenvalues_below_rounding_is_no_obstacle(monkeypatch):
+    monkeypatch.setattr(_eigensolver, "_LAST_RESORT_NODES", 0)
+    weights = kneighbors_graph(
+        np.random.default_rng(0).standard_t(1, (2000, 5)), 8, mode="distance"
+    )
+    weights.data = np.exp(-(weights.data**2))
+    laplacian = Laplacian.from_affinity(weights + weights.T)
+    n_null = len(lowest_eigenpairs(laplacian, 1).values)
+    pairs = lowest_eigenpairs(laplacian, n_null + 10)
+    assert 0 < pairs.values[n_null] <= pairs.values[-1] < 1e-15
+    assert 0 < pairs.floor < 1e-15
+    assert abs(laplacian.matrix @ pairs.vectors).max() < 1e-8
+
+
+def test_results_repeat_and_leave_the_global_generator_alone():
+    before = np.random.get_state()[1].copy()  # noqa: NPY002
+    first, second = (
+        lowest_eigenpairs(Laplacian.from_affinity(solved("torus")[0]), 5) for _ in range(2)
+    )
+    np.testing.assert_array_equal(first.vectors, second.vectors)
+    np.testing.assert_array_equal(np.random.get_state()[1], before)  # noqa: NPY002
+
+
+def test_work_is_kept_as_long_as_the_laplacian():
+    laplacian = Laplacian.from_affinity(cycle(1000))
+    pairs = lowest_eigenpairs(laplacian, 7)
+    assert lowest_eigenpairs(laplacian, 1, accurate=0) is pairs
+    watched = weakref.ref(pairs)
+    del laplacian, pairs
+    gc.collect()
+    assert watched() is None
+
+
+def test_failure_to_converge_falls_back_on_lapack_or_is_an_error(monkeypatch):
+    weights, exact = solved("cloud")
+    monkeypatch.setattr(_eigensolver, "_MAX_STEPS", 1)
+    pairs = lowest_eigenpairs(Laplacian.from_affinity(weights), 3)
+    np.testing.assert_allclose(pairs.values, exact, atol=1e-13)
+    monkeypatch.setattr(_eigensolver, "_LAST_RESORT_NODES", 0)
+    with pytest.raises(ConvergenceError, match=r"did not converge.*fewer clusters"):
+        lowest_eigenpairs(Laplacian.from_affinity(weights), 3)
+
+
+def test_a_spectrum_that_cannot_fit_is_refused():
+    with pytest.raises(MemoryError, match="eigenpairs on 500,000 points"):
+        lowest_eigenpairs(Laplacian.from_affinity(path(500_000)), 500_000)
