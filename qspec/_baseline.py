@@ -11,6 +11,7 @@ from sklearn.utils import Tags
 
 from qspec import _parameters
 from qspec._arrays import as_dense
+from qspec._input import read_input, with_input_tags
 from qspec.backends.simulation import lowest_eigenpairs
 from qspec.graph import by_first_appearance, read_dataset
 from qspec.search import indicator
@@ -53,7 +54,7 @@ class ClassicalSpectralClustering(ClusterMixin, BaseEstimator):
         _parameters.check_graph_parameters(self)
         if self.n_clusters is None:
             raise ValueError("The classical algorithm needs n_clusters; got None.")
-        data = _parameters.read_input(self, X, reset=True)
+        data = read_input(self, X, reset=True)
         dataset = read_dataset(data, self.affinity, self.metric)
         dataset.require_distinct(self.n_clusters)
         laplacian = build_graphs(data, dataset, self.affinity, self.n_neighbors)[0].laplacian
@@ -71,4 +72,4 @@ class ClassicalSpectralClustering(ClusterMixin, BaseEstimator):
         return self
 
     def __sklearn_tags__(self) -> Tags:
-        return _parameters.with_input_tags(super().__sklearn_tags__(), self)
+        return with_input_tags(super().__sklearn_tags__(), self)

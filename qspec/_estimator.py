@@ -18,6 +18,7 @@ from qspec import _parameters
 from qspec._algorithm import Algorithm
 from qspec._arrays import as_dense
 from qspec._errors import ClusteringWarning
+from qspec._input import read_input, with_input_tags
 from qspec._limits import require_memory
 from qspec._prediction import predict
 from qspec.backends import DeviceChoice, Jobs, Runner, Usage, without_state
@@ -134,7 +135,7 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
         With a precomputed affinity or metric, X has a column for each fitted row.
         """
         check_is_fitted(self, "labels_")
-        return predict(self._dataset, self.labels_, _parameters.read_input(self, X, reset=False))
+        return predict(self._dataset, self.labels_, read_input(self, X, reset=False))
 
     def score(self, X: Any, y: Any = None) -> float:
         """Return how much of the fitted graph's weight stays inside clusters: its modularity.
@@ -143,7 +144,7 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
         the default criterion of a parameter search. It describes the fit; X is only checked.
         """
         check_is_fitted(self, "labels_")
-        _parameters.read_input(self, X, reset=False)
+        read_input(self, X, reset=False)
         edges = sparse.diags_array(self.laplacian_.diagonal()) - self.laplacian_
         if self.affinity == "auto":
             # Each fit may weigh the edges differently, and sharp weights flatter any partition.
@@ -178,7 +179,7 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
         devices = DeviceChoice(self.device, self.rewrite, evolution, device_rng)
         shots = self.shots or getattr(getattr(self.device, "shots", None), "total_shots", None)
 
-        data = _parameters.read_input(self, X, reset=True)
+        data = read_input(self, X, reset=True)
         dataset = read_dataset(data, self.affinity, self.metric)
         dataset.require_distinct(self.n_clusters or 1)
         with tqdm(desc="graph", unit=" circuits", disable=not self.verbose) as progress:
@@ -224,7 +225,7 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
         self.device_ = result.device
 
     def __sklearn_tags__(self) -> Tags:
-        return _parameters.with_input_tags(super().__sklearn_tags__(), self)
+        return with_input_tags(super().__sklearn_tags__(), self)
 
     def __getstate__(self) -> dict[str, Any]:
         return super().__getstate__() | {"device": without_state(self.device)}

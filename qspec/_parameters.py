@@ -7,21 +7,18 @@ from typing import Any
 
 import numpy as np
 from pennylane.devices import Device
-from scipy import sparse
-from sklearn.utils import Tags, check_random_state
-from sklearn.utils.validation import validate_data
+from sklearn.utils import check_random_state
 
 from qspec import search
 from qspec._checks import one_of, refusal, whole_number
-from qspec._limits import MAX_CLUSTERS, MAX_PHASE_QUBITS, MAX_POINTS
+from qspec._limits import MAX_CLUSTERS, MAX_PHASE_QUBITS
 from qspec.backends import Jobs
 from qspec.circuits import (
+    EVOLUTIONS,
     Amplification,
     Amplifier,
     Evolution,
-    ExactEvolution,
     FixedPointAmplification,
-    TrotterEvolution,
 )
 from qspec.graph import AFFINITIES
 
@@ -30,7 +27,6 @@ AMPLIFIERS: dict[str | None, Amplifier | None] = {
     "fixed_point": FixedPointAmplification,
     None: None,
 }
-_EVOLUTIONS = {"exact": ExactEvolution, "trotter": TrotterEvolution}
 _OPTIMIZERS = {"hill_climb": "HillClimb", "relaxation": "Relaxation"}
 
 
@@ -70,8 +66,8 @@ def check_circuit_parameters(model: Any) -> None:
 def resolve_evolution(evolution: Any) -> Evolution:
     if isinstance(evolution, Evolution) and not isinstance(evolution, type):
         return evolution
-    one_of("evolution", evolution, _EVOLUTIONS, "an object with a controlled_power method")
-    return _EVOLUTIONS[evolution]()
+    one_of("evolution", evolution, EVOLUTIONS, "an object with a controlled_power method")
+    return EVOLUTIONS[evolution]()
 
 
 def resolve_optimizer(optimizer: Any) -> search.Optimizer:
@@ -90,27 +86,6 @@ def resolve_seed(random_state: Any) -> int:
     except ValueError:
         allowed = "None, an integer from 0 to 2**32 - 1, a RandomState or a Generator"
         raise refusal("random_state", allowed, random_state) from None
-
-
-def read_input(model: Any, data: Any, reset: bool) -> Any:
-    """Return X as a float array or a CSR array. Later checks name the position of a NaN."""
-    if (n_rows := (getattr(data, "shape", None) or [0])[0]) > MAX_POINTS:
-        raise ValueError(
-            f"X has {n_rows:,} rows, and the limit is {MAX_POINTS:,}. Fit a sample of them, and "
-            "label the rest with predict, a part at a time."
-        )
-    data = validate_data(
-        model, data, reset=reset, accept_sparse="csr", dtype=np.float64, ensure_all_finite=False
-    )
-    return sparse.csr_array(data) if sparse.issparse(data) else data
-
-
-def with_input_tags(tags: Tags, model: Any) -> Tags:
-    """Tell scikit-learn which input the model takes, so that cross-validation slices it right."""
-    square = "precomputed" in (model.affinity, model.metric)
-    tags.input_tags.sparse = True
-    tags.input_tags.pairwise = tags.input_tags.positive_only = square
-    return tags
 
 
 def _check_count(name: str, value: Any, most: int | None = None) -> None:

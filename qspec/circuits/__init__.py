@@ -36,6 +36,7 @@ from qspec.circuits._readings import (
     zero_amplitude,
 )
 from qspec.circuits.evolutions import (
+    EVOLUTIONS,
     NEGLIGIBLE_ANGLE,
     Evolution,
     ExactEvolution,

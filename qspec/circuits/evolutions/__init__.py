@@ -15,3 +15,6 @@ from qspec.circuits.evolutions._synthesis import (
     to_operators,
 )
 from qspec.circuits.evolutions._trotter import TrotterEvolution, product_formula, trotter_segments
+
+# The names that `evolution=` takes.
+EVOLUTIONS: dict[str, type[Evolution]] = {"exact": ExactEvolution, "trotter": TrotterEvolution}
