@@ -3,7 +3,7 @@
 from qspec.graph._affinity import check_affinity, check_finite, check_nonnegative
 from qspec.graph._build import AFFINITIES, read_dataset
 from qspec.graph._dataset import Dataset, by_first_appearance
-from qspec.graph._laplacian import PADDING_EIGENVALUE, Laplacian
+from qspec.graph._laplacian import NORMALIZED_SCALE, PADDING_EIGENVALUE, Laplacian
 from qspec.graph._neighbor_graphs import DEFAULT_NEIGHBORS, NEIGHBOR_GRAPHS
 from qspec.graph._weights import Weighting
 from qspec.graph.neighbors import find_neighbors

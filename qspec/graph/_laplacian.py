@@ -3,16 +3,37 @@
 from __future__ import annotations
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 from scipy import sparse
 
+from qspec._arrays import Floats
+from qspec._checks import refusal
 from qspec.graph._affinity import check_affinity
 
 # Far from both ends of the phase circle, and read exactly by any phase register.
 PADDING_EIGENVALUE = 0.5
+
+
+# I − SWS has eigenvalues up to 2. A quarter of it ends at ½, so the top of the spectrum is as far
+# from the reading 0 as it can be, whichever way round the phase circle one goes.
+NORMALIZED_SCALE = 0.25
+
+
+@dataclass(frozen=True)
+class Normalization:
+    """What turns a normalised Laplacian back into its graph, in units of the largest weight.
+
+    Attributes:
+        masses: Each node's degree plus τ, which is S⁻². It is 1 where that sum is 0.
+        tau: What was added to every degree.
+    """
+
+    masses: Floats
+    tau: float
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -26,29 +47,67 @@ class Laplacian:
     """
 
     matrix: sparse.csr_array
+    _normalization: Normalization | None = field(default=None, kw_only=True)
 
     @classmethod
-    def from_affinity(cls, affinity: Any) -> Laplacian:
-        """Return (D − W) / (2(Δ + w)) for a dense or sparse matrix W of edge weights.
+    def from_affinity(
+        cls, affinity: Any, *, normalized: bool = False, regularization: float = 0.0
+    ) -> Laplacian:
+        """Return the Laplacian of a dense or sparse matrix W of edge weights.
 
-        Δ is the largest degree and w the largest weight. No eigenvalue of D − W exceeds 2Δ, so
-        none can wrap around the phase circle and read as zero. The diagonal of W is ignored.
+        The paper's form is (D − W) / (2(Δ + w)). D holds the degrees, Δ is the largest degree and
+        w the largest weight. No eigenvalue of D − W exceeds 2Δ, so none can wrap around the phase
+        circle and read as zero.
+
+        The normalised form is (I − SWS) / 4 with S = (D + τ)^−½. Its eigenvalues lie in [0, ½],
+        and a node without edges has the eigenvalue ¼.
+
+        Args:
+            affinity: W. Its diagonal is ignored.
+            normalized: Take the normalised form.
+            regularization: τ as a share of the mean degree, for the normalised form. It lifts
+                the eigenvalues of small and thinly linked groups of nodes the most.
         """
-        return cls._from_weights(check_affinity(affinity))
+        return cls._from_weights(check_affinity(affinity), normalized, regularization)
 
     @classmethod
-    def _from_weights(cls, weights: sparse.csr_array) -> Laplacian:
+    def _from_weights(
+        cls, weights: sparse.csr_array, normalized: bool = False, regularization: float = 0.0
+    ) -> Laplacian:
         """Scale weights that are already symmetric and positive, with an empty diagonal."""
-        if weights.nnz == 0:
-            return cls(sparse.csr_array(weights.shape))
+        if not 0 <= regularization < np.inf or (regularization and not normalized):
+            raise refusal("regularization", "0, or above 0 with normalized=True", regularization)
         # Dividing first keeps the degrees finite whatever the unit of the weights.
+        unit = weights.data.max(initial=0) or 1.0
         weights = sparse.csr_array(
-            (weights.data / weights.data.max(), weights.indices, weights.indptr), weights.shape
+            (weights.data / unit, weights.indices, weights.indptr), weights.shape
         )
         degrees = weights.sum(axis=1)
+        if normalized:
+            tau = float(regularization * degrees.mean())
+            masses = np.where(degrees + tau > 0, degrees + tau, 1.0)
+            weights.data *= _on_edges(weights, masses**-0.5)
+            matrix = sparse.eye_array(len(masses), format="csr") - weights
+            matrix.data *= NORMALIZED_SCALE
+            return cls(matrix, _normalization=Normalization(masses, tau))
+        if weights.nnz == 0:
+            return cls(sparse.csr_array(weights.shape))
         matrix = sparse.diags_array(degrees, format="csr") - weights
         matrix.data /= 2 * (degrees.max() + 1)
         return cls(matrix)
+
+    def _weights(self) -> sparse.csr_array:
+        """Return W again, up to a factor in the paper's form."""
+        weights = sparse.diags_array(self.matrix.diagonal(), format="csr") - self.matrix
+        if self._normalization is not None:
+            roots = np.sqrt(self._normalization.masses / NORMALIZED_SCALE)
+            weights.data *= _on_edges(weights, roots)
+        return weights
+
+    @property
+    def normalized(self) -> bool:
+        """Whether it has the degree-normalised form."""
+        return self._normalization is not None
 
     @property
     def n_nodes(self) -> int:
@@ -85,3 +144,8 @@ class Laplacian:
     def __deepcopy__(self, memo: dict[int, Any]) -> Laplacian:
         # It is immutable, and the simulators keep one spectrum per object.
         return self
+
+
+def _on_edges(matrix: sparse.csr_array, values: Floats) -> Floats:
+    """Return, for each stored entry, the product of the values at its row and at its column."""
+    return np.repeat(values, np.diff(matrix.indptr)) * values[matrix.indices]
