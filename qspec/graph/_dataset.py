@@ -74,7 +74,7 @@ class Dataset:
         points = self.points[:, among] if self.metric == "precomputed" else self.points
         return find_neighbors(points[among], 1, self.metric, points[queries])
 
-    def laplacian(self, weights: sparse.csr_array) -> Laplacian:
+    def laplacian(self, weights: sparse.csr_array, normalized: bool = False) -> Laplacian:
         """Return the Laplacian on all rows, from symmetric weights between the distinct points.
 
         A repeated row hangs on its first copy by one edge of the largest weight. As a neighbour
@@ -89,7 +89,7 @@ class Dataset:
             rows = np.r_[first[edges.row], copies, originals]
             columns = np.r_[first[edges.col], originals, copies]
             weights = sparse.csr_array((data, (rows, columns)), (n_rows, n_rows))
-        return Laplacian._from_weights(weights)
+        return Laplacian._from_weights(weights, normalized)
 
 
 def by_first_appearance(names: Any) -> Indices:
