@@ -50,20 +50,25 @@ class Multigrid:
     is_nearly_planar: bool = False
 
     @classmethod
-    def build(cls, matrix: sparse.csr_array, budget: float) -> Multigrid:
-        """Coarsen a banded Laplacian without isolated nodes until `budget` flops factorise it."""
+    def build(
+        cls, matrix: sparse.csr_array, masses: np.ndarray, ground: float, budget: float
+    ) -> Multigrid:
+        """Coarsen a banded D − W without isolated nodes until `budget` flops factorise it.
+
+        What is inverted has `ground` added to its diagonal, and `masses` give each node's scale.
+        """
         levels: list[_Level] = []
-        sizes = np.ones(matrix.shape[0])
+        shifts = _SHIFT * masses + ground
         while matrix.shape[0]:
-            shifted = with_short_indices(matrix + sparse.diags_array(_SHIFT * sizes))
+            shifted = with_short_indices(matrix + sparse.diags_array(shifts))
             if elimination_cost(matrix) <= budget:
                 factors = _factorize(shifted)
-                planar = shifted.nnz <= 10 * len(sizes) and factors.nnz <= 80 * len(sizes)
+                planar = shifted.nnz <= 10 * len(shifts) and factors.nnz <= 80 * len(shifts)
                 return cls(tuple(levels), factors, planar)
             spread, matrix = _coarsen(matrix)
             steps = tuple(damping / shifted.diagonal() for damping in _DAMPING)
             levels.append(_Level(shifted, steps, spread.T, spread))
-            sizes = spread.T @ sizes
+            shifts = spread.T @ shifts
         return cls(tuple(levels), None)
 
     @property
@@ -99,7 +104,8 @@ def banded_order(matrix: sparse.csr_array) -> np.ndarray:
     if rest.nnz:
         order = order[reverse_cuthill_mckee(rest, symmetric_mode=True)]
     order = np.concatenate([order, np.flatnonzero(hubs)])
-    return order[lengths[order] > 0]
+    # A node's own entry on the diagonal is no edge.
+    return order[lengths[order] > 1]
 
 
 def reordered(matrix: sparse.csr_array, order: np.ndarray) -> sparse.csr_array:
@@ -108,6 +114,12 @@ def reordered(matrix: sparse.csr_array, order: np.ndarray) -> sparse.csr_array:
     places[order] = np.arange(len(order))
     rows = with_short_indices(matrix)[order]
     return sparse.csr_array((rows.data, places[rows.indices], rows.indptr), (len(order),) * 2)
+
+
+def with_zero_sums(matrix: sparse.csr_array) -> sparse.csr_array:
+    """Replace the diagonal by the one that makes every row sum to zero."""
+    matrix = matrix - sparse.diags_array(matrix.diagonal())
+    return matrix - sparse.diags_array(matrix.sum(axis=1))
 
 
 def _coarsen(matrix: sparse.csr_array) -> tuple[sparse.csr_array, sparse.csr_array]:
@@ -119,8 +131,7 @@ def _coarsen(matrix: sparse.csr_array) -> tuple[sparse.csr_array, sparse.csr_arr
         (matrix.data, groups[matrix.indices], matrix.indptr), spread.shape
     )
     # The product's diagonal is a difference of large sums, which would swamp weak edges.
-    coarse = coarse - sparse.diags_array(coarse.diagonal())
-    coarse = coarse - sparse.diags_array(coarse.sum(axis=1))
+    coarse = with_zero_sums(coarse)
     order = banded_order(coarse)
     return with_short_indices(spread[:, order]), reordered(coarse, order)
 

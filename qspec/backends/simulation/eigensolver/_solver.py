@@ -28,7 +28,7 @@ from qspec.backends.simulation.eigensolver._multigrid import (
     elimination_cost,
     reordered,
 )
-from qspec.graph import Laplacian
+from qspec.graph import NORMALIZED_SCALE, Laplacian
 
 # Relative residuals. An eigenvalue's relative error is about the square of its residual.
 _TIGHT = 1e-7
@@ -54,9 +54,9 @@ class Eigenpairs:
     """The low end of a spectrum.
 
     Attributes:
-        values: Ascending, starting with an exact zero for each connected component.
-        vectors: Orthonormal columns, starting with the components' indicators. A sparse array if
-            there are too many of those to hold densely.
+        values: Ascending, with an exact zero for each null vector.
+        vectors: Orthonormal columns. Each null vector lies on one connected component. A sparse
+            array if there are too many components to hold densely.
         floor: A lower bound on every eigenvalue left out; infinite if none is.
     """
 
@@ -79,7 +79,7 @@ def lowest_eigenpairs(laplacian: Laplacian, count: int, accurate: int | None = N
         ConvergenceError: If the pairs cannot be found in a bounded number of steps.
     """
     if (solver := _SOLVERS.get(laplacian)) is None:
-        solver = _SOLVERS[laplacian] = _Solver(laplacian.matrix)
+        solver = _SOLVERS[laplacian] = _Solver(laplacian)
     return solver.lowest(count, count if accurate is None else min(accurate, count))
 
 
@@ -95,18 +95,13 @@ class _Progress:
 class _Solver:
     """One graph's eigenproblem. It counts pairs above the null space, on nodes that have edges."""
 
-    def __init__(self, matrix: sparse.csr_array) -> None:
-        if not matrix.data.all():
-            matrix = matrix.copy()
-            matrix.eliminate_zeros()
-        self.order, self.problem = _arranged(matrix)
-        # Components are numbered in the order of their first nodes.
-        sizes, firsts = self.problem.sizes, np.arange(matrix.shape[0])
-        leaders = np.minimum.reduceat(self.order, np.cumsum(sizes) - sizes)
-        firsts[self.order] = np.repeat(leaders, sizes)
-        self.components = (np.cumsum(firsts == np.arange(len(firsts))) - 1)[firsts]
-        self.n_null = int(self.components.max()) + 1
-        self.rank = matrix.shape[0] - self.n_null
+    def __init__(self, laplacian: Laplacian) -> None:
+        self.n_nodes = laplacian.n_nodes
+        self.order, self.problem = _arranged(laplacian)
+        self.isolated = np.flatnonzero(np.bincount(self.order, minlength=self.n_nodes) == 0)
+        self.isolated_value = NORMALIZED_SCALE if laplacian.normalized else 0.0
+        self.n_null = self.problem.n_null + (0 if laplacian.normalized else len(self.isolated))
+        self.rank = len(self.order) - self.problem.n_null
         self.progress = _Progress(Block(np.empty(0), np.empty((0, len(self.order))), True), 0, 0)
         self.latest: Eigenpairs | None = None
 
@@ -163,38 +158,65 @@ class _Solver:
 
     def _factorize_if_affordable(self) -> None:
         if elimination_cost(self.problem.matrix) <= _MOST_FLOPS and not self.inverse.is_exact:
-            self.inverse = Multigrid.build(self.problem.matrix, _MOST_FLOPS)
+            self.inverse = self._inverse_within(_MOST_FLOPS)
 
     @cached_property
     def inverse(self) -> Multigrid:
-        return Multigrid.build(self.problem.matrix, _FLOPS_PER_ENTRY * self.problem.matrix.nnz)
+        return self._inverse_within(_FLOPS_PER_ENTRY * self.problem.matrix.nnz)
+
+    def _inverse_within(self, budget: float) -> Multigrid:
+        problem = self.problem
+        return Multigrid.build(problem.plain(), problem.roots**2, problem.ground, budget)
 
     def _assemble(self) -> Eigenpairs:
         kept = self.rank if self.progress.tight == self.rank else self.progress.rough - 1
-        block, n_nodes = self.progress.block, len(self.components)
-        heights = np.bincount(self.components)[self.components] ** -0.5
+        block, problem, floor = self.progress.block, self.problem, np.inf
+        if kept < self.rank:
+            floor = (1 - _FLOOR_MARGIN) * block.values[kept] - ROUNDING
+            floor = max(float(floor), _least_possible(problem))
+        isolated = self.isolated
+        if len(isolated) and max(floor, block.values[:kept].max(initial=0)) < self.isolated_value:
+            isolated = isolated[:0]
+
+        # The pairs known in closed form come first, in the order of their first nodes.
+        nodes, heights, firsts = isolated, np.ones(len(isolated)), isolated
+        values = np.full(len(isolated), self.isolated_value)
+        if problem.n_null:
+            leaders = np.minimum.reduceat(self.order, np.cumsum(problem.sizes) - problem.sizes)
+            nodes, heights = np.r_[nodes, self.order], np.r_[heights, problem.null]
+            firsts = np.r_[firsts, leaders]
+            values = np.r_[values, np.zeros(problem.n_null)]
+        pair_of_node = np.arange(len(firsts)).repeat(
+            np.r_[np.ones(len(isolated), int), problem.sizes[: problem.n_null]]
+        )
+        n_known, values = len(values), np.r_[values, block.values[:kept]]
+        ranking = np.lexsort((np.r_[firsts, self.n_nodes + np.arange(kept)], values))
+        columns, shape = np.argsort(ranking), (self.n_nodes, len(values))
+
         vectors: Any
-        if self.n_null > _DENSE_COMPONENTS or self.n_null * n_nodes > _DENSE_ENTRIES:
-            null = sparse.csr_array((heights, self.components, np.arange(n_nodes + 1)))
-            rest = sparse.coo_array(block.rows[:kept].T)
-            rest = sparse.csr_array((rest.data, (self.order[rest.row], rest.col)), (n_nodes, kept))
-            vectors = sparse.hstack([null, rest], format="csr")
+        if n_known > _DENSE_COMPONENTS or n_known * self.n_nodes > _DENSE_ENTRIES:
+            rest = sparse.coo_array(block.rows[:kept])
+            places = (
+                np.r_[nodes, self.order[rest.col]],
+                columns[np.r_[pair_of_node, n_known + rest.row]],
+            )
+            vectors = sparse.csr_array((np.r_[heights, rest.data], places), shape)
         else:
-            vectors = np.zeros((n_nodes, self.n_null + kept))
-            vectors[np.arange(n_nodes), self.components] = heights
-            vectors[self.order, self.n_null :] = block.rows[:kept].T
-        values = np.concatenate([np.zeros(self.n_null), block.values[:kept]])
-        if kept == self.rank:
-            return Eigenpairs(values, vectors, np.inf)
-        floor = (1 - _FLOOR_MARGIN) * block.values[kept] - ROUNDING
-        return Eigenpairs(values, vectors, max(float(floor), _least_possible(self.problem)))
+            vectors = np.zeros(shape)
+            vectors[nodes, columns[pair_of_node]] = heights
+            vectors[np.ix_(self.order, columns[n_known:])] = block.rows[:kept].T
+        return Eigenpairs(values[ranking], vectors, floor)
 
 
 _SOLVERS: WeakKeyDictionary[Laplacian, _Solver] = WeakKeyDictionary()
 
 
-def _arranged(matrix: sparse.csr_array) -> tuple[np.ndarray, Problem]:
+def _arranged(laplacian: Laplacian) -> tuple[np.ndarray, Problem]:
     """List the nodes that have edges, banded and with each component in one run."""
+    matrix = laplacian.matrix
+    if not matrix.data.all():
+        matrix = matrix.copy()
+        matrix.eliminate_zeros()
     order = banded_order(matrix)
     matrix = reordered(matrix, order)
     # The two kinds of component agree on a symmetric matrix, and this one needs no transpose.
@@ -202,21 +224,27 @@ def _arranged(matrix: sparse.csr_array) -> tuple[np.ndarray, Problem]:
     if (np.diff(labels) < 0).any():
         grouped = np.argsort(labels, kind="stable")
         order, matrix = order[grouped], reordered(matrix, grouped)
-    return order, Problem(matrix, np.bincount(labels))
+    roots, ground = np.ones(len(order)), 0.0
+    if (form := laplacian._normalization) is not None:
+        roots, ground = np.sqrt(form.masses[order]), NORMALIZED_SCALE * form.tau
+    return order, Problem(matrix, np.bincount(labels), roots, ground)
 
 
 def _diagonalize(problem: Problem) -> Block:
     """Return every pair above the null space, one component at a time."""
     n_nodes = problem.matrix.shape[0]
     _require_floats(5 * n_nodes**2, n_nodes, n_nodes)
-    rows = np.zeros((n_nodes - len(problem.sizes), n_nodes))
+    rows = np.zeros((n_nodes - problem.n_null, n_nodes))
     values = np.empty(len(rows))
     for index, (end, size) in enumerate(zip(np.cumsum(problem.sizes), problem.sizes, strict=True)):
-        nodes, pairs = slice(end - size, end), slice(end - size - index, end - index - 1)
-        # The constant lifts the null vector to 2, where it cannot mix with a tiny eigenvalue's.
-        lifted = problem.matrix[nodes, nodes].toarray() + 2 / size
+        nodes, count = slice(end - size, end), size - bool(problem.n_null)
+        pairs = slice(first := end - size - min(index, problem.n_null), first + count)
+        lifted = problem.matrix[nodes, nodes].toarray()
+        if problem.n_null:
+            # At 2, the null vector cannot mix with a tiny eigenvalue's.
+            lifted += np.outer(2 * problem.null[nodes], problem.null[nodes])
         found, vectors = linalg.eigh(lifted, overwrite_a=True, driver="evd")
-        values[pairs], rows[pairs, nodes] = found[:-1], vectors.T[:-1]
+        values[pairs], rows[pairs, nodes] = found[:count], vectors.T[:count]
     order = np.argsort(values, kind="stable")
     return _sharpened(problem, Block(values[order], rows[order], converged=True))
 
@@ -231,18 +259,18 @@ def _sharpened(problem: Problem, block: Block) -> Block:
     small = int(np.searchsorted(values, 1e-5))
     if not small:
         return block
-    edges = sparse.triu(problem.matrix, 1, format="coo")
+    edges = sparse.triu(problem.plain(), 1, format="coo")
     roots = np.sqrt(-edges.data)
     while small:
-        columns = np.ascontiguousarray(rows[:small].T)
-        energy = np.zeros((small, small))
+        columns = np.ascontiguousarray((rows[:small] / problem.roots).T)
+        energy = problem.ground * (columns.T @ columns)
         step = max(2**16 // small, 256)
         for part in (slice(start, start + step) for start in range(0, edges.nnz, step)):
             slopes = columns.take(edges.row[part], axis=0) - columns.take(edges.col[part], axis=0)
             slopes *= roots[part, None]
             energy += slopes.T @ slopes
         values[:small], rotation = np.linalg.eigh(energy)
-        rows[:small] = rotation.T @ columns.T
+        rows[:small] = rotation.T @ rows[:small]
         small = int(np.searchsorted(values[: small - 1], 1e-5 * values[small - 1]))
     # Rounding may have swapped equal values across a cut, or left one at zero.
     np.maximum.accumulate(np.maximum(values, np.finfo(float).tiny), out=values)
@@ -251,8 +279,9 @@ def _sharpened(problem: Problem, block: Block) -> Block:
 
 def _least_possible(problem: Problem) -> float:
     """Bound the first eigenvalue above zero by that of a path made of the weakest edge."""
-    weakest = np.abs(problem.matrix.data).min()
-    return float(max(4 * weakest / float(problem.sizes.max()) ** 2, np.nextafter(0, 1)))
+    weakest = np.abs(problem.matrix.data).min() * problem.roots.min() ** 2
+    least = problem.ground or 4 * weakest / float(problem.sizes.max()) ** 2
+    return float(max(least / problem.roots.max() ** 2, np.nextafter(0, 1)))
 
 
 def _require_floats(n_floats: int, n_pairs: int, n_nodes: int) -> None:

@@ -73,6 +73,9 @@ GRAPHS = {
     "copies": lambda: sparse.block_diag([cloud(150, 5)] * 8),
     "weakly joined copies": lambda: chained(cloud(150, 5), 8, 1e-6),
     "one weak edge and repeats": lambda: chained(power(cycle(8), 3), 2, 1e-9),
+    "fragments": lambda: sparse.block_diag(
+        [path(2), sparse.csr_array((9, 9)), cloud(1000, 10), *[star(5), path(2), path(3)] * 2]
+    ),
     "isolated nodes": lambda: sparse.block_diag([sparse.csr_array((9, 9)), cloud(1100, 2)]),
 }
 
@@ -117,6 +120,27 @@ def test_the_whole_spectrum(name):
     rebuilt = pairs.vectors * pairs.values @ pairs.vectors.T
     np.testing.assert_allclose(rebuilt, laplacian.matrix.toarray(), atol=1e-13, rtol=0)
     np.testing.assert_allclose(pairs.vectors.T @ pairs.vectors, np.eye(len(exact)), atol=1e-12)
+
+
+@pytest.mark.parametrize("regularization", [0, 0.5])
+@pytest.mark.parametrize("name", ["moons", "wild weights", "weakly joined copies", "fragments"])
+def test_the_normalised_form_matches_lapack(name, regularization):
+    laplacian = Laplacian.from_affinity(
+        GRAPHS[name](), normalized=True, regularization=regularization
+    )
+    exact = np.linalg.eigvalsh(laplacian.matrix.toarray())
+    for count, accurate in [(1, 0), (4, 3), (20, 14)]:
+        assert_lowest(laplacian, lowest_eigenpairs(laplacian, count, accurate), exact, accurate)
+    pairs = lowest_eigenpairs(laplacian, laplacian.n_nodes)
+    np.testing.assert_allclose(pairs.values, exact, atol=1e-13, rtol=0)
+    rebuilt = pairs.vectors * pairs.values @ pairs.vectors.T
+    np.testing.assert_allclose(rebuilt, laplacian.matrix.toarray(), atol=1e-13, rtol=0)
+
+
+def test_a_normalised_graph_without_edges():
+    pairs = lowest_eigenpairs(Laplacian.from_affinity(np.zeros((3, 3)), normalized=True), 1)
+    assert pairs.values.tolist() == [0.25] * 3
+    np.testing.assert_array_equal(pairs.vectors, np.eye(3))
 
 
 @pytest.mark.parametrize("size", [3, 1000])
