@@ -13,7 +13,7 @@ from qspec import _parameters
 from qspec._arrays import as_dense
 from qspec._input import read_input, with_input_tags
 from qspec.backends.simulation import lowest_eigenpairs
-from qspec.graph import by_first_appearance, read_dataset
+from qspec.graph import by_first_appearance
 from qspec.search import indicator
 from qspec.selection import build_graphs
 
@@ -27,11 +27,13 @@ class ClassicalSpectralClustering(ClusterMixin, BaseEstimator):
         n_neighbors: How many neighbours a point lists, not counting itself.
         metric: A scikit-learn metric or a function.
         random_state: Seeds k-means.
+        neighbor_search: As for `QuantumSpectralClustering`.
 
     Attributes:
         labels_: The cluster of each row, numbered by first appearance.
         laplacian_: The scaled Laplacian.
         eigenvalues_: Its k lowest eigenvalues.
+        neighbor_search_: The search that was used: "exact", "approximate", or None for a graph.
     """
 
     def __init__(
@@ -42,22 +44,24 @@ class ClassicalSpectralClustering(ClusterMixin, BaseEstimator):
         n_neighbors: int | None = None,
         metric: Any = "euclidean",
         random_state: Any = None,
+        neighbor_search: str = "auto",
     ) -> None:
         self.n_clusters = n_clusters
         self.affinity = affinity
         self.n_neighbors = n_neighbors
         self.metric = metric
         self.random_state = random_state
+        self.neighbor_search = neighbor_search
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Cluster the rows of X, or the nodes of the graph X. y is ignored."""
         _parameters.check_graph_parameters(self)
         if self.n_clusters is None:
             raise ValueError("The classical algorithm needs n_clusters; got None.")
-        data = read_input(self, X, reset=True)
-        dataset = read_dataset(data, self.affinity, self.metric)
+        dataset = read_input(self, X)
         dataset.require_distinct(self.n_clusters)
-        laplacian = build_graphs(data, dataset, self.affinity, self.n_neighbors)[0].laplacian
+        affinity = "precomputed" if dataset.points is None else self.affinity
+        laplacian = build_graphs(dataset.weights, dataset, affinity, self.n_neighbors)[0].laplacian
 
         pairs = lowest_eigenpairs(laplacian, self.n_clusters)
         vectors = pairs.vectors[:, : self.n_clusters]
@@ -69,6 +73,7 @@ class ClassicalSpectralClustering(ClusterMixin, BaseEstimator):
 
         self.labels_ = by_first_appearance(means.labels_[dataset.groups])
         self.laplacian_, self.eigenvalues_ = laplacian.matrix, pairs.values[: self.n_clusters]
+        self.neighbor_search_ = dataset.search_used
         return self
 
     def __sklearn_tags__(self) -> Tags:

@@ -12,17 +12,16 @@ from scipy import sparse
 from sklearn.base import BaseEstimator, ClusterMixin, clone
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
-from tqdm import tqdm
 
 from qspec import _parameters
 from qspec._algorithm import Algorithm
 from qspec._arrays import as_dense
 from qspec._errors import ClusteringWarning
-from qspec._input import read_input, with_input_tags
+from qspec._input import read_input, read_queries, with_input_tags
 from qspec._limits import require_memory
 from qspec._prediction import predict
+from qspec._progress import showing
 from qspec.backends import DeviceChoice, Jobs, Runner, Usage, without_state
-from qspec.graph import read_dataset
 from qspec.search import indicator
 from qspec.selection import Selection, build_graphs, select
 
@@ -49,17 +48,21 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
             `qspec.spectral` for the others.
         shots: Shots for each circuit. None gives exact results.
         random_state: Seeds the search, and the shots of a device opened by name.
-        verbose: Show a progress bar on standard error.
+        verbose: Show the running stage, the circuits so far and a clock on standard error.
         counting: "quantum" runs the paper's counting circuit for every count, and "histogram"
             reads counts from the phase register. "auto" runs quantum counting for a given
             `threshold` on the exact fast simulators, and reads the histogram otherwise.
         rewrite: Apply the eigenbasis rewrite on lightning. False runs the circuit as drawn.
         jobs: A `qspec.backends.Jobs` with a shot budget, a result cache and batch limits.
+        neighbor_search: How each point's neighbours are found. "exact" finds the true ones.
+            "approximate" finds most of them, far sooner in large data of many columns. "auto"
+            is exact while that is cheap.
 
     Attributes:
         labels_: The cluster of each row, from 0 without gaps, numbered by first appearance.
         n_clusters_: The number of clusters.
         affinity_: The name of the graph that was used.
+        neighbor_search_: The search that was used: "exact", "approximate", or None for a graph.
         evidence_: Why that graph and that number of clusters, as a `qspec.spectrum.Evidence`.
         laplacian_: The scaled N×N sparse Laplacian that the circuit encodes, before padding.
         threshold_: The threshold that was used.
@@ -96,6 +99,7 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
         counting: str = "auto",
         rewrite: bool = True,
         jobs: Jobs | None = None,
+        neighbor_search: str = "auto",
     ) -> None:
         self.n_clusters = n_clusters
         self.threshold = threshold
@@ -113,9 +117,14 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
         self.counting = counting
         self.rewrite = rewrite
         self.jobs = jobs
+        self.neighbor_search = neighbor_search
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Cluster the rows of X, or the nodes of the graph X. y is ignored."""
+        """Cluster the rows of X, or the nodes of the graph X. y is ignored.
+
+        X is an array, a data frame, a sparse matrix, or a graph of NetworkX or igraph. Such a
+        graph needs no `affinity`, and its labels follow the order of its nodes.
+        """
         self._fit(X, rehearse=False)
         return self
 
@@ -132,10 +141,11 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
     def predict(self, X: Any) -> NDArray[np.intp]:
         """Label new points by a vote of their nearest fitted points. No circuit is run.
 
-        With a precomputed affinity or metric, X has a column for each fitted row.
+        With a precomputed affinity or metric, X has a column for each fitted row. In a graph
+        of NetworkX or igraph, fitted nodes keep their labels and new ones follow their edges.
         """
         check_is_fitted(self, "labels_")
-        return predict(self._dataset, self.labels_, read_input(self, X, reset=False))
+        return predict(self._dataset, self.labels_, read_queries(self, self._dataset, X))
 
     def score(self, X: Any, y: Any = None) -> float:
         """Return how much of the fitted graph's weight stays inside clusters: its modularity.
@@ -144,9 +154,9 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
         the default criterion of a parameter search. It describes the fit; X is only checked.
         """
         check_is_fitted(self, "labels_")
-        read_input(self, X, reset=False)
+        read_queries(self, self._dataset, X)
         edges = sparse.diags_array(self.laplacian_.diagonal()) - self.laplacian_
-        if self.affinity == "auto":
+        if self.affinity == "auto" and self._dataset.points is not None:
             # Each fit may weigh the edges differently, and sharp weights flatter any partition.
             edges = edges.sign()
         degrees, members = edges.sum(axis=1), indicator(self.labels_)
@@ -179,11 +189,11 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
         devices = DeviceChoice(self.device, self.rewrite, evolution, device_rng)
         shots = self.shots or getattr(getattr(self.device, "shots", None), "total_shots", None)
 
-        data = read_input(self, X, reset=True)
-        dataset = read_dataset(data, self.affinity, self.metric)
-        dataset.require_distinct(self.n_clusters or 1)
-        with tqdm(desc="graph", unit=" circuits", disable=not self.verbose) as progress:
-            graphs = build_graphs(data, dataset, self.affinity, self.n_neighbors)
+        with showing(self.verbose, "graph", "circuits") as progress:
+            dataset = read_input(self, X)
+            dataset.require_distinct(self.n_clusters or 1)
+            affinity = "precomputed" if dataset.points is None else self.affinity
+            graphs = build_graphs(dataset.weights, dataset, affinity, self.n_neighbors)
             jobs = None if rehearse else self.jobs
             runner = Runner(devices, shots and int(shots), jobs, device_rng, progress, rehearse)
             algorithm = Algorithm(
@@ -201,6 +211,7 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
             selection = select(algorithm, graphs, n_clusters, threshold)
 
         self._dataset, self.usage_ = selection.graph.dataset, runner.usage
+        self.neighbor_search_ = self._dataset.search_used
         self._store(selection)
         for doubt in selection.clustering.doubts:
             warnings.warn(doubt, ClusteringWarning, stacklevel=3)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from qspec.graph import Dataset, check_finite, check_nonnegative, find_neighbors
+from qspec.graph import Dataset, Network, check_finite, check_nonnegative, find_neighbors
 from qspec.search import Labels, indicator
 
 _VOTERS = 5
@@ -15,6 +15,8 @@ _VOTERS = 5
 
 def predict(dataset: Dataset, labels: Labels, data: Any) -> Labels:
     """Return the cluster with the most weight among each row's neighbours."""
+    if isinstance(data, Network):
+        return _along_edges(dataset, labels, data)
     check_finite(data, "X")
     if dataset.points is None:
         return _by_affinity(labels, data)
@@ -36,13 +38,32 @@ def predict(dataset: Dataset, labels: Labels, data: Any) -> Labels:
     return voters[np.arange(len(voters)), votes.argmax(axis=1)]
 
 
+def _along_edges(dataset: Dataset, labels: Labels, network: Network) -> Labels:
+    """Fitted nodes keep their labels, which spread to the new nodes one edge at a time."""
+    fitted = dict(zip(dataset.names or range(len(labels)), labels, strict=True))
+    found = np.array([fitted.get(name, -1) for name in network.names], dtype=np.intp)
+    while len(waiting := np.flatnonzero(found < 0)):
+        known = np.flatnonzero(found >= 0)
+        members = sparse.csr_array(
+            (np.ones(len(known)), (known, found[known])), (len(found), labels.max() + 1)
+        )
+        votes = network.weights[waiting] @ members
+        if not (reached := votes.sum(axis=1) > 0).any():
+            raise ValueError(
+                f"No path leads from the node {network.names[waiting[0]]!r} to a fitted node, so "
+                "it has no cluster. Leave such nodes out, or fit again with them."
+            )
+        found[waiting[reached]] = votes.argmax(axis=1)[reached]
+    return found
+
+
 def _by_affinity(labels: Labels, affinities: Any) -> Labels:
     affinities = sparse.csr_array(affinities)
     check_nonnegative(affinities)
     votes = affinities @ indicator(labels)
-    if len(strays := np.flatnonzero(votes.sum(axis=1) == 0)):
+    if len(unlinked := np.flatnonzero(votes.sum(axis=1) == 0)):
         raise ValueError(
-            f"Row {strays[0]} of X (counting from 0) has no affinity to any fitted node, so it "
+            f"Row {unlinked[0]} of X (counting from 0) has no affinity to any fitted node, so it "
             "has no cluster. Leave such rows out, or fit again with them."
         )
     return votes.argmax(axis=1)

@@ -6,17 +6,18 @@ import warnings
 from typing import Any
 
 from qspec._errors import ClusteringWarning
-from qspec.graph._affinity import check_finite, looks_like_affinity
+from qspec.graph._affinity import check_affinity, check_finite, looks_like_affinity
 from qspec.graph._dataset import Dataset
 from qspec.graph._neighbor_graphs import NEIGHBOR_GRAPHS
 
 AFFINITIES = ("auto", *NEIGHBOR_GRAPHS, "precomputed")
+NEIGHBOR_SEARCHES = ("auto", "exact", "approximate")
 
 
-def read_dataset(data: Any, affinity: str, metric: Any) -> Dataset:
+def read_dataset(data: Any, affinity: str, metric: Any, search: str = "auto") -> Dataset:
     """Check the input, and find its distinct points."""
     if affinity == "precomputed":
-        return Dataset.of_nodes(data.shape[0])
+        return Dataset.of_graph(check_affinity(data))
     check_finite(data, "X")
     if metric == "precomputed":
         if data.shape[0] != data.shape[1]:
@@ -30,4 +31,4 @@ def read_dataset(data: Any, affinity: str, metric: Any) -> Dataset:
             ClusteringWarning,
             stacklevel=2,
         )
-    return Dataset.of_points(data, metric)
+    return Dataset.of_points(data, metric, search)

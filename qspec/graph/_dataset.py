@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,9 @@ class Dataset:
         representatives: For each distinct point, its first row in the data.
         metric: The distance between points.
         units: What each column of the data was divided by to give `points`, if it was.
+        search: The `neighbor_search` that was asked for.
+        weights: A precomputed graph's symmetric edge weights, with an empty diagonal.
+        names: What the user calls each row, if X said so.
     """
 
     points: Any
@@ -32,24 +36,43 @@ class Dataset:
     representatives: Indices
     metric: Any = None
     units: Any = None
+    search: str = "auto"
+    weights: Any = None
+    names: Sequence[Hashable] | None = None
 
     @classmethod
-    def of_nodes(cls, n_nodes: int) -> Dataset:
-        return cls(None, np.arange(n_nodes), np.arange(n_nodes))
+    def of_graph(
+        cls, weights: sparse.csr_array, names: Sequence[Hashable] | None = None
+    ) -> Dataset:
+        nodes = np.arange(weights.shape[0])
+        return cls(None, nodes, nodes, weights=weights, names=names)
 
     @classmethod
-    def of_points(cls, points: Any, metric: Any) -> Dataset:
+    def of_points(cls, points: Any, metric: Any, search: str = "auto") -> Dataset:
         groups = by_first_appearance(_row_names(points))
         first = np.unique(groups, return_index=True)[1]
         distinct = points[first]
         return cls(
-            distinct[:, first] if metric == "precomputed" else distinct, groups, first, metric
+            distinct[:, first] if metric == "precomputed" else distinct,
+            groups,
+            first,
+            metric,
+            search=search,
         )
 
     @property
     def n_points(self) -> int:
         """The number of distinct points."""
         return len(self.representatives)
+
+    @property
+    def search_used(self) -> str | None:
+        """How neighbours are found: "exact", "approximate", or None for a precomputed graph."""
+        return None if self.points is None else "exact"
+
+    def in_units(self, units: Any) -> Dataset:
+        """Return the same data with each column divided by its unit. Infinity drops a column."""
+        return replace(self, points=self.points / units, units=units)
 
     def require_distinct(self, n_clusters: int, counted: bool = False) -> None:
         """Refuse more clusters than there are distinct points to put in them."""
