@@ -46,8 +46,10 @@ def _read_graph(arguments: Namespace) -> Any:
     from qspec.selection import build_graphs
 
     affinity = "precomputed" if dataset.is_graph else reading.affinity
-    points = read_nodes(dataset.data, affinity, getattr(arguments, "metric", "euclidean"))
+    metric = getattr(arguments, "metric", "euclidean")
+    search = getattr(arguments, "neighbor_search", "auto")
+    points = read_nodes(dataset.data, affinity, metric, search)
     n_neighbors = getattr(arguments, "n_neighbors", None)
-    graphs = build_graphs(dataset.data, points, affinity, n_neighbors)
+    graphs = build_graphs(points.weights, points, affinity, n_neighbors)
     say_field("graph", graphs[0].name)
     return graphs[0].laplacian

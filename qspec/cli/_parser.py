@@ -182,6 +182,11 @@ def _add_graph(command: argparse.ArgumentParser) -> None:
         help="neighbours of each point, not counting itself (default: chosen)",
     )
     add("--metric", metavar="NAME", help="a scikit-learn distance (default: euclidean)")
+    add(
+        "--neighbor-search",
+        choices=("auto", "exact", "approximate"),
+        help="how neighbours are found; 'auto' is exact while that is cheap (default: auto)",
+    )
 
 
 def _add_circuit(command: argparse.ArgumentParser) -> Callable[..., object]:
