@@ -142,7 +142,7 @@ class Algorithm:
             return plain
         # Few shots can undercount, and too many Grover steps lose what they had gained.
         count = max(cut.count, cut.n_clusters) if self.runner.shots else cut.count
-        weight = weight_from_count(count, cut.threshold, probe.laplacian)
+        weight = weight_from_count(count, cut.threshold, plain.encoded)
         iterations = self.amplifier.iterations_for(weight)
         if self.runner.shots and self.amplifier is Amplification:
             success = grover_success(weight, iterations)

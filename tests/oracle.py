@@ -25,19 +25,29 @@ def cliques(*sizes):
     return weights, np.repeat(np.arange(len(sizes)), sizes)
 
 
-def readings(phase, width):
+def readings(phase, width, order=0):
     """Return the distribution of a phase register, by summing the amplitudes."""
+    times = np.arange(2**width)
+    taper = np.sin(np.pi * times / 2**width) ** order
+    amplitudes = np.fft.fft(taper * np.exp(2j * np.pi * phase * times))
+    return np.abs(amplitudes) ** 2 / (2**width * taper @ taper)
+
+
+def signed_readings(width, order=0):
+    """Return the phase that each reading stands for. With a taper, the last few are below 0."""
     size = 2**width
-    return np.abs(np.fft.fft(np.exp(2j * np.pi * phase * np.arange(size))) / size) ** 2
+    below = min(order // 2, size // 4)
+    return np.r_[np.arange(size - below), np.arange(-below, 0)] / size
 
 
 class ClosedForm:
-    def __init__(self, laplacian, phase_qubits, threshold):
+    def __init__(self, laplacian, phase_qubits, threshold, order=0):
         nodes = laplacian.n_nodes
         values, vectors = np.linalg.eigh(laplacian.matrix.toarray())
         values = np.r_[values, [0.5] * laplacian.n_padding]
-        self.joint = np.array([readings(value, phase_qubits) for value in values])
-        marked = self.joint[:, np.arange(2**phase_qubits) / 2**phase_qubits < threshold].sum(axis=1)
+        self.joint = np.array([readings(value, phase_qubits, order) for value in values])
+        self.phases = signed_readings(phase_qubits, order)
+        marked = self.joint[:, self.phases < threshold].sum(axis=1)
         self.weight = min(marked.mean(), 1)
         self.count = marked[:nodes].sum()
         self.rho = (vectors * marked[:nodes]) @ vectors.T / self.count
@@ -50,7 +60,7 @@ class ClosedForm:
         return (readings(phase, width) + readings(-phase, width)) / 2
 
 
-def objective(rho, labels):
+def objective(rho, labels, amplitudes=1):
     columns = np.equal.outer(labels, np.unique(labels))
-    indicator = columns / np.sqrt(columns.sum(axis=0))
+    indicator = np.reshape(amplitudes, (-1, 1)) * columns / np.sqrt(columns.sum(axis=0))
     return np.trace(rho @ indicator @ indicator.T)

@@ -26,7 +26,6 @@ from qspec.circuits import (
     Amplified,
     OverlapMP,
     inverse,
-    marked_readings,
     parity_walk,
     to_operators,
 )
@@ -90,9 +89,7 @@ class TrainableOverlap:
         if not self._runner.shots:
             tapes = [self._tape(angles, self._hit) for angles in batch]
             return np.array(self._runner.run_as_drawn(tapes, _STAGE)) / self._acceptance
-        tally = _RotatedOverlapMP(
-            self._registers.wires, laplacian=self._laplacian, threshold=self._circuit.threshold
-        )
+        tally = _RotatedOverlapMP(self._registers.wires, **self._circuit._marking)
         tapes = [self._tape(angles, tally) for angles in batch]
         _, accepted, hits = np.transpose(self._runner.run_as_drawn(tapes, _STAGE))
         if not accepted.any():
@@ -131,10 +128,10 @@ class TrainableOverlap:
 
     def _marked_and_below(self, reading: int) -> Any:
         """Measure the chance of a marked phase, an eigenstate below `reading` and no padding."""
-        phase_qubits, size = len(self._registers.phase), 2**self._laplacian.n_qubits
-        cut = marked_readings(self._circuit.threshold, phase_qubits)
-        wanted = np.zeros((2**phase_qubits, size, size))
-        wanted[:cut, :reading, : self._laplacian.n_nodes] = 1
+        dial, size = self._circuit.encoded.dial, 2**self._laplacian.n_qubits
+        marked = dial.ranked()[: dial.cut(self._circuit.threshold)]
+        wanted = np.zeros((dial.size, size, size))
+        wanted[marked, :reading, : self._laplacian.n_nodes] = 1
         # Lightning's adjoint method takes a sparse matrix, but no projector.
         matrix = sparse.csr_matrix(sparse.diags(wanted.ravel()))
         return qp.expval(qp.SparseHamiltonian(matrix, self._registers.wires))

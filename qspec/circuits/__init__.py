@@ -9,11 +9,12 @@ from qspec.circuits._amplification import (
     RepeatedSteps,
     grover_success,
 )
-from qspec.circuits._block import Registers
 from qspec.circuits._counting import QuantumCounting
+from qspec.circuits._dial import Dial
 from qspec.circuits._measurements import (
     MarkedState,
     MarkedStateMP,
+    NodesMP,
     OverlapMP,
     PairsMP,
     PhaseHistogramMP,
@@ -21,20 +22,21 @@ from qspec.circuits._measurements import (
     marked_state,
     phase_histogram,
 )
-from qspec.circuits._observables import cluster_observable, marked_projector
+from qspec.circuits._observables import cluster_observable, marked_projector, unit_amplitudes
 from qspec.circuits._oracle import ThresholdOracle, mark, shift_pattern
 from qspec.circuits._pair_readout import PairReadout
 from qspec.circuits._phase_estimation import PhaseEstimation, estimate_phase
 from qspec.circuits._preparation import EntangledPreparation
 from qspec.circuits._programs import Amplified, Amplifier, Encoded
 from qspec.circuits._readings import (
-    leak_bound,
-    marked_edge,
     marked_readings,
     probability_below,
     reading_probability,
     zero_amplitude,
 )
+from qspec.circuits._registers import Registers
+from qspec.circuits._taper import Taper
+from qspec.circuits._window import FLAT, Window, checked_window
 from qspec.circuits.evolutions import (
     EVOLUTIONS,
     NEGLIGIBLE_ANGLE,
@@ -66,6 +68,7 @@ __all__ = [
     "PhaseEstimation",
     "QuantumCounting",
     "Registers",
+    "Taper",
     "ThresholdOracle",
     "TrotterEvolution",
     "cluster_observable",

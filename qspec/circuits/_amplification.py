@@ -10,11 +10,13 @@ import pennylane as qp
 from pennylane.operation import Operator
 
 from qspec._checks import whole_number
-from qspec.circuits._block import Block, Registers, Wires
+from qspec.circuits._block import Block, Wires
+from qspec.circuits._dial import Dial
 from qspec.circuits._oracle import mark, shift_pattern
-from qspec.circuits._phase_estimation import PhaseEstimation
+from qspec.circuits._phase_estimation import PhaseEstimation, dial_for
 from qspec.circuits._preparation import EntangledPreparation
-from qspec.circuits._readings import marked_readings
+from qspec.circuits._registers import Registers
+from qspec.circuits._window import FLAT, Window
 from qspec.circuits.evolutions import EXACT, Evolution
 from qspec.graph import Laplacian
 
@@ -33,12 +35,19 @@ class SearchBlock(Block):
         threshold: float,
         wires: Wires,
         evolution: Evolution,
+        window: Window | None,
         **settings: Any,
     ) -> None:
         leading = settings.get("counting_qubits", 0)
-        marked_readings(threshold, len(Registers._split(laplacian, wires[leading:]).phase))
+        dial = dial_for(Registers._split(laplacian, wires[leading:]).phase, window)
+        dial.cut(threshold)
         super().__init__(
-            wires, laplacian=laplacian, threshold=float(threshold), evolution=evolution, **settings
+            wires,
+            laplacian=laplacian,
+            threshold=float(threshold),
+            evolution=evolution,
+            **settings,
+            **dial.settings,
         )
 
     @property
@@ -47,12 +56,18 @@ class SearchBlock(Block):
         leading = self.hyperparameters.get("counting_qubits", 0)
         return Registers._split(self.hyperparameters["laplacian"], self.wires[leading:])
 
+    @property
+    def _dial(self) -> Dial:
+        return Dial(len(self.registers.phase), self.hyperparameters.get("window", FLAT))
+
     def _step(self, angles: Angles, controls: Wires = ()) -> list[Operator]:
         """One step. Only its phases need the control, since the rest undoes itself."""
-        settings, registers = self.hyperparameters, self.registers
-        encode = encoding_gates(settings["laplacian"], registers, settings["evolution"])
+        settings, registers, dial = self.hyperparameters, self.registers, self._dial
+        encode = encoding_gates(
+            settings["laplacian"], registers, settings["evolution"], dial.window
+        )
         return [
-            *mark(settings["threshold"], registers.phase, angles[0], controls),
+            *mark(settings["threshold"], registers.phase, angles[0], controls, dial=dial),
             *(qp.adjoint(block) for block in reversed(encode)),
             *shift_pattern([0] * len(registers.wires), registers.wires, angles[1], controls),
             *encode,
@@ -72,6 +87,7 @@ class GroverStep(SearchBlock):
         wires: The phase, eigenstate and ancilla registers.
         evolution: How to apply e^{2πiL}.
         angles: The phases that the oracle and the reflection apply.
+        window: The window of the phase estimation before it in the circuit, which is the default.
     """
 
     short_name = "Grover"
@@ -83,8 +99,12 @@ class GroverStep(SearchBlock):
         wires: Wires,
         evolution: Evolution = EXACT,
         angles: Angles = GROVER_ANGLES,
+        *,
+        window: Window | None = None,
     ) -> None:
-        super().__init__(laplacian, threshold, wires, evolution, angles=tuple(map(float, angles)))
+        super().__init__(
+            laplacian, threshold, wires, evolution, window, angles=tuple(map(float, angles))
+        )
 
     def _schedule(self) -> list[Angles]:
         """Return the angles of each step in turn."""
@@ -104,7 +124,9 @@ class RepeatedSteps(SearchBlock):
     def _gates(self) -> list[Operator]:
         settings = self.hyperparameters
         shared = settings["laplacian"], settings["threshold"], self.wires, settings["evolution"]
-        return [GroverStep(*shared, angles) for angles in self._schedule()]
+        return [
+            GroverStep(*shared, angles, window=self._dial.window) for angles in self._schedule()
+        ]
 
     def label(self, decimals: Any = None, base_label: Any = None, cache: Any = None) -> str:
         return str(base_label or f"{self.short_name}×{self.hyperparameters['iterations']}")
@@ -119,6 +141,7 @@ class Amplification(RepeatedSteps):
         iterations: The paper's r.
         wires: The phase, eigenstate and ancilla registers.
         evolution: How to apply e^{2πiL}.
+        window: The window of the phase estimation before it in the circuit, which is the default.
     """
 
     short_name = "Grover"
@@ -130,9 +153,11 @@ class Amplification(RepeatedSteps):
         iterations: int,
         wires: Wires,
         evolution: Evolution = EXACT,
+        *,
+        window: Window | None = None,
     ) -> None:
         steps = whole_number("iterations", iterations, least=0)
-        super().__init__(laplacian, threshold, wires, evolution, iterations=steps)
+        super().__init__(laplacian, threshold, wires, evolution, window, iterations=steps)
 
     @staticmethod
     def iterations_for(weight: float) -> int:
@@ -153,6 +178,7 @@ class FixedPointAmplification(RepeatedSteps):
         wires: The phase, eigenstate and ancilla registers.
         evolution: How to apply e^{2πiL}.
         failure: The largest chance of an unmarked reading, given enough steps.
+        window: The window of the phase estimation before it in the circuit, which is the default.
     """
 
     short_name = "FixedPoint"
@@ -165,11 +191,15 @@ class FixedPointAmplification(RepeatedSteps):
         wires: Wires,
         evolution: Evolution = EXACT,
         failure: float = FIXED_POINT_FAILURE,
+        *,
+        window: Window | None = None,
     ) -> None:
         if not 0 < failure < 1:
             raise ValueError(f"failure must lie between 0 and 1, got {failure!r}.")
         steps = whole_number("iterations", iterations, least=0)
-        super().__init__(laplacian, threshold, wires, evolution, iterations=steps, failure=failure)
+        super().__init__(
+            laplacian, threshold, wires, evolution, window, iterations=steps, failure=failure
+        )
 
     @staticmethod
     def iterations_for(weight: float, failure: float = FIXED_POINT_FAILURE) -> int:
@@ -189,12 +219,14 @@ class FixedPointAmplification(RepeatedSteps):
 
 
 def encoding_gates(
-    laplacian: Laplacian, registers: Registers, evolution: Evolution
+    laplacian: Laplacian, registers: Registers, evolution: Evolution, window: Window
 ) -> list[Operator]:
     """Return the paper's U_encode: the preparation, then phase estimation."""
     return [
         EntangledPreparation(registers.eigenstate + registers.ancilla),
-        PhaseEstimation(laplacian, registers.phase + registers.eigenstate, evolution),
+        PhaseEstimation(
+            laplacian, registers.phase + registers.eigenstate, evolution, window=window
+        ),
     ]
 
 

@@ -8,6 +8,7 @@ from qspec._checks import whole_number
 from qspec.circuits._amplification import GROVER_ANGLES, SearchBlock
 from qspec.circuits._block import Wires
 from qspec.circuits._phase_estimation import estimate_phase
+from qspec.circuits._window import Window
 from qspec.circuits.evolutions import EXACT, Evolution
 from qspec.graph import Laplacian
 
@@ -23,6 +24,7 @@ class QuantumCounting(SearchBlock):
         counting_qubits: The paper's t′.
         wires: The counting register, then the phase, eigenstate and ancilla registers.
         evolution: How to apply e^{2πiL}.
+        window: The window of the phase estimation before it in the circuit, which is the default.
     """
 
     short_name = "Count"
@@ -34,9 +36,11 @@ class QuantumCounting(SearchBlock):
         counting_qubits: int,
         wires: Wires,
         evolution: Evolution = EXACT,
+        *,
+        window: Window | None = None,
     ) -> None:
         width = whole_number("counting_qubits", counting_qubits)
-        super().__init__(laplacian, threshold, wires, evolution, counting_qubits=width)
+        super().__init__(laplacian, threshold, wires, evolution, window, counting_qubits=width)
 
     def _gates(self) -> list[Operator]:
         return estimate_phase(

@@ -16,9 +16,12 @@ from pennylane.measurements import MeasurementProcess, SampleMeasurement, StateM
 from pennylane.operation import Operator
 from scipy.linalg.lapack import dpstrf  # noqa: TID251 - a Cholesky factor of the measured ρ
 
-from qspec.circuits._block import Registers, Wires
+from qspec.circuits._block import Wires
+from qspec.circuits._dial import Dial
 from qspec.circuits._observables import cluster_state
-from qspec.circuits._readings import marked_readings
+from qspec.circuits._phase_estimation import dial_for
+from qspec.circuits._registers import Registers
+from qspec.circuits._window import FLAT, Window
 from qspec.circuits.evolutions import prepare_amplitudes
 from qspec.graph import Laplacian
 
@@ -41,6 +44,9 @@ class MarkedState:
 class _Summary(MeasurementProcess):
     """A measurement whose keyword settings rebuild it and tell it apart from others."""
 
+    # How many of the two registers that name a node follow the phase register.
+    _node_registers = 0
+
     def __init__(self, wires: Wires, **settings: Any) -> None:
         self.settings = settings
         super().__init__(wires=qp.wires.Wires(wires))
@@ -54,6 +60,19 @@ class _Summary(MeasurementProcess):
     @property
     def hash(self) -> int:
         return hash(repr(self))
+
+    @property
+    def dial(self) -> Dial:
+        """How it reads the phase register."""
+        others = int(self.settings.get("flagged", False))
+        if self._node_registers:
+            others += self._node_registers * self.settings["laplacian"].n_qubits
+        return Dial(len(self.wires) - others, self.settings.get("window", FLAT))
+
+    @property
+    def cut(self) -> int:
+        """How many readings its threshold marks."""
+        return self.dial.cut(self.settings["threshold"])
 
     def _amplitudes(self, state: Any, wire_order: Wires) -> NDArray[np.complex128]:
         """Return the state with a row per reading of the measured wires."""
@@ -92,26 +111,27 @@ class PhaseHistogramMP(_Tally, StateMeasurement):
 
     def process_state(self, state: Any, wire_order: Wires) -> NDArray[np.float64]:
         chances = (np.abs(self._amplitudes(state, wire_order)) ** 2).sum(axis=1)
-        return histogram_rows(np.arange(len(chances) + 1), np.r_[0, chances.cumsum()], self.wires)
+        below = np.r_[0, chances[self.dial.ranked()].cumsum()]
+        return histogram_rows(np.arange(len(below)), below, self.dial)
 
     def process_counts(self, counts: Mapping[str, int], wire_order: Wires) -> NDArray[np.float64]:
         readings, times = self._read(counts, wire_order, len(self.wires))
-        edges = np.unique(np.r_[0, readings, readings + 1, 2 ** len(self.wires)])
-        shots = np.bincount(np.searchsorted(edges, readings) + 1, times, len(edges))
-        return histogram_rows(edges, shots.cumsum() / times.sum(), self.wires)
+        ranks = self.dial.ranks(readings)
+        cuts = np.unique(np.r_[0, ranks, ranks + 1, self.dial.size])
+        shots = np.bincount(np.searchsorted(cuts, ranks) + 1, times, len(cuts))
+        return histogram_rows(cuts, shots.cumsum() / times.sum(), self.dial)
 
 
 class MarkedStateMP(_Summary, StateMeasurement):
     """See :func:`marked_state`."""
 
     _shortname = "ρ"
+    _node_registers = 1
 
     def process_state(self, state: Any, wire_order: Wires) -> MarkedState:
-        laplacian = self.settings["laplacian"]
-        phase_qubits = len(self.wires) - laplacian.n_qubits
-        cut = marked_readings(self.settings["threshold"], phase_qubits)
+        laplacian, dial = self.settings["laplacian"], self.dial
         rows = self._amplitudes(state, wire_order)
-        marked = rows.reshape(2**phase_qubits, 2**laplacian.n_qubits, -1)[:cut]
+        marked = rows.reshape(dial.size, 2**laplacian.n_qubits, -1)[dial.ranked()[: self.cut]]
         columns = np.swapaxes(marked, 0, 1)[: laplacian.n_nodes].reshape(laplacian.n_nodes, -1)
         # M is real and symmetric, so it sees only the real part of ρ.
         rho = (columns @ columns.conj().T).real
@@ -124,13 +144,13 @@ class PairsMP(_Tally):
     """The pairs of nodes, a row per accepted shot, on a flag (if any) and all three registers."""
 
     _shortname = "pairs"
+    _node_registers = 2
 
     def process_counts(self, counts: Mapping[str, int], wire_order: Wires) -> NDArray[np.int64]:
         laplacian, flags = self.settings["laplacian"], int(self.settings["flagged"])
         width = laplacian.n_qubits
-        phase_qubits = len(self.wires) - 2 * width - flags
         flag, phase, first, second, times = self._read(
-            counts, wire_order, flags, phase_qubits, width, width
+            counts, wire_order, flags, self.dial.phase_qubits, width, width
         )
         accepted = (flag == flags) & (phase == 0) & (np.maximum(first, second) < laplacian.n_nodes)
         return np.repeat(np.column_stack([first, second]), times * accepted, axis=0)
@@ -140,11 +160,14 @@ class OverlapMP(_Tally):
     """One term of ⟨M⟩, as three numbers of shots: marked, also on a node, also in the cluster."""
 
     _shortname = "overlap"
+    _node_registers = 2
 
     def basis_change(self) -> list[Operator]:
-        """Return the gates that take the cluster's uniform state to |0⟩."""
+        """Return the gates that take the cluster's state to |0⟩."""
         laplacian = self.settings["laplacian"]
-        state = cluster_state(self.settings["members"], laplacian.n_qubits)
+        state = cluster_state(
+            self.settings["members"], laplacian.n_qubits, self.settings.get("amplitudes")
+        )
         eigenstate = Registers._split(laplacian, self.wires).eigenstate
         with qp.QueuingManager.stop_recording():
             gates = prepare_amplitudes(state, list(eigenstate))
@@ -153,45 +176,68 @@ class OverlapMP(_Tally):
     def process_counts(self, counts: Mapping[str, int], wire_order: Wires) -> NDArray[np.int64]:
         laplacian = self.settings["laplacian"]
         width = laplacian.n_qubits
-        phase_qubits = len(self.wires) - 2 * width
-        phase, rotated, mirror, times = self._read(counts, wire_order, phase_qubits, width, width)
-        marked = phase < marked_readings(self.settings["threshold"], phase_qubits)
+        phase, rotated, mirror, times = self._read(
+            counts, wire_order, self.dial.phase_qubits, width, width
+        )
+        marked = self.dial.ranks(phase) < self.cut
         # The eigenstate register has been rotated, but the ancilla still tells padding apart.
         on_node = marked & (mirror < laplacian.n_nodes)
         return np.array([marked, on_node, on_node & (rotated == 0)]) @ times
 
 
-def phase_histogram(wires: Wires, lowest: int | None = None, up_to: float = 1.0) -> Any:
+class NodesMP(_Tally):
+    """How often each node is read in a marked shot, on the phase and eigenstate registers."""
+
+    _shortname = "nodes"
+    _node_registers = 1
+
+    def process_counts(self, counts: Mapping[str, int], wire_order: Wires) -> NDArray[np.int64]:
+        laplacian, dial = self.settings["laplacian"], self.dial
+        phase, node, times = self._read(counts, wire_order, dial.phase_qubits, laplacian.n_qubits)
+        kept = (dial.ranks(phase) < self.cut) & (node < laplacian.n_nodes)
+        return np.bincount(node[kept], times[kept], laplacian.n_nodes).astype(np.int64)
+
+
+def phase_histogram(
+    wires: Wires, lowest: int | None = None, up_to: float = 1.0, *, window: Window | None = None
+) -> Any:
     """Measure the cumulative histogram of the phase register, exactly or from shots.
 
     The result has three rows: bin edges as phases from 0 to 1, the chance of a reading below each
     edge, and the most by which truncation may have lowered that chance. A device may merge
-    neighbouring readings where there is next to no weight.
+    neighbouring readings where there is next to no weight. With a taper the edges start just
+    below 0 and end as far below 1, since an eigenvalue near 0 is read on both sides of it.
 
     Args:
         wires: The phase register.
         lowest: Only this many eigenvalues from the bottom need to be resolved.
         up_to: Only phases below this need to be resolved.
+        window: The window of the phase estimation before it in the circuit, which is the default.
     """
-    return PhaseHistogramMP(wires, lowest=lowest, up_to=float(up_to), sharp=lowest)
+    dial = dial_for(wires, window)
+    return PhaseHistogramMP(wires, lowest=lowest, up_to=float(up_to), sharp=lowest, **dial.settings)
 
 
-def marked_state(laplacian: Laplacian, threshold: float, wires: Wires) -> Any:
+def marked_state(
+    laplacian: Laplacian, threshold: float, wires: Wires, *, window: Window | None = None
+) -> Any:
     """Measure ρ exactly, as a :class:`MarkedState`. The padding is left out.
 
     Args:
         laplacian: The graph.
         threshold: The paper's λ̃.
         wires: The phase register, then the eigenstate register.
+        window: The window of the phase estimation before it in the circuit, which is the default.
     """
-    return MarkedStateMP(wires, laplacian=laplacian, threshold=float(threshold))
+    dial = dial_for(wires[: -laplacian.n_qubits], window)
+    return MarkedStateMP(wires, laplacian=laplacian, threshold=float(threshold), **dial.settings)
 
 
 def histogram_rows(
     cuts: NDArray[np.int64],
     below: NDArray[np.float64],
-    wires: Wires,
+    dial: Dial,
     bound: NDArray[np.float64] | float = 0.0,
 ) -> NDArray[np.float64]:
-    """Return the result of :func:`phase_histogram` from cuts in readings."""
-    return np.stack(np.broadcast_arrays(cuts / 2 ** len(wires), below, bound))
+    """Return the result of :func:`phase_histogram` from the dial's cuts."""
+    return np.stack(np.broadcast_arrays(dial.edges(cuts), below, bound))

@@ -10,15 +10,25 @@ from numpy.typing import ArrayLike, NDArray
 from pennylane.operation import Operator
 
 from qspec.circuits._block import Wires
-from qspec.circuits._oracle import marked_prefixes
+from qspec.circuits._phase_estimation import dial_for
+from qspec.circuits._window import Window
 
 
-def cluster_observable(labels: ArrayLike, wires: Wires) -> Operator:
+def cluster_observable(
+    labels: ArrayLike, wires: Wires, *, amplitudes: ArrayLike | None = None
+) -> Operator:
     """Return the paper's M = XXᵀ, a sum of projectors onto each cluster's uniform state.
 
     Args:
         labels: The cluster of each node.
         wires: The eigenstate register.
+        amplitudes: A number aᵢ ≥ 0 for each node, in place of 1. Cluster c's column of X is then
+            Σ aᵢ|i⟩ / √|c| over its nodes, so its projector has the mean of their aᵢ² as a factor.
+
+    Example:
+        >>> qp.matrix(cluster_observable([0, 0], [0], amplitudes=[1, 3])).real.round(6)
+        array([[0.5, 1.5],
+               [1.5, 4.5]])
     """
     labels = np.asarray(labels)
     if labels.ndim != 1 or not 0 < len(labels) <= 2 ** len(wires):
@@ -26,26 +36,62 @@ def cluster_observable(labels: ArrayLike, wires: Wires) -> Operator:
             f"Pass one label per node, at most {2 ** len(wires)} for {len(wires)} wires; "
             f"got an array of shape {labels.shape}."
         )
-    states = (
-        cluster_state(np.flatnonzero(labels == name), len(wires)) for name in np.unique(labels)
+    clusters = [np.flatnonzero(labels == name) for name in np.unique(labels)]
+    if amplitudes is None:
+        return _sum([qp.Projector(cluster_state(each, len(wires)), wires) for each in clusters])
+    sizes = checked_amplitudes(amplitudes, len(labels))
+    return _sum(
+        [
+            qp.s_prod(
+                float(np.mean(sizes[each] ** 2)),
+                qp.Projector(cluster_state(each, len(wires), sizes[each]), wires),
+            )
+            for each in clusters
+            if sizes[each].any()
+        ]
     )
-    return _sum([qp.Projector(state, wires) for state in states])
 
 
-def marked_projector(threshold: float, wires: Wires) -> Operator:
+def marked_projector(threshold: float, wires: Wires, *, window: Window | None = None) -> Operator:
     """Return the projector Π onto the readings of the phase register below the threshold.
 
     ⟨Π⟩ is the success probability, and ⟨Π ⊗ M⟩ / ⟨Π⟩ is the objective Tr(ρM).
+
+    Args:
+        threshold: The eigenvalue below which readings are marked.
+        wires: The phase register.
+        window: The window of the phase estimation before it in the circuit, which is the default.
+            Pass it if you build the projector outside the circuit, where the default is "flat".
     """
-    prefixes = marked_prefixes(threshold, len(wires))
+    prefixes = dial_for(wires, window).prefixes(threshold)
     return _sum([qp.Projector(np.array(bits), wires[: len(bits)]) for bits in prefixes])
 
 
-def cluster_state(members: Sequence[int] | NDArray[np.intp], width: int) -> NDArray[np.float64]:
-    """Return one column of X: the uniform superposition of a cluster's nodes."""
+def checked_amplitudes(amplitudes: ArrayLike, n_nodes: int) -> NDArray[np.float64]:
+    """Return the nodes' amplitudes as an array, if they can weigh an observable."""
+    sizes = np.asarray(amplitudes)
+    if sizes.shape != (n_nodes,):
+        raise ValueError(f"Pass one amplitude for each of {n_nodes} nodes; got {sizes.shape}.")
+    if np.iscomplexobj(sizes) or not (np.all(np.isfinite(sizes) & (sizes >= 0)) and sizes.any()):
+        raise ValueError("amplitudes must be real, finite, non-negative and not all zero.")
+    return sizes.astype(float)
+
+
+def cluster_state(
+    members: Sequence[int] | NDArray[np.intp], width: int, amplitudes: ArrayLike | None = None
+) -> NDArray[np.float64]:
+    """Return a column of X at unit length. The members' amplitudes are equal unless given."""
     state = np.zeros(2**width)
-    state[np.asarray(members)] = len(members) ** -0.5
+    state[np.asarray(members)] = unit_amplitudes(len(members), amplitudes)
     return state
+
+
+def unit_amplitudes(n_members: int, amplitudes: ArrayLike | None) -> NDArray[np.float64]:
+    """Return the entries of :func:`cluster_state` at its members."""
+    if amplitudes is None:
+        return np.full(n_members, n_members**-0.5)
+    scaled = np.asarray(amplitudes) / np.max(amplitudes)
+    return scaled / np.linalg.norm(scaled)
 
 
 def _sum(terms: list[Operator]) -> Operator:

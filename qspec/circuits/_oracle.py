@@ -9,45 +9,47 @@ import pennylane as qp
 from pennylane.operation import Operator
 
 from qspec.circuits._block import Block, Wires, require_wires
-from qspec.circuits._readings import marked_readings
+from qspec.circuits._dial import Dial
+from qspec.circuits._phase_estimation import dial_for
+from qspec.circuits._window import FLAT, Window
 
 
 class ThresholdOracle(Block):
     """The paper's O_f, which flips the sign of every reading x with x / 2ᵗ below the threshold.
 
-    It takes at most t multi-controlled phase gates and no work wire.
+    It takes at most t multi-controlled phase gates and no work wire. With a taper of order m it
+    also marks the m/2 readings below 0, up to a quarter of the circle, in a few gates more.
 
     Args:
         threshold: The paper's λ̃, any number above 0 and up to 1.
         wires: The phase register.
         angle: Multiply by e^{i·angle} in place of −1.
+        window: The window of the phase estimation before it in the circuit, which is the default.
     """
 
     short_name = "Oracle"
 
-    def __init__(self, threshold: float, wires: Wires, angle: float = np.pi) -> None:
+    def __init__(
+        self, threshold: float, wires: Wires, angle: float = np.pi, *, window: Window | None = None
+    ) -> None:
         require_wires(wires, 1, "the phase register")
-        marked_readings(threshold, len(wires))
-        super().__init__(wires, threshold=float(threshold), angle=float(angle))
+        dial = dial_for(wires, window)
+        dial.cut(threshold)
+        super().__init__(wires, threshold=float(threshold), angle=float(angle), **dial.settings)
 
     def _gates(self) -> list[Operator]:
-        return mark(self.hyperparameters["threshold"], self.wires, self.hyperparameters["angle"])
+        settings = self.hyperparameters
+        dial = Dial(len(self.wires), settings.get("window", FLAT))
+        return mark(settings["threshold"], self.wires, settings["angle"], dial=dial)
 
 
-def marked_prefixes(threshold: float, phase_qubits: int) -> list[tuple[int, ...]]:
-    """Return bit strings such that a reading is marked when it starts with one, and only one."""
-    cut = marked_readings(threshold, phase_qubits)
-    if cut == 2**phase_qubits:
-        return [(0,), (1,)]
-    bits = tuple(int(bit) for bit in f"{cut:0{phase_qubits}b}")
-    return [(*bits[:place], 0) for place, bit in enumerate(bits) if bit]
-
-
-def mark(threshold: float, wires: Wires, angle: float, controls: Wires = ()) -> list[Operator]:
-    """Return the oracle's gates, acting only when every control is 1."""
+def mark(
+    threshold: float, wires: Wires, angle: float, controls: Wires = (), *, dial: Dial | None = None
+) -> list[Operator]:
+    """Return the oracle's gates, acting only when every control is 1. The default dial is flat."""
     return [
         gate
-        for prefix in marked_prefixes(threshold, len(wires))
+        for prefix in (dial or Dial(len(wires))).prefixes(threshold)
         for gate in shift_pattern(prefix, wires[: len(prefix)], angle, controls)
     ]
 

@@ -6,15 +6,17 @@ from dataclasses import dataclass
 from typing import Any
 
 import pennylane as qp
+from numpy.typing import ArrayLike
 
 from qspec.circuits._amplification import Amplification, FixedPointAmplification, encoding_gates
-from qspec.circuits._block import Registers
 from qspec.circuits._counting import QuantumCounting
-from qspec.circuits._measurements import OverlapMP, PairsMP, PhaseHistogramMP, marked_state
-from qspec.circuits._observables import cluster_state
+from qspec.circuits._dial import Dial
+from qspec.circuits._measurements import NodesMP, OverlapMP, PairsMP, PhaseHistogramMP, marked_state
+from qspec.circuits._observables import checked_amplitudes, cluster_state
 from qspec.circuits._pair_readout import PairReadout
 from qspec.circuits._phase_estimation import PhaseEstimation
-from qspec.circuits._readings import marked_readings
+from qspec.circuits._registers import Registers
+from qspec.circuits._window import FLAT, Window
 from qspec.circuits.evolutions import Evolution, prepare_amplitudes
 from qspec.graph import Laplacian
 
@@ -28,32 +30,50 @@ class Encoded:
     laplacian: Laplacian
     phase_qubits: int
     evolution: Evolution
+    window: Window = FLAT
+
+    @property
+    def dial(self) -> Dial:
+        return Dial(self.phase_qubits, self.window)
 
     @property
     def registers(self) -> Registers:
         return Registers.of(self.laplacian, self.phase_qubits)
 
     def prepare(self) -> None:
-        encoding_gates(self.laplacian, self.registers, self.evolution)
+        encoding_gates(self.laplacian, self.registers, self.evolution, self.window)
 
     def histogram(self, lowest: int, sharp: int, up_to: float = 1.0) -> Any:
         self.prepare()
-        return PhaseHistogramMP(self.registers.phase, lowest=lowest, up_to=up_to, sharp=sharp)
+        return PhaseHistogramMP(
+            self.registers.phase, lowest=lowest, up_to=up_to, sharp=sharp, **self.dial.settings
+        )
 
     def noise_check(self) -> Any:
-        """Estimate the phase of the uniform state, which is 0 on every graph."""
-        laplacian, registers = self.laplacian, self.registers
-        uniform = cluster_state(range(laplacian.n_nodes), laplacian.n_qubits)
-        prepare_amplitudes(uniform, registers.eigenstate)
-        PhaseEstimation(laplacian, registers.phase + registers.eigenstate, self.evolution)
-        return PhaseHistogramMP(registers.phase, lowest=1, up_to=1.0, sharp=1)
+        """Estimate the phase of a state whose eigenvalue is known to be 0.
+
+        A regularised Laplacian has none, so the same graph without regularisation stands in for
+        it. That takes nearly the same gates.
+        """
+        laplacian, amplitudes = self.laplacian._with_null_vector()
+        registers = self.registers
+        state = cluster_state(range(laplacian.n_nodes), laplacian.n_qubits, amplitudes)
+        prepare_amplitudes(state, registers.eigenstate)
+        wires = registers.phase + registers.eigenstate
+        PhaseEstimation(laplacian, wires, self.evolution, window=self.window)
+        return PhaseHistogramMP(registers.phase, lowest=1, up_to=1.0, sharp=1, **self.dial.settings)
 
     def counting(self, threshold: float, counting_qubits: int) -> Any:
         wires = self.registers.wires
         counting = range(len(wires), len(wires) + counting_qubits)
         self.prepare()
         QuantumCounting(
-            self.laplacian, threshold, counting_qubits, [*counting, *wires], self.evolution
+            self.laplacian,
+            threshold,
+            counting_qubits,
+            [*counting, *wires],
+            self.evolution,
+            window=self.window,
         )
         return qp.probs(wires=counting)
 
@@ -78,32 +98,56 @@ class Amplified:
         if self.iterations:
             wires = encoded.registers.wires
             self.amplifier(
-                encoded.laplacian, self.threshold, self.iterations, wires, encoded.evolution
+                encoded.laplacian,
+                self.threshold,
+                self.iterations,
+                wires,
+                encoded.evolution,
+                window=encoded.window,
             )
 
     def state(self) -> Any:
         registers = self.encoded.registers
         self.prepare()
         return marked_state(
-            self.encoded.laplacian, self.threshold, registers.phase + registers.eigenstate
+            self.encoded.laplacian,
+            self.threshold,
+            registers.phase + registers.eigenstate,
+            window=self.encoded.window,
         )
 
-    def overlap(self, members: tuple[int, ...]) -> Any:
+    def overlap(self, members: tuple[int, ...], amplitudes: ArrayLike | None = None) -> Any:
+        """Measure the overlap with a cluster's state. `amplitudes` has an entry for every node."""
+        settings = {**self._marking, "members": members}
+        if amplitudes is not None:
+            own = checked_amplitudes(amplitudes, self.encoded.laplacian.n_nodes)[list(members)]
+            settings["amplitudes"] = tuple(checked_amplitudes(own, len(members)).tolist())
         self.prepare()
-        return OverlapMP(
-            self.encoded.registers.wires,
-            laplacian=self.encoded.laplacian,
-            threshold=self.threshold,
-            members=members,
-        )
+        return OverlapMP(self.encoded.registers.wires, **settings)
+
+    def nodes(self) -> Any:
+        """Count how often each node is read in a marked shot, which estimates ρ's diagonal."""
+        registers = self.encoded.registers
+        self.prepare()
+        return NodesMP(registers.phase + registers.eigenstate, **self._marking)
 
     def pairs(self) -> Any:
         laplacian, registers = self.encoded.laplacian, self.encoded.registers
         self.prepare()
+        dial = self.encoded.dial
         # With one marked reading there is nothing to undo, which saves a phase estimation.
-        if marked_readings(self.threshold, self.encoded.phase_qubits) == 1:
+        if not dial.order and dial.cut(self.threshold) == 1:
             return PairsMP(registers.wires, laplacian=laplacian, flagged=False)
         flag = len(registers.wires)
         wires = [flag, *registers.phase, *registers.eigenstate]
-        PairReadout(laplacian, self.threshold, wires, self.encoded.evolution)
-        return PairsMP([flag, *registers.wires], laplacian=laplacian, flagged=True)
+        PairReadout(laplacian, self.threshold, wires, self.encoded.evolution, window=dial.window)
+        return PairsMP([flag, *registers.wires], laplacian=laplacian, flagged=True, **dial.settings)
+
+    @property
+    def _marking(self) -> dict[str, Any]:
+        encoded = self.encoded
+        return {
+            "laplacian": encoded.laplacian,
+            "threshold": self.threshold,
+            **encoded.dial.settings,
+        }

@@ -1,4 +1,4 @@
-"""What a phase register reads, in closed form, at any width and without 2ᵗ of anything."""
+"""What a flat phase register reads, in closed form, at any width and without 2ᵗ of anything."""
 
 from __future__ import annotations
 
@@ -19,15 +19,10 @@ def marked_readings(threshold: float, phase_qubits: int) -> int:
     return math.ceil(math.ldexp(threshold, phase_qubits))
 
 
-def marked_edge(threshold: float, phase_qubits: int) -> float:
-    """Return the phase at which the marked readings end: the threshold, rounded up to a reading."""
-    return marked_readings(threshold, phase_qubits) / 2**phase_qubits
-
-
 def reading_probability(phases: ArrayLike, readings: ArrayLike, width: int) -> NDArray[np.float64]:
     """Return the chance that phase estimation on `width` qubits reads `readings`, broadcast."""
     size = 2**width
-    nearest, fraction = _split(phases, width)
+    nearest, fraction = split_phases(phases, width)
     offsets = (np.asarray(readings) - nearest + size // 2) % size - size // 2
     return _kernel(offsets, fraction, size)
 
@@ -35,7 +30,7 @@ def reading_probability(phases: ArrayLike, readings: ArrayLike, width: int) -> N
 def zero_amplitude(phases: ArrayLike, width: int) -> NDArray[np.complex128]:
     """Return the amplitude of the reading 0: the mean of e^{2πi·jλ} over j < 2ᵗ."""
     angles = np.pi * np.asarray(phases, dtype=float)
-    _, fraction = _split(phases, width)
+    _, fraction = split_phases(phases, width)
     sines = 2**width * np.sin(angles)
     size = np.divide(np.sin(np.pi * fraction), sines, out=np.ones_like(sines), where=sines != 0)
     return size * np.exp(1j * (np.pi * fraction - angles))
@@ -44,7 +39,7 @@ def zero_amplitude(phases: ArrayLike, width: int) -> NDArray[np.complex128]:
 def probability_below(phases: ArrayLike, cuts: ArrayLike, width: int) -> NDArray[np.float64]:
     """Return the chance of a reading below each cut: a row per phase, a column per cut."""
     size = 2**width
-    nearest, fraction = _split(np.asarray(phases)[:, None], width)
+    nearest, fraction = split_phases(np.asarray(phases)[:, None], width)
     half = min(_WINDOW, size // 2)
     window = _kernel(np.arange(-half, half), fraction, size)
     partial = np.cumsum(np.hstack([np.zeros_like(fraction), window]), axis=1)
@@ -77,7 +72,8 @@ def leak_bound(lowest: float, highest: float, cuts: ArrayLike, width: int) -> ND
     return np.where(clear, np.minimum(integral.max(axis=0), 1), cuts > 0)
 
 
-def _split(phases: ArrayLike, width: int) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+def split_phases(phases: ArrayLike, width: int) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+    """Return the nearest reading to each phase, and how far past it the phase lies."""
     # Scaling by a power of two and taking off the nearest integer are both exact.
     scaled = np.ldexp(np.asarray(phases, dtype=float), width)
     nearest = np.rint(scaled)

@@ -104,6 +104,22 @@ class Laplacian:
             weights.data *= _on_edges(weights, roots)
         return weights
 
+    def _with_null_vector(self) -> tuple[Laplacian, Floats | None]:
+        """Return this Laplacian less τ, and a vector that it takes to 0; None for a constant."""
+        if self._normalization is None:
+            return self, None
+        weights = self._weights()
+        weights.eliminate_zeros()
+        if not weights.nnz:
+            return self._from_weights(weights), None
+        plain = self._from_weights(weights, normalized=True) if self._normalization.tau else self
+        return plain, np.sqrt(weights.sum(axis=1))
+
+    @property
+    def _ceiling(self) -> float:
+        """A bound on the highest eigenvalue."""
+        return 2 * float(self.matrix.diagonal().max())
+
     @property
     def normalized(self) -> bool:
         """Whether it has the degree-normalised form."""

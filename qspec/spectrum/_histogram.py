@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from qspec._arrays import Floats
-from qspec.circuits import marked_edge
-from qspec.graph import Laplacian
+from qspec.circuits import FLAT, Dial, Encoded, Window
 
 
 @dataclass(frozen=True)
@@ -19,9 +19,11 @@ class PhaseHistogram:
     Attributes:
         phase_qubits: The paper's t.
         phases: Bin edges from 0 to 1. A bin may span many readings where there is little weight.
+            With a taper they start just below 0, and end as far below 1.
         counts: The number of eigenvalues that read below each edge. Padding is not counted.
         bounds: The most that truncation may have taken from each count.
         shots: The shots behind it; None if it is exact.
+        window: "flat", or the order of the taper.
     """
 
     phase_qubits: int
@@ -29,32 +31,39 @@ class PhaseHistogram:
     counts: Floats
     bounds: Floats
     shots: int | None = None
+    window: Window = field(default=FLAT, kw_only=True)
+
+    @property
+    def _dial(self) -> Dial:
+        return Dial(self.phase_qubits, self.window)
 
     def count(self, threshold: float) -> float:
         """Return the number of eigenvalues that read below the threshold."""
-        return float(np.interp(self._edge(threshold), self.phases, self.counts))
+        return float(np.interp(self._dial.edge(threshold), self.phases, self.counts))
 
     def steps(self, number: int) -> Floats:
         """Return the phases at which the count passes ½, 1½, 2½, ..., `number` − ½.
 
         They estimate the lowest eigenvalues, to one reading. An exact zero comes out as half a
-        reading or less, never as 0.
+        reading or less, never as 0. A taper places a lone eigenvalue more closely, but it spreads
+        those that lie together over the width of its kernel.
         """
         rising = np.maximum.accumulate(self.counts)
         levels = np.minimum(np.arange(number) + 0.5, rising[-1])
         above = np.searchsorted(rising, levels)
-        return (self.phases[above - 1] + self.phases[above]) / 2
+        low, high = self.phases[above - 1], self.phases[above]
+        if self.window == FLAT:
+            return (low + high) / 2
+        share = (levels - rising[above - 1]) / (rising[above] - rising[above - 1])
+        # Half of an eigenvalue's weight lies below the edge half a reading above it.
+        half = 0.5 / self._dial.size
+        return np.maximum(low + share * (high - low) - half, half / 2)
 
     def _bound(self, threshold: float) -> float:
-        return float(self.bounds[np.searchsorted(self.phases, self._edge(threshold))])
-
-    def _edge(self, threshold: float) -> float:
-        return marked_edge(threshold, self.phase_qubits)
+        return float(self.bounds[np.searchsorted(self.phases, self._dial.edge(threshold))])
 
 
-def pool(
-    results: Sequence[Floats], laplacian: Laplacian, phase_qubits: int, shots: int | None
-) -> PhaseHistogram:
+def pool(results: Sequence[Floats], encoded: Encoded, shots: int | None) -> PhaseHistogram:
     """Return the histogram of one or more runs of a circuit, of `shots` each."""
     phases = np.unique(np.concatenate([result[0] for result in results]))
     chances, bounds = (
@@ -62,20 +71,25 @@ def pool(
         for row in (1, 2)
     )
     return PhaseHistogram(
-        phase_qubits,
+        encoded.phase_qubits,
         phases,
-        count_from_weight(chances, phases, laplacian),
-        bounds * 2**laplacian.n_qubits,
+        count_from_weight(chances, encoded.dial.cuts(phases), encoded),
+        bounds * 2**encoded.laplacian.n_qubits,
         shots and shots * len(results),
+        window=encoded.dial.window,
     )
 
 
-def count_from_weight(weight: Floats | float, edge: Floats | float, laplacian: Laplacian) -> Floats:
-    """Return 2ⁿ times the marked weight, less the padding, which always reads exactly ½."""
-    return np.asarray(weight * 2**laplacian.n_qubits - laplacian.n_padding * np.greater(edge, 0.5))
+def count_from_weight(weight: Floats | float, cuts: ArrayLike, encoded: Encoded) -> Floats:
+    """Return 2ⁿ times the weight below the dial's cuts, less what the padding adds."""
+    laplacian = encoded.laplacian
+    padding = laplacian.n_padding * encoded.dial.padding(cuts)
+    return np.asarray(weight * 2**laplacian.n_qubits - padding)
 
 
-def weight_from_count(count: float, edge: float, laplacian: Laplacian) -> float:
-    """Return the marked weight that goes with a count, which is at least the zero eigenvalue."""
-    marked = max(count, 1) + laplacian.n_padding * (edge > 0.5)
+def weight_from_count(count: float, threshold: float, encoded: Encoded) -> float:
+    """Return the marked weight that goes with a count, which is at least that of one zero."""
+    laplacian, dial = encoded.laplacian, encoded.dial
+    least = float(dial.chances([0.0], threshold)[0]) if dial.order else 1
+    marked = max(count, least) + laplacian.n_padding * float(dial.padding(dial.cut(threshold)))
     return min(marked / 2**laplacian.n_qubits, 1.0)

@@ -5,12 +5,17 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import partial
 
+import numpy as np
+
 from qspec._arrays import Floats
 from qspec.backends import Runner
-from qspec.circuits import Encoded, Evolution, marked_edge
+from qspec.circuits import FLAT, Encoded, Evolution, Window
 from qspec.graph import Laplacian
 from qspec.spectrum._counting import counting_qubits_for, marked_weight
 from qspec.spectrum._histogram import PhaseHistogram, count_from_weight, pool
+
+# A taper on very few qubits reads at random even without noise, so no check can tell.
+_LEAST_CONTRAST = 0.01
 
 
 @dataclass(frozen=True)
@@ -38,15 +43,17 @@ class Probe:
 
     Attributes:
         precisions: The widths of phase register that may be used, in order.
+        window: How the phase register starts.
     """
 
     runner: Runner
     laplacian: Laplacian
     evolution: Evolution
     precisions: range
+    window: Window = FLAT
 
     def encoded(self, phase_qubits: int) -> Encoded:
-        return Encoded(self.laplacian, phase_qubits, self.evolution)
+        return Encoded(self.laplacian, phase_qubits, self.evolution, self.window)
 
     def run_histogram(
         self, phase_qubits: int, lowest: int, sharp: int, up_to: float = 1.0, repeats: int = 1
@@ -60,7 +67,7 @@ class Probe:
     ) -> PhaseHistogram:
         """Return a histogram that resolves the `lowest` eigenvalues, `sharp` of them closely."""
         results = self.run_histogram(phase_qubits, lowest, sharp, up_to)
-        return pool(results, self.laplacian, phase_qubits, self.runner.shots)
+        return pool(results, self.encoded(phase_qubits), self.runner.shots)
 
     def steps(self, number: int) -> Floats:
         """Return the phases of the lowest eigenvalues, read at the highest precision."""
@@ -74,16 +81,23 @@ class Probe:
         """
         if not self.runner.devices.may_be_noisy:
             return 1.0
-        (result,) = self.runner.run([self.encoded(phase_qubits).noise_check], "noise check")
+        encoded = self.encoded(phase_qubits)
+        dial = encoded.dial
+        # Take the readings around 0 that best tell an intact run from a random one.
+        cuts = np.arange(1, 2 * dial.guard + 2)
+        contrasts = dial.below([0.0], cuts)[0] - cuts / dial.size
+        cut, contrast = cuts[contrasts.argmax()], contrasts.max()
+        if contrast < _LEAST_CONTRAST:
+            return 1.0
+        (result,) = self.runner.run([encoded.noise_check], "noise check")
         phases, chances, _ = result
-        by_chance = 2.0**-phase_qubits
-        right = float(chances[phases <= by_chance][-1])
-        return max((right - by_chance) / (1 - by_chance), 0.0)
+        right = float(chances[phases <= dial.edges(cut)][-1])
+        return float(np.clip((right - cut / dial.size) / contrast, 0, 1))
 
     def count(self, phase_qubits: int, expected: float, threshold: float) -> float:
         """Return the number of eigenvalues below the threshold, by quantum counting."""
         width = counting_qubits_for(expected, 2**self.laplacian.n_qubits)
-        circuit = partial(self.encoded(phase_qubits).counting, threshold, width)
-        (distribution,) = self.runner.run([circuit], "counting")
-        edge = marked_edge(threshold, phase_qubits)
-        return float(count_from_weight(marked_weight(distribution), edge, self.laplacian))
+        encoded = self.encoded(phase_qubits)
+        (distribution,) = self.runner.run([partial(encoded.counting, threshold, width)], "counting")
+        cut = encoded.dial.cut(threshold)
+        return float(count_from_weight(marked_weight(distribution), cut, encoded))

@@ -15,7 +15,6 @@ from dataclasses import dataclass, field
 
 from qspec._arrays import Floats
 from qspec._limits import MAX_CLUSTERS, MAX_REPEATS
-from qspec.circuits import marked_edge
 from qspec.spectrum._histogram import (
     PhaseHistogram,
     count_from_weight,
@@ -49,6 +48,7 @@ class _Tally:
     results: list[Floats] = field(default_factory=list)
 
     def __post_init__(self) -> None:
+        self.encoded = self.probe.encoded(self.phase_qubits)
         self.signal = self.probe.signal(self.phase_qubits)
         self.repeat()
 
@@ -61,7 +61,7 @@ class _Tally:
                 self.phase_qubits, self.lowest, self.lowest, self.up_to, repeats
             )
             self.histogram: PhaseHistogram = pool(
-                self.results, self.probe.laplacian, self.phase_qubits, self.probe.runner.shots
+                self.results, self.encoded, self.probe.runner.shots
             )
         return bool(repeats)
 
@@ -75,15 +75,15 @@ class _Tally:
         measured = self.histogram.count(self.threshold)
         if self.signal == 1 or self.drowned:
             return measured
-        edge = marked_edge(self.threshold, self.phase_qubits)
-        random = float(count_from_weight(edge, edge, self.probe.laplacian))
+        cut = self.encoded.dial.cut(self.threshold)
+        random = float(count_from_weight(cut / self.encoded.dial.size, cut, self.encoded))
         return max(random + (measured - random) / self.signal, 0.0)
 
     def error(self, expected: float = 1) -> float:
         """Return the count's standard error. A count of 0 from few shots is not a sure 0."""
         laplacian = self.probe.laplacian
         measured = max(self.histogram.count(self.threshold), expected)
-        weight = weight_from_count(measured, self.threshold, laplacian)
+        weight = weight_from_count(measured, self.threshold, self.encoded)
         spread = math.sqrt(weight * (1 - weight) / (self.histogram.shots or 1))
         return 2**laplacian.n_qubits * spread / (1 if self.drowned else self.signal)
 

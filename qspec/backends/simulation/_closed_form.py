@@ -19,12 +19,10 @@ from qspec.backends.simulation.eigensolver import Eigenpairs, lowest_eigenpairs
 from qspec.circuits import (
     Angles,
     MarkedStateMP,
+    NodesMP,
     OverlapMP,
     PairsMP,
     PhaseHistogramMP,
-    leak_bound,
-    marked_readings,
-    probability_below,
     reading_probability,
 )
 
@@ -35,6 +33,8 @@ ALWAYS_WHOLE_NODES = 512
 MAX_WHOLE_NODES = 4096
 COARSE_PHASE_QUBITS = 20
 _MAX_VECTOR_ENTRIES = 2**28
+# A count below this says that no eigenvalue lies under the threshold.
+_NO_WEIGHT = 1e-12
 
 
 @dataclass(frozen=True)
@@ -46,15 +46,14 @@ class ClosedForm:
 
     def below(self, cuts: NDArray[np.int64]) -> Floats:
         values, inverse = np.unique(self.pairs.values, return_inverse=True)
-        return probability_below(values, cuts, self.plan.phase_qubits)[inverse]
+        return self.plan.dial.below(values, cuts)[inverse]
 
     def left_out(self, cuts: NDArray[np.int64]) -> Floats:
         laplacian = self.plan.laplacian
         missing = laplacian.n_nodes - len(self.pairs.values)
         if not missing:
             return np.zeros(len(cuts))
-        highest = 2 * laplacian.matrix.diagonal().max()
-        return missing * leak_bound(self.pairs.floor, highest, cuts, self.plan.phase_qubits)
+        return missing * self.plan.dial.leak(self.pairs.floor, laplacian._ceiling, cuts)
 
     def amplify(self, weight: float, schedule: Sequence[Angles]) -> float:
         start = np.sqrt([1 - weight, weight])
@@ -79,7 +78,8 @@ def closed_form(plan: Plan, measurements: Sequence[MeasurementProcess]) -> Close
         return _with_pairs(plan, n_nodes)
     for measurement in measurements:
         if isinstance(measurement, PhaseHistogramMP):
-            _resolve_histogram(plan, **measurement.settings)
+            settings = measurement.settings
+            _resolve_histogram(plan, settings["lowest"], settings["up_to"], settings["sharp"])
     cut = max([plan.cut, *(_highest_cut(plan, each) for each in measurements)])
     # The eigensolver returns all that it has found so far.
     return _resolve_cut(plan, cut) if cut else _with_pairs(plan, 1, accurate=0)
@@ -89,8 +89,8 @@ def _highest_cut(plan: Plan, measurement: MeasurementProcess) -> int:
     """Return the highest reading up to which the measurement tells eigenvectors apart."""
     size = 2**plan.phase_qubits
     match measurement:
-        case MarkedStateMP() | OverlapMP():
-            return marked_readings(measurement.settings["threshold"], plan.phase_qubits)
+        case MarkedStateMP() | OverlapMP() | NodesMP():
+            return measurement.cut
         case PairsMP():
             return 1
         case PhaseHistogramMP():
@@ -129,17 +129,19 @@ def _resolve_histogram(plan: Plan, lowest: int | None, up_to: float, sharp: int 
         _with_pairs(plan, lowest, sharp)
         return
     form = _with_pairs(plan, 1)
+    # A taper reads eigenvalues a little above the limit below it too.
+    up_to += 6 * plan.dial.spread / plan.dial.size
     while form.pairs.floor <= up_to and len(form.pairs.values) < lowest:
         form = _with_pairs(plan, min(_more(plan, form), lowest))
 
 
 def _resolve_cut(plan: Plan, cut: int) -> ClosedForm:
     """Extend the eigenpairs until those left out put next to no weight below the cut."""
-    n_nodes, cuts, phase = plan.laplacian.n_nodes, np.array([cut]), cut / 2**plan.phase_qubits
-    form = _with_pairs(plan, n_nodes) if phase == 1 else _with_pairs(plan, 1, accurate=0)
+    n_nodes, cuts, phase = plan.laplacian.n_nodes, np.array([cut]), plan.dial.edges(cut)
+    form = _with_pairs(plan, n_nodes) if cut == plan.dial.size else _with_pairs(plan, 1, accurate=0)
     while True:
         count, share = len(form.pairs.values), form.below(cuts).sum()
-        left_out = form.left_out(cuts)[0] / share
+        left_out = form.left_out(cuts)[0] / max(share, _NO_WEIGHT)
         if left_out <= TRUNCATION_TOLERANCE:
             break
         # Far above the cut, more eigenpairs lower the bound too slowly to be worth their cost.

@@ -16,21 +16,27 @@ from qspec._arrays import Floats, as_dense
 from qspec._limits import require_memory
 from qspec.backends.simulation._outcome import Outcome
 from qspec.backends.simulation._plan import register_of, terms
-from qspec.backends.simulation._sampling import draw, draw_overlap, draw_pairs, draw_readings
+from qspec.backends.simulation._sampling import (
+    draw,
+    draw_expectation,
+    draw_nodes,
+    draw_overlap,
+    draw_pairs,
+    draw_readings,
+)
 from qspec.circuits import (
     MarkedStateMP,
+    NodesMP,
     OverlapMP,
     PairsMP,
     PhaseHistogramMP,
     histogram_rows,
-    marked_readings,
 )
+from qspec.graph import PADDING_EIGENVALUE
 
 # The widest register whose every reading is listed.
 MAX_LISTED_QUBITS = 24
 
-# Bin edges around an eigenvalue, in readings. Past the last, 0.04% of its weight is left.
-_OFFSETS = np.array([0, 1, 2, 3, 4, 6, 8, 12, 16, 32, 64, 256])
 _EXTRA_EIGENVALUES = 8
 
 
@@ -53,37 +59,37 @@ def _measure(
         case PhaseHistogramMP():
             return _histogram(measurement, outcome, shots, rng)
         case MarkedStateMP():
-            threshold = measurement.settings["threshold"]
-            return outcome.marked_state(marked_readings(threshold, outcome.plan.phase_qubits))
+            return outcome.marked_state(measurement.cut)
+        case NodesMP():
+            return draw_nodes(outcome, measurement.cut, shots or 0, rng)
         case PairsMP():
             return draw_pairs(outcome, shots or 0, rng)
         case OverlapMP():
-            return draw_overlap(outcome, measurement.settings, shots or 0, rng)
+            return draw_overlap(outcome, measurement, shots or 0, rng)
         case DensityMatrixMP():
             return _density_matrix(outcome)
         case ExpectationMP():
-            mean = sum(map(outcome.expectation, terms(outcome.plan, measurement.obs)))
-            return np.float64(rng.binomial(shots, np.clip(mean, 0, 1)) / shots if shots else mean)
+            parts = terms(outcome.plan, measurement.obs)
+            if shots:
+                return draw_expectation(outcome, parts, shots, rng)
+            return np.float64(sum(term.factor * outcome.expectation(term) for term in parts))
     return _in_computational_basis(measurement, outcome, shots, rng)
 
 
 def _histogram(
     measurement: PhaseHistogramMP, outcome: Outcome, shots: int | None, rng: np.random.Generator
 ) -> Floats:
-    width, settings = outcome.plan.phase_qubits, measurement.settings
+    dial, settings = outcome.plan.dial, measurement.settings
     up_to = settings["up_to"]
     values = outcome.simulation.pairs.values
     resolved = min(settings["lowest"] or len(values), np.searchsorted(values, up_to))
     # The padding, at ½, has a step of its own.
-    steps = np.unique(np.r_[values[: resolved + _EXTRA_EIGENVALUES], 0.5])
-    centres = np.ldexp(steps, width).astype(np.int64)[:, None]
-    grid = np.exp2(np.arange(2 * width + 1) / 2).astype(np.int64)
-    edges = [grid, centres - _OFFSETS, centres + 1 + _OFFSETS, marked_readings(up_to, width)]
-    cuts = np.unique(np.clip(np.concatenate(edges, axis=None), 0, outcome.size))
+    steps = np.r_[values[: resolved + _EXTRA_EIGENVALUES], PADDING_EIGENVALUE]
+    cuts = np.union1d(dial.cuts_around(steps), [dial.cut(up_to)])
     below = np.maximum.accumulate(outcome.chance_below(cuts))
     if shots:
         below = np.r_[0, draw(np.diff(below), shots, rng).cumsum()] / shots
-    return histogram_rows(cuts, below, measurement.wires, outcome.chance_left_out(cuts))
+    return histogram_rows(cuts, below, dial, outcome.chance_left_out(cuts))
 
 
 def _density_matrix(outcome: Outcome) -> NDArray[np.complex128]:
@@ -138,4 +144,4 @@ def _distribution(outcome: Outcome, register: tuple[Hashable, ...]) -> Floats:
             outcome.size,
             _nodes_and_padding(outcome),
         )
-    return np.diff(outcome.chance_below(np.arange(2**width + 1) * (outcome.size >> width)))
+    return np.diff(outcome.chance_before(np.arange(2**width + 1) * (outcome.size >> width)))

@@ -77,12 +77,20 @@ class Outcome:
         # Cuts are taken in slices, since each costs a value per eigenvector.
         pieces = np.array_split(cuts, 1 + len(cuts) * len(self.simulation.pairs.values) // 2**21)
         nodes = np.concatenate([self.simulation.below(piece).sum(axis=0) for piece in pieces])
-        padding = laplacian.n_padding * (cuts > self.size // 2)
+        padding = laplacian.n_padding * self.plan.dial.padding(cuts)
         return np.where(cuts == self.size, 2**laplacian.n_qubits, nodes + padding)
 
     def chance_below(self, cuts: ArrayLike) -> Floats:
-        """Return the chance that the phase register reads below each cut."""
+        """Return the chance that the phase register's reading ranks below each cut."""
         return self._amplified(self._count_below, np.asarray(cuts, dtype=np.int64))
+
+    def chance_before(self, readings: NDArray[np.int64]) -> Floats:
+        """Return the chance that the phase register holds a smaller number than each reading."""
+        guard = self.plan.dial.guard
+        if not guard:
+            return self.chance_below(readings)
+        turns, cuts = np.divmod(readings + guard, self.size)
+        return turns + self.chance_below(cuts) - self.chance_below([guard])
 
     def chance_left_out(self, cuts: NDArray[np.int64]) -> Floats:
         """Bound what truncation takes from `chance_below`."""
@@ -105,12 +113,14 @@ class Outcome:
             if cut == self.size:
                 return nodes + padding
             weights = self.simulation.below(np.array([cut]))[:, 0]
-            return read(self.simulation.pairs.vectors, weights) + padding * (cut > self.size // 2)
+            return read(self.simulation.pairs.vectors, weights) + padding * self.plan.dial.padding(
+                cut
+            )
 
         return self._amplified(before, cut)
 
     def expectation(self, term: Term) -> float:
-        """Return the expectation value of one term of a projector."""
+        """Return the expectation value of one term's projector, without its factor."""
         if term.state is None:
             return float(np.diff(self.chance_below([term.start, term.stop]))[0])
         nodes, padding = np.split(term.state, [self.plan.laplacian.n_nodes])
@@ -126,10 +136,11 @@ class Outcome:
     def marked_state(self, cut: int) -> MarkedState:
         """Return ρ, given a reading below the cut."""
         weights, vectors = self.node_weights(cut), self.simulation.pairs.vectors
+        total = weights.sum() or 1.0
         kept = np.flatnonzero(weights > 1e-17 * weights.max())
-        factors = vectors[:, kept] * np.sqrt(weights[kept] / weights.sum())
+        factors = vectors[:, kept] * np.sqrt(weights[kept] / total)
         return MarkedState(
             probability=float(min(self.chance_below([cut])[0], 1)),
             factors=sparse.csr_array(factors) if sparse.issparse(factors) else factors,
-            bound=float(self.chance_left_out(np.array([cut]))[0] / weights.sum()),
+            bound=float(self.chance_left_out(np.array([cut]))[0] / total),
         )

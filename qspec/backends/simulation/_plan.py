@@ -21,10 +21,12 @@ from pennylane.tape import QuantumScript
 
 from qspec.circuits import (
     Angles,
+    Dial,
     EntangledPreparation,
     ExactEvolution,
     GroverStep,
     MarkedStateMP,
+    NodesMP,
     OverlapMP,
     PairReadout,
     PairsMP,
@@ -33,16 +35,16 @@ from qspec.circuits import (
     QuantumCounting,
     Registers,
     RepeatedSteps,
-    marked_readings,
 )
 from qspec.graph import Laplacian
 
 SUPPORTED = (
     "EntangledPreparation, then PhaseEstimation with the exact evolution, then either "
     "QuantumCounting or any number of GroverStep, Amplification and FixedPointAmplification "
-    "with one threshold. It measures phase_histogram, marked_state, qp.density_matrix of the "
-    "eigenstate register, qp.expval of marked_projector, cluster_observable or their product, "
-    "and qp.probs, qp.sample or qp.counts within the phase, eigenstate or counting register"
+    "with one threshold and one window. It measures phase_histogram, marked_state, "
+    "qp.density_matrix of the eigenstate register, qp.expval of marked_projector, "
+    "cluster_observable or their product, and qp.probs, qp.sample or qp.counts within the phase, "
+    "eigenstate or counting register"
 )
 
 
@@ -63,6 +65,7 @@ class Plan:
 
     laplacian: Laplacian
     registers: Registers
+    dial: Dial
     cut: int = 0
     schedule: tuple[Angles, ...] = ()
     counting: tuple[Hashable, ...] = ()
@@ -75,11 +78,12 @@ class Plan:
 
 @dataclass(frozen=True)
 class Term:
-    """The projector onto readings in [start, stop), times that onto `state` unless it is None."""
+    """A multiple of the projector onto ranks in [start, stop), and onto `state` unless None."""
 
     start: int
     stop: int
     state: NDArray[np.complex128] | None = None
+    factor: float = 1.0
 
 
 def recognize(tape: QuantumScript) -> Plan:
@@ -91,6 +95,8 @@ def recognize(tape: QuantumScript) -> Plan:
     for measurement in tape.measurements:
         if not _is_known(plan, measurement, sampled=bool(tape.shots)):
             raise Unrecognized(f"the measurement {measurement!r:.80}")
+        if getattr(measurement, "dial", plan.dial) != plan.dial:
+            raise Unrecognized(f"a measurement without the circuit's window={plan.dial.window!r}")
     return plan
 
 
@@ -102,17 +108,20 @@ def register_of(plan: Plan, wires: Sequence[Hashable]) -> tuple[Hashable, ...]:
 
 
 def terms(plan: Plan, observable: Operator) -> list[Term]:
-    """Write a projector as a sum of terms."""
+    """Write an observable as a sum of terms."""
     size, registers = 2**plan.phase_qubits, plan.registers
     if isinstance(observable, qp.ops.Sum):
         return [term for operand in observable for term in terms(plan, operand)]
+    if isinstance(observable, qp.ops.SProd) and np.isrealobj(observable.scalar):
+        scalar = float(observable.scalar)
+        return [replace(term, factor=scalar * term.factor) for term in terms(plan, observable.base)]
     if isinstance(observable, qp.ops.Prod) and len(observable) == 2:
         readings, states = sorted(observable, key=lambda op: op.wires[0] not in registers.phase)
         if set(readings.wires) <= set(registers.phase) and not set(states.wires) & {
             *registers.phase
         }:
             return [
-                replace(reading, state=other.state)
+                replace(reading, state=other.state, factor=reading.factor * other.factor)
                 for reading in terms(plan, readings)
                 for other in terms(plan, states)
             ]
@@ -123,7 +132,7 @@ def terms(plan: Plan, observable: Operator) -> list[Term]:
         if wires == registers.phase[: len(entries)] and len(entries) == len(wires):
             span = size >> len(wires)
             start = span * int("".join(str(int(bit)) for bit in entries), 2)
-            return [Term(start, start + span)]
+            return [Term(*run) for run in plan.dial.runs(start, start + span)]
     raise Unrecognized(f"the observable {observable.name} on wires {observable.wires.tolist()}")
 
 
@@ -141,7 +150,7 @@ def _encoding(operations: Sequence[Operator]) -> Plan:
         or set(registers.phase) & set(entangled)
     ):
         raise Unrecognized("PhaseEstimation on other wires than the prepared eigenstate register")
-    return Plan(laplacian, registers)
+    return Plan(laplacian, registers, estimation._dial)
 
 
 def _extended(plan: Plan, operation: Operator) -> Plan:
@@ -150,7 +159,7 @@ def _extended(plan: Plan, operation: Operator) -> Plan:
         raise Unrecognized(f"the operation {operation.name} at that place")
     _require_exact(operation)
     settings, registers, wires = operation.hyperparameters, plan.registers, tuple(operation.wires)
-    cut = marked_readings(settings["threshold"], plan.phase_qubits)
+    cut = plan.dial.cut(settings["threshold"])
     if isinstance(operation, PairReadout):
         fits = wires[1:] == registers.phase + registers.eigenstate
         extended = replace(plan, cut=cut, flag=wires[:1])
@@ -162,8 +171,10 @@ def _extended(plan: Plan, operation: Operator) -> Plan:
         extended = replace(plan, cut=cut, schedule=(*plan.schedule, *operation._schedule()))
     laplacian = settings["laplacian"]
     same_graph = laplacian is plan.laplacian or repr(laplacian) == repr(plan.laplacian)
-    if not (fits and same_graph and plan.cut in (0, cut)):
-        raise Unrecognized(f"{operation.name} with another graph, threshold, wires or order")
+    if not (fits and same_graph and operation._dial == plan.dial and plan.cut in (0, cut)):
+        raise Unrecognized(
+            f"{operation.name} with another graph, threshold, window, wires or order"
+        )
     return extended
 
 
@@ -176,9 +187,8 @@ def _require_exact(operation: Operator) -> None:
 def _is_known(plan: Plan, measurement: MeasurementProcess, sampled: bool) -> bool:
     registers, wires = plan.registers, tuple(measurement.wires)
     if isinstance(measurement, PairsMP):
-        return (
-            sampled and wires == plan.flag + registers.wires and (bool(plan.flag) or plan.cut < 2)
-        )
+        undone = bool(plan.flag) or (plan.cut < 2 and not plan.dial.order)
+        return sampled and wires == plan.flag + registers.wires and undone
     if plan.flag:
         return False
     if isinstance(measurement, ProbabilityMP | SampleMP | CountsMP):
@@ -188,18 +198,19 @@ def _is_known(plan: Plan, measurement: MeasurementProcess, sampled: bool) -> boo
         return False
     if isinstance(measurement, ExpectationMP) and measurement.obs is not None:
         parts = terms(plan, measurement.obs)
-        return not sampled or _is_projector(parts)
+        return not sampled or _are_orthogonal(parts)
     expected = {
         PhaseHistogramMP: registers.phase,
         OverlapMP: registers.wires if sampled else None,
+        NodesMP: registers.phase + registers.eigenstate if sampled else None,
         MarkedStateMP: None if sampled else registers.phase + registers.eigenstate,
         DensityMatrixMP: None if sampled else registers.eigenstate,
     }
     return wires == expected.get(type(measurement))
 
 
-def _is_projector(parts: list[Term]) -> bool:
-    """Whether the terms are orthogonal, so that a shot of their sum reads 0 or 1."""
+def _are_orthogonal(parts: list[Term]) -> bool:
+    """Whether the terms are orthogonal, so that a shot of their sum reads 0 or one's factor."""
     return not any(
         max(one.start, other.start) < min(one.stop, other.stop)
         and (

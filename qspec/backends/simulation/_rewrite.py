@@ -58,7 +58,7 @@ class Rewriter:
             plan = recognize(tape)
         except Unrecognized:
             return [tape], lambda results: results[0]
-        key = plan.laplacian, plan.phase_qubits
+        key = plan.laplacian, plan.dial
         if self._last and self._last[0] == key:
             known = self._last[1]
             return [], lambda _: measure(tape, Outcome(plan, known), self._rng)
@@ -67,7 +67,7 @@ class Rewriter:
         pairs = lowest_eigenpairs(plan.laplacian, plan.laplacian.n_nodes)
 
         def finish(results: Sequence[Any]) -> Any:
-            joint = np.reshape(results[0], (2**plan.phase_qubits, -1))
+            joint = np.reshape(results[0], (plan.dial.size, -1))[plan.dial.ranked()]
             below = np.zeros((len(joint) + 1, len(pairs.values)))
             np.cumsum(joint[:, : len(pairs.values)], axis=0, out=below[1:])
             below *= joint.shape[1]
@@ -135,5 +135,8 @@ def _diagonal_phase_estimation(plan: Plan, values: Floats) -> QuantumScript:
             if (block != 1).any()
         ]
 
-    gates = [*map(qp.Hadamard, eigenstate), *estimate_phase(controlled_power, phase)]
+    gates = [
+        *map(qp.Hadamard, eigenstate),
+        *estimate_phase(controlled_power, phase, plan.dial.window),
+    ]
     return QuantumScript(gates, [qp.probs(wires=phase + eigenstate)])

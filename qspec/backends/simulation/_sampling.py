@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from qspec.backends.simulation._outcome import Outcome
-from qspec.circuits import marked_readings, zero_amplitude
+from qspec.backends.simulation._plan import Term
+from qspec.circuits import OverlapMP, unit_amplitudes, zero_amplitude
 
 Integers = NDArray[np.int64]
 
@@ -26,20 +26,36 @@ def draw_readings(outcome: Outcome, width: int, shots: int, rng: np.random.Gener
     for _ in range(width):
         span //= 2
         cuts = starts + span * np.arange(3)[:, None]
-        zero, one = np.diff(outcome.chance_below(cuts.ravel()).reshape(3, -1), axis=0).clip(1e-300)
+        zero, one = np.diff(outcome.chance_before(cuts.ravel()).reshape(3, -1), axis=0).clip(1e-300)
         zeros = rng.binomial(times, zero / (zero + one))
         starts, times = cuts[:2].ravel(), np.r_[zeros, times - zeros]
         starts, times = starts[times > 0], times[times > 0]
     return np.repeat(starts // span, times)
 
 
+def draw_expectation(
+    outcome: Outcome, terms: Sequence[Term], shots: int, rng: np.random.Generator
+) -> np.float64:
+    """Return the mean of shots of a sum of orthogonal terms."""
+    factors, places = np.unique([term.factor for term in terms], return_inverse=True)
+    chances = np.bincount(places, [outcome.expectation(term) for term in terms])
+    return factors @ draw(np.r_[chances, 1 - chances.sum()], shots, rng)[:-1] / shots
+
+
+def draw_nodes(outcome: Outcome, cut: int, shots: int, rng: np.random.Generator) -> Integers:
+    """Return the result of a `NodesMP`."""
+    chances = outcome.simulation.pairs.vectors**2 @ outcome.node_weights(cut)
+    return draw(np.r_[chances, 1 - chances.sum()], shots, rng)[:-1]
+
+
 def draw_overlap(
-    outcome: Outcome, settings: Mapping[str, Any], shots: int, rng: np.random.Generator
+    outcome: Outcome, measurement: OverlapMP, shots: int, rng: np.random.Generator
 ) -> Integers:
     """Return the result of an `OverlapMP`."""
-    cut = marked_readings(settings["threshold"], outcome.plan.phase_qubits)
+    cut, settings = measurement.cut, measurement.settings
     members, weights = np.array(settings["members"]), outcome.node_weights(cut)
-    inside = outcome.simulation.pairs.vectors[members].sum(axis=0) ** 2 @ weights / len(members)
+    state = unit_amplitudes(len(members), settings.get("amplitudes"))
+    inside = (state @ outcome.simulation.pairs.vectors[members]) ** 2 @ weights
     nested = [0, inside, weights.sum(), outcome.chance_below([cut])[0], 1]
     return draw(np.diff(nested), shots, rng).cumsum()[2::-1]
 
@@ -57,12 +73,14 @@ def draw_pairs(outcome: Outcome, shots: int, rng: np.random.Generator) -> Intege
         amplitudes = np.sqrt(weights) * np.exp(1j * turns)
     sizes = np.abs(amplitudes)
     wanted = rng.binomial(shots, min(float(sizes @ sizes), 1))
+    found = np.empty((0, 2), dtype=np.int64)
+    if not wanted:
+        return found
 
     # By Cauchy-Schwarz a pair's chance is at most envelope[a] · envelope[b], so pairs of
     # independent nodes can be thinned to it, with no N×N table.
     envelope = pairs.vectors**2 @ sizes
     rate = sizes @ sizes / sizes.sum() ** 2
-    found = np.empty((0, 2), dtype=np.int64)
     while len(found) < wanted:
         batch = int(min(1.2 * (wanted - len(found)) / rate + 16, 2**22 / len(sizes) + 16))
         first, second = rng.choice(len(envelope), (2, batch), p=envelope / envelope.sum())
