@@ -11,7 +11,7 @@ from pennylane.devices import Device
 from pennylane.tape import QuantumScript
 
 from qspec._limits import MAX_PHASE_QUBITS
-from qspec.backends.providers import device_name, open_device
+from qspec.backends.providers import device_name, open_device, state_copies
 from qspec.backends.simulation import (
     ALWAYS_WHOLE_NODES,
     SpectralDevice,
@@ -28,18 +28,6 @@ LIGHTNING = "lightning.qubit"
 CHEAP_QUBITS = 21
 # On a state vector that the user named, precision grows no further than this by itself.
 PATIENT_QUBITS = 22
-
-_HOST_SIMULATORS = {
-    LIGHTNING,
-    "lightning.kokkos",
-    "default.qubit",
-    "default.mixed",
-    "reference.qubit",
-    "qiskit.aer",
-    "qiskit.basicsim",
-    "braket.local.qubit",
-    "cirq.simulator",
-}
 
 
 class Way(Enum):
@@ -111,10 +99,9 @@ class DeviceChoice:
             qubits = rewritten_qubits(recognize(tape))
             if self._automatic and qubits > CHEAP_QUBITS:
                 return SpectralDevice.name, Way.CLOSED_FORM, 0
-        if self.name in _HOST_SIMULATORS and not self.is_distributed:
+        if (copies := state_copies(self.name)) and not self.is_distributed:
             # A device with fixed wires simulates all of them.
             held = max(qubits, len(getattr(self._request, "wires", None) or ()))
-            copies = 2 if self.name == "default.mixed" else 1
             require_state_vector(copies * held, f"The circuit on {self.name}")
         return self.name, self.way, qubits
 

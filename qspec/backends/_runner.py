@@ -17,7 +17,7 @@ from tqdm import tqdm
 from qspec.backends._devices import LIGHTNING, DeviceChoice, Way
 from qspec.backends._size import require_few_gates
 from qspec.backends.compiler import compile_for_hardware
-from qspec.backends.providers import JobQueue, Jobs, Usage, fit_to_device
+from qspec.backends.providers import JobQueue, Jobs, Usage, adapter_for
 from qspec.backends.simulation import Rewriter, require_state_vector
 from qspec.circuits import MarkedStateMP, OverlapMP
 
@@ -93,7 +93,7 @@ class Runner:
             results = self._run_gates(device, tapes, stage, way)
         else:
             require_few_gates(tapes[0], compiled=False)
-            fitted = [fit_to_device(tape, device) for tape in tapes]
+            fitted = [adapter_for(device).fit(tape) for tape in tapes]
             results = self._queue.run(device, fitted, stage, partial(execute or _execute, device))
         if self._progress is not None:
             self._progress.set_description(stage)
@@ -110,7 +110,7 @@ class Runner:
         results = []
         for tape in tapes:
             batch, finish = self._rewriter(tape)
-            results.append(finish(_execute(device, [fit_to_device(t, device) for t in batch])))
+            results.append(finish(_execute(device, [adapter_for(device).fit(t) for t in batch])))
         return results
 
     def _run_gates(
@@ -125,7 +125,7 @@ class Runner:
                 plain = _with_standard_measurement(tape)
                 if compiled:
                     (plain,), _ = compile_for_hardware(plain)
-                ready[tape.hash] = fit_to_device(plain, device)
+                ready[tape.hash] = adapter_for(device).fit(plain)
         results = self._queue.run(device, [ready[tape.hash] for tape in tapes], stage)
         return [
             _interpret(tape.measurements[0], result, device)

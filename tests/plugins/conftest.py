@@ -3,7 +3,7 @@
 import pennylane as qp
 import pytest
 
-from qspec.backends.providers._plugins import _MODULES
+from qspec.backends.providers.adapters._registry import _named
 
 
 @pytest.fixture
@@ -11,7 +11,7 @@ def plugin_device():
     """Return `qp.device`, which here gives qiskit.remote a noiseless backend with a real layout."""
 
     def open_device(name, wires, **options):
-        pytest.importorskip(_MODULES[name.partition(".")[0]])
+        pytest.importorskip(_named(name).module)
         if name == "qiskit.remote" and "backend" not in options:
             from qiskit.providers.fake_provider import GenericBackendV2
             from qiskit_ibm_runtime.fake_provider import FakeGuadalupeV2

@@ -8,16 +8,10 @@ import pytest
 from pennylane.exceptions import DeviceError
 
 from qspec.backends.compiler._compile import compile_for_hardware
-from qspec.backends.providers._cache import fingerprint
+from qspec.backends.providers._faults import is_passing_fault
 from qspec.backends.providers._jobs import JobQueue, Jobs
-from qspec.backends.providers._plugins import (
-    batch_limit,
-    device_identity,
-    device_name,
-    fit_to_device,
-    is_passing_fault,
-    open_device,
-)
+from qspec.backends.providers.adapters import adapter_for, device_name, open_device
+from qspec.backends.providers.storage import fingerprint
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*has no QubitProperties")
 
@@ -27,11 +21,15 @@ COINS = qp.tape.QuantumScript([qp.H(0), qp.H(1), qp.H(2)], [qp.counts(wires=rang
 
 def run(device, *tapes, jobs=None):
     compiled, _ = compile_for_hardware(tapes)
-    return JobQueue(jobs).run(device, [fit_to_device(tape, device) for tape in compiled], "test")
+    return JobQueue(jobs).run(device, [adapter_for(device).fit(tape) for tape in compiled], "test")
+
+
+def batch_limit(device):
+    return adapter_for(device).batch_limit()
 
 
 def identity(device):
-    return fingerprint(device_identity(device))
+    return fingerprint(adapter_for(device).identity())
 
 
 @pytest.mark.parametrize(
@@ -55,7 +53,7 @@ def test_qiskit_remote_is_refused_with_wires_that_it_mixes_up(plugin_device):
     tape = qp.tape.QuantumScript([qp.X(0)], [qp.counts(wires=[0, 1])], shots=1)
     assert qp.execute([tape], device)[0] == {"01": 1}
     with pytest.raises(DeviceError, match="initial_layout"):
-        fit_to_device(tape, device)
+        adapter_for(device).fit(tape)
 
 
 @pytest.mark.parametrize("layout", [None, [3, 5, 8, 11, 14]])

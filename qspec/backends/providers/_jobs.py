@@ -18,15 +18,10 @@ from pennylane.tape import QuantumScript
 
 from qspec._checks import whole_number
 from qspec._errors import ShotError
-from qspec.backends.providers._cache import Result, ResultCache, fingerprint
-from qspec.backends.providers._plugins import (
-    batch_limit,
-    device_identity,
-    fresh_seed,
-    is_passing_fault,
-    without_spare_wires,
-)
+from qspec.backends.providers._faults import is_passing_fault
 from qspec.backends.providers._usage import CircuitRecord, Usage
+from qspec.backends.providers.adapters import adapter_for
+from qspec.backends.providers.storage import Result, ResultCache, fingerprint
 
 Execute = Callable[[Sequence[QuantumScript]], Sequence[Any]]
 
@@ -123,7 +118,7 @@ class JobQueue:
         for start in range(0, len(missing), size):
             batch = missing[start : start + size]
             sent = [tapes[index] for index in batch]
-            with fresh_seed(device, job=len(self._records)), without_spare_wires(device, sent):
+            with adapter_for(device).set_for(sent, job=len(self._records)):
                 answers = self._send(execute, sent, [records[index] for index in batch])
             for index, answer in zip(batch, answers, strict=True):
                 results[index] = result = _plain(answer)
@@ -132,11 +127,11 @@ class JobQueue:
         return results
 
     def _batch_size(self, device: Device, default: int) -> int:
-        limits = (self._jobs.batch_size, batch_limit(device))
+        limits = (self._jobs.batch_size, adapter_for(device).batch_limit())
         return min((limit for limit in limits if limit), default=default)
 
     def _keys(self, device: Device, tapes: Sequence[QuantumScript]) -> list[str]:
-        identity = fingerprint(device_identity(device))
+        identity = fingerprint(adapter_for(device).identity())
         keys = []
         for tape in tapes:
             request = fingerprint([identity, tape])

@@ -7,6 +7,7 @@ import pytest
 from qspec._errors import ShotError
 from qspec.backends.providers import _jobs
 from qspec.backends.providers._jobs import JobQueue, Jobs
+from qspec.backends.providers.adapters import Adapter
 
 
 class Provider(qp.devices.DefaultQubit):
@@ -61,7 +62,7 @@ def test_a_bad_option_is_named(name, value):
 
 @pytest.mark.parametrize(("limit", "batches"), [(None, [3, 3, 1]), (2, [2, 2, 2, 1])])
 def test_batches_keep_their_order_and_the_lower_limit(monkeypatch, limit, batches):
-    monkeypatch.setattr(_jobs, "batch_limit", lambda device: limit)
+    monkeypatch.setattr(Adapter, "batch_limit", lambda adapter: limit)
     device = Provider()
     results = JobQueue(Jobs(batch_size=3)).run(device, [spelling(i) for i in range(7)], "test")
     assert results == [{f"{i:03b}": 10} for i in range(7)]
@@ -168,7 +169,7 @@ import numpy as np
 import pennylane as qp
 from qspec import QuantumSpectralClustering
 from qspec.backends import Jobs
-from qspec.backends.providers._cache import fingerprint
+from qspec.backends.providers.storage import fingerprint
 
 class Provider(qp.devices.DefaultQubit):
     def execute(self, circuits, execution_config=None):

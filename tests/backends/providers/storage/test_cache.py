@@ -7,8 +7,8 @@ import pennylane as qp
 import pytest
 from scipy import sparse
 
-from qspec.backends.providers._cache import ResultCache, fingerprint
 from qspec.backends.providers._jobs import JobQueue, Jobs
+from qspec.backends.providers.storage import ResultCache, fingerprint
 
 FIXTURE = Path(__file__).with_name("cache_fixture")
 

@@ -1,0 +1,7 @@
+"""One adapter for each provider: all that qspec knows of its plugin. It uses no other folder.
+
+To add a provider, derive a class from `Adapter` in a file of its own and list it in `_registry`.
+"""
+
+from qspec.backends.providers.adapters._adapter import Adapter, device_name
+from qspec.backends.providers.adapters._registry import adapter_for, open_device, state_copies
