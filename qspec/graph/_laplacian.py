@@ -30,10 +30,13 @@ class Normalization:
     Attributes:
         masses: Each node's degree plus τ, which is S⁻². It is 1 where that sum is 0.
         tau: What was added to every degree.
+        rounded: Whether the entries were rounded afterwards, so that the matrix is only near the
+            one that the masses and τ describe. It is still positive semi-definite.
     """
 
     masses: Floats
     tau: float
+    rounded: bool = False
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -21,15 +21,25 @@ _COMMUTATOR_TOLERANCE = 1e-14
 class Matching:
     """Edges that share no node: one colour.
 
+    An edge's term is twice its weight times the projector onto cos(φ)|a⟩ − sin(φ)|b⟩, where φ is
+    π/4 plus its tilt. In the normalised form the tilt makes that term vanish on the vector of
+    square-rooted degrees, as the paper's terms do on the constant vector.
+
     Attributes:
         ends: The two nodes of each edge, one row per edge.
         weights: The weight of each edge, on the scale of the Laplacian.
-        n_nodes: The number of nodes in the whole graph.
+        tilts: The tilt of each edge; 0 in the paper's form.
+        diagonal: An entry for every node. It is 0 but in a colour of its own, without edges.
     """
 
     ends: NDArray[np.int64]
     weights: NDArray[np.float64]
-    n_nodes: int
+    tilts: NDArray[np.float64]
+    diagonal: NDArray[np.float64]
+
+    @property
+    def n_nodes(self) -> int:
+        return len(self.diagonal)
 
     @cached_property
     def matrix(self) -> sparse.csr_array:
@@ -37,8 +47,10 @@ class Matching:
         first, second = self.ends.T
         rows = np.concatenate([first, second, first, second])
         columns = np.concatenate([first, second, second, first])
-        values = np.outer([1, 1, -1, -1], self.weights).ravel()
-        return sparse.csr_array((values, (rows, columns)), shape=(self.n_nodes, self.n_nodes))
+        lean, link = np.sin(2 * self.tilts), np.cos(2 * self.tilts)
+        values = (np.array([1 - lean, 1 + lean, -link, -link]) * self.weights).ravel()
+        edges = sparse.csr_array((values, (rows, columns)), shape=(self.n_nodes, self.n_nodes))
+        return edges + sparse.diags_array(self.diagonal) if self.diagonal.any() else edges
 
     def commutes_with(self, other: Matching) -> bool:
         """Return whether the order of the two colours makes no difference."""
@@ -69,12 +81,22 @@ def colourings(laplacian: Laplacian) -> list[Colouring]:
     """
     upper = sparse.coo_array(sparse.triu(laplacian.matrix, k=1, format="csr").sorted_indices())
     ends = np.column_stack([upper.row, upper.col]).astype(np.int64)
+    weights, tilts, nothing = -upper.data, np.zeros(len(ends)), np.zeros(laplacian.n_nodes)
+    rest = []
+    if laplacian._normalization is not None:
+        roots = np.sqrt(laplacian._normalization.masses[ends])
+        shares = roots[:, ::-1] / roots * weights[:, None]
+        weights, tilts = shares.mean(axis=1), np.arctan2(*roots.T) - np.pi / 4
+        # The edges leave over what τ adds, and the eigenvalue of a node without any.
+        left = laplacian.matrix.diagonal() - np.bincount(ends.ravel(), shares.ravel(), len(nothing))
+        left[np.abs(left) < _COMMUTATOR_TOLERANCE] = 0
+        rest = [Matching(ends[:0], weights[:0], tilts[:0], left)] if left.any() else []
     results = []
     for bundles in (group_by(ends[:, 0] ^ ends[:, 1]), np.arange(len(ends))[:, None]):
         matchings = [
-            Matching(ends[edges], -upper.data[edges], laplacian.n_nodes)
+            Matching(ends[edges], weights[edges], tilts[edges], nothing)
             for edges in group_by(_first_fit(ends, bundles))
-        ]
+        ] + rest
         commuting = [
             matching
             for matching in matchings

@@ -33,7 +33,8 @@ def without_cancelling_swaps(schedule: Schedule) -> Schedule:
     for matching, time in schedule:
         angles = _angles(matching, time)
         is_swap = np.abs(angles - pi) < NEGLIGIBLE_ANGLE
-        if np.all(is_swap | (angles == 0)):
+        is_plain = not (matching.tilts.any() or matching.diagonal.any())
+        if is_plain and np.all(is_swap | (angles == 0)):
             ends = matching.ends[is_swap]
             moved[ends] = moved[ends[:, ::-1]]
         else:
@@ -45,9 +46,10 @@ def without_cancelling_swaps(schedule: Schedule) -> Schedule:
 def evolve(laplacian: Laplacian, schedule: Schedule, padding: float) -> tuple[Gate, ...]:
     """Return the controlled exponentials of the scheduled colours, and a phase on the padding.
 
-    An edge's exponential is a rotation RX(θ) between its two nodes and a phase θ/2 on both. The
-    phases of one colour are a single diagonal, which is free if all nodes get the same. It commutes
-    with that colour's rotations, so two neighbouring colours can share one between them.
+    An edge's exponential is a rotation by θ between its two nodes, about X unless it is tilted, and
+    a phase θ/2 on both. The phases of one colour are a single diagonal, which is free if all nodes
+    get the same. It commutes with that colour's rotations, so two neighbouring colours can share
+    one between them.
     """
     n_qubits = laplacian.n_qubits
     gates: list[Gate] = []
@@ -56,8 +58,9 @@ def evolve(laplacian: Laplacian, schedule: Schedule, padding: float) -> tuple[Ga
         phases = np.zeros((3, 2**n_qubits))
         for side, (matching, time) in enumerate(schedule[start : start + 2]):
             angles = _angles(matching, time)
+            phases[side, : laplacian.n_nodes] = 2 * pi * (matching.diagonal * time % 1)
             phases[side, matching.ends] = angles[:, None] / 2
-            rotations[side] = _rotate_edges(matching.ends, angles, n_qubits)
+            rotations[side] = _rotate_edges(matching, angles, n_qubits)
         if start == 0:
             phases[2, laplacian.n_nodes :] = padding
         shared = _controlled_diagonal(phases.sum(axis=0))
@@ -77,20 +80,18 @@ def _controlled_diagonal(phases: NDArray[np.float64]) -> list[Gate]:
     return diagonal(np.concatenate([np.zeros_like(phases), phases]), wires)
 
 
-def _rotate_edges(
-    ends: NDArray[np.int64], angles: NDArray[np.float64], n_qubits: int
-) -> list[Gate]:
-    """Apply a controlled RX between the two nodes of each of some disjoint edges."""
+def _rotate_edges(matching: Matching, angles: NDArray[np.float64], n_qubits: int) -> list[Gate]:
+    """Apply a controlled rotation between the two nodes of each edge."""
     turning = angles > 0
-    ends, angles = ends[turning], angles[turning]
+    ends, angles, tilts = matching.ends[turning], angles[turning], matching.tilts[turning]
     gates = []
     for edges in group_by(ends[:, 0] ^ ends[:, 1]):
-        gates += _rotate_parallel_edges(ends[edges], angles[edges], n_qubits)
+        gates += _rotate_parallel_edges(ends[edges], angles[edges], tilts[edges], n_qubits)
     return gates
 
 
 def _rotate_parallel_edges(
-    ends: NDArray[np.int64], angles: NDArray[np.float64], n_qubits: int
+    ends: NDArray[np.int64], angles: NDArray[np.float64], tilts: NDArray[np.float64], n_qubits: int
 ) -> list[Gate]:
     """Rotate edges whose two nodes all differ in the same bits.
 
@@ -100,25 +101,46 @@ def _rotate_parallel_edges(
     register = list(range(1, n_qubits + 1))
     mask = int(ends[0, 0] ^ ends[0, 1])
     differing = [wire for wire in register if mask >> (n_qubits - wire) & 1]
-    one_by_one = len(ends) * count_cnots([Gate("RZ", (0, *register), 1.0)])
-    # A table with m non-zero entries has at least 1/m of all its Walsh coefficients.
-    try_table = 2**n_qubits < len(ends) * one_by_one
+    tilted = np.abs(tilts) > NEGLIGIBLE_ANGLE
     options = []
-    for pivot in differing if try_table else differing[:1]:
+    for pivot in differing if _table_may_pay(len(ends), n_qubits) else differing[:1]:
         bit = 2 ** (n_qubits - pivot)
-        nodes = np.where(ends[:, 0] & bit, ends[:, 1], ends[:, 0])
+        backwards = ends[:, 0] & bit > 0
+        nodes = np.where(backwards, ends[:, 1], ends[:, 0])
         names = nodes // (2 * bit) * bit + nodes % bit
         others = [wire for wire in register if wire != pivot]
-        rotation = None
-        if try_table:
-            table = np.zeros((2 ** len(others), 2))
-            table[names, 1] = angles
-            rotation = multiplexed_rotation("RZ", table.ravel(), [*others, 0], pivot)
-        if rotation is None or count_cnots(rotation) >= one_by_one:
-            rotation = []
-            for name, angle in zip(names.tolist(), angles.tolist(), strict=True):
-                flips = [Gate("PauliX", (wire,)) for wire in wires_of(~name, others)]
-                rotation += conjugate(flips, [Gate("RZ", (*others, 0, pivot), angle)])
+        turns = np.where(backwards, -2 * tilts, 2 * tilts)
+        untilt = conjugate(
+            [Gate("RX", (pivot,), pi / 2)],
+            _rotate_where(names[tilted], turns[tilted], others, pivot),
+        )
+        rotation = _rotate_where(2 * names + 1, angles, [*others, 0], pivot)
         ladder = [Gate("CNOT", (pivot, wire)) for wire in differing if wire != pivot]
-        options.append(conjugate([*ladder, Gate("Hadamard", (pivot,))], rotation))
+        options.append(conjugate([*ladder, *untilt, Gate("Hadamard", (pivot,))], rotation))
     return min(options, key=count_cnots)
+
+
+def _rotate_where(
+    patterns: NDArray[np.int64], angles: NDArray[np.float64], controls: list[int], target: int
+) -> list[Gate]:
+    """Apply RZ by each angle where the controls hold its pattern, from a table or one by one."""
+    if _table_may_pay(len(patterns), len(controls)):
+        table = np.zeros(2 ** len(controls))
+        table[patterns] = angles
+        gates = multiplexed_rotation("RZ", table, controls, target)
+        if count_cnots(gates) < _one_by_one(len(patterns), len(controls)):
+            return gates
+    gates = []
+    for pattern, angle in zip(patterns.tolist(), angles.tolist(), strict=True):
+        flips = [Gate("PauliX", (wire,)) for wire in wires_of(~pattern, controls)]
+        gates += conjugate(flips, [Gate("RZ", (*controls, target), angle)])
+    return gates
+
+
+def _table_may_pay(n_rotations: int, n_controls: int) -> bool:
+    # A table with m non-zero entries has at least 1/m of all its Walsh coefficients.
+    return bool(2**n_controls < n_rotations * _one_by_one(n_rotations, n_controls))
+
+
+def _one_by_one(n_rotations: int, n_controls: int) -> int:
+    return n_rotations * count_cnots([Gate("RZ", tuple(range(n_controls + 1)), 1.0)])

@@ -37,6 +37,9 @@ class TrotterEvolution:
     components, so the error never touches the zero eigenspace. A colour that commutes with all the
     others is applied once for the whole time; if all do, the result is exact.
 
+    In the normalised form the fixed vectors are the components' square-rooted degrees, which takes
+    up to twice the gates, and the regularisation is one more colour, a diagonal.
+
     Attributes:
         order: 1, or an even number. Order 2 takes about twice the gates of order 1, and each
             further even order five times more.

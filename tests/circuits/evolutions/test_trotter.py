@@ -118,6 +118,47 @@ def test_the_zero_eigenspace_is_kept_and_nothing_joins_it(order, seed):
     assert np.sum(np.abs(np.linalg.eigvals(approximate) - 1) < 1e-6) == zero_space.shape[1]
 
 
+def normalized(laplacian, regularization=0.0):
+    weights = laplacian._weights()
+    return Laplacian.from_affinity(weights, normalized=True, regularization=regularization)
+
+
+@pytest.mark.parametrize("regularization", [0, 0.5])
+@pytest.mark.parametrize(("order", "steps"), [(1, 4), (2, 2)])
+@pytest.mark.parametrize(("n_nodes", "n_edges"), [(7, 4), (8, 14)])
+def test_the_normalised_form_converges_at_the_same_order(
+    n_nodes, n_edges, order, steps, regularization
+):
+    laplacian = normalized(random_graph(n_nodes, n_edges, 0), regularization)
+    coarse, fine = (error(TrotterEvolution(order, n), laplacian) for n in (steps, 2 * steps))
+    assert np.log2(coarse / fine) == pytest.approx(order, abs=0.3)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_normalised_form_keeps_its_zero_eigenspace(seed):
+    laplacian = normalized(random_graph(7, 3 + 3 * seed, seed))
+    zero_space = scipy.linalg.null_space(laplacian.padded().toarray())
+    kept = unitary(TrotterEvolution(), laplacian, 2) @ zero_space
+    np.testing.assert_allclose(kept, zero_space, atol=1e-12)
+
+
+@pytest.mark.parametrize("regularization", [0, 0.5])
+@pytest.mark.parametrize("power", [1, 2, 4])
+def test_a_normalised_graph_whose_terms_commute_is_exact(power, regularization):
+    for laplacian in from_edges(3, []), from_edges(5, [(0, 4), (1, 2)], [1, 0.3]):
+        assert error(TrotterEvolution(), normalized(laplacian, regularization), power) < 1e-11
+
+
+def test_tilted_edges_are_rotated_one_by_one_in_a_wide_register():
+    laplacian = normalized(from_edges(100, [(3, 98), (98, 64), (40, 3)], [1, 0.4, 0.8]))
+    states = np.vstack([np.zeros((128, 1)), np.sqrt(laplacian._normalization.masses)[:, None]])
+    states = np.pad(
+        states * np.isin(range(228), 128 + np.r_[3, 40, 64, 98])[:, None], [(0, 28), (0, 0)]
+    )
+    operators = TrotterEvolution().controlled_power(laplacian, 1, 0, range(1, 8))
+    np.testing.assert_allclose(apply(operators, states), states, atol=1e-11)
+
+
 def test_nothing_is_diagonalised_exponentiated_or_made_dense(monkeypatch):
     laplacian = random_graph(12, 20, 1)
 
