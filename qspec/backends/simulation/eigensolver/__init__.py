@@ -1,3 +1,4 @@
 """The lowest eigenpairs of a Laplacian, for the simulators. It uses `graph`."""
 
-from qspec.backends.simulation.eigensolver._solver import Eigenpairs, lowest_eigenpairs
+from qspec.backends.simulation.eigensolver._layout import Eigenpairs
+from qspec.backends.simulation.eigensolver._solver import approximate_inverse, lowest_eigenpairs

@@ -9,16 +9,12 @@ Vectors are rows throughout, so that each is contiguous and threads can share th
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from qspec._threads import map_in_threads
-from qspec.backends.simulation.eigensolver._multigrid import Multigrid, with_zero_sums
+from qspec.backends.simulation.eigensolver._multigrid import Multigrid
+from qspec.backends.simulation.eigensolver._problem import Problem
 
 # No residual can be told from zero below this, since the matrix has a norm of about 1.
 ROUNDING = 2e-15
@@ -26,71 +22,6 @@ _PATIENCE = 30
 
 # A Krylov space holds at most this many vectors of one eigenspace.
 KRYLOV_WIDTH = 4
-
-# Below this many stored entries, starting threads costs more than it saves.
-_THREADED_SIZE = 300_000
-
-
-@dataclass(frozen=True)
-class Problem:
-    """A Laplacian whose components are runs of consecutive nodes, of the given sizes.
-
-    Both forms are R⁻¹(K + ground·I)R⁻¹, where K is some graph's D − W and R holds the `roots`.
-    """
-
-    matrix: sparse.csr_array
-    sizes: np.ndarray
-    roots: np.ndarray
-    ground: float
-
-    @property
-    def n_null(self) -> int:
-        return 0 if self.ground else len(self.sizes)
-
-    @cached_property
-    def null(self) -> np.ndarray:
-        """The sum of the components' unit null vectors, if there is no ground."""
-        squares = np.add.reduceat(self.roots**2, np.cumsum(self.sizes) - self.sizes)
-        return self.roots / np.repeat(np.sqrt(squares), self.sizes)
-
-    def plain(self) -> sparse.csr_array:
-        """Return K."""
-        matrix = self.matrix
-        data = matrix.data * np.repeat(self.roots, np.diff(matrix.indptr))
-        data *= self.roots[matrix.indices]
-        return with_zero_sums(sparse.csr_array((data, matrix.indices, matrix.indptr), matrix.shape))
-
-    def deflate(self, rows: np.ndarray) -> None:
-        """Remove the null space from each row, in place."""
-        if self.n_null:
-            starts = np.cumsum(self.sizes) - self.sizes
-            for row in rows:
-                row -= self.null * np.repeat(np.add.reduceat(row * self.null, starts), self.sizes)
-
-    def apply(self, function: Callable[[np.ndarray], np.ndarray], rows: np.ndarray) -> np.ndarray:
-        """Apply a function of one vector to each row, on all cores if that pays."""
-        images = np.empty_like(rows)
-
-        def fill(index: int) -> None:
-            images[index] = function(rows[index])
-
-        self._share(fill, range(len(rows)))
-        return images
-
-    def precondition(self, inverse: Multigrid, rows: np.ndarray) -> np.ndarray:
-        """Apply the approximate inverse to each row."""
-        if not inverse.is_exact:
-            return self.apply(lambda row: self.roots * inverse.solve(self.roots * row), rows)
-        # Triangular solves take half the time per vector when they come several at once.
-        parts = np.array_split(rows, len(rows) // 12 + 1)
-        return self.roots * np.vstack(
-            self._share(lambda part: inverse.solve((self.roots * part).T).T, parts)
-        )
-
-    def _share(self, function: Callable[[Any], Any], jobs: Sequence[Any]) -> list[Any]:
-        if self.matrix.nnz < _THREADED_SIZE:
-            return [function(job) for job in jobs]
-        return map_in_threads(function, jobs)
 
 
 @dataclass(frozen=True)

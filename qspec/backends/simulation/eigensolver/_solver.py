@@ -2,32 +2,35 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.sparse.csgraph import connected_components
 
 from qspec._errors import ConvergenceError
 from qspec._limits import require_memory
+from qspec._progress import stage
 from qspec.backends.simulation.eigensolver._iteration import (
     KRYLOV_WIDTH,
     ROUNDING,
     Block,
-    Problem,
     iterate,
     krylov_start,
     random_rows,
 )
+from qspec.backends.simulation.eigensolver._layout import (
+    Eigenpairs,
+    Layout,
+    layout_of,
+    per_laplacian,
+)
 from qspec.backends.simulation.eigensolver._multigrid import (
     Multigrid,
-    banded_order,
     elimination_cost,
-    reordered,
 )
+from qspec.backends.simulation.eigensolver._problem import Problem
 from qspec.graph import NORMALIZED_SCALE, Laplacian
 
 # Relative residuals. An eigenvalue's relative error is about the square of its residual.
@@ -45,27 +48,10 @@ _FLOPS_PER_ENTRY = 1_000
 _MOST_FLOPS = 1e11
 _LAST_RESORT_NODES = 5_000
 
-_DENSE_COMPONENTS = 1_000
-_DENSE_ENTRIES = 50_000_000
 
-
-@dataclass(frozen=True)
-class Eigenpairs:
-    """The low end of a spectrum.
-
-    Attributes:
-        values: Ascending, with an exact zero for each null vector.
-        vectors: Orthonormal columns. Each null vector lies on one connected component. A sparse
-            array if there are too many components to hold densely.
-        floor: A lower bound on every eigenvalue left out; infinite if none is.
-    """
-
-    values: np.ndarray
-    vectors: Any
-    floor: float
-
-
-def lowest_eigenpairs(laplacian: Laplacian, count: int, accurate: int | None = None) -> Eigenpairs:
+def lowest_eigenpairs(
+    laplacian: Laplacian, count: int, accurate: int | None = None, *, tolerance: float = _TIGHT
+) -> Eigenpairs:
     """Return at least the `count` lowest eigenpairs, and always the whole null space.
 
     Args:
@@ -74,59 +60,79 @@ def lowest_eigenpairs(laplacian: Laplacian, count: int, accurate: int | None = N
             small graph returns all that it has.
         accurate: How many of them must be converged; by default all. The others have values good
             to about 1%, and vectors that may mix with those of nearby values.
+        tolerance: The relative residual at which a pair counts as converged.
 
     Raises:
         ConvergenceError: If the pairs cannot be found in a bounded number of steps.
     """
-    if (solver := _SOLVERS.get(laplacian)) is None:
-        solver = _SOLVERS[laplacian] = _Solver(laplacian)
-    return solver.lowest(count, count if accurate is None else min(accurate, count))
+    accurate = count if accurate is None else min(accurate, count)
+    return _solver_of(laplacian).lowest(count, accurate, tolerance)
+
+
+def approximate_inverse(laplacian: Laplacian) -> Callable[[np.ndarray], np.ndarray]:
+    """Return a symmetric, positive map of columns that is close to L's pseudo-inverse."""
+    solver = _solver_of(laplacian)
+    layout, problem = solver.layout, solver.problem
+
+    def solve(columns: np.ndarray) -> np.ndarray:
+        images = columns.astype(float)
+        images[layout.isolated] *= 1 / NORMALIZED_SCALE if laplacian.normalized else 0
+        if len(layout.order):
+            rows = np.ascontiguousarray(images[layout.order].T)
+            problem.deflate(rows)
+            rows = problem.precondition(solver.inverse, rows)
+            problem.deflate(rows)
+            images[layout.order] = rows.T
+        return images
+
+    return solve
+
+
+@per_laplacian
+def _solver_of(laplacian: Laplacian) -> _Solver:
+    return _Solver(layout_of(laplacian))
 
 
 @dataclass(frozen=True)
 class _Progress:
-    """A block whose first `tight` pairs are converged and whose first `rough` are located."""
+    """A block, and the tolerance that each of its first pairs has met; all 0 if it is exact."""
 
     block: Block
-    tight: int
-    rough: int
+    tolerances: np.ndarray
 
 
 class _Solver:
     """One graph's eigenproblem. It counts pairs above the null space, on nodes that have edges."""
 
-    def __init__(self, laplacian: Laplacian) -> None:
-        self.n_nodes = laplacian.n_nodes
-        self.order, self.problem = _arranged(laplacian)
-        self.isolated = np.flatnonzero(np.bincount(self.order, minlength=self.n_nodes) == 0)
-        self.isolated_value = NORMALIZED_SCALE if laplacian.normalized else 0.0
-        self.n_null = self.problem.n_null + (0 if laplacian.normalized else len(self.isolated))
-        self.rank = len(self.order) - self.problem.n_null
-        self.progress = _Progress(Block(np.empty(0), np.empty((0, len(self.order))), True), 0, 0)
+    def __init__(self, layout: Layout) -> None:
+        self.layout, self.problem = layout, layout.problem
+        self.rank = len(layout.order) - self.problem.n_null
+        nothing = np.empty(0)
+        self.progress = _Progress(Block(nothing, np.empty((0, len(layout.order))), True), nothing)
         self.latest: Eigenpairs | None = None
 
-    def lowest(self, count: int, accurate: int) -> Eigenpairs:
-        wanted = int(np.clip(count - self.n_null, 0, self.rank))
-        tight = int(np.clip(accurate - self.n_null, 0, self.rank))
+    def lowest(self, count: int, accurate: int, tolerance: float) -> Eigenpairs:
+        n_null, met = self.layout.n_null, self.progress.tolerances
         # One pair more than is returned gives the floor.
-        rough = min(wanted + 1, self.rank)
-        known = self.progress
-        if tight > known.tight or rough > known.rough:
-            self.progress = self._extend(max(tight, known.tight), max(rough, known.rough))
-            self.latest = None
+        rough = min(max(count - n_null, 0) + 1, self.rank)
+        asked = np.full(max(rough, len(met)), _ROUGH)
+        asked[-1:] = _FLOOR
+        asked[: max(accurate - n_null, 0)] = tolerance
+        if len(asked) > len(met) or (asked < met).any():
+            asked[: len(met)] = np.minimum(asked[: len(met)], met)
+            with stage("eigenvectors"):
+                self.progress, self.latest = self._extend(asked), None
         if self.latest is None:
             self.latest = self._assemble()
         return self.latest
 
-    def _extend(self, tight: int, rough: int) -> _Progress:
-        problem, n_nodes = self.problem, len(self.order)
+    def _extend(self, tolerances: np.ndarray) -> _Progress:
+        problem, n_nodes, rough = self.problem, len(self.layout.order), len(tolerances)
         width = rough + 2 + rough // 10
-        tolerances = np.full(rough, _ROUGH)
-        tolerances[-1], tolerances[:tight] = _FLOOR, _TIGHT
         rows = self.progress.block.rows
         for attempt in range(3):
             if n_nodes <= 300 + 15 * width or (attempt == 2 and n_nodes <= _LAST_RESORT_NODES):
-                return _Progress(_diagonalize(problem), self.rank, self.rank)
+                return _Progress(_diagonalize(problem), np.zeros(self.rank))
             _require_floats(8 * width * n_nodes, rough, n_nodes)
             if attempt == 1 or (width >= _MANY_PAIRS and self.inverse.is_nearly_planar):
                 self._factorize_if_affordable()
@@ -138,13 +144,13 @@ class _Solver:
             steps = range(_LEAST_STEPS if len(fresh) else 0, _MAX_STEPS)
             block = iterate(problem, self.inverse, np.vstack([rows, fresh]), tolerances, steps)
             if block.converged:
-                located = not tight and block.values[0] > 1000 * ROUNDING
-                return _Progress(block if located else _sharpened(problem, block), tight, rough)
+                located = tolerances[0] >= _FLOOR and block.values[0] > 1000 * ROUNDING
+                return _Progress(block if located else _sharpened(problem, block), tolerances)
             # The last pair wanted may lie in a tight cluster, which a wider block spans.
             rows, width = block.rows, len(block.rows) + 16 * (attempt + 1)
         raise ConvergenceError(
-            f"The lowest {self.n_null + rough} eigenvalues of this graph did not converge in "
-            f"{3 * _MAX_STEPS} steps: they lie too close to the next ones to be told apart. Ask "
+            f"The lowest {self.layout.n_null + rough} eigenvalues of this graph did not converge "
+            f"in {3 * _MAX_STEPS} steps: they lie too close to the next ones to be told apart. Ask "
             "for fewer clusters or a lower threshold, or change n_neighbors or the affinities."
         )
 
@@ -169,65 +175,13 @@ class _Solver:
         return Multigrid.build(problem.plain(), problem.roots**2, problem.ground, budget)
 
     def _assemble(self) -> Eigenpairs:
-        kept = self.rank if self.progress.tight == self.rank else self.progress.rough - 1
-        block, problem, floor = self.progress.block, self.problem, np.inf
-        if kept < self.rank:
+        block, met = self.progress.block, self.progress.tolerances
+        kept, floor = self.rank, np.inf
+        if met.any():
+            kept = len(met) - 1
             floor = (1 - _FLOOR_MARGIN) * block.values[kept] - ROUNDING
-            floor = max(float(floor), _least_possible(problem))
-        isolated = self.isolated
-        if len(isolated) and max(floor, block.values[:kept].max(initial=0)) < self.isolated_value:
-            isolated = isolated[:0]
-
-        # The pairs known in closed form come first, in the order of their first nodes.
-        nodes, heights, firsts = isolated, np.ones(len(isolated)), isolated
-        values = np.full(len(isolated), self.isolated_value)
-        if problem.n_null:
-            leaders = np.minimum.reduceat(self.order, np.cumsum(problem.sizes) - problem.sizes)
-            nodes, heights = np.r_[nodes, self.order], np.r_[heights, problem.null]
-            firsts = np.r_[firsts, leaders]
-            values = np.r_[values, np.zeros(problem.n_null)]
-        pair_of_node = np.arange(len(firsts)).repeat(
-            np.r_[np.ones(len(isolated), int), problem.sizes[: problem.n_null]]
-        )
-        n_known, values = len(values), np.r_[values, block.values[:kept]]
-        ranking = np.lexsort((np.r_[firsts, self.n_nodes + np.arange(kept)], values))
-        columns, shape = np.argsort(ranking), (self.n_nodes, len(values))
-
-        vectors: Any
-        if n_known > _DENSE_COMPONENTS or n_known * self.n_nodes > _DENSE_ENTRIES:
-            rest = sparse.coo_array(block.rows[:kept])
-            places = (
-                np.r_[nodes, self.order[rest.col]],
-                columns[np.r_[pair_of_node, n_known + rest.row]],
-            )
-            vectors = sparse.csr_array((np.r_[heights, rest.data], places), shape)
-        else:
-            vectors = np.zeros(shape)
-            vectors[nodes, columns[pair_of_node]] = heights
-            vectors[np.ix_(self.order, columns[n_known:])] = block.rows[:kept].T
-        return Eigenpairs(values[ranking], vectors, floor)
-
-
-_SOLVERS: WeakKeyDictionary[Laplacian, _Solver] = WeakKeyDictionary()
-
-
-def _arranged(laplacian: Laplacian) -> tuple[np.ndarray, Problem]:
-    """List the nodes that have edges, banded and with each component in one run."""
-    matrix = laplacian.matrix
-    if not matrix.data.all():
-        matrix = matrix.copy()
-        matrix.eliminate_zeros()
-    order = banded_order(matrix)
-    matrix = reordered(matrix, order)
-    # The two kinds of component agree on a symmetric matrix, and this one needs no transpose.
-    labels = connected_components(matrix, connection="strong")[1]
-    if (np.diff(labels) < 0).any():
-        grouped = np.argsort(labels, kind="stable")
-        order, matrix = order[grouped], reordered(matrix, grouped)
-    roots, ground = np.ones(len(order)), 0.0
-    if (form := laplacian._normalization) is not None:
-        roots, ground = np.sqrt(form.masses[order]), NORMALIZED_SCALE * form.tau
-    return order, Problem(matrix, np.bincount(labels), roots, ground)
+            floor = max(float(floor), _least_possible(self.problem))
+        return self.layout.eigenpairs(block.values[:kept], block.rows[:kept].T, floor)
 
 
 def _diagonalize(problem: Problem) -> Block:
@@ -257,11 +211,10 @@ def _sharpened(problem: Problem, block: Block) -> Block:
     """
     values, rows = block.values, block.rows
     small = int(np.searchsorted(values, 1e-5))
-    if not small:
-        return block
-    edges = sparse.triu(problem.plain(), 1, format="coo")
-    roots = np.sqrt(-edges.data)
-    while small:
+    if small and problem.sums_exactly:
+        edges = sparse.triu(problem.plain(), 1, format="coo")
+        roots = np.sqrt(-edges.data)
+    while small and problem.sums_exactly:
         columns = np.ascontiguousarray((rows[:small] / problem.roots).T)
         energy = problem.ground * (columns.T @ columns)
         step = max(2**16 // small, 256)
@@ -281,6 +234,7 @@ def _least_possible(problem: Problem) -> float:
     """Bound the first eigenvalue above zero by that of a path made of the weakest edge."""
     weakest = np.abs(problem.matrix.data).min() * problem.roots.min() ** 2
     least = problem.ground or 4 * weakest / float(problem.sizes.max()) ** 2
+    least *= problem.sums_exactly
     return float(max(least / problem.roots.max() ** 2, np.nextafter(0, 1)))
 
 

@@ -10,7 +10,7 @@ from sklearn.neighbors import kneighbors_graph
 
 from qspec._errors import ConvergenceError
 from qspec.backends.simulation.eigensolver import _solver as _eigensolver
-from qspec.backends.simulation.eigensolver._solver import lowest_eigenpairs
+from qspec.backends.simulation.eigensolver._solver import approximate_inverse, lowest_eigenpairs
 from qspec.graph import Laplacian
 
 
@@ -234,3 +234,11 @@ def test_failure_to_converge_falls_back_on_lapack_or_is_an_error(monkeypatch):
 def test_a_spectrum_that_cannot_fit_is_refused():
     with pytest.raises(MemoryError, match="eigenpairs on 500,000 points"):
         lowest_eigenpairs(Laplacian.from_affinity(path(500_000)), 500_000)
+
+
+@pytest.mark.parametrize("form", [{}, {"normalized": True, "regularization": 0.01}], ids=str)
+def test_the_approximate_inverse_undoes_the_matrix_off_its_null_space(form):
+    laplacian = Laplacian.from_affinity(GRAPHS["isolated nodes"](), **form)
+    images = laplacian.matrix @ np.random.default_rng(0).normal(size=(laplacian.n_nodes, 3))
+    solved = approximate_inverse(laplacian)(images)
+    np.testing.assert_allclose(laplacian.matrix @ solved, images, atol=1e-9)

@@ -1,0 +1,156 @@
+"""The order in which the solvers take a graph's nodes, and the way back to its own."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import wraps
+from typing import Any, TypeVar
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from qspec.backends.simulation.eigensolver._multigrid import banded_order, reordered
+from qspec.backends.simulation.eigensolver._problem import Problem
+from qspec.graph import NORMALIZED_SCALE, Laplacian
+
+Work = TypeVar("Work")
+
+_DENSE_COMPONENTS = 1_000
+_DENSE_ENTRIES = 50_000_000
+
+
+@dataclass(frozen=True)
+class Eigenpairs:
+    """The low end of a spectrum.
+
+    Attributes:
+        values: Ascending, with an exact zero for each null vector.
+        vectors: Orthonormal columns. Each null vector lies on one connected component. A sparse
+            array if there are too many components to hold densely, and None if only the values
+            were asked for.
+        floor: A lower bound on every eigenvalue left out; infinite if none is.
+        drifts: For each vector, a bound on the sine of its angle to the space of the true ones.
+            None if the vectors were converged instead.
+    """
+
+    values: np.ndarray
+    vectors: Any
+    floor: float
+    drifts: np.ndarray | None = None
+
+
+def per_laplacian(build: Callable[[Laplacian], Work]) -> Callable[[Laplacian], Work]:
+    """Keep a function's result for as long as its Laplacian lives. It must not refer to it."""
+    kept: WeakKeyDictionary[Laplacian, Work] = WeakKeyDictionary()
+
+    @wraps(build)
+    def cached(laplacian: Laplacian) -> Work:
+        if laplacian not in kept:
+            kept[laplacian] = build(laplacian)
+        return kept[laplacian]
+
+    return cached
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A graph split into a `Problem` and the nodes without edges.
+
+    Attributes:
+        order: The problem's nodes, by their numbers in the graph.
+        isolated: The other nodes. Each is an eigenvector by itself.
+        isolated_values: Their eigenvalues.
+    """
+
+    problem: Problem
+    order: np.ndarray
+    isolated: np.ndarray
+    isolated_values: np.ndarray
+
+    @property
+    def n_null(self) -> int:
+        return self.problem.n_null + int(np.count_nonzero(self.isolated_values == 0))
+
+    def eigenpairs(
+        self, values: np.ndarray, columns: Any, floor: float, drifts: np.ndarray | None = None
+    ) -> Eigenpairs:
+        """Add the pairs that are known without solving to the problem's lowest others.
+
+        Args:
+            values: In any order, as are the `drifts`.
+            columns: Their vectors on the problem's nodes, dense or sparse, or None.
+            floor: A lower bound on the problem's other eigenvalues.
+            drifts: See `Eigenpairs`.
+        """
+        problem = self.problem
+        low = self.isolated_values <= max(floor, values.max(initial=0))
+        # Among equal values, the known pairs come in the order of their first nodes.
+        firsts = self.isolated[low]
+        if problem.n_null:
+            firsts = np.r_[firsts, np.minimum.reduceat(self.order, problem.starts)]
+        n_known, n_nodes = len(firsts), len(self.order) + len(self.isolated)
+        values = np.r_[self.isolated_values[low], np.zeros(problem.n_null), values]
+        ranking = np.lexsort((np.r_[firsts, np.full(len(values) - n_known, n_nodes)], values))
+        if drifts is not None:
+            drifts = np.r_[np.zeros(n_known), drifts][ranking]
+        if columns is not None:
+            columns = self._vectors(self.isolated[low], columns, np.argsort(ranking))
+        return Eigenpairs(values[ranking], columns, floor, drifts)
+
+    def _vectors(self, isolated: np.ndarray, found: Any, places: np.ndarray) -> Any:
+        """Put the isolated nodes' vectors, the null vectors and those found in their places."""
+        problem, shape = self.problem, (len(self.order) + len(self.isolated), len(places))
+        nodes, heights, pairs = isolated, np.ones(len(isolated)), np.arange(len(isolated))
+        if problem.n_null:
+            nodes, heights = np.r_[nodes, self.order], np.r_[heights, problem.null]
+            pairs = np.r_[pairs, len(isolated) + np.arange(problem.n_null).repeat(problem.sizes)]
+        n_known = len(isolated) + problem.n_null
+
+        if sparse.issparse(found) or is_wide(n_known, shape[0]):
+            found = sparse.coo_array(found)
+            where = np.r_[nodes, self.order[found.row]], places[np.r_[pairs, n_known + found.col]]
+            return sparse.csr_array((np.r_[heights, found.data], where), shape)
+        vectors = np.zeros(shape)
+        vectors[nodes, places[pairs]] = heights
+        targets = places[n_known:]
+        if (np.diff(targets) == 1).all() and len(targets):
+            # Whole runs are copied several times as fast as single entries.
+            vectors[self.order, targets[0] : targets[-1] + 1] = found
+        else:
+            vectors[np.ix_(self.order, targets)] = found
+        return vectors
+
+
+def is_wide(n_vectors: int, n_nodes: int) -> bool:
+    """Say whether so many vectors, each on one component, should be held sparsely."""
+    return n_vectors > _DENSE_COMPONENTS or n_vectors * n_nodes > _DENSE_ENTRIES
+
+
+@per_laplacian
+def layout_of(laplacian: Laplacian) -> Layout:
+    """List the nodes that have edges, banded and with each component in one run."""
+    matrix = laplacian.matrix
+    if not matrix.data.all():
+        matrix = matrix.copy()
+        matrix.eliminate_zeros()
+    order = banded_order(matrix)
+    matrix = reordered(matrix, order)
+    # The two kinds of component agree on a symmetric matrix, and this one needs no transpose.
+    labels = connected_components(matrix, connection="strong")[1]
+    sizes = np.bincount(labels)
+    by_size = np.argsort(-sizes, kind="stable")
+    labels = np.argsort(by_size)[labels]
+    if (np.diff(labels) < 0).any():
+        grouped = np.argsort(labels, kind="stable")
+        order, matrix = order[grouped], reordered(matrix, grouped)
+
+    problem = Problem(matrix, sizes[by_size], np.ones(len(order)), 0.0)
+    if (form := laplacian._normalization) is not None:
+        roots, ground = np.sqrt(form.masses[order]), NORMALIZED_SCALE * form.tau
+        problem = Problem(matrix, problem.sizes, roots, ground, not form.rounded)
+    isolated = np.flatnonzero(np.bincount(order, minlength=laplacian.n_nodes) == 0)
+    values = laplacian.matrix.diagonal()[isolated] if len(isolated) else np.empty(0)
+    return Layout(problem, order, isolated, values)

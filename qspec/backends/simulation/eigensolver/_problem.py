@@ -1,0 +1,94 @@
+"""A Laplacian as the solvers see it: only nodes that have edges, and vectors as rows."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from qspec._threads import map_in_threads
+from qspec.backends.simulation.eigensolver._multigrid import Multigrid, with_zero_sums
+
+# Below this many stored entries, starting threads costs more than it saves.
+_THREADED_SIZE = 300_000
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A Laplacian whose components are runs of consecutive nodes, the largest first.
+
+    Both forms are R⁻¹(K + ground·I)R⁻¹, where K is some graph's D − W and R holds the `roots`.
+
+    Attributes:
+        sizes: The number of nodes in each component.
+        sums_exactly: False if the entries were rounded, so that the form only nearly holds.
+    """
+
+    matrix: sparse.csr_array
+    sizes: np.ndarray
+    roots: np.ndarray
+    ground: float
+    sums_exactly: bool = True
+
+    @property
+    def n_null(self) -> int:
+        return 0 if self.ground else len(self.sizes)
+
+    @property
+    def starts(self) -> np.ndarray:
+        """The first node of each component."""
+        return np.cumsum(self.sizes) - self.sizes
+
+    @cached_property
+    def null(self) -> np.ndarray:
+        """The sum of the components' unit null vectors, if there is no ground."""
+        squares = np.add.reduceat(self.roots**2, self.starts)
+        return (self.roots / np.repeat(np.sqrt(squares), self.sizes)).astype(self.matrix.dtype)
+
+    def plain(self) -> sparse.csr_array:
+        """Return K."""
+        matrix = self.matrix
+        if (self.roots == 1).all() and not self.ground:
+            return matrix
+        data = matrix.data * np.repeat(self.roots, np.diff(matrix.indptr))
+        data *= self.roots[matrix.indices]
+        return with_zero_sums(sparse.csr_array((data, matrix.indices, matrix.indptr), matrix.shape))
+
+    def deflate(self, rows: np.ndarray) -> None:
+        """Remove the null space from each row, in place."""
+        if not self.n_null:
+            return
+        starts = self.starts
+        # A few rows at a time stay in the cache.
+        step = max(2**16 // rows.shape[1], 1)
+        for part in (rows[first : first + step] for first in range(0, len(rows), step)):
+            shares = np.add.reduceat(part * self.null, starts, axis=1)
+            part -= self.null * np.repeat(shares, self.sizes, axis=1)
+
+    def apply(self, function: Callable[[np.ndarray], np.ndarray], rows: np.ndarray) -> np.ndarray:
+        """Apply a function of one vector to each row, on all cores if that pays."""
+        images = np.empty_like(rows)
+
+        def fill(index: int) -> None:
+            images[index] = function(rows[index])
+
+        self._share(fill, range(len(rows)))
+        return images
+
+    def precondition(self, inverse: Multigrid, rows: np.ndarray) -> np.ndarray:
+        """Apply an approximate inverse of the matrix to each row, given one of K + ground·I."""
+        roots = self.roots
+        if not inverse.is_exact:
+            return self.apply(lambda row: roots * inverse.solve(roots * row), rows)
+        # Triangular solves take half the time per vector when they come several at once.
+        parts = np.array_split(rows, len(rows) // 12 + 1)
+        return np.vstack(self._share(lambda part: roots * inverse.solve((roots * part).T).T, parts))
+
+    def _share(self, function: Callable[[Any], Any], jobs: Sequence[Any]) -> list[Any]:
+        if self.matrix.nnz < _THREADED_SIZE:
+            return [function(job) for job in jobs]
+        return map_in_threads(function, jobs)
