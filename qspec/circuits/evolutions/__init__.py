@@ -1,7 +1,14 @@
 """The unitaries whose phase is estimated, and their synthesis into gates. It uses `graph`."""
 
 from qspec.circuits.evolutions._exact import EXACT, ExactEvolution, split_unitary
-from qspec.circuits.evolutions._interface import Evolution
+from qspec.circuits.evolutions._interface import (
+    LINEAR,
+    Encoding,
+    Evolution,
+    PhaseScale,
+    encoding_of,
+    has_known_spectrum,
+)
 from qspec.circuits.evolutions._synthesis import (
     NEGLIGIBLE_ANGLE,
     Gate,
@@ -15,6 +22,14 @@ from qspec.circuits.evolutions._synthesis import (
     to_operators,
 )
 from qspec.circuits.evolutions._trotter import TrotterEvolution, product_formula, trotter_segments
+from qspec.circuits.evolutions.walk import (
+    LookUp,
+    WalkEvolution,
+    WalkLayout,
+    WalkScale,
+    walk_layout,
+    walk_rate,
+)
 
 # The names that `evolution=` takes.
 EVOLUTIONS: dict[str, type[Evolution]] = {"exact": ExactEvolution, "trotter": TrotterEvolution}

@@ -28,6 +28,10 @@ class ExactEvolution:
         unitary = (vectors * np.exp(2j * np.pi * (values * power % 1))) @ vectors.T
         return [qp.ControlledQubitUnitary(unitary, wires=[control, *wires])]
 
+    def encoded_laplacian(self, laplacian: Laplacian) -> Laplacian:
+        """Return the Laplacian itself, since U has no error."""
+        return laplacian
+
 
 EXACT = ExactEvolution()
 

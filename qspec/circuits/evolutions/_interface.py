@@ -1,22 +1,92 @@
-"""What phase estimation asks of an evolution."""
+"""What phase estimation asks of an evolution, and what else an evolution may tell of itself."""
 
 from __future__ import annotations
 
 from collections.abc import Hashable
-from typing import Protocol, runtime_checkable
+from dataclasses import dataclass
+from typing import Any, ClassVar, Protocol, runtime_checkable
 
+import numpy as np
+from numpy.typing import ArrayLike
 from pennylane.operation import Operator
 
+from qspec._arrays import Floats
 from qspec.circuits._block import Wires
 from qspec.graph import Laplacian
 
 
 @runtime_checkable
 class Evolution(Protocol):
-    """A way to apply U = e^{2πiL}. It must be hashable, with a repr that names its settings."""
+    """A way to apply U = e^{2πiL}. It must be hashable, with a repr that names its settings.
+
+    Only `controlled_power` is required. Two more methods are used if they are there:
+
+    - `encoding(laplacian)` returns an :class:`Encoding`, for a U that needs more wires or whose
+      phases are not the eigenvalues themselves.
+    - `encoded_laplacian(laplacian)` returns the Laplacian whose eigenvalues give U's phases exactly.
+      The rewrite and `qspec.spectral` then run the evolution without its gates.
+    """
 
     def controlled_power(
         self, laplacian: Laplacian, power: int, control: Hashable, wires: Wires
     ) -> list[Operator]:
         """Return the gates of U to the given power on `wires`, controlled by `control`."""
         ...
+
+
+@dataclass(frozen=True)
+class PhaseScale:
+    """The map between L's eigenvalues and U's phases, in turns. This one is e^{2πiL}'s: identity.
+
+    Another is a frozen dataclass that overrides both methods, with a map that rises from 0.
+
+    Attributes:
+        two_sided: Whether an eigenvalue has the phases +θ and −θ, with equal weight. The map then
+            gives θ, which is at most ½.
+    """
+
+    two_sided: ClassVar[bool] = False
+
+    def phases(self, values: ArrayLike) -> Floats:
+        """Return the phase of each eigenvalue."""
+        return np.asarray(values, dtype=float)
+
+    def values(self, phases: ArrayLike) -> Floats:
+        """Return the eigenvalue of each phase."""
+        return np.asarray(phases, dtype=float)
+
+
+LINEAR = PhaseScale()
+
+
+@dataclass(frozen=True)
+class Encoding:
+    """How an evolution holds one graph. Basis states that name no node must have the phase ½.
+
+    `controlled_power` gets the eigenstate register, then the coin, then the work wires.
+
+    Attributes:
+        coin_qubits: Wires that start at 0 and may stay entangled with the eigenstate register.
+        work_qubits: Wires that every controlled power takes at 0 and leaves at 0.
+        scale: The map between eigenvalues and phases.
+    """
+
+    coin_qubits: int = 0
+    work_qubits: int = 0
+    scale: PhaseScale = LINEAR
+
+
+def encoding_of(evolution: Any, laplacian: Laplacian) -> Encoding:
+    """Return the evolution's encoding of the graph, which by default is that of e^{2πiL}."""
+    return evolution.encoding(laplacian) if hasattr(evolution, "encoding") else Encoding()
+
+
+def has_known_spectrum(evolution: Evolution) -> bool:
+    """Return whether `encoded_laplacian` vouches for the gates.
+
+    A subclass that changes the gates does not inherit that promise.
+    """
+    for owner in type(evolution).__mro__:
+        if "encoded_laplacian" in vars(owner) or "controlled_power" in vars(owner):
+            return "encoded_laplacian" in vars(owner)
+    return False
