@@ -19,7 +19,7 @@ from qspec.backends.simulation import (
     require_state_vector,
     rewritten_qubits,
 )
-from qspec.circuits import Evolution, ExactEvolution
+from qspec.circuits import Evolution, ExactEvolution, encoding_of, has_known_spectrum
 from qspec.graph import Laplacian
 
 LIGHTNING = "lightning.qubit"
@@ -46,7 +46,7 @@ class DeviceChoice:
         self, device: str | Device, rewrite: bool, evolution: Evolution, rng: np.random.Generator
     ) -> None:
         self._request, self._rng = device, rng
-        self._exact = type(evolution) is ExactEvolution
+        self._evolution = evolution
         self._automatic = isinstance(device, str) and device == "auto"
         self._opened: dict[tuple[str, int], Device] = {}
         name = device if isinstance(device, str) else device_name(device)
@@ -54,7 +54,7 @@ class DeviceChoice:
         if self.name == SpectralDevice.name:
             self.way = Way.CLOSED_FORM
         elif self.name.startswith("lightning."):
-            self.way = Way.REWRITTEN if rewrite and self._exact else Way.AS_DRAWN
+            self.way = Way.REWRITTEN if rewrite and has_known_spectrum(evolution) else Way.AS_DRAWN
         else:
             self.way = Way.AS_DRAWN if self.name == "default.qubit" else Way.COMPILED
 
@@ -75,17 +75,19 @@ class DeviceChoice:
 
     def precisions(self, laplacian: Laplacian, sampled: bool) -> range:
         """Return the widths of phase register to try, from the first to the cap."""
-        width = laplacian.n_qubits
-        first = width + 3  # the paper's choice
-        if not self._exact or (self.gate_by_gate and sampled):
-            return range(1, width + 6)
+        width, scale = laplacian.n_qubits, encoding_of(self._evolution, laplacian).scale
+        first = scale.qubits_like(width + 3)  # the paper's choice
+        # Only the exact evolution takes a high power in as few gates as a low one.
+        if self.gate_by_gate and (sampled or type(self._evolution) is not ExactEvolution):
+            return range(1, scale.qubits_like(width + 5) + 1)
         if self.gate_by_gate:
             cap = min(PATIENT_QUBITS - 2 - 2 * width, width + 8)
         elif self.way is Way.REWRITTEN and not self._automatic:
             cap = min(PATIENT_QUBITS - width, width + 12)
         elif laplacian.n_nodes > ALWAYS_WHOLE_NODES:
             # Below this, the many eigenvectors that are never computed could leak too much.
-            return range(min(2 * width + 6, MAX_PHASE_QUBITS), MAX_PHASE_QUBITS + 1)
+            least = width + scale.qubits_like(width + 6)
+            return range(min(least, MAX_PHASE_QUBITS), MAX_PHASE_QUBITS + 1)
         else:
             cap = MAX_PHASE_QUBITS
         return range(1 if sampled else first, max(first, cap) + 1)

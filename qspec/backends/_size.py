@@ -20,16 +20,18 @@ def require_few_gates(tape: QuantumScript, compiled: bool) -> None:
     """Refuse a circuit that would decompose into too many gates, and warn of a slow one."""
     estimation = next(op for op in tape.operations if isinstance(op, PhaseEstimation))
     laplacian, evolution = (estimation.hyperparameters[key] for key in ("laplacian", "evolution"))
-    phase_qubits = len(estimation.wires) - laplacian.n_qubits
+    phase_qubits = len(estimation._phase)
     per_estimation = phase_qubits**2
     if type(evolution) is not ExactEvolution:
-        control, *wires = range(laplacian.n_qubits + 1)
+        control, *wires = estimation.wires[phase_qubits - 1 :]
+        # Even powers are compared, since a walk takes its steps two powers at a time.
         with qp.QueuingManager.stop_recording():
-            once, twice = (
+            two, four = (
                 len(evolution.controlled_power(laplacian, power, control, wires))
-                for power in (1, 2)
+                for power in (2, 4)
             )
-        per_estimation += once * phase_qubits + max(twice - once, 0) * (2**phase_qubits - 1)
+        each = max(four - two, 0) // 2
+        per_estimation += (two - each) * phase_qubits + each * (2**phase_qubits - 1)
     elif compiled:
         # A dense matrix takes about one gate for each of its entries.
         per_estimation += phase_qubits * 4 ** (laplacian.n_qubits + 1)
@@ -48,7 +50,7 @@ def require_few_gates(tape: QuantumScript, compiled: bool) -> None:
     if gates > _SLOW_GATES or len(tape.wires) > _SLOW_QUBITS:
         warnings.warn(
             f"Circuits of {len(tape.wires)} qubits run gate by gate here, which can take many "
-            'minutes. With the exact evolution, device="auto" and its rewrite give the same '
+            'minutes. Except with Trotter evolution, device="auto" and its rewrite give the same '
             "results quickly; qspec.resources costs a circuit without running it.",
             RuntimeWarning,
             stacklevel=2,

@@ -89,7 +89,7 @@ class TrainableOverlap:
         if not self._runner.shots:
             tapes = [self._tape(angles, self._hit) for angles in batch]
             return np.array(self._runner.run_as_drawn(tapes, _STAGE)) / self._acceptance
-        tally = _RotatedOverlapMP(self._registers.wires, **self._circuit._marking)
+        tally = _RotatedOverlapMP(self._registers._paper, **self._circuit._marking)
         tapes = [self._tape(angles, tally) for angles in batch]
         _, accepted, hits = np.transpose(self._runner.run_as_drawn(tapes, _STAGE))
         if not accepted.any():
@@ -134,7 +134,7 @@ class TrainableOverlap:
         wanted[marked, :reading, : self._laplacian.n_nodes] = 1
         # Lightning's adjoint method takes a sparse matrix, but no projector.
         matrix = sparse.csr_matrix(sparse.diags(wanted.ravel()))
-        return qp.expval(qp.SparseHamiltonian(matrix, self._registers.wires))
+        return qp.expval(qp.SparseHamiltonian(matrix, self._registers._paper))
 
 
 class _RotatedOverlapMP(OverlapMP):

@@ -36,28 +36,41 @@ from qspec.circuits._readings import (
 )
 from qspec.circuits._registers import Registers
 from qspec.circuits._taper import Taper
+from qspec.circuits._two_sided_dial import dial_from
 from qspec.circuits._window import FLAT, Window, checked_window
 from qspec.circuits.evolutions import (
     EVOLUTIONS,
+    LINEAR,
     NEGLIGIBLE_ANGLE,
+    Encoding,
     Evolution,
     ExactEvolution,
     Gate,
+    LookUp,
+    PhaseScale,
     TrotterEvolution,
+    WalkEvolution,
+    WalkLayout,
+    WalkScale,
     conjugate,
     count_cnots,
     diagonal,
+    encoding_of,
     expand,
+    has_known_spectrum,
     inverse,
     parity_walk,
     product_formula,
     split_unitary,
     to_operators,
     trotter_segments,
+    walk_layout,
+    walk_rate,
 )
 
 __all__ = [
     "Amplification",
+    "Encoding",
     "EntangledPreparation",
     "Evolution",
     "ExactEvolution",
@@ -66,11 +79,13 @@ __all__ = [
     "MarkedState",
     "PairReadout",
     "PhaseEstimation",
+    "PhaseScale",
     "QuantumCounting",
     "Registers",
     "Taper",
     "ThresholdOracle",
     "TrotterEvolution",
+    "WalkEvolution",
     "cluster_observable",
     "marked_projector",
     "marked_state",

@@ -13,11 +13,16 @@ from qspec._checks import whole_number
 from qspec.circuits._block import Block, Wires
 from qspec.circuits._dial import Dial
 from qspec.circuits._oracle import mark, shift_pattern
-from qspec.circuits._phase_estimation import PhaseEstimation, dial_for
+from qspec.circuits._phase_estimation import (
+    PhaseEstimation,
+    block_dial,
+    dial_for,
+    recorded_estimation,
+)
 from qspec.circuits._preparation import EntangledPreparation
 from qspec.circuits._registers import Registers
-from qspec.circuits._window import FLAT, Window
-from qspec.circuits.evolutions import EXACT, Evolution
+from qspec.circuits._window import Window, window_setting
+from qspec.circuits.evolutions import EXACT, Evolution, encoding_of
 from qspec.graph import Laplacian
 
 # The phases of one step: the oracle's, then the reflection's.
@@ -39,26 +44,34 @@ class SearchBlock(Block):
         **settings: Any,
     ) -> None:
         leading = settings.get("counting_qubits", 0)
-        dial = dial_for(Registers._split(laplacian, wires[leading:]).phase, window)
+        registers = Registers._split(laplacian, wires[leading:], evolution)
+        dial = dial_for(registers.phase, window, encoding_of(evolution, laplacian).scale)
         dial.cut(threshold)
+        before = recorded_estimation(registers.phase)
+        if registers.coin and before and tuple(before.wires) != registers.phase + registers.evolved:
+            raise ValueError(
+                f"With {evolution!r}, pass PhaseEstimation the wires "
+                "registers.phase + registers.evolved."
+            )
         super().__init__(
             wires,
             laplacian=laplacian,
             threshold=float(threshold),
             evolution=evolution,
             **settings,
-            **dial.settings,
+            **window_setting(dial.window),
         )
 
     @property
     def registers(self) -> Registers:
         """The registers that the steps act on."""
-        leading = self.hyperparameters.get("counting_qubits", 0)
-        return Registers._split(self.hyperparameters["laplacian"], self.wires[leading:])
+        settings = self.hyperparameters
+        wires = self.wires[settings.get("counting_qubits", 0) :]
+        return Registers._split(settings["laplacian"], wires, settings["evolution"])
 
     @property
     def _dial(self) -> Dial:
-        return Dial(len(self.registers.phase), self.hyperparameters.get("window", FLAT))
+        return block_dial(len(self.registers.phase), self.hyperparameters)
 
     def _step(self, angles: Angles, controls: Wires = ()) -> list[Operator]:
         """One step. Only its phases need the control, since the rest undoes itself."""
@@ -66,10 +79,12 @@ class SearchBlock(Block):
         encode = encoding_gates(
             settings["laplacian"], registers, settings["evolution"], dial.window
         )
+        # Work wires are at 0 between the blocks, so the reflection need not look at them.
+        reflected = registers._paper + registers.coin
         return [
             *mark(settings["threshold"], registers.phase, angles[0], controls, dial=dial),
             *(qp.adjoint(block) for block in reversed(encode)),
-            *shift_pattern([0] * len(registers.wires), registers.wires, angles[1], controls),
+            *shift_pattern([0] * len(reflected), reflected, angles[1], controls),
             *encode,
             # The sign is a global phase in a search, but it is half a turn in a count.
             qp.PauliZ(controls[0]) if controls else qp.GlobalPhase(np.pi),
@@ -84,7 +99,7 @@ class GroverStep(SearchBlock):
     Args:
         laplacian: The graph.
         threshold: The paper's λ̃.
-        wires: The phase, eigenstate and ancilla registers.
+        wires: All the registers, as in `Registers.wires`.
         evolution: How to apply e^{2πiL}.
         angles: The phases that the oracle and the reflection apply.
         window: The window of the phase estimation before it in the circuit, which is the default.
@@ -139,7 +154,7 @@ class Amplification(RepeatedSteps):
         laplacian: The graph.
         threshold: The paper's λ̃.
         iterations: The paper's r.
-        wires: The phase, eigenstate and ancilla registers.
+        wires: All the registers, as in `Registers.wires`.
         evolution: How to apply e^{2πiL}.
         window: The window of the phase estimation before it in the circuit, which is the default.
     """
@@ -175,7 +190,7 @@ class FixedPointAmplification(RepeatedSteps):
         laplacian: The graph.
         threshold: The paper's λ̃.
         iterations: The number of steps. More steps serve smaller marked weights.
-        wires: The phase, eigenstate and ancilla registers.
+        wires: All the registers, as in `Registers.wires`.
         evolution: How to apply e^{2πiL}.
         failure: The largest chance of an unmarked reading, given enough steps.
         window: The window of the phase estimation before it in the circuit, which is the default.
@@ -224,9 +239,7 @@ def encoding_gates(
     """Return the paper's U_encode: the preparation, then phase estimation."""
     return [
         EntangledPreparation(registers.eigenstate + registers.ancilla),
-        PhaseEstimation(
-            laplacian, registers.phase + registers.eigenstate, evolution, window=window
-        ),
+        PhaseEstimation(laplacian, registers.phase + registers.evolved, evolution, window=window),
     ]
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
+from itertools import accumulate, pairwise
 from typing import Any
 
 import pennylane as qp
@@ -35,6 +36,12 @@ class Block(Operation):
 
     def label(self, decimals: Any = None, base_label: Any = None, cache: Any = None) -> str:
         return str(base_label or self.short_name)
+
+
+def split_wires(wires: Wires, *widths: int) -> list[tuple[Hashable, ...]]:
+    """Return consecutive registers of the given widths, and then the rest."""
+    labels, edges = tuple(wires), [0, *accumulate(widths), len(wires)]
+    return [labels[start:stop] for start, stop in pairwise(edges)]
 
 
 def require_wires(wires: Wires, least: int, purpose: str) -> None:

@@ -21,7 +21,8 @@ from qspec.circuits._dial import Dial
 from qspec.circuits._observables import cluster_state
 from qspec.circuits._phase_estimation import dial_for
 from qspec.circuits._registers import Registers
-from qspec.circuits._window import FLAT, Window
+from qspec.circuits._two_sided_dial import dial_from
+from qspec.circuits._window import Window
 from qspec.circuits.evolutions import prepare_amplitudes
 from qspec.graph import Laplacian
 
@@ -67,7 +68,7 @@ class _Summary(MeasurementProcess):
         others = int(self.settings.get("flagged", False))
         if self._node_registers:
             others += self._node_registers * self.settings["laplacian"].n_qubits
-        return Dial(len(self.wires) - others, self.settings.get("window", FLAT))
+        return dial_from(len(self.wires) - others, self.settings)
 
     @property
     def cut(self) -> int:
@@ -112,13 +113,14 @@ class PhaseHistogramMP(_Tally, StateMeasurement):
     def process_state(self, state: Any, wire_order: Wires) -> NDArray[np.float64]:
         chances = (np.abs(self._amplitudes(state, wire_order)) ** 2).sum(axis=1)
         below = np.r_[0, chances[self.dial.ranked()].cumsum()]
-        return histogram_rows(np.arange(len(below)), below, self.dial)
+        cuts = self.dial.cuts_beside(np.arange(self.dial.size))
+        return histogram_rows(cuts, below[cuts], self.dial)
 
     def process_counts(self, counts: Mapping[str, int], wire_order: Wires) -> NDArray[np.float64]:
         readings, times = self._read(counts, wire_order, len(self.wires))
         ranks = self.dial.ranks(readings)
-        cuts = np.unique(np.r_[0, ranks, ranks + 1, self.dial.size])
-        shots = np.bincount(np.searchsorted(cuts, ranks) + 1, times, len(cuts))
+        cuts = self.dial.cuts_beside(ranks)
+        shots = np.bincount(np.searchsorted(cuts, ranks, "right"), times, len(cuts))
         return histogram_rows(cuts, shots.cumsum() / times.sum(), self.dial)
 
 
@@ -207,6 +209,8 @@ def phase_histogram(
     edge, and the most by which truncation may have lowered that chance. A device may merge
     neighbouring readings where there is next to no weight. With a taper the edges start just
     below 0 and end as far below 1, since an eigenvalue near 0 is read on both sides of it.
+    After a walk the edges are the eigenvalues that the readings stand for, and x shares its bin
+    with −x.
 
     Args:
         wires: The phase register.

@@ -12,6 +12,7 @@ from pennylane.operation import Operator
 from qspec.circuits._block import Wires
 from qspec.circuits._phase_estimation import dial_for
 from qspec.circuits._window import Window
+from qspec.circuits.evolutions import PhaseScale
 
 
 def cluster_observable(
@@ -52,7 +53,9 @@ def cluster_observable(
     )
 
 
-def marked_projector(threshold: float, wires: Wires, *, window: Window | None = None) -> Operator:
+def marked_projector(
+    threshold: float, wires: Wires, *, window: Window | None = None, scale: PhaseScale | None = None
+) -> Operator:
     """Return the projector Π onto the readings of the phase register below the threshold.
 
     ⟨Π⟩ is the success probability, and ⟨Π ⊗ M⟩ / ⟨Π⟩ is the objective Tr(ρM).
@@ -62,8 +65,10 @@ def marked_projector(threshold: float, wires: Wires, *, window: Window | None = 
         wires: The phase register.
         window: The window of the phase estimation before it in the circuit, which is the default.
             Pass it if you build the projector outside the circuit, where the default is "flat".
+        scale: A walk's map from eigenvalues to phases: `evolution.encoding(laplacian).scale`.
+            It defaults in the same way.
     """
-    prefixes = dial_for(wires, window).prefixes(threshold)
+    prefixes = dial_for(wires, window, scale).prefixes(threshold)
     return _sum([qp.Projector(np.array(bits), wires[: len(bits)]) for bits in prefixes])
 
 

@@ -11,7 +11,9 @@ from pennylane.operation import Operator
 from qspec.circuits._block import Block, Wires, require_wires
 from qspec.circuits._dial import Dial
 from qspec.circuits._phase_estimation import dial_for
-from qspec.circuits._window import FLAT, Window
+from qspec.circuits._two_sided_dial import dial_from
+from qspec.circuits._window import Window
+from qspec.circuits.evolutions import PhaseScale
 
 
 class ThresholdOracle(Block):
@@ -19,27 +21,36 @@ class ThresholdOracle(Block):
 
     It takes at most t multi-controlled phase gates and no work wire. With a taper of order m it
     also marks the m/2 readings below 0, up to a quarter of the circle, in a few gates more.
+    After a walk it is two-sided: with each reading x it marks −x.
 
     Args:
         threshold: The paper's λ̃, any number above 0 and up to 1.
         wires: The phase register.
         angle: Multiply by e^{i·angle} in place of −1.
         window: The window of the phase estimation before it in the circuit, which is the default.
+        scale: A walk's map from eigenvalues to phases: `evolution.encoding(laplacian).scale`.
+            It defaults in the same way.
     """
 
     short_name = "Oracle"
 
     def __init__(
-        self, threshold: float, wires: Wires, angle: float = np.pi, *, window: Window | None = None
+        self,
+        threshold: float,
+        wires: Wires,
+        angle: float = np.pi,
+        *,
+        window: Window | None = None,
+        scale: PhaseScale | None = None,
     ) -> None:
         require_wires(wires, 1, "the phase register")
-        dial = dial_for(wires, window)
+        dial = dial_for(wires, window, scale)
         dial.cut(threshold)
         super().__init__(wires, threshold=float(threshold), angle=float(angle), **dial.settings)
 
     def _gates(self) -> list[Operator]:
         settings = self.hyperparameters
-        dial = Dial(len(self.wires), settings.get("window", FLAT))
+        dial = dial_from(len(self.wires), settings)
         return mark(settings["threshold"], self.wires, settings["angle"], dial=dial)
 
 

@@ -9,9 +9,9 @@ from pennylane.operation import Operator
 from qspec.circuits._block import Block, Wires, require_wires
 from qspec.circuits._dial import Dial
 from qspec.circuits._oracle import mark
-from qspec.circuits._phase_estimation import PhaseEstimation, dial_for
-from qspec.circuits._window import FLAT, Window
-from qspec.circuits.evolutions import EXACT, Evolution
+from qspec.circuits._phase_estimation import PhaseEstimation, block_dial, dial_for, evolved_qubits
+from qspec.circuits._window import Window, window_setting
+from qspec.circuits.evolutions import EXACT, Evolution, encoding_of
 from qspec.graph import Laplacian
 
 
@@ -24,7 +24,7 @@ class PairReadout(Block):
     Args:
         laplacian: The graph.
         threshold: The paper's λ̃.
-        wires: The flag, then the phase and eigenstate registers.
+        wires: The flag, then the wires of the phase estimation.
         evolution: How to apply e^{2πiL}.
         window: The window of the phase estimation before it in the circuit, which is the default.
     """
@@ -40,22 +40,23 @@ class PairReadout(Block):
         *,
         window: Window | None = None,
     ) -> None:
-        require_wires(wires, laplacian.n_qubits + 2, "a flag and two registers")
-        dial = dial_for(wires[1 : -laplacian.n_qubits], window)
+        width = evolved_qubits(laplacian, evolution)
+        require_wires(wires, width + 2, f"a flag, a phase register and the {width} that U acts on")
+        dial = dial_for(wires[1:-width], window, encoding_of(evolution, laplacian).scale)
         dial.cut(threshold)
         super().__init__(
             wires,
             laplacian=laplacian,
             threshold=float(threshold),
             evolution=evolution,
-            **dial.settings,
+            **window_setting(dial.window),
         )
 
     @property
     def _dial(self) -> Dial:
         settings = self.hyperparameters
-        width = len(self.wires) - settings["laplacian"].n_qubits - 1
-        return Dial(width, settings.get("window", FLAT))
+        evolved = evolved_qubits(settings["laplacian"], settings["evolution"])
+        return block_dial(len(self.wires) - evolved - 1, settings)
 
     def _gates(self) -> list[Operator]:
         settings, flag = self.hyperparameters, self.wires[0]
@@ -63,7 +64,11 @@ class PairReadout(Block):
         return [
             qp.Hadamard(flag),
             *mark(
-                settings["threshold"], self.wires[1 : -laplacian.n_qubits], np.pi, [flag], dial=dial
+                settings["threshold"],
+                self.wires[1 : 1 + dial.phase_qubits],
+                np.pi,
+                [flag],
+                dial=dial,
             ),
             qp.Hadamard(flag),
             qp.adjoint(

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
+from typing import Any
 
 import numpy as np
 import pennylane as qp
@@ -11,8 +12,9 @@ from pennylane.operation import Operator
 from qspec.circuits._block import Block, Wires, require_wires
 from qspec.circuits._dial import Dial
 from qspec.circuits._taper import Taper
+from qspec.circuits._two_sided_dial import dial_from
 from qspec.circuits._window import FLAT, Window, checked_window, window_setting
-from qspec.circuits.evolutions import EXACT, Evolution
+from qspec.circuits.evolutions import EXACT, LINEAR, Evolution, PhaseScale, encoding_of
 from qspec.graph import Laplacian
 
 
@@ -23,7 +25,8 @@ class PhaseEstimation(Block):
 
     Args:
         laplacian: The graph.
-        wires: The phase register, then the eigenstate register.
+        wires: The phase register, then `Registers.evolved`. That is the eigenstate register,
+            unless the evolution is a walk.
         evolution: How to apply U.
         window: How the phase register starts. "flat" is the paper's Hadamards. "smooth", or an
             even order, is a :class:`Taper`, with which the chance of being marked falls smoothly
@@ -45,47 +48,71 @@ class PhaseEstimation(Block):
                 f"laplacian must be a qspec.graph.Laplacian, got {type(laplacian).__name__}. "
                 "Build one with Laplacian.from_affinity(weights)."
             )
-        width = laplacian.n_qubits
-        require_wires(wires, width + 1, f"a phase register and an eigenstate register of {width}")
+        width = evolved_qubits(laplacian, evolution)
+        require_wires(wires, width + 1, f"a phase register and the {width} that U acts on")
         super().__init__(wires, laplacian=laplacian, evolution=evolution, **window_setting(window))
 
     @property
     def _phase(self) -> tuple[Hashable, ...]:
-        return tuple(self.wires[: -self.hyperparameters["laplacian"].n_qubits])
+        laplacian, evolution = self.hyperparameters["laplacian"], self.hyperparameters["evolution"]
+        return tuple(self.wires[: -evolved_qubits(laplacian, evolution)])
 
     @property
     def _dial(self) -> Dial:
-        return Dial(len(self._phase), self.hyperparameters.get("window", FLAT))
+        return block_dial(len(self._phase), self.hyperparameters)
 
     def _gates(self) -> list[Operator]:
         laplacian, evolution = self.hyperparameters["laplacian"], self.hyperparameters["evolution"]
-        eigenstate = self.wires[-laplacian.n_qubits :]
+        evolved = list(self.wires[len(self._phase) :])
         return estimate_phase(
-            lambda power, control: evolution.controlled_power(
-                laplacian, power, control, list(eigenstate)
-            ),
+            lambda power, control: evolution.controlled_power(laplacian, power, control, evolved),
             self._phase,
             self._dial.window,
         )
 
 
-def dial_for(wires: Wires, window: Window | None) -> Dial:
-    """Return the dial of a phase register, from the phase estimation last recorded on it.
+def evolved_qubits(laplacian: Laplacian, evolution: Evolution) -> int:
+    """Return how many wires the evolution acts on."""
+    return laplacian.n_qubits + encoding_of(evolution, laplacian).qubits
 
-    Another window would mark other readings without a sign of it, so one is refused.
-    """
+
+def block_dial(phase_qubits: int, settings: Mapping[str, Any]) -> Dial:
+    """Return the dial of a block whose settings hold a graph and an evolution."""
+    scale = encoding_of(settings["evolution"], settings["laplacian"]).scale
+    return dial_from(phase_qubits, {**settings, "scale": scale})
+
+
+def recorded_estimation(wires: Wires) -> PhaseEstimation | None:
+    """Return the phase estimation last recorded on a phase register."""
     # An inner queue, such as that of qp.ctrl, does not hold the start of the circuit.
     for queue in reversed(qp.QueuingManager._active_contexts):
         for operation in reversed(queue.queue):
             if isinstance(operation, PhaseEstimation) and operation._phase == tuple(wires):
-                dial = operation._dial
-                if window is not None and checked_window(window) != dial.window:
-                    raise ValueError(
-                        f"window={window!r} differs from window={dial.window!r} of the "
-                        "PhaseEstimation on these wires. Leave it out to take that one."
-                    )
-                return dial
-    return Dial(len(wires), FLAT if window is None else window)
+                return operation
+    return None
+
+
+def dial_for(wires: Wires, window: Window | None, scale: PhaseScale | None = None) -> Dial:
+    """Return the dial of a phase register, from the phase estimation last recorded on it.
+
+    Another window or scale would mark other readings without a sign of it, so one is refused.
+    """
+    estimation = recorded_estimation(wires)
+    if estimation is None:
+        window = FLAT if window is None else window
+        return dial_from(len(wires), {"window": window, "scale": scale or LINEAR})
+    dial = estimation._dial
+    if window is not None and checked_window(window) != dial.window:
+        raise ValueError(
+            f"window={window!r} differs from window={dial.window!r} of the "
+            "PhaseEstimation on these wires. Leave it out to take that one."
+        )
+    if scale not in (None, dial.scale):
+        raise ValueError(
+            f"The PhaseEstimation on these wires reads eigenvalues by {dial.scale!r}, not by "
+            f"{scale!r}. Pass the same graph and the same evolution to every block."
+        )
+    return dial
 
 
 def estimate_phase(

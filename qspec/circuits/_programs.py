@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pennylane as qp
@@ -14,7 +14,7 @@ from qspec.circuits._dial import Dial
 from qspec.circuits._measurements import NodesMP, OverlapMP, PairsMP, PhaseHistogramMP, marked_state
 from qspec.circuits._observables import checked_amplitudes, cluster_state
 from qspec.circuits._pair_readout import PairReadout
-from qspec.circuits._phase_estimation import PhaseEstimation
+from qspec.circuits._phase_estimation import PhaseEstimation, block_dial
 from qspec.circuits._registers import Registers
 from qspec.circuits._window import FLAT, Window
 from qspec.circuits.evolutions import Evolution, prepare_amplitudes
@@ -34,11 +34,11 @@ class Encoded:
 
     @property
     def dial(self) -> Dial:
-        return Dial(self.phase_qubits, self.window)
+        return block_dial(self.phase_qubits, vars(self))
 
     @property
     def registers(self) -> Registers:
-        return Registers.of(self.laplacian, self.phase_qubits)
+        return Registers.of(self.laplacian, self.phase_qubits, evolution=self.evolution)
 
     def prepare(self) -> None:
         encoding_gates(self.laplacian, self.registers, self.evolution, self.window)
@@ -56,12 +56,15 @@ class Encoded:
         it. That takes nearly the same gates.
         """
         laplacian, amplitudes = self.laplacian._with_null_vector()
-        registers = self.registers
+        check = replace(self, laplacian=laplacian)
+        registers = check.registers
         state = cluster_state(range(laplacian.n_nodes), laplacian.n_qubits, amplitudes)
-        prepare_amplitudes(state, registers.eigenstate)
-        wires = registers.phase + registers.eigenstate
+        prepare_amplitudes(state, registers.evolved[: laplacian.n_qubits])
+        wires = registers.phase + registers.evolved
         PhaseEstimation(laplacian, wires, self.evolution, window=self.window)
-        return PhaseHistogramMP(registers.phase, lowest=1, up_to=1.0, sharp=1, **self.dial.settings)
+        return PhaseHistogramMP(
+            registers.phase, lowest=1, up_to=1.0, sharp=1, **check.dial.settings
+        )
 
     def counting(self, threshold: float, counting_qubits: int) -> Any:
         wires = self.registers.wires
@@ -123,7 +126,7 @@ class Amplified:
             own = checked_amplitudes(amplitudes, self.encoded.laplacian.n_nodes)[list(members)]
             settings["amplitudes"] = tuple(checked_amplitudes(own, len(members)).tolist())
         self.prepare()
-        return OverlapMP(self.encoded.registers.wires, **settings)
+        return OverlapMP(self.encoded.registers._paper, **settings)
 
     def nodes(self) -> Any:
         """Count how often each node is read in a marked shot, which estimates ρ's diagonal."""
@@ -136,12 +139,14 @@ class Amplified:
         self.prepare()
         dial = self.encoded.dial
         # With one marked reading there is nothing to undo, which saves a phase estimation.
-        if not dial.order and dial.cut(self.threshold) == 1:
-            return PairsMP(registers.wires, laplacian=laplacian, flagged=False)
+        if dial.marks_zero_alone(dial.cut(self.threshold)):
+            return PairsMP(registers._paper, laplacian=laplacian, flagged=False, **dial.settings)
         flag = len(registers.wires)
-        wires = [flag, *registers.phase, *registers.eigenstate]
+        wires = [flag, *registers.phase, *registers.evolved]
         PairReadout(laplacian, self.threshold, wires, self.encoded.evolution, window=dial.window)
-        return PairsMP([flag, *registers.wires], laplacian=laplacian, flagged=True, **dial.settings)
+        return PairsMP(
+            [flag, *registers._paper], laplacian=laplacian, flagged=True, **dial.settings
+        )
 
     @property
     def _marking(self) -> dict[str, Any]:

@@ -1,11 +1,12 @@
-"""The wires of the three registers."""
+"""The wires of the three registers, and those that an evolution adds."""
 
 from __future__ import annotations
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 
-from qspec.circuits._block import Wires, require_wires
+from qspec.circuits._block import Wires, require_wires, split_wires
+from qspec.circuits.evolutions import EXACT, Evolution, encoding_of
 from qspec.graph import Laplacian
 
 
@@ -17,25 +18,54 @@ class Registers:
         phase: The t wires that read an eigenvalue.
         eigenstate: The n wires that hold an eigenvector.
         ancilla: The n wires entangled with the eigenstate register.
+        coin: Wires that the evolution entangles with a node. Only a walk has any.
+        work: Wires that the evolution borrows at 0 and returns at 0.
     """
 
     phase: tuple[Hashable, ...]
     eigenstate: tuple[Hashable, ...]
     ancilla: tuple[Hashable, ...]
+    _: KW_ONLY
+    coin: tuple[Hashable, ...] = ()
+    work: tuple[Hashable, ...] = ()
 
     @classmethod
-    def of(cls, laplacian: Laplacian, phase_qubits: int) -> Registers:
-        """Lay the registers out on the wires 0, 1, 2, ..."""
-        return cls._split(laplacian, range(phase_qubits + 2 * laplacian.n_qubits))
+    def of(
+        cls, laplacian: Laplacian, phase_qubits: int, *, evolution: Evolution = EXACT
+    ) -> Registers:
+        """Lay the registers out on the wires 0, 1, 2, ..., with those that the evolution needs."""
+        width = phase_qubits + 2 * laplacian.n_qubits + encoding_of(evolution, laplacian).qubits
+        return cls._split(laplacian, range(width), evolution)
 
     @classmethod
-    def _split(cls, laplacian: Laplacian, wires: Wires) -> Registers:
-        width = laplacian.n_qubits
-        require_wires(wires, 2 * width + 1, f"a phase register and two registers of {width}")
-        labels = tuple(wires)
-        return cls(labels[: -2 * width], labels[-2 * width : -width], labels[-width:])
+    def _split(cls, laplacian: Laplacian, wires: Wires, evolution: Evolution = EXACT) -> Registers:
+        width, encoding = laplacian.n_qubits, encoding_of(evolution, laplacian)
+        others = 2 * width + encoding.qubits
+        purpose = f"a phase register and two registers of {width}"
+        if encoding.qubits:
+            purpose += f", and the evolution's {encoding.qubits} (see Registers.of)"
+        require_wires(wires, others + 1, purpose)
+        *paper, coin, work = split_wires(
+            wires, len(wires) - others, width, width, encoding.coin_qubits
+        )
+        return cls(*paper, coin=coin, work=work)
 
     @property
     def wires(self) -> tuple[Hashable, ...]:
-        """All three registers, in order."""
+        """All the registers, in order."""
+        return self._paper + self.coin + self.work
+
+    @property
+    def evolved(self) -> tuple[Hashable, ...]:
+        """The wires that phase estimation takes after the phase register.
+
+        For e^{2πiL} they are the eigenstate register. A coin would mix that register's eigenvector
+        with other states, so an evolution that has one acts on the ancilla register, which holds
+        the same eigenvector. Either way, ρ is found on the eigenstate register.
+        """
+        return (self.ancilla if self.coin else self.eigenstate) + self.coin + self.work
+
+    @property
+    def _paper(self) -> tuple[Hashable, ...]:
+        """The paper's three registers, which are all that a measurement reads."""
         return self.phase + self.eigenstate + self.ancilla

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qspec._arrays import Floats
-from qspec.circuits import FLAT, Dial, Encoded, Window
+from qspec.circuits import FLAT, LINEAR, Dial, Encoded, PhaseScale, Window, dial_from
 
 
 @dataclass(frozen=True)
@@ -19,11 +19,13 @@ class PhaseHistogram:
     Attributes:
         phase_qubits: The paper's t.
         phases: Bin edges from 0 to 1. A bin may span many readings where there is little weight.
-            With a taper they start just below 0, and end as far below 1.
+            With a taper they start just below 0, and end as far below 1. For a walk they
+            are the eigenvalues that its readings stand for, so they lie closer together near 0.
         counts: The number of eigenvalues that read below each edge. Padding is not counted.
         bounds: The most that truncation may have taken from each count.
         shots: The shots behind it; None if it is exact.
         window: "flat", or the order of the taper.
+        scale: The evolution's map between eigenvalues and phases.
     """
 
     phase_qubits: int
@@ -32,10 +34,11 @@ class PhaseHistogram:
     bounds: Floats
     shots: int | None = None
     window: Window = field(default=FLAT, kw_only=True)
+    scale: PhaseScale = field(default=LINEAR, kw_only=True)
 
     @property
     def _dial(self) -> Dial:
-        return Dial(self.phase_qubits, self.window)
+        return dial_from(self.phase_qubits, vars(self))
 
     def count(self, threshold: float) -> float:
         """Return the number of eigenvalues that read below the threshold."""
@@ -51,13 +54,13 @@ class PhaseHistogram:
         rising = np.maximum.accumulate(self.counts)
         levels = np.minimum(np.arange(number) + 0.5, rising[-1])
         above = np.searchsorted(rising, levels)
-        low, high = self.phases[above - 1], self.phases[above]
+        dial = self._dial
+        low, high = dial.positions(self.phases[above - 1]), dial.positions(self.phases[above])
         if self.window == FLAT:
-            return (low + high) / 2
+            return dial.values((low + high) / 2)
         share = (levels - rising[above - 1]) / (rising[above] - rising[above - 1])
         # Half of an eigenvalue's weight lies below the edge half a reading above it.
-        half = 0.5 / self._dial.size
-        return np.maximum(low + share * (high - low) - half, half / 2)
+        return dial.values(np.maximum(low + share * (high - low) - 0.5, 0.25))
 
     def _bound(self, threshold: float) -> float:
         return float(self.bounds[np.searchsorted(self.phases, self._dial.edge(threshold))])
@@ -76,7 +79,7 @@ def pool(results: Sequence[Floats], encoded: Encoded, shots: int | None) -> Phas
         count_from_weight(chances, encoded.dial.cuts(phases), encoded),
         bounds * 2**encoded.laplacian.n_qubits,
         shots and shots * len(results),
-        window=encoded.dial.window,
+        **encoded.dial.settings,
     )
 
 

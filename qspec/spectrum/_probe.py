@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from qspec._arrays import Floats
+from qspec._limits import MAX_PHASE_QUBITS
 from qspec.backends import Runner
-from qspec.circuits import FLAT, Encoded, Evolution, Window
+from qspec.circuits import FLAT, Encoded, Evolution, Window, encoding_of
 from qspec.graph import Laplacian
 from qspec.spectrum._counting import counting_qubits_for, marked_weight
 from qspec.spectrum._histogram import PhaseHistogram, count_from_weight, pool
@@ -55,6 +57,11 @@ class Probe:
     def encoded(self, phase_qubits: int) -> Encoded:
         return Encoded(self.laplacian, phase_qubits, self.evolution, self.window)
 
+    def resolving(self, low: float, high: float) -> int:
+        """Return the width of phase register with at least four readings between two values."""
+        start, stop = encoding_of(self.evolution, self.laplacian).scale.phases([low, high])
+        return math.ceil(-math.log2(max(stop - start, 2.0**-MAX_PHASE_QUBITS))) + 2
+
     def run_histogram(
         self, phase_qubits: int, lowest: int, sharp: int, up_to: float = 1.0, repeats: int = 1
     ) -> list[Floats]:
@@ -84,7 +91,7 @@ class Probe:
         encoded = self.encoded(phase_qubits)
         dial = encoded.dial
         # Take the readings around 0 that best tell an intact run from a random one.
-        cuts = np.arange(1, 2 * dial.guard + 2)
+        cuts = np.arange(1, 2 * dial.lobe + 2)
         contrasts = dial.below([0.0], cuts)[0] - cuts / dial.size
         cut, contrast = cuts[contrasts.argmax()], contrasts.max()
         if contrast < _LEAST_CONTRAST:

@@ -26,7 +26,6 @@ from qspec.spectrum._threshold import (
     SETTLED,
     first_reading,
     require_few_clusters,
-    resolving,
     unsettled,
 )
 
@@ -104,7 +103,7 @@ def sampled_cut_for_clusters(probe: Probe, n_clusters: int) -> Cut:
     enough, phase_qubits = n_clusters + slack, probe.precisions[0]
     tallies: list[_Tally] = []
     while True:
-        tally = _Tally(probe, phase_qubits, 2.0**-phase_qubits, 2 * n_clusters + 2)
+        tally = _Tally(probe, phase_qubits, _zero_alone(probe, phase_qubits), 2 * n_clusters + 2)
         if tally.drowned:
             best = tallies[-1] if tallies else tally
             doubt = tally.too_noisy()
@@ -117,10 +116,10 @@ def sampled_cut_for_clusters(probe: Probe, n_clusters: int) -> Cut:
             break
         phase_qubits = min(phase_qubits + _further_qubits(tallies, enough), probe.precisions[-1])
 
-    histogram, size, doubt = tally.histogram, 2**phase_qubits, ""
+    histogram, dial, doubt = tally.histogram, tally.encoded.dial, ""
     if max(tally.count, histogram.count(tally.threshold)) < n_clusters - slack:
-        start, stop = (first_reading(histogram.count, n_clusters + h, size) for h in (-0.5, 0.5))
-        tally.threshold = min(max(start, (start + stop - 1) // 2), size) / size
+        start, stop = (first_reading(histogram.count, n_clusters + h, dial) for h in (-0.5, 0.5))
+        tally.threshold = dial.threshold(max(start, (start + stop - 1) // 2))
     if tally.count > enough:
         doubt = (
             f"With {phase_qubits} phase qubits, {tally.count:.1f} ± {tally.error():.1f} "
@@ -130,6 +129,11 @@ def sampled_cut_for_clusters(probe: Probe, n_clusters: int) -> Cut:
     return Cut(histogram, tally.threshold, n_clusters, tally.count, doubt=doubt)
 
 
+def _zero_alone(probe: Probe, phase_qubits: int) -> float:
+    """Return the threshold that marks no reading above 0."""
+    return probe.encoded(phase_qubits).dial.threshold(1)
+
+
 def _further_qubits(tallies: list[_Tally], enough: float) -> int:
     """Return how many more phase qubits should bring the last count down to `enough`."""
     last = tallies[-1]
@@ -137,15 +141,17 @@ def _further_qubits(tallies: list[_Tally], enough: float) -> int:
     if last.probe.runner.devices.gate_by_gate:
         # One qubit too many doubles the depth, so assume the best: that each quarters the count.
         return max(int(halvings / 2), 1)
-    # Each qubit halves the count for points in a plane, and takes off √2 for points on a line.
-    rate = 1.0
+    # Halving the eigenvalue of reading 1 halves the count for points in a plane, and takes off √2
+    # for points on a line. One qubit does that once, or twice for a walk.
+    finer, coarser = last.encoded.dial.values([0.5, 1])
+    rate = best = math.log2(coarser / finer)
     if len(tallies) > 1:
         before = tallies[-2]
         rate = math.log2(before.count / last.count) / (last.phase_qubits - before.phase_qubits)
         if before.count - last.count < 2 * before.error() and len(tallies) > 2:
             # The count has stalled, perhaps on components, so make for the cap.
             return 2 * (last.phase_qubits - before.phase_qubits)
-    return math.ceil(halvings / min(max(rate, 0.5), 1))
+    return math.ceil(halvings / min(max(rate, best / 2), best))
 
 
 def sampled_cut(probe: Probe, threshold: float | None) -> Cut:
@@ -156,12 +162,14 @@ def sampled_cut(probe: Probe, threshold: float | None) -> Cut:
 
     def tally(phase_qubits: int) -> _Tally:
         if threshold is None:
-            return _Tally(probe, phase_qubits, 2.0**-phase_qubits, _MOST_FOUND)
+            return _Tally(probe, phase_qubits, _zero_alone(probe, phase_qubits), _MOST_FOUND)
         return _Tally(probe, phase_qubits, threshold, MAX_CLUSTERS + 2, threshold)
 
     first, cap = probe.precisions[0], probe.precisions[-1]
     if threshold is not None:
-        first = min(max(first, resolving(threshold) - 2 * probe.runner.devices.gate_by_gate), cap)
+        first = min(
+            max(first, probe.resolving(0, threshold) - 2 * probe.runner.devices.gate_by_gate), cap
+        )
     coarse = tally(first)
     while True:
         last = coarse.phase_qubits == cap or coarse.drowned

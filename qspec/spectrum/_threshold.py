@@ -8,6 +8,7 @@ from dataclasses import replace
 from functools import cache, partial
 
 from qspec._limits import MAX_CLUSTERS, MAX_PHASE_QUBITS, TRUNCATION_TOLERANCE
+from qspec.circuits import Dial
 from qspec.spectrum._probe import Cut, Probe
 
 Counter = Callable[[float], float]
@@ -20,7 +21,7 @@ _TIED_READING = 2**20
 
 def cut_at_threshold(probe: Probe, threshold: float, quantum: bool) -> Cut:
     """Count the eigenvalues below a threshold, by quantum counting or from the histogram."""
-    for phase_qubits in _growing(probe.precisions, resolving(threshold)):
+    for phase_qubits in _growing(probe.precisions, probe.resolving(0, threshold)):
         histogram = probe.histogram(phase_qubits, MAX_CLUSTERS + 2, MAX_CLUSTERS + 2, threshold)
         count = histogram.count(threshold)
         require_few_clusters(count, threshold)
@@ -43,26 +44,27 @@ def cut_for_clusters(probe: Probe, n_clusters: int, by_counting: bool) -> Cut:
     pending = _growing(probe.precisions)
     while pending:
         phase_qubits = pending.pop(0)
-        size = 2**phase_qubits
         histogram = probe.histogram(phase_qubits, n_clusters + 1, n_clusters)
+        dial = histogram._dial
+        size, at = dial.n_readings(1), dial.threshold
         count: Counter = histogram.count
         if by_counting:
             count = cache(partial(probe.count, phase_qubits, n_clusters + 1))
-        start = min(first_reading(count, n_clusters - 0.5, size), size)
-        stop = first_reading(count, n_clusters + 0.5, size)
+        start = min(first_reading(count, n_clusters - 0.5, dial), size)
+        stop = first_reading(count, n_clusters + 0.5, dial)
 
         # A count can pass through k on its way across a repeated eigenvalue, so it has to stay
         # there for a stretch of readings.
         middle, reach = (start + stop - 1) // 2, (stop - start) // 4
         stretch = middle - reach, middle, min(middle + max(reach, 1), size)
-        if stop <= start or any(abs(count(cut / size) - n_clusters) > SETTLED for cut in stretch):
-            misses.append(Cut(histogram, start / size, n_clusters, count(start / size)))
+        if stop <= start or any(abs(count(at(cut)) - n_clusters) > SETTLED for cut in stretch):
+            misses.append(Cut(histogram, at(start), n_clusters, count(at(start))))
             if start > _TIED_READING:
                 break
             if len(misses) == 2 and pending[1:] and pending[-1] == MAX_PHASE_QUBITS:
                 pending = _growing(probe.precisions, max(pending[0], _needed(probe, n_clusters)))
             continue
-        found = Cut(histogram, middle / size, n_clusters, count(middle / size))
+        found = Cut(histogram, at(middle), n_clusters, count(at(middle)))
         bound = histogram._bound(found.threshold)
         # Where precision no longer lowers the bound, the device will add eigenpairs instead.
         done = bound <= TRUNCATION_TOLERANCE * n_clusters or bound >= last_bound
@@ -79,30 +81,30 @@ def _lowered(cut: Cut, start: int) -> Cut:
 
     With no phase qubit left to add, that spares the device a search for more eigenpairs.
     """
-    histogram, size = cut.histogram, 2**cut.histogram.phase_qubits
-    reading = round(cut.threshold * size)
+    histogram, dial = cut.histogram, cut.histogram._dial
+    reading = dial.n_readings(cut.threshold)
     while histogram._bound(cut.threshold) > TRUNCATION_TOLERANCE * cut.n_clusters:
         reading = (start + reading) // 2
-        count = histogram.count(reading / size)
+        count = histogram.count(dial.threshold(reading))
         if reading == start or abs(count - cut.n_clusters) > TRUNCATION_TOLERANCE:
             break
-        cut = replace(cut, threshold=reading / size, count=count)
+        cut = replace(cut, threshold=dial.threshold(reading), count=count)
     return cut
 
 
-def first_reading(count: Counter, level: float, size: int) -> int:
-    """Return the least m with count(m / size) ≥ level, or size + 1 if there is none.
+def first_reading(count: Counter, level: float, dial: Dial) -> int:
+    """Return the fewest readings whose count reaches the level, or one too many if none do.
 
     It doubles from the bottom before it bisects, so it never asks about the upper spectrum.
     """
-    low, high = 0, 1
-    while count(high / size) < level:
+    low, high, size = 0, 1, dial.n_readings(1)
+    while count(dial.threshold(high)) < level:
         if high == size:
             return size + 1
-        low, high = high, 2 * high
+        low, high = high, min(2 * high, size)
     while high - low > 1:
         middle = (low + high) // 2
-        low, high = (middle, high) if count(middle / size) < level else (low, middle)
+        low, high = (middle, high) if count(dial.threshold(middle)) < level else (low, middle)
     return high
 
 
@@ -140,7 +142,7 @@ def _needed(probe: Probe, n_clusters: int) -> int:
     """Look at the gap once at the cap, to pass over the precisions that cannot resolve it."""
     steps = probe.steps(n_clusters + 1)
     below, above = steps[n_clusters - 1], steps[n_clusters] if len(steps) > n_clusters else 1
-    return resolving(max(above - below, above / _TIED_READING)) - 1
+    return probe.resolving(min(below, above - above / _TIED_READING), above) - 1
 
 
 def _best_miss(misses: list[Cut]) -> Cut:
@@ -148,8 +150,8 @@ def _best_miss(misses: list[Cut]) -> Cut:
     last = misses[-1]
     wanted, phase_qubits = last.n_clusters, last.histogram.phase_qubits
 
-    def reading(cut: Cut) -> float:
-        return math.ldexp(cut.threshold, cut.histogram.phase_qubits)
+    def reading(cut: Cut) -> int:
+        return cut.histogram._dial.n_readings(cut.threshold)
 
     zeros = round(last.count)
     if reading(last) == 1 and zeros == wanted and _is_whole(last.count):

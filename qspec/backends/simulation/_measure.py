@@ -32,7 +32,6 @@ from qspec.circuits import (
     PhaseHistogramMP,
     histogram_rows,
 )
-from qspec.graph import PADDING_EIGENVALUE
 
 # The widest register whose every reading is listed.
 MAX_LISTED_QUBITS = 24
@@ -83,8 +82,7 @@ def _histogram(
     up_to = settings["up_to"]
     values = outcome.simulation.pairs.values
     resolved = min(settings["lowest"] or len(values), np.searchsorted(values, up_to))
-    # The padding, at ½, has a step of its own.
-    steps = np.r_[values[: resolved + _EXTRA_EIGENVALUES], PADDING_EIGENVALUE]
+    steps = values[: resolved + _EXTRA_EIGENVALUES]
     cuts = np.union1d(dial.cuts_around(steps), [dial.cut(up_to)])
     below = np.maximum.accumulate(outcome.chance_below(cuts))
     if shots:

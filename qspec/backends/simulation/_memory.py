@@ -15,6 +15,7 @@ def require_state_vector(qubits: int, subject: str) -> None:
     require_memory(
         _BYTES_PER_AMPLITUDE * 2**qubits,
         f"{subject} has {qubits} qubits. Simulating them",
-        'Use device="qspec.spectral" (exact evolution only), fewer phase_qubits or fewer points.',
+        'Use device="qspec.spectral" (exact evolution or walk), fewer phase_qubits or fewer '
+        "points.",
         DeviceError,
     )

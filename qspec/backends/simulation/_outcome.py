@@ -86,11 +86,7 @@ class Outcome:
 
     def chance_before(self, readings: NDArray[np.int64]) -> Floats:
         """Return the chance that the phase register holds a smaller number than each reading."""
-        guard = self.plan.dial.guard
-        if not guard:
-            return self.chance_below(readings)
-        turns, cuts = np.divmod(readings + guard, self.size)
-        return turns + self.chance_below(cuts) - self.chance_below([guard])
+        return self.plan.dial.before(self.chance_below, readings)
 
     def chance_left_out(self, cuts: NDArray[np.int64]) -> Floats:
         """Bound what truncation takes from `chance_below`."""
@@ -121,8 +117,9 @@ class Outcome:
 
     def expectation(self, term: Term) -> float:
         """Return the expectation value of one term's projector, without its factor."""
+        share = 0.5 if term.side else 1.0
         if term.state is None:
-            return float(np.diff(self.chance_below([term.start, term.stop]))[0])
+            return share * float(np.diff(self.chance_below([term.start, term.stop]))[0])
         nodes, padding = np.split(term.state, [self.plan.laplacian.n_nodes])
         norms = np.vdot(nodes, nodes).real, np.vdot(padding, padding).real
         start, stop = (
@@ -131,7 +128,7 @@ class Outcome:
             )
             for cut in (term.start, term.stop)
         )
-        return float(stop - start)
+        return share * float(stop - start)
 
     def marked_state(self, cut: int) -> MarkedState:
         """Return ρ, given a reading below the cut."""

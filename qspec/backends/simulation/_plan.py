@@ -23,7 +23,6 @@ from qspec.circuits import (
     Angles,
     Dial,
     EntangledPreparation,
-    ExactEvolution,
     GroverStep,
     MarkedStateMP,
     NodesMP,
@@ -35,11 +34,12 @@ from qspec.circuits import (
     QuantumCounting,
     Registers,
     RepeatedSteps,
+    has_known_spectrum,
 )
 from qspec.graph import Laplacian
 
 SUPPORTED = (
-    "EntangledPreparation, then PhaseEstimation with the exact evolution, then either "
+    "EntangledPreparation, then PhaseEstimation with the exact evolution or the walk, then either "
     "QuantumCounting or any number of GroverStep, Amplification and FixedPointAmplification "
     "with one threshold and one window. It measures phase_histogram, marked_state, "
     "qp.density_matrix of the eigenstate register, qp.expval of marked_projector, "
@@ -57,6 +57,7 @@ class Plan:
     """A recognised circuit.
 
     Attributes:
+        laplacian: The matrix that its evolution really encodes, after any rounding.
         cut: The number of readings that its oracle marks; 0 if it has no oracle.
         schedule: The angles of its Grover steps.
         counting: The counting register, if it counts.
@@ -78,12 +79,16 @@ class Plan:
 
 @dataclass(frozen=True)
 class Term:
-    """A multiple of the projector onto ranks in [start, stop), and onto `state` unless None."""
+    """A multiple of the projector onto ranks in [start, stop), and onto `state` unless None.
+
+    A `side` of ±1 takes only the readings of that sign, which hold half the weight of their ranks.
+    """
 
     start: int
     stop: int
     state: NDArray[np.complex128] | None = None
     factor: float = 1.0
+    side: int = 0
 
 
 def recognize(tape: QuantumScript) -> Plan:
@@ -91,12 +96,12 @@ def recognize(tape: QuantumScript) -> Plan:
     operations = [op for op in tape.operations if not isinstance(op, qp.Barrier)]
     plan = _encoding(operations[:2])
     for operation in operations[2:]:
-        plan = _extended(plan, operation)
+        plan = _extended(plan, operation, operations[1])
     for measurement in tape.measurements:
         if not _is_known(plan, measurement, sampled=bool(tape.shots)):
             raise Unrecognized(f"the measurement {measurement!r:.80}")
         if getattr(measurement, "dial", plan.dial) != plan.dial:
-            raise Unrecognized(f"a measurement without the circuit's window={plan.dial.window!r}")
+            raise Unrecognized(f"a measurement with another window or scale than {plan.dial!r}")
     return plan
 
 
@@ -132,7 +137,7 @@ def terms(plan: Plan, observable: Operator) -> list[Term]:
         if wires == registers.phase[: len(entries)] and len(entries) == len(wires):
             span = size >> len(wires)
             start = span * int("".join(str(int(bit)) for bit in entries), 2)
-            return [Term(*run) for run in plan.dial.runs(start, start + span)]
+            return [Term(**run._asdict()) for run in plan.dial.runs(start, start + span)]
     raise Unrecognized(f"the observable {observable.name} on wires {observable.wires.tolist()}")
 
 
@@ -140,28 +145,26 @@ def _encoding(operations: Sequence[Operator]) -> Plan:
     if [type(op) for op in operations] != [EntangledPreparation, PhaseEstimation]:
         raise Unrecognized(f"a circuit that starts with {[op.name for op in operations]}")
     preparation, estimation = operations
-    laplacian = estimation.hyperparameters["laplacian"]
-    _require_exact(estimation)
-    width, entangled = laplacian.n_qubits, tuple(preparation.wires)
-    registers = Registers(tuple(estimation.wires[:-width]), entangled[:width], entangled[width:])
-    if (
-        len(entangled) != 2 * width
-        or tuple(estimation.wires[-width:]) != registers.eigenstate
-        or set(registers.phase) & set(entangled)
-    ):
-        raise Unrecognized("PhaseEstimation on other wires than the prepared eigenstate register")
-    return Plan(laplacian, registers, estimation._dial)
+    laplacian, evolution = (estimation.hyperparameters[key] for key in ("laplacian", "evolution"))
+    if not has_known_spectrum(evolution):
+        raise Unrecognized(f"{evolution!r}, which only runs gate by gate")
+    phase, width = estimation._phase, laplacian.n_qubits
+    wires = (*phase, *preparation.wires, *estimation.wires[len(phase) + width :])
+    if len(preparation.wires) == 2 * width and len(set(wires)) == len(wires):
+        registers = Registers._split(laplacian, wires, evolution)
+        if tuple(estimation.wires) == phase + registers.evolved:
+            return Plan(evolution.encoded_laplacian(laplacian), registers, estimation._dial)
+    raise Unrecognized("PhaseEstimation on other wires than registers.phase + registers.evolved")
 
 
-def _extended(plan: Plan, operation: Operator) -> Plan:
+def _extended(plan: Plan, operation: Operator, estimation: Operator) -> Plan:
     known = isinstance(operation, GroverStep | RepeatedSteps | QuantumCounting | PairReadout)
     if not known or plan.counting or plan.flag:
         raise Unrecognized(f"the operation {operation.name} at that place")
-    _require_exact(operation)
     settings, registers, wires = operation.hyperparameters, plan.registers, tuple(operation.wires)
     cut = plan.dial.cut(settings["threshold"])
     if isinstance(operation, PairReadout):
-        fits = wires[1:] == registers.phase + registers.eigenstate
+        fits = wires[1:] == registers.phase + registers.evolved
         extended = replace(plan, cut=cut, flag=wires[:1])
     elif isinstance(operation, QuantumCounting):
         fits = operation.registers == registers and not plan.schedule
@@ -169,26 +172,22 @@ def _extended(plan: Plan, operation: Operator) -> Plan:
     else:
         fits = operation.registers == registers
         extended = replace(plan, cut=cut, schedule=(*plan.schedule, *operation._schedule()))
-    laplacian = settings["laplacian"]
-    same_graph = laplacian is plan.laplacian or repr(laplacian) == repr(plan.laplacian)
-    if not (fits and same_graph and operation._dial == plan.dial and plan.cut in (0, cut)):
+    shared = (
+        (settings[key], estimation.hyperparameters[key]) for key in ("laplacian", "evolution")
+    )
+    same = all(own is first or repr(own) == repr(first) for own, first in shared)
+    if not (fits and same and operation._dial == plan.dial and plan.cut in (0, cut)):
         raise Unrecognized(
-            f"{operation.name} with another graph, threshold, window, wires or order"
+            f"{operation.name} with another graph, evolution, threshold, window, wires or order"
         )
     return extended
-
-
-def _require_exact(operation: Operator) -> None:
-    evolution = operation.hyperparameters["evolution"]
-    if type(evolution) is not ExactEvolution:
-        raise Unrecognized(f"{evolution!r}, which only runs gate by gate")
 
 
 def _is_known(plan: Plan, measurement: MeasurementProcess, sampled: bool) -> bool:
     registers, wires = plan.registers, tuple(measurement.wires)
     if isinstance(measurement, PairsMP):
-        undone = bool(plan.flag) or (plan.cut < 2 and not plan.dial.order)
-        return sampled and wires == plan.flag + registers.wires and undone
+        undone = bool(plan.flag) or plan.dial.marks_zero_alone(plan.cut)
+        return sampled and wires == plan.flag + registers._paper and undone
     if plan.flag:
         return False
     if isinstance(measurement, ProbabilityMP | SampleMP | CountsMP):
@@ -201,7 +200,7 @@ def _is_known(plan: Plan, measurement: MeasurementProcess, sampled: bool) -> boo
         return not sampled or _are_orthogonal(parts)
     expected = {
         PhaseHistogramMP: registers.phase,
-        OverlapMP: registers.wires if sampled else None,
+        OverlapMP: registers._paper if sampled else None,
         NodesMP: registers.phase + registers.eigenstate if sampled else None,
         MarkedStateMP: None if sampled else registers.phase + registers.eigenstate,
         DensityMatrixMP: None if sampled else registers.eigenstate,
@@ -213,6 +212,7 @@ def _are_orthogonal(parts: list[Term]) -> bool:
     """Whether the terms are orthogonal, so that a shot of their sum reads 0 or one's factor."""
     return not any(
         max(one.start, other.start) < min(one.stop, other.stop)
+        and one.side * other.side >= 0
         and (
             one.state is None or other.state is None or abs(np.vdot(one.state, other.state)) > 1e-9
         )

@@ -34,7 +34,8 @@ def eigenbasis_rewrite(tape: QuantumScript, seed: Any = None) -> Transformed:
     With L = VΛVᵀ, V ⊗ V leaves the entangled state alone. In that basis every controlled
     evolution is diagonal and the ancilla register only mirrors the eigenstate register, so it
     is dropped. The device runs that one phase estimation. Grover steps then stay in a plane, so
-    they run on one qubit of `lightning.qubit`, and V returns in post-processing.
+    they run on one qubit of `lightning.qubit`, and V returns in post-processing. A walk is
+    diagonal there too, so its coin and work wires are dropped as well.
 
     It diagonalises L, so it serves simulators only. A circuit that it does not recognise, which
     includes any with a Trotter evolution, is left as it is.
@@ -123,7 +124,9 @@ def _probabilities(gates: list[Operator], wires: Sequence[int]) -> Floats:
 def _diagonal_phase_estimation(plan: Plan, values: Floats) -> QuantumScript:
     phase, eigenstate = plan.registers.phase, plan.registers.eigenstate
     outer, inner = eigenstate[:-_BLOCK_QUBITS], eigenstate[-_BLOCK_QUBITS:]
-    padded = np.pad(values, (0, plan.laplacian.n_padding), constant_values=PADDING_EIGENVALUE)
+    # Of a pair of phases ±θ one will do, since no cut tells a reading from its negative.
+    phases = plan.dial.scale.phases(values)
+    padded = np.pad(phases, (0, plan.laplacian.n_padding), constant_values=PADDING_EIGENVALUE)
 
     def controlled_power(power: int, control: Hashable) -> list[Operator]:
         blocks = np.exp(2j * np.pi * (padded * power % 1)).reshape(2 ** len(outer), -1)

@@ -32,4 +32,8 @@ from qspec.circuits.evolutions.walk import (
 )
 
 # The names that `evolution=` takes.
-EVOLUTIONS: dict[str, type[Evolution]] = {"exact": ExactEvolution, "trotter": TrotterEvolution}
+EVOLUTIONS: dict[str, type[Evolution]] = {
+    "exact": ExactEvolution,
+    "trotter": TrotterEvolution,
+    "walk": WalkEvolution,
+}

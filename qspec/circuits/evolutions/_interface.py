@@ -23,8 +23,8 @@ class Evolution(Protocol):
 
     - `encoding(laplacian)` returns an :class:`Encoding`, for a U that needs more wires or whose
       phases are not the eigenvalues themselves.
-    - `encoded_laplacian(laplacian)` returns the Laplacian whose eigenvalues give U's phases exactly.
-      The rewrite and `qspec.spectral` then run the evolution without its gates.
+    - `encoded_laplacian(laplacian)` returns the Laplacian whose eigenvalues give U's phases
+      exactly. The rewrite and `qspec.spectral` then run the evolution without its gates.
     """
 
     def controlled_power(
@@ -38,7 +38,7 @@ class Evolution(Protocol):
 class PhaseScale:
     """The map between L's eigenvalues and U's phases, in turns. This one is e^{2πiL}'s: identity.
 
-    Another is a frozen dataclass that overrides both methods, with a map that rises from 0.
+    Another is a frozen dataclass that overrides `phases` and `values`, which rise from 0.
 
     Attributes:
         two_sided: Whether an eigenvalue has the phases +θ and −θ, with equal weight. The map then
@@ -55,6 +55,10 @@ class PhaseScale:
         """Return the eigenvalue of each phase."""
         return np.asarray(phases, dtype=float)
 
+    def qubits_like(self, phase_qubits: int) -> int:
+        """Return the width at which reading 1 stands for about the eigenvalue 2^−phase_qubits."""
+        return max(round(-np.log2(self.phases(2.0**-phase_qubits))), 1)
+
 
 LINEAR = PhaseScale()
 
@@ -63,10 +67,10 @@ LINEAR = PhaseScale()
 class Encoding:
     """How an evolution holds one graph. Basis states that name no node must have the phase ½.
 
-    `controlled_power` gets the eigenstate register, then the coin, then the work wires.
+    `controlled_power` gets the register that names a node, then the coin, then the work wires.
 
     Attributes:
-        coin_qubits: Wires that start at 0 and may stay entangled with the eigenstate register.
+        coin_qubits: Wires that start at 0 and may stay entangled with the node.
         work_qubits: Wires that every controlled power takes at 0 and leaves at 0.
         scale: The map between eigenvalues and phases.
     """
@@ -74,6 +78,11 @@ class Encoding:
     coin_qubits: int = 0
     work_qubits: int = 0
     scale: PhaseScale = LINEAR
+
+    @property
+    def qubits(self) -> int:
+        """The coin and the work wires together."""
+        return self.coin_qubits + self.work_qubits
 
 
 def encoding_of(evolution: Any, laplacian: Laplacian) -> Encoding:

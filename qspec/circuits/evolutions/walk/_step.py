@@ -10,7 +10,7 @@ import numpy as np
 import pennylane as qp
 from pennylane.operation import Operator
 
-from qspec.circuits._block import Wires
+from qspec.circuits._block import Wires, split_wires
 from qspec.circuits.evolutions._synthesis import multiplexed_rotation, to_operators, wires_of
 from qspec.circuits.evolutions.walk._layout import WalkLayout
 from qspec.circuits.evolutions.walk._lookup import Table, flip, inverted
@@ -32,7 +32,7 @@ class WalkStep:
 
     def __init__(self, tables: WalkTables, layout: WalkLayout, wires: Wires) -> None:
         self._tables, self._layout = tables, layout
-        self._node, self._slot, self._move, self._work = _split(
+        self._node, self._slot, self._move, self._work = split_wires(
             wires, layout.node_qubits, layout.slot_qubits, layout.move_qubits
         )
 
@@ -102,7 +102,7 @@ class LookUpStep(WalkStep):
 
     def __init__(self, tables: WalkTables, layout: WalkLayout, wires: Wires) -> None:
         super().__init__(tables, layout, wires)
-        self._value, self._gradient, self._shared = _split(
+        self._value, self._gradient, self._shared = split_wires(
             self._work, layout.value_qubits, layout.gradient_qubits
         )
 
@@ -124,7 +124,7 @@ class LookUpStep(WalkStep):
         read, forward, back = self._edge_gates
         controls, merge = [*self._move, *controls], []
         if len(controls) > 1:
-            controls, merge = self._shared[:1], [qp.TemporaryAND([*controls, self._shared[0]])]
+            controls, merge = [self._shared[0]], [qp.TemporaryAND([*controls, self._shared[0]])]
         pairs = zip(self._value, [*self._slot, *self._node], strict=False)
         move = [flip(wire, [*controls, difference]) for difference, wire in pairs]
         # The other end of the edge holds the same entry, so reading it there clears the register.
@@ -172,9 +172,3 @@ def _negate(bits: Sequence[int], wires: Wires, controls: Wires) -> Gates:
 
 def _bits(value: int, width: int) -> list[int]:
     return [int(bit) for bit in f"{value:0{width}b}"]
-
-
-def _split(wires: Wires, *widths: int) -> list[list[Hashable]]:
-    """Return consecutive registers of the given widths, and then the rest."""
-    edges = [0, *np.cumsum(widths).tolist(), len(wires)]
-    return [list(wires)[start:stop] for start, stop in zip(edges, edges[1:], strict=False)]

@@ -27,8 +27,8 @@ class WalkTables:
     are still a graph's.
 
     For the normalised one, a node's coin state has the amplitude √(w / (d + τ)) in each edge's
-    slot. What is left, for τ, lies in one more slot, which leads to an empty one and so adds nothing
-    to the encoded matrix.
+    slot. What is left, for τ, lies in one more slot, which leads to an empty one and so adds
+    nothing to the encoded matrix.
     """
 
     def __init__(self, laplacian: Laplacian, bits: int) -> None:
