@@ -2,26 +2,92 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections import Counter
+from collections.abc import Hashable, Iterable, Sequence
 from itertools import accumulate, pairwise
-from typing import Any
+from typing import Any, ClassVar, Self
 
 import pennylane as qp
 from pennylane.operation import Operation, Operator
+
+from qspec.graph import EdgeLaplacian
 
 Wires = Sequence[Hashable]
 
 
 class Block(Operation):
-    """An operation with no trainable parameter, whose keyword settings rebuild it."""
+    """An operation whose keyword settings rebuild it.
 
-    num_params = 0
+    If its Laplacian came from `Laplacian.from_edges`, the weights are its one parameter.
+    """
+
+    # PennyLane's gradient methods then decompose it, down to gates that they know.
     grad_method = None
     short_name: str
+    data: tuple[Any, ...]
+    resource_keys: ClassVar[set[str]] = {"num_wires", "settings"}
 
     def __init__(self, wires: Wires, **settings: Any) -> None:
         self._hyperparameters = settings
-        super().__init__(wires=wires)
+        laplacian = settings.get("laplacian")
+        weights = [laplacian.weights] if isinstance(laplacian, EdgeLaplacian) else []
+        super().__init__(*weights, wires=wires)
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+
+        def rebuilt(wires: Wires, settings: Any) -> Block:
+            with qp.QueuingManager.stop_recording():
+                return cls._rebuilt(wires, dict(settings))
+
+        def resources(num_wires: int, settings: Any) -> dict[Any, int]:
+            with qp.QueuingManager.stop_recording():
+                gates = rebuilt(range(num_wires), settings)._gates()
+            return Counter(qp.resource_rep(type(gate), **gate.resource_params) for gate in gates)
+
+        @qp.register_resources(resources)
+        def next_level(*_: Any, wires: Wires, **settings: Any) -> None:
+            rebuilt(wires, settings).decomposition()
+
+        if not qp.decomposition.has_decomp(cls):
+            qp.add_decomps(cls, next_level)
+
+    @property
+    def resource_params(self) -> dict[str, Any]:
+        return {"num_wires": len(self.wires), "settings": tuple(self.hyperparameters.items())}
+
+    @property
+    def ndim_params(self) -> tuple[int, ...]:
+        return (1,) * len(self.data)
+
+    @property
+    def hyperparameters(self) -> dict[str, Any]:
+        """The settings. The Laplacian follows the parameter, which PennyLane replaces at will."""
+        settings = self._hyperparameters
+        if self.data and settings["laplacian"].weights is not self.data[0]:
+            laplacian = EdgeLaplacian(settings["laplacian"].edge_list, self.data[0])
+            self._hyperparameters = {**settings, "laplacian": laplacian}
+        return self._hyperparameters
+
+    def _flatten(self) -> tuple[tuple[Any, ...], Hashable]:
+        settings = dict(self._hyperparameters)
+        if self.data:
+            settings["laplacian"] = settings["laplacian"].edge_list
+        return self.data, (self.wires, tuple(settings.items()))
+
+    @classmethod
+    def _unflatten(cls, data: Iterable[Any], metadata: Any) -> Self:
+        wires, settings = metadata[0], dict(metadata[1])
+        for weights in data:
+            settings["laplacian"] = EdgeLaplacian(settings["laplacian"], weights)
+        return cls._rebuilt(wires, settings)
+
+    @classmethod
+    def _rebuilt(cls, wires: Wires, settings: dict[str, Any]) -> Self:
+        """Build a block from settings that were checked, and that no circuit may now change."""
+        block = cls.__new__(cls)
+        Block.__init__(block, wires, **settings)
+        return block
 
     def _gates(self) -> list[Operator]:
         """Return the next level of the circuit."""

@@ -3,7 +3,8 @@
 from qspec.graph._affinity import check_affinity, check_finite, check_nonnegative
 from qspec.graph._build import AFFINITIES, NEIGHBOR_SEARCHES, read_dataset
 from qspec.graph._dataset import Dataset, by_first_appearance
-from qspec.graph._laplacian import NORMALIZED_SCALE, PADDING_EIGENVALUE, Laplacian
+from qspec.graph._edge_list import EdgeList
+from qspec.graph._laplacian import NORMALIZED_SCALE, PADDING_EIGENVALUE, EdgeLaplacian, Laplacian
 from qspec.graph._neighbor_graphs import DEFAULT_NEIGHBORS, NEIGHBOR_GRAPHS
 from qspec.graph._networks import Network, is_network, read_network, undirected, weight_name
 from qspec.graph._weights import Weighting

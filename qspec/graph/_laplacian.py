@@ -8,11 +8,13 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from qspec._arrays import Floats
 from qspec._checks import refusal
 from qspec.graph._affinity import check_affinity
+from qspec.graph._edge_list import EdgeList, checked_values, is_tensor, is_traced
 
 # Far from both ends of the phase circle, and read exactly by any phase register.
 PADDING_EIGENVALUE = 0.5
@@ -43,7 +45,7 @@ class Normalization:
 class Laplacian:
     """The paper's L: a graph Laplacian scaled so that every eigenvalue lies in [0, 1).
 
-    Build one with :meth:`from_affinity`.
+    Build one with :meth:`from_affinity` or :meth:`from_edges`. Two with the same entries are equal.
 
     Attributes:
         matrix: The scaled N×N matrix, before padding.
@@ -73,13 +75,43 @@ class Laplacian:
         """
         return cls._from_weights(check_affinity(affinity), normalized, regularization)
 
+    @staticmethod
+    def from_edges(
+        edges: ArrayLike,
+        weights: Any,
+        n_nodes: int | None = None,
+        *,
+        normalized: bool = False,
+        regularization: float = 0.0,
+    ) -> Laplacian:
+        """Return the Laplacian of an edge list, with weights that can be trained.
+
+        The matrix is that of :meth:`from_affinity`. Every block that is given this Laplacian has
+        the weights as its one parameter, so a QNode can be differentiated by them.
+
+        Args:
+            edges: The two nodes of each undirected edge, as an m×2 array of numbers from 0. The
+                weights of an edge that comes twice, in either order, add up. Loops are ignored.
+            weights: m numbers from 0 up. They may be traced by JAX, or be PennyLane tensors. Traced
+                weights cannot be checked, so a negative one makes every result NaN.
+            n_nodes: The number of nodes; by default, one more than the highest that is named.
+            normalized: Take the normalised form.
+            regularization: τ as a share of the mean degree, for the normalised form.
+
+        Example:
+            >>> 8 * Laplacian.from_edges([(0, 1), (1, 2)], [1.0, 2.0], n_nodes=3).matrix.diagonal()
+            array([0.8, 2.4, 1.6])
+        """
+        _check_regularization(normalized, regularization)
+        edge_list = EdgeList.of(edges, n_nodes, normalized, regularization)
+        return EdgeLaplacian(edge_list, edge_list.checked(weights))
+
     @classmethod
     def _from_weights(
         cls, weights: sparse.csr_array, normalized: bool = False, regularization: float = 0.0
     ) -> Laplacian:
         """Scale weights that are already symmetric and positive, with an empty diagonal."""
-        if not 0 <= regularization < np.inf or (regularization and not normalized):
-            raise refusal("regularization", "0, or above 0 with normalized=True", regularization)
+        _check_regularization(normalized, regularization)
         # Dividing first keeps the degrees finite whatever the unit of the weights.
         unit = weights.data.max(initial=0) or 1.0
         weights = sparse.csr_array(
@@ -114,8 +146,10 @@ class Laplacian:
         weights = self._weights()
         weights.eliminate_zeros()
         if not weights.nnz:
-            return self._from_weights(weights), None
-        plain = self._from_weights(weights, normalized=True) if self._normalization.tau else self
+            return Laplacian._from_weights(weights), None
+        plain = (
+            Laplacian._from_weights(weights, normalized=True) if self._normalization.tau else self
+        )
         return plain, np.sqrt(weights.sum(axis=1))
 
     @property
@@ -160,9 +194,95 @@ class Laplacian:
         # PennyLane's operator hashes and the result cache both tell graphs apart by this text.
         return f"Laplacian(n_nodes={self.n_nodes}, digest={self._digest})"
 
+    @cached_property
+    def _identity(self) -> Identity:
+        """A key for what is kept on this very object, and not on others that equal it."""
+        return Identity()
+
+    def __eq__(self, other: object) -> bool:
+        if self is other or not isinstance(other, Laplacian) or type(other) is not type(self):
+            return self is other
+        return hash(self) == hash(other) and self._equals(other)
+
+    def __hash__(self) -> int:
+        return hash((self.n_nodes, self.normalized))
+
+    def _equals(self, other: Any) -> bool:
+        if self.matrix.nnz != other.matrix.nnz or self._digest != other._digest:
+            return False
+        form = self._normalization
+        return form is None or np.array_equal(form.masses, other._normalization.masses)
+
     def __deepcopy__(self, memo: dict[int, Any]) -> Laplacian:
         # It is immutable, and the simulators keep one spectrum per object.
         return self
+
+
+class Identity:
+    """Equal only to itself, and fit for a weak reference."""
+
+
+class EdgeLaplacian(Laplacian):
+    """A Laplacian that is a function of its weights. Its matrix is built when it is asked for."""
+
+    edge_list: EdgeList
+    weights: Any
+
+    def __init__(self, edge_list: EdgeList, weights: Any) -> None:
+        vars(self).update(edge_list=edge_list, weights=weights)
+
+    @property
+    def traced(self) -> bool:
+        """Whether the weights are being traced, so that there is no matrix."""
+        return is_traced(self.weights)
+
+    @property
+    def trainable(self) -> bool:
+        """Whether the weights are traced, or marked for training."""
+        return is_tensor(self.weights)
+
+    @cached_property
+    def _fixed(self) -> Laplacian:
+        if self.traced:
+            raise TypeError(
+                "This needs the values of the edge weights, but they are being traced. Gradients "
+                "by edge weights work with ExactEvolution on default.qubit, lightning.qubit and "
+                "qspec.spectral, and with TrotterEvolution on any device that runs gates."
+            )
+        form = self.edge_list
+        weights = form.affinity(checked_values(self.weights))
+        return Laplacian._from_weights(weights, form.normalized, form.regularization)
+
+    @property
+    def matrix(self) -> sparse.csr_array:
+        return self._fixed.matrix
+
+    @property
+    def _normalization(self) -> Normalization | None:
+        return self._fixed._normalization
+
+    @property
+    def normalized(self) -> bool:
+        return self.edge_list.normalized
+
+    @property
+    def n_nodes(self) -> int:
+        return self.edge_list.n_nodes
+
+    @cached_property
+    def _digest(self) -> str:
+        if self.traced:
+            return f"traced-{self.edge_list.digest[:8]}-{id(self.weights):x}"
+        content = repr(self.edge_list).encode() + np.asarray(self.weights, "<f8").tobytes()
+        return hashlib.sha256(content).hexdigest()[:32]
+
+    def _equals(self, other: Any) -> bool:
+        return self.edge_list == other.edge_list and self._digest == other._digest
+
+
+def _check_regularization(normalized: bool, regularization: float) -> None:
+    if not 0 <= regularization < np.inf or (regularization and not normalized):
+        raise refusal("regularization", "0, or above 0 with normalized=True", regularization)
 
 
 def _on_edges(matrix: sparse.csr_array, values: Floats) -> Floats:

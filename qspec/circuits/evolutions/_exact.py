@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-import pennylane as qp
 from numpy.typing import ArrayLike, NDArray
 from pennylane.operation import Operator
 from scipy.linalg import schur
 
 from qspec.circuits._block import Wires
-from qspec.graph import Laplacian
+from qspec.circuits.evolutions._exact_gates import ControlledMatrix, ExactPower
+from qspec.graph import EdgeLaplacian, Laplacian
 
 
 @dataclass(frozen=True)
@@ -24,9 +24,11 @@ class ExactEvolution:
         self, laplacian: Laplacian, power: int, control: Hashable, wires: Wires
     ) -> list[Operator]:
         """Return the power of U as one controlled matrix."""
+        if isinstance(laplacian, EdgeLaplacian) and laplacian.trainable:
+            return [ExactPower(laplacian, power, [control, *wires])]
         values, vectors = _diagonalize(laplacian)
         unitary = (vectors * np.exp(2j * np.pi * (values * power % 1))) @ vectors.T
-        return [qp.ControlledQubitUnitary(unitary, wires=[control, *wires])]
+        return [ControlledMatrix.of(unitary, [control, *wires])]
 
     def encoded_laplacian(self, laplacian: Laplacian) -> Laplacian:
         """Return the Laplacian itself, since U has no error."""

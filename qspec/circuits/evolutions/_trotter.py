@@ -9,13 +9,16 @@ from itertools import groupby, permutations
 from math import pi
 from typing import NamedTuple
 
+import numpy as np
+import pennylane as qp
 from pennylane.operation import Operator
 
 from qspec._checks import refusal, whole_number
 from qspec.circuits.evolutions._colouring import Colouring, Matching, colourings
 from qspec.circuits.evolutions._exponentials import Schedule, evolve, without_cancelling_swaps
 from qspec.circuits.evolutions._synthesis import Gate, count_cnots, to_operators
-from qspec.graph import PADDING_EIGENVALUE, Laplacian
+from qspec.circuits.evolutions._trainable import Terms, shift_node, shift_pair
+from qspec.graph import PADDING_EIGENVALUE, EdgeLaplacian, EdgeList, Laplacian
 
 # Every order of the colours is tried with up to this many qubits and colours.
 _MAX_REORDERED = 4
@@ -39,6 +42,9 @@ class TrotterEvolution:
 
     In the normalised form the fixed vectors are the components' square-rooted degrees, which takes
     up to twice the gates, and the regularisation is one more colour, a diagonal.
+
+    With `Laplacian.from_edges`, each edge has a controlled phase gate of its own, so that
+    parameter-shift can differentiate it. The colours then do not depend on the weights.
 
     Attributes:
         order: 1, or an even number. Order 2 takes about twice the gates of order 1, and each
@@ -73,6 +79,8 @@ class TrotterEvolution:
                 f"{laplacian.n_nodes} nodes need {laplacian.n_qubits} distinct wires beside the "
                 f"control; got control {control!r} and wires {list(wires)}."
             )
+        if isinstance(laplacian, EdgeLaplacian):
+            return _edge_by_edge(self, laplacian, power, control, wires)
         placed: list[Gate] = []
         for gates, repeats in trotter_segments(self, laplacian, power):
             placed += repeats * [
@@ -85,26 +93,79 @@ def trotter_segments(
     evolution: TrotterEvolution, laplacian: Laplacian, power: int
 ) -> list[Segment]:
     """Return a controlled power with its repetitions not written out."""
-    colouring = _best_colouring(laplacian)
-    whole = without_cancelling_swaps(_each(colouring.commuting, power))
+    parts = _parts(evolution, _best_colouring(laplacian), power)
+    (whole, _), *stepped = parts
+    parts[0] = without_cancelling_swaps(whole), 1
+    # The padding's phase shares a diagonal with the first step, if there is one.
+    padded = int(bool(stepped))
+    return [
+        Segment(
+            evolve(laplacian, schedule, _padding_phase(laplacian, power) * (at == padded)), times
+        )
+        for at, (schedule, times) in enumerate(parts)
+        if (schedule and times) or not stepped
+    ]
+
+
+def _parts(
+    evolution: TrotterEvolution, colouring: Colouring, power: int
+) -> list[tuple[Schedule, int]]:
+    """Return schedules, each with its repeats: the commuting colours, then any Trotter steps."""
+    whole = _each(colouring.commuting, power)
     step = tuple(
         (colouring.stepped[colour], share / evolution.steps)
         for colour, share in product_formula(evolution.order, len(colouring.stepped))
     )
     repeats = power * evolution.steps - 1
-    padding = _padding_phase(laplacian, power)
     if not step:
-        return [Segment(evolve(laplacian, whole, padding), 1)]
+        return [(whole, 1)]
     head, body, tail = step, step, step[:0]
     if evolution.order > 1 and repeats:
         # A symmetric step ends on the colour that the next begins with, so the two are joined.
         head, body, tail = step[:-1], ((step[0][0], 2 * step[0][1]), *step[1:-1]), step[-1:]
-    parts = ((whole, 0.0, 1), (head, padding, 1), (body, 0.0, repeats), (tail, 0.0, 1))
-    return [
-        Segment(evolve(laplacian, schedule, phase), times)
-        for schedule, phase, times in parts
-        if schedule and times
-    ]
+    return [(whole, 1), (head, 1), (body, repeats), (tail, 1)]
+
+
+def _edge_by_edge(
+    evolution: TrotterEvolution,
+    laplacian: EdgeLaplacian,
+    power: int,
+    control: Hashable,
+    wires: Sequence[Hashable],
+) -> list[Operator]:
+    """Return a controlled power whose angles are functions of the edge weights."""
+    terms, form = Terms.of(laplacian), laplacian.edge_list
+    places = {(first, second): at for at, (first, second) in enumerate(terms.pairs.tolist())}
+
+    def exponential(colour: Matching, time: float) -> list[Operator]:
+        nodes = np.flatnonzero(colour.diagonal).tolist()
+        gates = [shift_node(at, 2 * pi * time * terms.diagonal[at], control, wires) for at in nodes]
+        for pair in map(tuple, colour.ends.tolist()):
+            at = places[pair]
+            angle = None if terms.angles is None else terms.angles[at]
+            gates += shift_pair(pair, 2 * pi * time * terms.values[at], control, wires, angle)
+        return gates
+
+    with qp.QueuingManager.stop_recording():
+        phase = _padding_phase(laplacian, power)
+        spare = range(form.n_nodes, 2**laplacian.n_qubits) if phase else ()
+        gates = [shift_node(state, phase, control, wires) for state in spare]
+        for schedule, times in _parts(evolution, _generic_colouring(form), power):
+            gates += times * [gate for factor in schedule for gate in exponential(*factor)]
+    return [qp.apply(gate) for gate in gates] if qp.QueuingManager.recording() else gates
+
+
+@lru_cache(maxsize=4)
+def _generic_colouring(form: EdgeList) -> Colouring:
+    """Return the colouring for weights without a pattern, which serves for all others too."""
+    weights = np.random.default_rng(0).uniform(0.5, 1, len(form.edges))
+    colouring = _best_colouring(EdgeLaplacian(form, weights))
+    if not form.normalized or form.regularization:
+        return colouring
+    # A node whose weights all vanish gains a diagonal entry, which commutes with every colour.
+    edgeless = np.zeros((0, 2), dtype=np.int64), np.zeros(0), np.zeros(0)
+    commuting = [colour for colour in colouring.commuting if len(colour.ends)]
+    return Colouring((*commuting, Matching(*edgeless, np.ones(form.n_nodes))), colouring.stepped)
 
 
 def product_formula(order: int, n_colours: int) -> list[tuple[int, float]]:
