@@ -7,7 +7,15 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from qspec.graph import Dataset, Network, check_finite, check_nonnegative, find_neighbors
+from qspec._arrays import as_dense
+from qspec.graph import (
+    Dataset,
+    Network,
+    check_finite,
+    check_nonnegative,
+    check_rows,
+    find_neighbors,
+)
 from qspec.search import Labels, indicator
 
 _VOTERS = 5
@@ -17,15 +25,16 @@ def predict(dataset: Dataset, labels: Labels, data: Any) -> Labels:
     """Return the cluster with the most weight among each row's neighbours."""
     if isinstance(data, Network):
         return _along_edges(dataset, labels, data)
-    check_finite(data, "X")
     if dataset.points is None:
         return _by_affinity(labels, data)
-    queries = data[:, dataset.representatives] if dataset.metric == "precomputed" else data
-    if sparse.issparse(dataset.points) != sparse.issparse(queries):
-        queries = queries.toarray() if sparse.issparse(queries) else sparse.csr_array(queries)
-    if dataset.units is not None:
-        queries = queries / dataset.units
-    near = find_neighbors(dataset.points, min(_VOTERS, dataset.n_points), dataset.metric, queries)
+    check_rows(data, dataset.metric)
+    if dataset.metric == "precomputed" and sparse.issparse(data):
+        # A row may list any copy of a repeated point, so every column counts.
+        near = find_neighbors(data.T, _VOTERS, "precomputed", data)
+    else:
+        near = dataset.neighbors(_VOTERS, _like_the_points(dataset, data))
+        labels = labels[dataset.representatives]
+    _require_links(near.distances[:, 0] < np.inf, "finite distance to any fitted point")
     # Votes fall as the square of distance, so a fitted point keeps its own label.
     ratios = np.divide(
         near.distances[:, :1],
@@ -33,7 +42,7 @@ def predict(dataset: Dataset, labels: Labels, data: Any) -> Labels:
         out=np.ones_like(near.distances),
         where=near.distances > 0,
     )
-    voters = labels[dataset.representatives][near.indices]
+    voters = labels[near.indices]
     votes = np.einsum("qij,qj->qi", voters[:, :, None] == voters[:, None, :], ratios**2)
     return voters[np.arange(len(voters)), votes.argmax(axis=1)]
 
@@ -57,13 +66,24 @@ def _along_edges(dataset: Dataset, labels: Labels, network: Network) -> Labels:
     return found
 
 
+def _like_the_points(dataset: Dataset, rows: Any) -> Any:
+    if dataset.metric == "precomputed":
+        return rows[:, dataset.representatives]
+    return sparse.csr_array(rows) if sparse.issparse(dataset.points) else as_dense(rows)
+
+
 def _by_affinity(labels: Labels, affinities: Any) -> Labels:
-    affinities = sparse.csr_array(affinities)
+    check_finite(affinities, "X")
+    affinities = sparse.csr_array(affinities, dtype=float)
     check_nonnegative(affinities)
     votes = affinities @ indicator(labels)
-    if len(unlinked := np.flatnonzero(votes.sum(axis=1) == 0)):
-        raise ValueError(
-            f"Row {unlinked[0]} of X (counting from 0) has no affinity to any fitted node, so it "
-            "has no cluster. Leave such rows out, or fit again with them."
-        )
+    _require_links(votes.sum(axis=1) > 0, "affinity to any fitted node")
     return votes.argmax(axis=1)
+
+
+def _require_links(linked: np.ndarray, link: str) -> None:
+    if not linked.all():
+        raise ValueError(
+            f"Row {linked.argmin()} of X (counting from 0) has no {link}, so it has no cluster. "
+            "Leave such rows out, or fit again with them."
+        )

@@ -2,34 +2,44 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from qspec._errors import ClusteringWarning
+from qspec.graph._doubts import warn
+from qspec.graph._resemblance import sample_of
 
-# Asymmetry below this share of the largest weight is rounding, even in single precision.
-_ROUNDING = 1e-6
+# An error below this share of the largest value is rounding, even in single precision.
+ROUNDING = 1e-6
 
 
 def check_finite(matrix: Any, name: str) -> None:
     """Refuse NaN and infinity in a dense or sparse matrix, by name and position."""
     values = matrix.data if sparse.issparse(matrix) else matrix
-    if np.isfinite(values).all():
-        return
-    row, column, value = _first(matrix, lambda entries: ~np.isfinite(entries))
-    raise ValueError(
-        f"{name} contains {'NaN' if np.isnan(value) else 'infinity'} at row {row}, column "
-        f"{column} (counting from 0). Fill in or remove such values before clustering."
-    )
+    with np.errstate(over="ignore", invalid="ignore"):
+        # A sum is finite only if its terms are, and it needs no second array.
+        if values.dtype.kind in "biu" or np.isfinite(values.sum()):
+            return
+    remedy = "Fill in or remove such values before clustering."
+    refuse_entries(matrix, name, lambda entries: ~np.isfinite(entries), remedy)
+
+
+def refuse_entries(matrix: Any, name: str, is_bad: Any, remedy: str) -> None:
+    """Refuse the first NaN or infinity that `is_bad` marks, if there is one."""
+    if is_bad(matrix.data if sparse.issparse(matrix) else matrix).any():
+        row, column, value = first_entry(matrix, is_bad)
+        raise ValueError(
+            f"{name} contains {'NaN' if np.isnan(value) else 'infinity'} at row {row}, column "
+            f"{column} (counting from 0). {remedy}"
+        )
 
 
 def check_nonnegative(weights: sparse.csr_array) -> None:
-    """Refuse negative affinities, by position."""
-    if (weights.data < 0).any():
-        row, column, value = _first(weights, lambda entries: entries < 0)
+    """Refuse affinities that are negative by more than rounding, by position."""
+    least = -ROUNDING * weights.data.max(initial=0)
+    if (weights.data < least).any():
+        row, column, value = first_entry(weights, lambda entries: entries < least)
         raise ValueError(
             f"Negative values in data: the affinity at row {row}, column {column} (counting "
             f"from 0) is {value:g}. Affinities are similarities of 0 or more; clip or shift them."
@@ -50,6 +60,7 @@ def check_affinity(affinity: Any) -> sparse.csr_array:
     weights.sum_duplicates()
     check_finite(weights, "The affinity matrix")
     check_nonnegative(weights)
+    weights.data.clip(0, out=weights.data)
     weights = weights - sparse.diags_array(weights.diagonal(), format="csr")
     weights.eliminate_zeros()
     return _symmetrized(weights)
@@ -60,22 +71,26 @@ def looks_like_affinity(points: Any) -> bool:
     n_rows, n_columns = points.shape
     if n_rows != n_columns or n_rows < 3:
         return False
+    # A sample of a sparse graph could miss every edge.
+    points = points if sparse.issparse(points) else sample_of(points)
     largest = abs(points).max()
-    return bool(largest > 0 and abs(points - points.T).max() <= _ROUNDING * largest)
+    return bool(largest > 0 and abs(points - points.T).max() <= ROUNDING * largest)
 
 
 def _symmetrized(weights: sparse.csr_array) -> sparse.csr_array:
-    if weights.nnz and abs(weights - weights.T).max() > _ROUNDING * weights.data.max():
-        warnings.warn(
+    if weights.nnz and abs(weights - weights.T).max() > ROUNDING * weights.data.max():
+        warn(
             "The affinity matrix is not symmetric, so the graph is directed. Each edge now has "
-            "the mean of its two directions; pass (W + W.T) / 2 to say so yourself.",
-            ClusteringWarning,
-            stacklevel=2,
+            "the mean of its two directions; pass (W + W.T) / 2 to say so yourself."
         )
     return sparse.csr_array(weights / 2 + weights.T / 2)
 
 
-def _first(matrix: Any, is_bad: Any) -> tuple[int, int, float]:
+def first_entry(matrix: Any, is_bad: Any) -> tuple[int, int, float]:
+    """Return the row, column and value of the first entry that `is_bad` marks."""
+    if not sparse.issparse(matrix):
+        row, column = np.unravel_index(is_bad(matrix).argmax(), matrix.shape)
+        return int(row), int(column), float(matrix[row, column])
     entries = sparse.coo_array(matrix)
-    index = np.flatnonzero(is_bad(entries.data))[0]
+    index = is_bad(entries.data).argmax()
     return int(entries.row[index]), int(entries.col[index]), float(entries.data[index])

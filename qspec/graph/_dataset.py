@@ -4,16 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
+from qspec.graph._distances import read_distances
 from qspec.graph._laplacian import Laplacian
-from qspec.graph.neighbors import Neighbors, find_neighbors
-
-Indices = NDArray[np.intp]
+from qspec.graph._repeats import Indices, first_copies
+from qspec.graph.neighbors import Index, Neighbors, find_neighbors, in_units, is_approximate
 
 
 @dataclass(frozen=True)
@@ -21,12 +21,14 @@ class Dataset:
     """The nodes of a graph.
 
     Attributes:
-        points: The distinct rows, in order of first appearance; None for a precomputed graph.
+        points: The distinct rows, in order of first appearance and in the input's own type of
+            number; None for a precomputed graph.
         groups: For each row of the data, the index of its distinct point.
         representatives: For each distinct point, its first row in the data.
         metric: The distance between points.
-        units: What each column of the data was divided by to give `points`, if it was.
+        units: What each column of `points` is divided by when distances are measured, or None.
         search: The `neighbor_search` that was asked for.
+        denoise: Let an approximate search measure distances along the principal axes alone.
         weights: A precomputed graph's symmetric edge weights, with an empty diagonal.
         names: What the user calls each row, if X said so.
     """
@@ -37,6 +39,7 @@ class Dataset:
     metric: Any = None
     units: Any = None
     search: str = "auto"
+    denoise: bool = False
     weights: Any = None
     names: Sequence[Hashable] | None = None
 
@@ -48,31 +51,32 @@ class Dataset:
         return cls(None, nodes, nodes, weights=weights, names=names)
 
     @classmethod
-    def of_points(cls, points: Any, metric: Any, search: str = "auto") -> Dataset:
-        groups = by_first_appearance(_row_names(points))
-        first = np.unique(groups, return_index=True)[1]
-        distinct = points[first]
-        return cls(
-            distinct[:, first] if metric == "precomputed" else distinct,
-            groups,
-            first,
-            metric,
-            search=search,
-        )
+    def of_points(
+        cls, rows: Any, metric: Any, search: str = "auto", denoise: bool = False
+    ) -> Dataset:
+        if metric == "precomputed":
+            rows, first = read_distances(rows)
+        else:
+            first = first_copies(rows)
+        kept, groups = np.unique(first, return_inverse=True)
+        points = rows[kept] if len(kept) < rows.shape[0] else rows
+        return cls(points, groups, kept, metric, search=search, denoise=denoise)
 
     @property
     def n_points(self) -> int:
         """The number of distinct points."""
         return len(self.representatives)
 
-    @property
+    @cached_property
     def search_used(self) -> str | None:
         """How neighbours are found: "exact", "approximate", or None for a precomputed graph."""
-        return None if self.points is None else "exact"
+        if self.points is None:
+            return None
+        return "approximate" if is_approximate(self.points, self.metric, self.search) else "exact"
 
     def in_units(self, units: Any) -> Dataset:
         """Return the same data with each column divided by its unit. Infinity drops a column."""
-        return replace(self, points=self.points / units, units=units)
+        return replace(self, units=units if self.units is None else self.units * units)
 
     def require_distinct(self, n_clusters: int, counted: bool = False) -> None:
         """Refuse more clusters than there are distinct points to put in them."""
@@ -86,16 +90,36 @@ class Dataset:
         remedy = "Lower the threshold" if counted else f"Ask for at most {self.n_points} clusters"
         raise ValueError(f"{asked}, but {have}. {remedy}.")
 
-    def neighbors(self, n_neighbors: int) -> Neighbors:
-        """Return each distinct point's nearest others: `n_neighbors`, or all if there are fewer."""
-        if self.n_points == 1:
-            return Neighbors(np.empty((1, 0), dtype=np.intp), np.empty((1, 0)))
-        return find_neighbors(self.points, min(n_neighbors, self.n_points - 1), self.metric)
+    def neighbors(self, n_neighbors: int, queries: Any = None) -> Neighbors:
+        """Return the nearest distinct points to each query, or the nearest others to each point.
+
+        There are `n_neighbors` columns, or fewer if no point has that many neighbours. Queries
+        are rows like those of the data or, for precomputed distances, one column for each point.
+        """
+        most = self.n_points - (queries is None)
+        if queries is None and self.metric == "precomputed" and sparse.issparse(self.points):
+            most = int(np.diff(self.points.indptr).max())
+        if not (n_neighbors := min(n_neighbors, most)):
+            nothing = np.empty((self.n_points, 0))
+            return Neighbors(nothing.astype(np.intp), nothing)
+        if self.search_used == "approximate":
+            return self._index.neighbors(n_neighbors, queries, self.denoise)
+        if queries is not None:
+            queries = in_units(queries, self.units)
+        return find_neighbors(in_units(self.points, self.units), n_neighbors, self.metric, queries)
 
     def nearest(self, among: Indices, queries: Indices) -> Neighbors:
         """Return, for each of some distinct points, the nearest of some others."""
-        points = self.points[:, among] if self.metric == "precomputed" else self.points
+        if self.search_used == "approximate":
+            coordinates = self._index.coordinates
+            return find_neighbors(coordinates[among], 1, queries=coordinates[queries])
+        points = in_units(self.points, self.units)
+        points = points[:, among] if self.metric == "precomputed" else points
         return find_neighbors(points[among], 1, self.metric, points[queries])
+
+    @cached_property
+    def _index(self) -> Index:
+        return Index.of(self.points, self.metric, self.units)
 
     def laplacian(self, weights: sparse.csr_array, normalized: bool = False) -> Laplacian:
         """Return the Laplacian on all rows, from symmetric weights between the distinct points.
@@ -113,27 +137,3 @@ class Dataset:
             columns = np.r_[first[edges.col], originals, copies]
             weights = sparse.csr_array((data, (rows, columns)), (n_rows, n_rows))
         return Laplacian._from_weights(weights, normalized)
-
-
-def by_first_appearance(names: Any) -> Indices:
-    """Renumber values as 0, 1, 2, ... in the order in which they first appear."""
-    _, first, inverse = np.unique(names, return_index=True, return_inverse=True)
-    return np.argsort(np.argsort(first))[inverse]
-
-
-def _row_names(points: Any) -> NDArray[Any]:
-    """Return a value per row that is equal for identical rows and for no others."""
-    if sparse.issparse(points):
-        points = sparse.csr_array(points, copy=True)
-        points.sum_duplicates()
-        points.eliminate_zeros()
-        names: dict[tuple[bytes, bytes], int] = {}
-        rows = (slice(*ends) for ends in zip(points.indptr[:-1], points.indptr[1:], strict=True))
-        keys = ((points.indices[row].tobytes(), points.data[row].tobytes()) for row in rows)
-        return np.array([names.setdefault(key, len(names)) for key in keys])
-    # Sorting whole rows is slow, and one column without repeats shows that there are none.
-    if len(np.unique(points[:, 0])) == len(points):
-        return np.arange(len(points))
-    # Adding 0 turns −0 into 0, so that equal rows have equal bytes.
-    exact = np.ascontiguousarray(points + 0.0)
-    return exact.view(np.dtype((np.void, exact.itemsize * exact.shape[1]))).ravel()

@@ -13,7 +13,7 @@ DEFAULT_NEIGHBORS = 10
 
 
 def directed(neighbors: Neighbors, weights: Any = 1.0) -> sparse.csr_array:
-    """Return the matrix with an entry from each point to each of its neighbours."""
+    """Return the matrix with an entry from each point to each neighbour at a finite distance."""
     n_points, width = neighbors.indices.shape
     data = np.broadcast_to(weights, (n_points, width)).astype(float).ravel()
     # Transposing a large graph waits on memory, and short indices move less of it.
@@ -21,6 +21,9 @@ def directed(neighbors: Neighbors, weights: Any = 1.0) -> sparse.csr_array:
     starts = np.arange(n_points + 1, dtype=index) * width
     layout = data, neighbors.indices.astype(index).ravel(), starts
     matrix = sparse.csr_array(layout, (n_points, n_points))
+    if (far := neighbors.distances == np.inf).any():
+        matrix.data[far.ravel()] = 0
+        matrix.eliminate_zeros()
     matrix.sort_indices()
     return matrix
 

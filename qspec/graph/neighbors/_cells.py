@@ -46,13 +46,17 @@ def search_cells(points: np.ndarray, queries: np.ndarray, count: int, receive: R
             found.append((part[rows], frame.indices[columns]))
         rows, indices = np.concatenate(found, axis=1)
         distances = [
-            row_norms(points.take(indices[part], axis=0) - queries.take(block[rows[part]], axis=0))
+            _lengths(points.take(indices[part], axis=0), queries.take(block[rows[part]], axis=0))
             for part in split(np.arange(len(rows)), TABLE_SIZE // 32 // n_features)
         ]
         receive(Shortlist.from_pairs(block, rows, indices, np.concatenate(distances)))
 
     jobs = [(home, block) for home, rows in enumerate(members) for block in split(rows, 2048)]
     map_in_threads(search, jobs)
+
+
+def _lengths(starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    return row_norms(np.subtract(starts, ends, dtype=float))
 
 
 @dataclass(frozen=True)
@@ -138,7 +142,7 @@ def _spread_centers(points: np.ndarray) -> np.ndarray:
     """Place centres where the points are. They decide the speed and never the answer."""
     n_points, n_features = points.shape
     n_cells = max(1, n_points // max(256, isqrt(n_points), min(4 * n_features, 1024)))
-    sample = points[np.random.default_rng(0).permutation(n_points)[: 32 * n_cells]]
+    sample = points[np.random.default_rng(0).permutation(n_points)[: 32 * n_cells]].astype(float)
     centers = sample[:n_cells]
     # Moving each to the mean of its cell makes the cells rounder and more even.
     for _ in range(2):

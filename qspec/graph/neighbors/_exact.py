@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +11,7 @@ from scipy import sparse
 from sklearn.metrics import pairwise_distances
 
 from qspec._arrays import as_dense, with_short_indices
+from qspec._progress import stage
 from qspec.graph.neighbors._cells import search_cells
 from qspec.graph.neighbors._metrics import Embedding, embed, largest_entries
 from qspec.graph.neighbors._search import (
@@ -33,7 +35,11 @@ _TIE = 1e-11
 
 @dataclass(frozen=True)
 class Neighbors:
-    """The nearest points to each query, nearest first, as two arrays with a row per query."""
+    """The nearest points to each query, nearest first, as two arrays with a row per query.
+
+    A query with too few points at a known, finite distance has its row filled up with infinite
+    distances. Their indices are the query's own if it is one of the points, and otherwise any.
+    """
 
     indices: np.ndarray
     distances: np.ndarray
@@ -49,14 +55,22 @@ def find_neighbors(
     rescaled or shifted.
 
     Args:
-        points: Finite rows, dense or CSR, or their square matrix of distances.
+        points: Rows in any type of number, dense or CSR, or their square matrix of distances.
         n_neighbors: How many to find; no more than there are.
         metric: A scikit-learn metric, by name or as a function, or "precomputed".
         queries: Rows like `points`, or their distances to the points.
     """
+    with stage("finding neighbours", (points if queries is None else queries).shape[0]) as advance:
+        return search_exactly(points, n_neighbors, metric, queries, advance)
+
+
+def search_exactly(
+    points: Any, n_neighbors: int, metric: Any, queries: Any, advance: Callable[[int], Any] = int
+) -> Neighbors:
+    """Do the work of `find_neighbors`, and tell `advance` of each number of queries done."""
     n_points = points.shape[0]
     rows = points if queries is None else queries
-    ranking = _Ranking(rows.shape[0], n_neighbors, skip_self=queries is None)
+    ranking = Ranking(rows.shape[0], n_neighbors, queries is None, advance)
     if metric == "precomputed":
         _search_precomputed(rows, n_points, ranking)
     elif (embedding := embed(_stacked(points, queries), n_points, metric)) is not None:
@@ -67,7 +81,7 @@ def find_neighbors(
     return Neighbors(ranking.indices, ranking.distances)
 
 
-class _Ranking:
+class Ranking:
     """Collects shortlists, settles their ties and keeps the nearest.
 
     Attributes:
@@ -75,8 +89,10 @@ class _Ranking:
         noise: How far rounding of the coordinates can part two equal distances from each query.
     """
 
-    def __init__(self, n_queries: int, n_neighbors: int, skip_self: bool) -> None:
-        self.skip_self = skip_self
+    def __init__(
+        self, n_queries: int, n_neighbors: int, skip_self: bool, advance: Callable[[int], Any] = int
+    ) -> None:
+        self.skip_self, self.advance = skip_self, advance
         self.count = n_neighbors + skip_self
         self.noise = np.zeros(n_queries)
         self.indices = np.empty((n_queries, n_neighbors), dtype=np.intp)
@@ -84,6 +100,9 @@ class _Ranking:
 
     def receive(self, shortlist: Shortlist) -> None:
         queries, indices, distances = shortlist.queries, shortlist.indices, shortlist.distances
+        if (missing := self.count - indices.shape[1]) > 0:
+            indices = np.pad(indices, [(0, 0), (0, missing)])
+            distances = np.pad(distances, [(0, 0), (0, missing)], constant_values=np.inf)
         sizes = np.abs(distances[:, :-1])
         tolerance = np.minimum(self.noise[queries, None] + _TIE * sizes, (REACH - 1) * sizes)
         tied = (distances[:, 1:] <= distances[:, :-1] + tolerance) & np.isfinite(sizes)
@@ -97,10 +116,13 @@ class _Ranking:
         indices, distances = indices[:, : self.count], distances[:, : self.count]
         if self.skip_self:
             others = indices != queries[:, None]
+            others |= distances == np.inf
             others[others.all(axis=1), -1] = False
-            indices = indices[others].reshape(-1, self.count - 1)
             distances = distances[others].reshape(-1, self.count - 1)
+            indices = indices[others].reshape(-1, self.count - 1)
+            indices = np.where(distances < np.inf, indices, queries[:, None])
         self.indices[queries], self.distances[queries] = indices, distances
+        self.advance(len(queries))
 
 
 def _stacked(points: Any, queries: Any) -> Any:
@@ -108,18 +130,23 @@ def _stacked(points: Any, queries: Any) -> Any:
     if not sparse.issparse(points):
         return points if queries is None else np.vstack([points, as_dense(queries)])
     parts = [points] if queries is None else [points, queries]
-    rows = sparse.vstack([sparse.csr_array(part, copy=True) for part in parts], format="csr")
+    rows = sparse.vstack(
+        [sparse.csr_array(part, dtype=float, copy=True) for part in parts], format="csr"
+    )
     rows.sum_duplicates()
     n_rows, n_features = rows.shape
     return rows.toarray() if n_features <= 32 or 10 * rows.nnz > n_rows * n_features else rows
 
 
-def _search_embedding(embedding: Embedding, n_points: int, ranking: _Ranking) -> float:
+def _search_embedding(embedding: Embedding, n_points: int, ranking: Ranking) -> float:
     """Fill the ranking, and return the unit that its distances are in."""
     largest = largest_entries(embedding.rows)
-    # A power of two rounds nothing. This one leaves squares the most room below and enough above.
-    unit = np.ldexp(1.0, max(int(np.frexp(largest.max())[1]) - 400, -1000))
-    rows, p, count = embedding.rows / unit, embedding.p, ranking.count
+    rows, p, count, unit = embedding.rows, embedding.p, ranking.count, 1.0
+    # Where squares might leave the range of a double, rescale by a power of two, which rounds
+    # nothing. This one leaves them the most room below and enough above.
+    if not 1e-50 < largest.max() < 1e50:
+        unit = np.ldexp(1.0, max(int(np.frexp(largest.max())[1]) - 400, -1000))
+        rows = rows / np.float64(unit) if largest.any() else rows
     points, queries = (rows, rows) if ranking.skip_self else (rows[:n_points], rows[n_points:])
     n_features = rows.shape[1]
     ranking.noise = largest[-queries.shape[0] :] / unit * 3 * np.finfo(float).eps
@@ -162,13 +189,17 @@ def _without_spare_copies(points: np.ndarray, count: int) -> np.ndarray | None:
 
 
 def _search_metric(points: Any, queries: Any, metric: Any, count: int, receive: Receiver) -> None:
+    points = points.astype(float, copy=False)
     if metric == "manhattan" and sparse.issparse(points):
         points, queries = (with_short_indices(sparse.csr_array(rows)) for rows in (points, queries))
     else:
         points, queries = as_dense(points), as_dense(queries)
 
     def table(block: np.ndarray) -> np.ndarray:
-        distances = pairwise_distances(queries[block], points, metric=metric)
+        distances = pairwise_distances(queries[block].astype(float), points, metric=metric)
+        if metric == "nan_euclidean":
+            # Two rows with no column in common have no known distance.
+            return np.where(np.isnan(distances), np.inf, distances)
         if not np.isfinite(distances).all():
             row, column = np.argwhere(~np.isfinite(distances))[0]
             raise ValueError(
@@ -180,37 +211,23 @@ def _search_metric(points: Any, queries: Any, metric: Any, count: int, receive: 
     search_table(table, (queries.shape[0], points.shape[0]), count, receive)
 
 
-def _search_precomputed(distances: Any, n_points: int, ranking: _Ranking) -> None:
+def _search_precomputed(distances: Any, n_points: int, ranking: Ranking) -> None:
     if distances.shape[1] != n_points:
         raise ValueError(
             f'With metric="precomputed" each row must hold the distances to all {n_points} '
             f"points, but the shape is {distances.shape}."
         )
-    if distances.min() < 0:
-        row, column = np.unravel_index(distances.argmin(), distances.shape)
-        raise ValueError(
-            f"Negative values in data: the distance at row {row}, column {column} (counting from "
-            f"0) is {distances[row, column]:g}. Precomputed distances must be 0 or more."
-        )
+
+    def table(block: np.ndarray) -> np.ndarray:
+        # Rounding may have taken a distance just below 0.
+        return np.maximum(distances[block], 0, dtype=float)
+
     if not sparse.issparse(distances):
-        search_table(distances.__getitem__, distances.shape, ranking.count, ranking.receive)
+        search_table(table, distances.shape, ranking.count, ranking.receive)
         return
     # As in scikit-learn, a pair that is not stored is too far apart to matter.
-    n_neighbors = ranking.indices.shape[1]
     longest = int(np.diff(distances.indptr).max(initial=1))
     for block in split(np.arange(distances.shape[0]), TABLE_SIZE // longest):
         stored = distances[block].tocoo()
-        others = (stored.col != block[stored.row]) | (not ranking.skip_self)
-        lengths = np.bincount(stored.row[others], minlength=len(block))
-        if lengths.min() < n_neighbors:
-            raise ValueError(
-                f"Row {block[lengths.argmin()]} of the sparse distance matrix stores "
-                f"{lengths.min()} neighbours, but {n_neighbors} are needed. Store more of them, "
-                "lower n_neighbors or pass a dense matrix."
-            )
-        rows, columns, values = stored.row[others], stored.col[others], stored.data[others]
-        if ranking.skip_self:
-            starts = np.cumsum(lengths) - lengths
-            rows = np.insert(rows, starts, np.arange(len(block)))
-            columns, values = np.insert(columns, starts, block), np.insert(values, starts, 0)
-        ranking.receive(Shortlist.from_pairs(block, rows, columns, values))
+        values = np.maximum(stored.data, 0)
+        ranking.receive(Shortlist.from_pairs(block, stored.row, stored.col, values))

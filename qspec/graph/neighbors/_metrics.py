@@ -12,8 +12,10 @@ from sklearn.utils.extmath import row_norms
 
 from qspec._arrays import as_dense
 
+EUCLIDEAN = ("euclidean", "l2", "minkowski", "p")
+
 _POWERS = {
-    **dict.fromkeys(["euclidean", "l2", "minkowski", "p", "nan_euclidean"], 2.0),
+    **dict.fromkeys([*EUCLIDEAN, "nan_euclidean"], 2.0),
     **dict.fromkeys(["manhattan", "cityblock", "l1"], 1.0),
     **dict.fromkeys(["chebyshev", "infinity"], np.inf),
 }
@@ -36,12 +38,13 @@ class Embedding:
 
 def embed(rows: Any, n_points: int, metric: Any) -> Embedding | None:
     """Embed the points and the queries stacked below them, or return None if there is no way."""
-    if callable(metric):
+    if callable(metric) or (metric == "nan_euclidean" and np.isnan(rows.min())):
         return None
     if metric in _POWERS:
         return Embedding(rows, _POWERS[metric])
     if metric == "sqeuclidean":
         return Embedding(rows, to_metric=np.square)
+    rows = rows.astype(float, copy=False)
     if metric == "cosine":
         return _on_sphere(rows)
     if metric == "correlation":
@@ -63,8 +66,30 @@ def largest_entries(rows: Any) -> np.ndarray:
     """Return the largest magnitude in each of the sparse or dense rows."""
     if sparse.issparse(rows):
         return abs(rows).max(axis=1).toarray().ravel()
-    # NumPy reduces short rows slowly, so lay them out as columns.
-    return np.abs(rows, order="F" if rows.shape[1] < 32 else "K").max(axis=1)
+    if rows.shape[1] < 32:
+        # NumPy reduces short rows slowly, so lay them out as columns.
+        return np.abs(rows, order="F", dtype=float).max(axis=1)
+    return np.maximum(rows.max(axis=1), -rows.min(axis=1).astype(float))
+
+
+def scale_rows(rows: Any, sizes: np.ndarray) -> Any:
+    """Divide each row of floats by its size, unless that is 0. The precision stays as it is."""
+    sizes = np.where(sizes > 0, sizes, 1).astype(rows.dtype)
+    if not sparse.issparse(rows):
+        return rows / sizes[:, None]
+    values = rows.data / np.repeat(sizes, np.diff(rows.indptr))
+    return sparse.csr_array((values, rows.indices, rows.indptr), rows.shape)
+
+
+def in_units(rows: Any, units: np.ndarray | None) -> Any:
+    """Divide each column by its unit. Without units, return the rows themselves."""
+    if units is None:
+        return rows
+    if not sparse.issparse(rows):
+        return rows / units
+    return sparse.csr_array(
+        (rows.data / units[rows.indices], rows.indices, rows.indptr), rows.shape
+    )
 
 
 def _on_sphere(rows: Any) -> Embedding:
@@ -74,9 +99,8 @@ def _on_sphere(rows: Any) -> Embedding:
         blank = (largest == 0)[:, None].astype(float)
         rows = sparse.hstack([rows, blank], "csr") if sparse.issparse(rows) else np.c_[rows, blank]
         largest = largest + blank.ravel()
-    rows = sparse.diags_array(1 / largest) @ rows
-    rows = sparse.diags_array(1 / row_norms(rows)) @ rows
-    return Embedding(rows, to_metric=lambda chords: chords**2 / 2)
+    rows = scale_rows(rows, largest)
+    return Embedding(scale_rows(rows, row_norms(rows)), to_metric=lambda chords: chords**2 / 2)
 
 
 def _whitened(rows: np.ndarray, n_points: int, decorrelate: bool) -> np.ndarray:

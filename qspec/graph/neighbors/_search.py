@@ -75,7 +75,8 @@ def search_table(
     for block in split(np.arange(shape[0]), TABLE_SIZE // shape[1]):
         distances = table(block)
         bound = upper_bound(distances, count)
-        rows, columns = entries_up_to(distances, bound + (REACH - 1) * np.abs(bound))
+        reach = np.minimum(bound + (REACH - 1) * np.abs(bound), np.finfo(distances.dtype).max)
+        rows, columns = entries_up_to(distances, reach)
         receive(Shortlist.from_pairs(block, rows, columns, distances[rows, columns]))
 
 

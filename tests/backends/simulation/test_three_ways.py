@@ -189,7 +189,9 @@ def test_shots_of_the_weighted_observable_estimate_its_expectation(way):
         weighted = cluster_observable(labels, registers.eigenstate, amplitudes=amplitudes)
         return qp.expval(marked_projector(threshold, registers.phase) @ weighted)
 
-    exact = expected.count / 2**encoded.laplacian.n_qubits * objective(expected.rho, labels, amplitudes)
+    exact = (
+        expected.count / 2**encoded.laplacian.n_qubits * objective(expected.rho, labels, amplitudes)
+    )
     found = run(way, circuit, shots=100_000)
     assert 0 < abs(found - exact) < 0.02
 

@@ -136,13 +136,9 @@ def test_precomputed_distances_dense_and_sparse():
     assert_nearest(find_neighbors(table, 5, "precomputed", table[:9]), table[:9], False)
     stored = sparse.csr_array(np.where(table <= np.sort(table)[:, [6]], table, 0))
     assert_nearest(find_neighbors(stored, 6, "precomputed"), table)
-    with pytest.raises(ValueError, match="stores 6 neighbours, but 7 are needed"):
-        find_neighbors(stored, 7, "precomputed")
+    assert np.isinf(find_neighbors(stored, 7, "precomputed").distances[:, 6]).all()
     with pytest.raises(ValueError, match="distances to all 300 points"):
         find_neighbors(table, 5, "precomputed", table[:, :9])
-    table[4, 2] = -1
-    with pytest.raises(ValueError, match="row 4, column 2"):
-        find_neighbors(table, 5, "precomputed")
 
 
 @pytest.mark.parametrize("n_features", [2, 10])

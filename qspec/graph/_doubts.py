@@ -1,0 +1,18 @@
+"""Warning of doubtful input, at the line of the user's program that passed it."""
+
+from __future__ import annotations
+
+import sys
+import warnings
+from types import FrameType
+
+from qspec._errors import ClusteringWarning
+
+
+def warn(message: str) -> None:
+    """Give a `ClusteringWarning` from the nearest caller outside qspec and scikit-learn."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame and frame.f_globals.get("__name__", "").split(".")[0] in ("qspec", "sklearn"):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, ClusteringWarning, stacklevel=level)

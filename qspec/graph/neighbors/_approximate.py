@@ -1,0 +1,201 @@
+"""Approximate neighbours, from faiss's inverted-file index over the principal axes.
+
+The index parts the points into cells and scans the few cells nearest each query. The work is cut
+into blocks that depend on the data alone, and each block runs on one thread. So the answer is the
+same for any number of threads, and faiss starts no OpenMP threads, which on macOS can clash with
+those of other libraries.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from math import isqrt
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from threadpoolctl import threadpool_limits
+
+from qspec._progress import stage
+from qspec._threads import map_in_threads
+from qspec.graph.neighbors._exact import Neighbors, Ranking, search_exactly
+from qspec.graph.neighbors._metrics import EUCLIDEAN, in_units
+from qspec.graph.neighbors._projection import Projection
+from qspec.graph.neighbors._search import Shortlist, split
+
+_METRICS = (*EUCLIDEAN, "sqeuclidean", "cosine", "correlation")
+
+# Up to this many columns the exact search prunes well at any size.
+_FEW_COLUMNS = 12
+# Costs in multiplications of a dense product: of ranking a pair, of one sparse multiplication,
+# and of the largest exact search that "auto" runs.
+_PAIR_COST = 100
+_SPARSE_COST = 50
+_CHEAP = 5e10
+
+# Enough cells are scanned to hold this share of a sample's neighbours, up to a limit.
+_RECALL = 0.95
+_MOST_CELLS = 48
+# How many candidates each query finds for the exact search to choose from, at least.
+_CANDIDATES = 32
+_BLOCK_ROWS = 512
+
+
+def is_approximate(points: Any, metric: Any, search: str) -> bool:
+    """Whether `neighbor_search` asks for the approximate search on these points."""
+    if search == "exact" or metric == "precomputed":
+        return False
+    if search == "approximate":
+        if metric not in _METRICS:
+            raise ValueError(
+                'neighbor_search="approximate" takes the metrics "euclidean", "sqeuclidean", '
+                f'"cosine" and "correlation"; got metric={metric!r}. Use neighbor_search="auto".'
+            )
+        return True
+    n_points, n_features = points.shape
+    products = float(n_points) ** 2 * n_features
+    if sparse.issparse(points):
+        products = min(products, _SPARSE_COST * (np.bincount(points.indices) ** 2.0).sum())
+    cost = products + _PAIR_COST * n_points**2
+    return bool(metric in _METRICS and n_features > _FEW_COLUMNS and cost > _CHEAP)
+
+
+@dataclass(frozen=True)
+class Index:
+    """Points made ready for the approximate search.
+
+    Attributes:
+        points: The rows, dense or CSR, in any type of number.
+        projection: What turns rows into coordinates.
+        coordinates: Those of the points.
+        cells: faiss's index of the coordinates.
+        homes: The cell of each point.
+    """
+
+    points: Any
+    projection: Projection
+    coordinates: np.ndarray
+    cells: Any
+    homes: np.ndarray
+
+    @classmethod
+    def of(cls, points: Any, metric: str, units: Any = None) -> Index:
+        """Index the points, with each column divided by its unit."""
+        import faiss
+        from faiss.contrib.ivf_tools import add_preassigned
+
+        with stage("finding the principal axes"), threadpool_limits(1):
+            projection = Projection.of(points, metric, units)
+        coordinates = _project(projection, points)
+        n_points, n_axes = coordinates.shape
+        cells = faiss.index_factory(n_axes, f"IVF{min(2 * isqrt(n_points), n_points)},Flat")
+        # The centres only share out the work, so rough ones from few points will do.
+        cells.cp.niter, cells.cp.min_points_per_centroid = 5, 1
+        cells.cp.max_points_per_centroid = 32
+        with stage("placing cells"), _one_thread():
+            cells.train(coordinates)
+        homes = _homes(cells, coordinates)
+        with _one_thread():
+            add_preassigned(cells, coordinates, homes)
+            cells.nprobe = _cells_to_scan(cells, coordinates, homes)
+        return cls(points, projection, coordinates, cells, homes)
+
+    def neighbors(self, n_neighbors: int, queries: Any = None, denoise: bool = False) -> Neighbors:
+        """Return near points to each query, or to each point other than itself.
+
+        Args:
+            n_neighbors: How many to find; no more than there are.
+            queries: Rows like the points.
+            denoise: Rank and measure them along the principal axes. Otherwise the axes only
+                pick candidates, among which the exact search runs on the whole rows.
+        """
+        rows, coordinates, homes = self.points, self.coordinates, self.homes
+        if queries is not None:
+            rows, coordinates = queries, _project(self.projection, queries)
+            homes = _homes(self.cells, coordinates)
+        ranking = Ranking(len(homes), n_neighbors, skip_self=queries is None)
+        count, metric, units = ranking.count, self.projection.metric, self.projection.units
+
+        def search(block: np.ndarray) -> None:
+            if denoise:
+                squares, found = self._scan(coordinates[block], count)
+                ranking.receive(Shortlist(block, found, self.projection.to_metric(squares)))
+                return
+            # The queries of a block are near each other, so each gains from all their candidates.
+            pool = np.unique(self._scan(coordinates[block], max(count, _CANDIDATES))[1])
+            near = search_exactly(
+                in_units(self.points[pool], units), count, metric, in_units(rows[block], units)
+            )
+            ranking.receive(Shortlist(block, pool[near.indices], near.distances))
+
+        _in_blocks("finding neighbours", search, np.argsort(homes, kind="stable"))
+        return Neighbors(ranking.indices, ranking.distances)
+
+    def _scan(self, coordinates: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return squared distances and indices, scanning more cells where those hold too few."""
+        import faiss
+
+        count, n_cells = min(count, len(self.homes)), self.cells.nprobe
+        squares, found = self.cells.search(coordinates, count)
+        while len(short := np.flatnonzero(found[:, -1] < 0)) and n_cells < self.cells.nlist:
+            n_cells *= 2
+            wider = faiss.SearchParametersIVF(nprobe=n_cells)
+            squares[short], found[short] = self.cells.search(
+                coordinates[short], count, params=wider
+            )
+        return squares, found
+
+
+def _project(projection: Projection, rows: Any) -> np.ndarray:
+    blocks = _in_blocks(
+        "projecting", lambda block: projection(rows[block[0] : block[-1] + 1]), range(rows.shape[0])
+    )
+    return np.concatenate(blocks)
+
+
+def _homes(cells: Any, coordinates: np.ndarray) -> np.ndarray:
+    def nearest(block: np.ndarray) -> np.ndarray:
+        return cells.quantizer.assign(coordinates[block], 1).ravel()
+
+    return np.concatenate(_in_blocks("filling cells", nearest, range(len(coordinates))))
+
+
+def _cells_to_scan(cells: Any, coordinates: np.ndarray, homes: np.ndarray) -> int:
+    """Search widely from a sample, and see how far down its lists of cells the neighbours lie."""
+    sample = coordinates[np.random.default_rng(0).permutation(len(homes))[:256]]
+    cells.nprobe = min(_MOST_CELLS, cells.nlist)
+    found = cells.search(sample, _CANDIDATES // 2)[1]
+    scanned = cells.quantizer.assign(sample, cells.nprobe)
+    ranks = (homes[found][:, :, None] == scanned[:, None, :]).argmax(axis=2)[found >= 0]
+    # A few cells more cost little, and keep thin parts of the data joined across cell walls.
+    return min(max(int(np.quantile(ranks, _RECALL)) + 1, 4), cells.nlist)
+
+
+def _in_blocks(name: str, function: Callable[[np.ndarray], Any], rows: Any) -> list[Any]:
+    def run(block: np.ndarray) -> Any:
+        with _one_thread():
+            result = function(block)
+        advance(len(block))
+        return result
+
+    with stage(name, len(rows)) as advance:
+        blocks = split(np.asarray(rows), _BLOCK_ROWS)
+        if len(blocks) > 1:
+            return map_in_threads(run, blocks)
+        with threadpool_limits(1):
+            return [run(blocks[0])]
+
+
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    """Keep faiss on the calling thread. OpenMP holds this setting for each thread apart."""
+    import faiss
+
+    before = faiss.omp_get_max_threads()
+    faiss.omp_set_num_threads(1)
+    try:
+        yield
+    finally:
+        faiss.omp_set_num_threads(before)

@@ -1,0 +1,125 @@
+"""Rows of any width, dense or sparse, as a few coordinates in single precision.
+
+This factorises a sample of the input and never the Laplacian, so it stays outside the wall.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn.utils.extmath import randomized_svd, row_norms
+
+from qspec._arrays import as_dense
+from qspec.graph.neighbors._metrics import in_units, largest_entries, scale_rows
+
+# On MNIST, neighbourhoods are equally pure from 32 to 64 axes, and less so with more.
+AXES = 64
+
+# The axes come from a sample with about this many stored values, and from this many columns.
+_SAMPLE_VALUES = 2**22
+_SAMPLE_ROWS = (1024, 2**15)
+_SAMPLE_COLUMNS = 2**15
+
+# Squares of coordinates up to this size still add up in single precision.
+_FARTHEST = 1e15
+
+
+@dataclass(frozen=True)
+class Projection:
+    """A map under which Euclidean distance stands in for a metric.
+
+    Attributes:
+        metric: Euclidean, cosine or correlation, by its name in scikit-learn.
+        units: What each column is divided by first, or None.
+        center: What is taken off each row next, or None.
+        unit: The length, in the rows so prepared, that becomes 1.
+        axes: The principal axes as columns, or None if the rows are short enough as they are.
+        columns: The columns of sparse rows that the axes span, or None for all.
+        on_sphere: The rows all have one length, which they get back after the projection.
+    """
+
+    metric: str
+    units: Any
+    center: np.ndarray | None = None
+    unit: float = 1.0
+    axes: np.ndarray | None = None
+    columns: np.ndarray | None = None
+    on_sphere: bool = False
+
+    @classmethod
+    def of(cls, points: Any, metric: str, units: Any) -> Projection:
+        """Find the map from a sample of the points, which is the same on every call."""
+        n_points, n_features = points.shape
+        size = np.clip(_SAMPLE_VALUES * n_points // max(points.size, 1), *_SAMPLE_ROWS)
+        chosen = np.sort(np.random.default_rng(0).permutation(n_points)[:size])
+        projection = cls(metric, units)
+        rows = projection._prepared(points[chosen])
+        lengths = _lengths(rows)
+        on_sphere = bool(n_features > AXES and np.ptp(lengths) < 1e-3 * lengths.max())
+        projection = replace(projection, unit=float(np.median(lengths)), on_sphere=on_sphere)
+        if not sparse.issparse(rows):
+            # A median, because one far row would drag a mean away from all the others.
+            few = rows[:: -(-len(rows) // 256)]
+            center = np.median(few, axis=0)
+            spread = float(np.median(_lengths(few - center)))
+            # A small patch of a sphere is flat, and needs the precision that centring gives.
+            if not on_sphere or spread < projection.unit / 10:
+                projection = replace(projection, center=center, unit=spread, on_sphere=False)
+        return projection._with_axes(projection._scaled(rows)) if n_features > AXES else projection
+
+    def __call__(self, rows: Any) -> np.ndarray:
+        """Return the coordinates of a block of rows."""
+        rows = self._scaled(self._prepared(rows))
+        if self.axes is not None:
+            rows = (rows if self.columns is None else rows[:, self.columns]) @ self.axes
+        if self.on_sphere:
+            rows = scale_rows(rows, row_norms(rows))
+        return np.ascontiguousarray(as_dense(rows), dtype=np.float32)
+
+    def to_metric(self, squares: np.ndarray) -> np.ndarray:
+        """Turn squared distances between coordinates into the metric's own distances."""
+        lengths = np.sqrt(squares, dtype=float) * self.unit
+        if self.metric in ("cosine", "correlation"):
+            return lengths**2 / 2
+        return lengths**2 if self.metric == "sqeuclidean" else lengths
+
+    def _prepared(self, rows: Any) -> Any:
+        rows = in_units(rows, self.units)
+        rows = rows.astype(np.result_type(rows.dtype, np.float32), copy=False)
+        if self.metric == "correlation":
+            rows = as_dense(rows)
+            rows = rows - rows.mean(axis=1, keepdims=True)
+        if self.metric in ("cosine", "correlation"):
+            rows = scale_rows(rows, largest_entries(rows))
+            rows = scale_rows(rows, row_norms(rows))
+        return rows
+
+    def _scaled(self, rows: Any) -> Any:
+        rows = rows.copy() if self.center is None else rows - self.center
+        values = rows.data if sparse.issparse(rows) else rows
+        with np.errstate(over="ignore"):
+            values /= self.unit
+        values.clip(-_FARTHEST, _FARTHEST, out=values)
+        return rows.astype(np.float32, copy=False)
+
+    def _with_axes(self, sample: Any) -> Projection:
+        columns = None
+        if sparse.issparse(sample) and sample.shape[1] > _SAMPLE_COLUMNS:
+            # Axes over a hashed vocabulary would outweigh the data, and rare words add little.
+            counts = np.bincount(sample.indices, minlength=sample.shape[1])
+            columns = np.sort(np.argsort(-counts, kind="stable")[:_SAMPLE_COLUMNS])
+            sample = sample[:, columns]
+        # No outlier may pull harder than a row at thrice the usual distance.
+        sample = scale_rows(sample, np.maximum(row_norms(sample) / 3, 1))
+        axes = randomized_svd(sample, AXES, n_iter=3, random_state=0)[2]
+        return replace(self, axes=np.ascontiguousarray(axes.T), columns=columns)
+
+
+def _lengths(rows: Any) -> np.ndarray:
+    """Return the lengths of the rows that are not zero, or a single 1 if all are."""
+    largest = largest_entries(rows)
+    lengths = largest * row_norms(scale_rows(rows, largest))
+    return lengths[lengths > 0] if lengths.any() else np.ones(1)

@@ -1,0 +1,133 @@
+import pickle
+
+import numpy as np
+import pytest
+from scipy import sparse
+from sklearn.datasets import make_blobs
+from sklearn.metrics import adjusted_rand_score, pairwise_distances
+from sklearn.preprocessing import normalize
+from threadpoolctl import threadpool_limits
+
+from qspec import QuantumSpectralClustering
+from qspec.graph import read_dataset
+from qspec.graph.neighbors import Index, find_neighbors, is_approximate
+
+
+def sheet(n_points, n_features):
+    """Points on a curved surface of six dimensions, with a little noise."""
+    rng = np.random.default_rng(0)
+    flat = rng.random((n_points, 6)) @ rng.normal(size=(6, n_features))
+    return np.sin(flat) + 0.01 * rng.normal(size=flat.shape)
+
+
+def documents(n_rows, n_words):
+    rng = np.random.default_rng(0)
+    topics = np.arange(n_rows) % 6
+    words = (rng.zipf(1.2, (n_rows, 60)) + 997 * topics[:, None]) % n_words
+    entries = np.ones(words.size), (np.repeat(np.arange(n_rows), 60), words.ravel())
+    return normalize(sparse.csr_array(entries, (n_rows, n_words)).sqrt()), topics
+
+
+def recall(found, exact):
+    return (found.indices[:, :, None] == exact.indices[:, None, :]).any(axis=1).mean()
+
+
+@pytest.mark.parametrize("denoise", [False, True])
+@pytest.mark.parametrize(
+    ("n_features", "metric"),
+    [(20, "euclidean"), (150, "sqeuclidean"), (20, "cosine"), (150, "cosine"), (90, "correlation")],
+)
+def test_most_true_neighbours_are_found_with_their_distances(n_features, metric, denoise):
+    points, queries = np.split(sheet(1600, n_features), [1500])
+    index = Index.of(points, metric)
+    for rows in (None, queries):
+        found = index.neighbors(10, rows, denoise)
+        assert recall(found, find_neighbors(points, 10, metric, rows)) > (0.9 if denoise else 0.98)
+        table = pairwise_distances(points if rows is None else rows, points, metric=metric)
+        true = np.take_along_axis(table, found.indices, 1)
+        np.testing.assert_allclose(found.distances, true, rtol=0.5 if denoise else 1e-6)
+        assert (np.diff(found.distances) >= 0).all()
+        assert true.all()
+
+
+@pytest.mark.parametrize(("metric", "n_words"), [("euclidean", 5000), ("cosine", 2**20)])
+def test_sparse_rows_keep_their_topics_and_most_true_neighbours(metric, n_words):
+    rows, topics = documents(1200, n_words)
+    index = Index.of(rows, metric)
+    assert recall(index.neighbors(10), find_neighbors(rows, 10, metric)) > 0.9
+    assert (topics[index.neighbors(10, denoise=True).indices] == topics[:, None]).mean() > 0.99
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda points: points * 1e-170,
+        lambda points: points * 1e170,
+        lambda points: points + 1e8,
+        lambda points: np.vstack([points, np.full(100, 1e100)]),
+    ],
+)
+def test_single_precision_survives_any_unit_offset_or_outlier(change):
+    points = sheet(800, 100)
+    found = Index.of(change(points), "euclidean").neighbors(10, change(points)[:800], denoise=True)
+    assert recall(found, find_neighbors(points, 10, queries=points)) > 0.9
+
+
+@pytest.mark.parametrize("denoise", [False, True])
+@pytest.mark.parametrize("n_points", [2, 5, 300])
+def test_every_point_can_be_asked_for(n_points, denoise):
+    found = Index.of(sheet(n_points, 100), "euclidean").neighbors(n_points - 1, denoise=denoise)
+    everyone = np.sort(np.c_[found.indices, np.arange(n_points)])
+    assert (everyone == np.arange(n_points)).all()
+
+
+@pytest.mark.parametrize("denoise", [False, True])
+def test_threads_do_not_change_the_result(denoise):
+    points, results = sheet(2000, 100), []
+    for threads in (1, 3):
+        with threadpool_limits(threads):
+            results.append(Index.of(points, "euclidean").neighbors(10, denoise=denoise))
+    np.testing.assert_array_equal(results[0].indices, results[1].indices)
+    np.testing.assert_array_equal(results[0].distances, results[1].distances)
+
+
+@pytest.mark.parametrize(
+    ("shape", "metric", "expected"),
+    [
+        ((70_000, 784), "euclidean", True),
+        ((50_000, 50), "cosine", True),
+        ((3_000, 784), "euclidean", False),
+        ((1_000_000, 10), "euclidean", False),
+        ((70_000, 784), "manhattan", False),
+    ],
+)
+def test_auto_is_exact_while_that_is_cheap_or_the_only_way(shape, metric, expected):
+    points = np.broadcast_to(0.0, shape)
+    assert is_approximate(points, metric, "auto") == expected
+    assert not is_approximate(points, metric, "exact")
+
+
+@pytest.mark.parametrize("search", ["exact", "approximate"])
+@pytest.mark.parametrize("layout", [np.asarray, sparse.csr_array])
+def test_units_apply_to_points_and_queries_without_a_copy(search, layout):
+    points = sheet(300, 8)
+    units = np.r_[np.inf, 10.0 ** np.arange(7)]
+    mixed = points * np.r_[1, units[1:]]
+    dataset = read_dataset(layout(mixed), "nearest_neighbors", "euclidean", search)
+    scaled = dataset.in_units(units)
+    assert scaled.points is dataset.points
+    expected = find_neighbors(points[:, 1:], 5, queries=points[:50, 1:])
+    np.testing.assert_allclose(
+        scaled.neighbors(5, layout(mixed[:50])).distances, expected.distances, atol=1e-12
+    )
+
+
+@pytest.mark.parametrize("affinity", ["auto", "nearest_neighbors"])
+def test_an_approximate_fit_predicts_after_pickling(affinity):
+    points, truth = make_blobs(700, 100, centers=4, random_state=0)
+    model = QuantumSpectralClustering(
+        4, affinity=affinity, neighbor_search="approximate", random_state=0
+    ).fit(points[:600])
+    labels = pickle.loads(pickle.dumps(model)).predict(points)
+    np.testing.assert_array_equal(labels[:600], model.labels_)
+    assert adjusted_rand_score(truth, labels) == 1
