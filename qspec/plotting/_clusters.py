@@ -12,6 +12,7 @@ from matplotlib.patheffects import withStroke
 from scipy import sparse
 from sklearn.utils import check_array
 
+from qspec.graph import is_network
 from qspec.plotting._canvas import axes_or_new, cluster_colors, fitted
 from qspec.plotting._layout import Layout, discs, project, strips
 
@@ -19,6 +20,7 @@ from qspec.plotting._layout import Layout, discs, project, strips
 _MAX_POINTS = 200_000
 _MAX_EDGES = 20_000
 _MAX_NAMES = 50
+_MAX_NODE_NAMES = 120
 _FAINTEST_EDGE = 1e-3
 
 _HALO: dict[str, Any] = {
@@ -33,6 +35,7 @@ def plot_clusters(
     *,
     labels: Any = None,
     feature_names: Sequence[str] | None = None,
+    node_names: Sequence[Any] | None = None,
     annotate: bool = True,
     ax: Axes | None = None,
 ) -> Axes:
@@ -46,14 +49,28 @@ def plot_clusters(
     Args:
         model: A fitted clustering estimator. One without `laplacian_` is drawn without edges.
         X: One row of coordinates for each point, usually what `fit` was given: an array, a data
-            frame or a sparse matrix. None, or a precomputed matrix, means that there are none.
+            frame or a sparse matrix. None, a graph or a precomputed matrix means that there are
+            none.
         labels: Colour by these numbers or names, such as the true classes, and not by `labels_`.
         feature_names: The names of the columns of `X`. By default those of a data frame.
-        annotate: Write each cluster's number or name on it, for up to 50 clusters.
+        node_names: What to write beside each point, for up to 120 points. By default a graph
+            without coordinates gets the names of the fitted graph or labelled square frame.
+        annotate: Write the names of the nodes, and each cluster's number or name for up to 50
+            clusters.
         ax: Where to draw. By default a new figure.
 
     Returns:
         The Axes drawn on.
+
+    Example:
+        >>> import networkx as nx
+        >>> from matplotlib.figure import Figure
+        >>> from qspec import QuantumSpectralClustering
+        >>> graph = nx.florentine_families_graph()
+        >>> model = QuantumSpectralClustering(2, random_state=0).fit(graph)
+        >>> ax = plot_clusters(model, ax=Figure().subplots())
+        >>> "Medici" in [text.get_text() for text in ax.texts]
+        True
     """
     found = np.asarray(fitted(model, "labels_"))
     labels = found if labels is None else np.asarray(labels)
@@ -67,8 +84,12 @@ def plot_clusters(
         labels.astype(str) if labels.dtype == object else labels, return_inverse=True
     )
     weights = _edge_weights(model, len(found))
-    if X is None or _is_precomputed(model, X):
+    if node_names is not None and len(node_names) != len(found):
+        raise ValueError(f"{len(found)} points were fitted, but node_names has {len(node_names)}.")
+    if X is None or is_network(X) or _is_precomputed(model, X):
         layout = discs(weights, np.unique(found, return_inverse=True)[1])
+        if node_names is None:
+            node_names = getattr(getattr(model, "_dataset", None), "names", None)
     else:
         layout = _from_coordinates(X, feature_names, clusters)
 
@@ -90,6 +111,8 @@ def plot_clusters(
             **_HALO,
         )
     _label_axes(ax, layout, names)
+    if annotate and node_names is not None and len(found) <= _MAX_NODE_NAMES:
+        _name_nodes(ax, layout.positions, node_names)
     if annotate and not layout.has_rows and 1 < len(names) <= _MAX_NAMES:
         _name_clusters(ax, layout.positions, names, clusters)
     return ax
@@ -176,6 +199,21 @@ def _label_axes(ax: Axes, layout: Layout, names: np.ndarray) -> None:
     elif not layout.x_label:
         ax.set(xticks=[], yticks=[])
         ax.set_aspect("equal", adjustable="datalim")
+
+
+def _name_nodes(ax: Axes, positions: np.ndarray, names: Sequence[Any]) -> None:
+    # Below the nodes, since the name of a cluster stands above one.
+    style = {"ha": "center", "va": "top", "size": "x-small" if len(names) <= 40 else "xx-small"}
+    for name, position in zip(names, positions, strict=True):
+        ax.annotate(
+            str(name),
+            position,
+            xytext=(0, -4),
+            textcoords="offset points",
+            parse_math=False,
+            **style | _HALO,
+        )
+    ax.margins(0.1)
 
 
 def _name_clusters(

@@ -1,5 +1,6 @@
 from types import SimpleNamespace
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
@@ -147,3 +148,25 @@ def test_the_first_argument_must_be_a_fit():
         plot_clusters(QuantumSpectralClustering(), POINTS)
     with pytest.raises(TypeError, match="fitted estimator"):
         plot_clusters(POINTS, TRUTH)
+
+
+@pytest.mark.parametrize("form", [nx.Graph, nx.to_pandas_adjacency])
+@pytest.mark.parametrize("passed", [False, True])
+def test_the_nodes_of_a_small_network_are_named_where_they_stand(ax, form, passed):
+    graph = nx.relabel_nodes(nx.barbell_graph(5, 0), lambda node: f"${node}_")
+    model = QuantumSpectralClustering(2, affinity="precomputed").fit(form(graph))
+    plot_clusters(model, form(graph) if passed else None, ax=ax)
+    places = {text.get_text(): text.xy for text in ax.texts}
+    drawn = {frozenset(map(tuple, line)) for line in ax.collections[1].get_segments()}
+    assert drawn == {frozenset(tuple(places[end]) for end in edge) for edge in graph.edges}
+
+
+@pytest.mark.parametrize(
+    ("n_nodes", "annotate", "n_texts"), [(9, True, 9), (9, False, 0), (121, True, 0)]
+)
+def test_node_names_are_written_only_where_there_is_room(ax, n_nodes, annotate, n_texts):
+    model = chained(np.zeros(n_nodes))
+    plot_clusters(model, node_names=range(n_nodes), annotate=annotate, ax=ax)
+    assert len(ax.texts) == n_texts
+    with pytest.raises(ValueError, match="node_names has 2"):
+        plot_clusters(model, node_names=["a", "b"], ax=ax)
