@@ -1,12 +1,15 @@
 """From points or affinities to the scaled, padded Laplacian. It uses no other folder."""
 
 from qspec.graph._affinity import check_affinity, check_finite, check_nonnegative
-from qspec.graph._build import AFFINITIES, NEIGHBOR_SEARCHES, read_dataset
-from qspec.graph._dataset import Dataset, by_first_appearance
+from qspec.graph._build import AFFINITIES, NEIGHBOR_SEARCHES, check_rows, read_dataset
+from qspec.graph._dataset import Dataset
+from qspec.graph._doubts import warn
 from qspec.graph._edge_list import EdgeList
+from qspec.graph._frames import aligned, row_labels
 from qspec.graph._laplacian import NORMALIZED_SCALE, PADDING_EIGENVALUE, EdgeLaplacian, Laplacian
 from qspec.graph._neighbor_graphs import DEFAULT_NEIGHBORS, NEIGHBOR_GRAPHS
 from qspec.graph._networks import Network, is_network, read_network, undirected, weight_name
+from qspec.graph._repeats import by_first_appearance
 from qspec.graph._weights import Weighting
 from qspec.graph.neighbors import Neighbors, find_neighbors
 

@@ -50,16 +50,19 @@ class Weighting:
         """Return symmetric weights from each point to its `size` nearest.
 
         Args:
-            near: At least `size` neighbours of each point. Later ones count only if they tie.
+            near: Each point's neighbours. Those past the first `size` count only if they tie,
+                and those at an infinite distance never do.
             size: How many neighbours a point lists.
             copies: How many rows of the data each point stands for.
         """
-        listed = near.distances <= near.distances[:, size - 1 : size] * _TIE
-        width = int(listed.any(axis=0).sum())
-        near, listed = (
-            Neighbors(near.indices[:, :width], near.distances[:, :width]),
-            listed[:, :width],
-        )
+        last = near.distances[:, :size].max(axis=1, keepdims=True, initial=0)
+        listed = (near.distances <= last * _TIE) & (near.distances < np.inf)
+        if not (width := int(listed.any(axis=0).sum())):
+            return sparse.csr_array((len(listed),) * 2)
+        listed, distances = listed[:, :width], near.distances[:, :width]
+        # A missing neighbour is at least as far as the farthest that is known.
+        farthest = distances.max(initial=0, where=distances < np.inf)
+        near = Neighbors(near.indices[:, :width], np.minimum(distances, farthest))
         # Distinct points can be at distance 0, in the cosine metric for one.
         lengths = np.maximum(near.distances / (near.distances.max() or 1), 1e-100)
         spacing = lengths[:, :size][:, : self.nearest].mean(axis=1)

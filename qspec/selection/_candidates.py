@@ -77,9 +77,7 @@ def candidate_graphs(dataset: Dataset, n_neighbors: int | None) -> list[Candidat
     units = _mixed_units(dataset)
     if units is None:
         return [shallow, *graphs]
-    standardized = _graphs(
-        replace(dataset, points=dataset.points / units, units=units), n_neighbors
-    )
+    standardized = _graphs(dataset.in_units(units), n_neighbors)
     return [
         shallow,
         *(replace(graph, name=f"standardized_{graph.name}") for graph in standardized[1:]),
@@ -128,6 +126,7 @@ def _mixed_units(dataset: Dataset) -> Floats | None:
     points = dataset.points
     if dataset.metric != "euclidean" or sparse.issparse(points) or len(points) > _MIXED_POINTS:
         return None
+    points = points.astype(float, copy=False)
     ranges = np.ptp(points, axis=0)
     # A column that differs only by rounding is constant, and must not be blown up.
     varying = ranges > 8 * np.finfo(points.dtype).eps * np.abs(points).max(axis=0)
