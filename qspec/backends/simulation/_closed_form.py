@@ -15,7 +15,13 @@ from qspec._arrays import Floats
 from qspec._errors import ClusteringWarning
 from qspec._limits import MAX_CLUSTERS, TRUNCATION_TOLERANCE
 from qspec.backends.simulation._plan import Plan, register_of, terms
-from qspec.backends.simulation.eigensolver import Eigenpairs, lowest_eigenpairs
+from qspec.backends.simulation.eigensolver import (
+    FINEST_PHASE,
+    Eigenpairs,
+    lowest_eigenpairs,
+    quick_eigenpairs,
+    quick_eigenvalues,
+)
 from qspec.circuits import (
     Angles,
     MarkedStateMP,
@@ -28,13 +34,15 @@ from qspec.circuits import (
 
 # Up to here the whole spectrum costs no more than a part of it.
 ALWAYS_WHOLE_NODES = 512
-# Up to here it is affordable, and taken when the phase register is so coarse that every
+# Up to here it is affordable, and taken when a flat phase register is so coarse that every
 # eigenvector leaks. That covers every circuit that a state vector can hold.
 MAX_WHOLE_NODES = 4096
 COARSE_PHASE_QUBITS = 20
 _MAX_VECTOR_ENTRIES = 2**28
 # A count below this says that no eigenvalue lies under the threshold.
 _NO_WEIGHT = 1e-12
+# The relative residual that is enough under a smooth filter.
+_SMOOTH_TOLERANCE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -53,7 +61,11 @@ class ClosedForm:
         missing = laplacian.n_nodes - len(self.pairs.values)
         if not missing:
             return np.zeros(len(cuts))
-        return missing * self.plan.dial.leak(self.pairs.floor, laplacian._ceiling, cuts)
+        bound = missing * self.plan.dial.leak(self.pairs.floor, laplacian._ceiling, cuts)
+        if self.pairs.drifts is not None:
+            # Turning a vector moves its projector by twice the angle's sine, in trace norm.
+            bound += 2 * self.pairs.drifts @ self.below(cuts)
+        return bound
 
     def amplify(self, weight: float, schedule: Sequence[Angles]) -> float:
         start = np.sqrt([1 - weight, weight])
@@ -73,16 +85,55 @@ class ClosedForm:
 def closed_form(plan: Plan, measurements: Sequence[MeasurementProcess]) -> ClosedForm:
     """Return a simulation with enough eigenpairs for the measurements."""
     n_nodes = plan.laplacian.n_nodes
-    coarse = plan.phase_qubits <= COARSE_PHASE_QUBITS
+    coarse = plan.phase_qubits <= COARSE_PHASE_QUBITS and not plan.dial.order
     if n_nodes <= (MAX_WHOLE_NODES if coarse else ALWAYS_WHOLE_NODES):
         return _with_pairs(plan, n_nodes)
+    cut = max([plan.cut, *(_highest_cut(plan, each) for each in measurements)])
+    if plan.dial.order and (form := _quickly(plan, measurements, cut)) is not None:
+        return form
     for measurement in measurements:
         if isinstance(measurement, PhaseHistogramMP):
             settings = measurement.settings
             _resolve_histogram(plan, settings["lowest"], settings["up_to"], settings["sharp"])
-    cut = max([plan.cut, *(_highest_cut(plan, each) for each in measurements)])
     # The eigensolver returns all that it has found so far.
     return _resolve_cut(plan, cut) if cut else _with_pairs(plan, 1, accurate=0)
+
+
+def _quickly(plan: Plan, measurements: Sequence[MeasurementProcess], cut: int) -> ClosedForm | None:
+    """Serve a tapered circuit in single precision, if it asks for rough values or a smooth cut."""
+    histograms = [each.settings for each in measurements if isinstance(each, PhaseHistogramMP)]
+    pairs, most = None, _most_pairs(plan.laplacian.n_nodes)
+    if not histograms and 0 < cut < plan.dial.size and _is_smooth(plan, cut):
+
+        def is_enough(found: Eigenpairs) -> bool:
+            form = ClosedForm(plan, found)
+            return np.count_nonzero(found.values) >= most or _is_settled(form, cut)
+
+        pairs = quick_eigenpairs(plan.laplacian, is_enough)
+        if pairs is not None and _is_settled(form := ClosedForm(plan, pairs), cut):
+            return _accepted(form, cut)
+    elif not cut and histograms and len(histograms) == len(measurements):
+        lowest = max(each["lowest"] or plan.laplacian.n_nodes for each in histograms)
+        is_rough = all(each["sharp"] == 0 and each["up_to"] == 1 for each in histograms)
+        if is_rough and lowest <= min(most, plan.laplacian.n_nodes):
+            pairs = quick_eigenvalues(plan.laplacian, lowest)
+            return None if pairs is None else ClosedForm(plan, pairs)
+    return None
+
+
+def _is_smooth(plan: Plan, cut: int) -> bool:
+    edge = float(plan.dial.edges(cut))
+    return _blurred(plan, edge, 1) - edge >= FINEST_PHASE
+
+
+def _blurred(plan: Plan, value: float, deviations: float) -> float:
+    """Return the eigenvalue that many of the taper's standard deviations above the value."""
+    dial = plan.dial
+    return (
+        float(dial.values(dial.positions(value) + deviations * dial.spread))
+        if dial.order
+        else value
+    )
 
 
 def _highest_cut(plan: Plan, measurement: MeasurementProcess) -> int:
@@ -130,31 +181,54 @@ def _resolve_histogram(plan: Plan, lowest: int | None, up_to: float, sharp: int 
         return
     form = _with_pairs(plan, 1)
     # A taper reads eigenvalues a little above the limit below it too.
-    up_to += 6 * plan.dial.spread / plan.dial.size
+    up_to = _blurred(plan, up_to, 6)
     while form.pairs.floor <= up_to and len(form.pairs.values) < lowest:
         form = _with_pairs(plan, min(_more(plan, form), lowest))
 
 
 def _resolve_cut(plan: Plan, cut: int) -> ClosedForm:
     """Extend the eigenpairs until those left out put next to no weight below the cut."""
-    n_nodes, cuts, phase = plan.laplacian.n_nodes, np.array([cut]), plan.dial.edges(cut)
-    form = _with_pairs(plan, n_nodes) if cut == plan.dial.size else _with_pairs(plan, 1, accurate=0)
-    while True:
-        count, share = len(form.pairs.values), form.below(cuts).sum()
-        left_out = form.left_out(cuts)[0] / max(share, _NO_WEIGHT)
-        if left_out <= TRUNCATION_TOLERANCE:
-            break
-        # Far above the cut, more eigenpairs lower the bound too slowly to be worth their cost.
-        futile = form.pairs.floor > phase and count >= min(4 * share + 32, _most_pairs(n_nodes))
-        if futile and n_nodes > MAX_WHOLE_NODES:
-            warnings.warn(
-                f"With {plan.phase_qubits} phase qubits, the eigenvectors that qspec.spectral "
-                f"left out may add up to {left_out:.2g} times the weight that it kept. Each "
-                "further phase qubit at least halves that bound.",
-                ClusteringWarning,
-                stacklevel=2,
-            )
-            break
-        form = _with_pairs(plan, n_nodes if futile else _more(plan, form), accurate=0)
-    weighty = int(np.count_nonzero(form.below(cuts) > TRUNCATION_TOLERANCE))
-    return ClosedForm(plan, lowest_eigenpairs(plan.laplacian, weighty, weighty))
+    if cut == plan.dial.size:
+        return _with_pairs(plan, plan.laplacian.n_nodes)
+    form = _with_pairs(plan, 1, accurate=0)
+    while not _is_settled(form, cut):
+        form = _with_pairs(plan, _more(plan, form), accurate=0)
+    form = _accepted(form, cut)
+    weighty = int(np.count_nonzero(form.below(np.array([cut])) > TRUNCATION_TOLERANCE))
+    settings = {"tolerance": _SMOOTH_TOLERANCE} if plan.dial.order and _is_smooth(plan, cut) else {}
+    return ClosedForm(plan, lowest_eigenpairs(plan.laplacian, weighty, weighty, **settings))
+
+
+def _shortfall(form: ClosedForm, cut: int) -> tuple[float, float]:
+    """Return the weight kept below the cut, and the bound on its error as a share of it."""
+    cuts = np.array([cut])
+    share = float(form.below(cuts).sum())
+    return share, float(form.left_out(cuts)[0] / max(share, _NO_WEIGHT))
+
+
+def _is_settled(form: ClosedForm, cut: int) -> bool:
+    """Say whether the eigenpairs are enough for the cut, or more would be futile."""
+    if not len(form.pairs.values):
+        return False
+    share, bound = _shortfall(form, cut)
+    # Far above the cut, more eigenpairs lower the bound too slowly to be worth their cost.
+    many = min(4 * share + 32, _most_pairs(form.plan.laplacian.n_nodes))
+    is_futile = form.pairs.floor > form.plan.dial.edges(cut) and len(form.pairs.values) >= many
+    return bound <= TRUNCATION_TOLERANCE or bool(is_futile)
+
+
+def _accepted(form: ClosedForm, cut: int) -> ClosedForm:
+    """Make up for settled eigenpairs that are not enough, or else warn of them."""
+    plan, bound = form.plan, _shortfall(form, cut)[1]
+    if bound <= TRUNCATION_TOLERANCE:
+        return form
+    if plan.laplacian.n_nodes <= MAX_WHOLE_NODES:
+        return _with_pairs(plan, plan.laplacian.n_nodes)
+    warnings.warn(
+        f"With {plan.phase_qubits} phase qubits, the eigenvectors that qspec.spectral "
+        f"left out may add up to {bound:.2g} times the weight that it kept. Each "
+        "further phase qubit at least halves that bound.",
+        ClusteringWarning,
+        stacklevel=2,
+    )
+    return form

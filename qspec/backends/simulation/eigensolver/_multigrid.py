@@ -151,8 +151,12 @@ def _groups(matrix: sparse.csr_array) -> np.ndarray:
 
 def elimination_cost(matrix: sparse.csr_array) -> float:
     """Count the flops of a banded factorisation, which a minimum-degree one rarely exceeds."""
-    widths = np.arange(matrix.shape[0]) - np.minimum.reduceat(matrix.indices, matrix.indptr[:-1])
-    return float(np.square(widths, dtype=float).sum())
+    return float(np.square(band_widths(matrix), dtype=float).sum())
+
+
+def band_widths(matrix: sparse.csr_array) -> np.ndarray:
+    """Return how far back each node's first neighbour lies."""
+    return np.arange(matrix.shape[0]) - np.minimum.reduceat(matrix.indices, matrix.indptr[:-1])
 
 
 def _factorize(matrix: sparse.csr_array) -> SuperLU:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from qspec._limits import require_memory
 from qspec._threads import map_in_threads
 from qspec.backends.simulation.eigensolver._multigrid import Multigrid, with_zero_sums
 
@@ -48,6 +49,16 @@ class Problem:
         """The sum of the components' unit null vectors, if there is no ground."""
         squares = np.add.reduceat(self.roots**2, self.starts)
         return (self.roots / np.repeat(np.sqrt(squares), self.sizes)).astype(self.matrix.dtype)
+
+    def split(self, count: int) -> tuple[Problem, Problem]:
+        """Return the problems of the first `count` components and of the others."""
+        matrix, border = self.matrix, int(self.sizes[:count].sum())
+        parts = (matrix.data, matrix.indices, matrix.indptr[: border + 1])
+        first, second = sparse.csr_array(parts, (border, border)), matrix[border:, border:]
+        return (
+            replace(self, matrix=first, sizes=self.sizes[:count], roots=self.roots[:border]),
+            replace(self, matrix=second, sizes=self.sizes[count:], roots=self.roots[border:]),
+        )
 
     def plain(self) -> sparse.csr_array:
         """Return K."""
@@ -92,3 +103,12 @@ class Problem:
         if self.matrix.nnz < _THREADED_SIZE:
             return [function(job) for job in jobs]
         return map_in_threads(function, jobs)
+
+
+def require_floats(n_floats: int, n_pairs: int, n_nodes: int) -> None:
+    """Refuse a search for eigenpairs whose doubles do not fit in memory."""
+    require_memory(
+        8 * n_floats,
+        f"Finding {n_pairs:,} eigenpairs on {n_nodes:,} points",
+        "Ask for fewer clusters, a lower threshold or more phase qubits, or use fewer points.",
+    )

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
 from qspec._errors import ConvergenceError
-from qspec._limits import require_memory
 from qspec._progress import stage
+from qspec.backends.simulation.eigensolver._dense import all_pairs
 from qspec.backends.simulation.eigensolver._iteration import (
     KRYLOV_WIDTH,
     ROUNDING,
@@ -30,7 +30,7 @@ from qspec.backends.simulation.eigensolver._multigrid import (
     Multigrid,
     elimination_cost,
 )
-from qspec.backends.simulation.eigensolver._problem import Problem
+from qspec.backends.simulation.eigensolver._problem import Problem, require_floats
 from qspec.graph import NORMALIZED_SCALE, Laplacian
 
 # Relative residuals. An eigenvalue's relative error is about the square of its residual.
@@ -133,7 +133,7 @@ class _Solver:
         for attempt in range(3):
             if n_nodes <= 300 + 15 * width or (attempt == 2 and n_nodes <= _LAST_RESORT_NODES):
                 return _Progress(_diagonalize(problem), np.zeros(self.rank))
-            _require_floats(8 * width * n_nodes, rough, n_nodes)
+            require_floats(8 * width * n_nodes, rough, n_nodes)
             if attempt == 1 or (width >= _MANY_PAIRS and self.inverse.is_nearly_planar):
                 self._factorize_if_affordable()
             if attempt == 0 and self.inverse.is_exact and len(rows) < width:
@@ -187,20 +187,8 @@ class _Solver:
 def _diagonalize(problem: Problem) -> Block:
     """Return every pair above the null space, one component at a time."""
     n_nodes = problem.matrix.shape[0]
-    _require_floats(5 * n_nodes**2, n_nodes, n_nodes)
-    rows = np.zeros((n_nodes - problem.n_null, n_nodes))
-    values = np.empty(len(rows))
-    for index, (end, size) in enumerate(zip(np.cumsum(problem.sizes), problem.sizes, strict=True)):
-        nodes, count = slice(end - size, end), size - bool(problem.n_null)
-        pairs = slice(first := end - size - min(index, problem.n_null), first + count)
-        lifted = problem.matrix[nodes, nodes].toarray()
-        if problem.n_null:
-            # At 2, the null vector cannot mix with a tiny eigenvalue's.
-            lifted += np.outer(2 * problem.null[nodes], problem.null[nodes])
-        found, vectors = linalg.eigh(lifted, overwrite_a=True, driver="evd")
-        values[pairs], rows[pairs, nodes] = found[:count], vectors.T[:count]
-    order = np.argsort(values, kind="stable")
-    return _sharpened(problem, Block(values[order], rows[order], converged=True))
+    require_floats(5 * n_nodes**2, n_nodes, n_nodes)
+    return _sharpened(problem, Block(*all_pairs(problem), converged=True))
 
 
 def _sharpened(problem: Problem, block: Block) -> Block:
@@ -236,11 +224,3 @@ def _least_possible(problem: Problem) -> float:
     least = problem.ground or 4 * weakest / float(problem.sizes.max()) ** 2
     least *= problem.sums_exactly
     return float(max(least / problem.roots.max() ** 2, np.nextafter(0, 1)))
-
-
-def _require_floats(n_floats: int, n_pairs: int, n_nodes: int) -> None:
-    require_memory(
-        8 * n_floats,
-        f"Finding {n_pairs:,} eigenpairs on {n_nodes:,} points",
-        "Ask for fewer clusters, a lower threshold or more phase qubits, or use fewer points.",
-    )

@@ -1,0 +1,132 @@
+"""A Chebyshev polynomial of a Laplacian, which lifts its low end above all the rest."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from scipy import linalg, sparse
+
+from qspec._threads import map_in_threads
+from qspec.backends.simulation.eigensolver._problem import Problem
+
+_RULE_SIZES = (20, 30, 45, 70, 100, 150)
+
+# How far the lowest eigenvalue is lifted. More would cost single precision too many digits, and
+# less would leave too much of the work to orthogonalisation.
+_GAIN = 500.0
+
+# Up to here a block of vectors stays in the cache, and one product serves all of them.
+CACHED_NODES = 100_000
+_SLAB_ENTRIES = 150_000
+
+
+@dataclass(frozen=True)
+class Polynomial:
+    """p(L), where p falls steadily to 1 at the `knee` and never exceeds 1 after it.
+
+    Attributes:
+        problem: L's components and null space, with twice the polynomial's argument as its matrix.
+        top: About the highest eigenvalue. The degree is odd, so a higher one only gives p < −1.
+    """
+
+    problem: Problem
+    knee: float
+    top: float
+    degree: int
+
+    @classmethod
+    def lifting(cls, problem: Problem, count: int) -> Polynomial:
+        """Return one whose knee probably lies above the lowest `count` eigenvalues."""
+        matrix = problem.matrix
+        for nodes, shares in _gauss_rules(_with_entries(problem, matrix.data)):
+            # The eigenvalues below one node of a rule outnumber the shares of those before it.
+            enough = np.searchsorted(np.cumsum(shares), count / matrix.shape[0]) + 1
+            top = 1.02 * nodes[-1]
+            knee = min(nodes[min(enough, len(nodes) - 1)], 0.9 * top)
+            lowest = nodes[0] if problem.ground else 0.0
+            rate = np.arccosh(1 + 2 * max(knee - lowest, 1e-6 * top) / (top - knee))
+            degree = min(int(np.arccosh(_GAIN) / rate), len(nodes)) | 1
+            # A rule shows no finer detail than a polynomial of about its own degree.
+            if 2 * degree <= len(nodes):
+                break
+
+        doubled = matrix.data * (-4 / (top - knee))
+        rows = np.repeat(np.arange(matrix.shape[0], dtype=np.int32), np.diff(matrix.indptr))
+        doubled[rows == matrix.indices] += 2 * (top + knee) / (top - knee)
+        return cls(_with_entries(problem, doubled), float(knee), float(top), degree)
+
+    def apply(self, rows: np.ndarray) -> np.ndarray:
+        """Return the image of each row."""
+        if rows.shape[1] > CACHED_NODES:
+            return self.problem.apply(lambda row: self._times(row, self._step), rows)
+        step = self._shared_step if len(self._slabs) > 1 else self._step
+        return np.ascontiguousarray(self._times(np.ascontiguousarray(rows.T), step).T)
+
+    def preimage(self, heights: np.ndarray) -> np.ndarray:
+        """Return the eigenvalue that p takes to each height, or the knee for one below 1."""
+        arguments = np.cosh(np.arccosh(np.maximum(heights, 1)) / self.degree)
+        return self.knee - (arguments - 1) * (self.top - self.knee) / 2
+
+    def _times(self, vectors: np.ndarray, step: Callable[..., np.ndarray]) -> np.ndarray:
+        before, current = vectors, step(vectors, 0)
+        current *= 0.5
+        for _ in range(self.degree - 1):
+            before, current = current, step(current, before)
+        return current
+
+    def _step(self, current: np.ndarray, before: Any) -> np.ndarray:
+        following = self.problem.matrix @ current
+        following -= before
+        return following
+
+    def _shared_step(self, current: np.ndarray, before: Any) -> np.ndarray:
+        following, before = (
+            np.empty_like(current),
+            np.broadcast_to(np.float32(before), current.shape),
+        )
+
+        def fill(slab: tuple[slice, sparse.csr_array]) -> None:
+            nodes, matrix = slab
+            np.subtract(matrix @ current, before[nodes], out=following[nodes])
+
+        map_in_threads(fill, self._slabs)
+        return following
+
+    @cached_property
+    def _slabs(self) -> list[tuple[slice, sparse.csr_array]]:
+        """The matrix in runs of rows, which threads share out."""
+        matrix = self.problem.matrix
+        shares = np.linspace(0, matrix.nnz, 2 * (matrix.nnz // (2 * _SLAB_ENTRIES)) + 1)
+        borders = pairwise([0, *np.searchsorted(matrix.indptr, shares[1:-1]), matrix.shape[0]])
+        return [(slice(*pair), matrix[slice(*pair)]) for pair in borders]
+
+
+def _with_entries(problem: Problem, entries: np.ndarray) -> Problem:
+    matrix = problem.matrix
+    parts = entries.astype(np.float32), matrix.indices, matrix.indptr
+    return replace(problem, matrix=sparse.csr_array(parts, matrix.shape))
+
+
+def _gauss_rules(problem: Problem) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Yield ever finer sketches of the spectrum: values, and the share that each stands for."""
+    vector = np.random.default_rng(0).standard_normal(problem.matrix.shape[0], dtype=np.float32)
+    problem.deflate(vector[None])
+    vector /= np.linalg.norm(vector)
+    before, diagonal, beside = vector, [], [0.0]
+    for step in range(1, _RULE_SIZES[-1] + 1):
+        image = problem.matrix @ vector - beside[-1] * before
+        diagonal.append(float(image @ vector))
+        image -= diagonal[-1] * vector
+        beside.append(float(np.linalg.norm(image)))
+        is_exact = beside[-1] < 1e-4 * diagonal[0]
+        if is_exact or step in _RULE_SIZES:
+            nodes, vectors = linalg.eigh_tridiagonal(diagonal, beside[1:-1])
+            yield nodes, vectors[0] ** 2
+        if is_exact:
+            return
+        before, vector = vector, image / beside[-1]

@@ -1,0 +1,180 @@
+"""As much of a spectrum as a smooth filter needs, from products with the Laplacian alone.
+
+Both functions return None where that does not suit the graph, and `lowest_eigenpairs` must serve.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from qspec._progress import stage
+from qspec.backends.simulation.eigensolver._dense import sparse_pairs
+from qspec.backends.simulation.eigensolver._lanczos import Lanczos
+from qspec.backends.simulation.eigensolver._layout import (
+    Eigenpairs,
+    Layout,
+    is_wide,
+    layout_of,
+    per_laplacian,
+)
+from qspec.backends.simulation.eigensolver._multigrid import band_widths
+from qspec.backends.simulation.eigensolver._polynomial import CACHED_NODES, Polynomial
+from qspec.backends.simulation.eigensolver._problem import Problem
+from qspec.backends.simulation.eigensolver._ritz import Ritz
+from qspec.graph import Laplacian
+
+# Single precision moves an eigenvalue by about 1e-8, which a filter this steep still hides.
+FINEST_PHASE = 1e-5
+
+# A product carries a vector one edge further, so a deeper graph is left to the multigrid.
+_MOST_DEPTH = 50
+
+# LAPACK takes the components up to the first size, and all if the others fall short of the second.
+_SMALL_COMPONENT = 32
+_SMALL_GRAPH = 400
+
+# The first polynomial lifts this many eigenvalues, so that most later requests can keep it.
+_LEAST_LIFTED = 256
+_MOST_WIDTH = 64
+
+# A crowd of eigenvalues is located to this share of the range that was asked for.
+_RESOLUTION = 0.01
+
+
+def quick_eigenvalues(laplacian: Laplacian, count: int) -> Eigenpairs | None:
+    """Return at least the `count` lowest eigenvalues, to 1% of their range, and no vectors."""
+    solver = _solver_of(laplacian)
+    spectrum = solver.search(lambda: solver.located(count), count)
+    if spectrum is None or spectrum.values[count - 1] == 0:
+        return spectrum
+    return spectrum if spectrum.values[count - 1] > FINEST_PHASE else None
+
+
+def quick_eigenpairs(
+    laplacian: Laplacian, is_enough: Callable[[Eigenpairs], bool]
+) -> Eigenpairs | None:
+    """Return the lowest eigenpairs as soon as their values, drifts and floor are enough."""
+    solver = _solver_of(laplacian)
+
+    def attempt() -> Eigenpairs | None:
+        spectrum = solver.found()
+        return spectrum if spectrum.floor == np.inf or is_enough(spectrum) else None
+
+    return None if solver.search(attempt, 0) is None else solver.with_vectors()
+
+
+@per_laplacian
+def _solver_of(laplacian: Laplacian) -> _Solver:
+    return _Solver(layout_of(laplacian))
+
+
+class _Solver:
+    """Lanczos on one graph's large components, and LAPACK on the others."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout, problem = layout, layout.problem
+        self.lanczos: Lanczos | None = None
+        self.ritz: Ritz | None = None
+        self.latest: Eigenpairs | None = None
+        self.lifted, self.is_suited = 0, _depth(problem) <= _MOST_DEPTH
+        if self.is_suited:
+            large = problem.sizes[problem.sizes > _SMALL_COMPONENT]
+            self.large, small = problem.split(len(large) if large.sum() > _SMALL_GRAPH else 0)
+            self.small_values, self.small_rows = sparse_pairs(small)
+
+    def search(self, attempt: Callable[[], Eigenpairs | None], count: int) -> Eigenpairs | None:
+        """Grow the Krylov space until the attempt succeeds, which takes at least `count` values."""
+        if self.is_suited and not len(self.large.sizes):
+            return self.found()
+        with stage("eigenvectors") as advance:
+            while self.is_suited:
+                if self.ritz is not None and (spectrum := attempt()) is not None:
+                    return spectrum
+                self._grow(count - self.layout.n_null)
+                advance()
+        return None
+
+    def found(self) -> Eigenpairs:
+        """Return the values that have vectors."""
+        if self.ritz is None:
+            return self._merged(np.empty(0), np.inf, np.empty(0))
+        return self._merged(self.ritz.values[: self.ritz.found], self.ritz.floor, self.ritz.drifts)
+
+    def located(self, count: int) -> Eigenpairs | None:
+        """Return `count` values or more, if those without vectors lie close enough together."""
+        assert self.ritz is not None
+        ritz, spectrum = self.ritz, self.found()
+        missing = count - len(spectrum.values)
+        if missing <= 0 and ritz.found:
+            return self._merged(ritz.values[: ritz.found], ritz.floor)
+        tolerance = _RESOLUTION * (ritz.floor - spectrum.values.min(initial=ritz.floor))
+        if (crowd := ritz.crowd(max(missing, 1), tolerance)) is None:
+            return None
+        floor = max(ritz.floor, crowd[-1] - tolerance)
+        return self._merged(np.r_[ritz.values[: ritz.found], crowd], floor)
+
+    def with_vectors(self) -> Eigenpairs:
+        if self.latest is None:
+            values, floor, drifts, columns = np.empty(0), np.inf, np.empty(0), np.empty((0, 0))
+            if self.ritz is not None and self.lanczos is not None:
+                ritz = self.ritz
+                values, floor, drifts = ritz.values[: ritz.found], ritz.floor, ritz.drifts
+                columns = self.lanczos.columns(ritz.rotation[:, : ritz.found])
+            self.latest = self._merged(values, floor, drifts, columns)
+        return self.latest
+
+    def _merged(
+        self, values: np.ndarray, floor: float, drifts: Any = None, columns: Any = None
+    ) -> Eigenpairs:
+        """Add the pairs of the small components, as far as those of the large ones go."""
+        low = self.small_values <= max(floor, values.max(initial=0))
+        if drifts is not None:
+            drifts = np.r_[drifts, np.zeros(low.sum())]
+        if columns is not None and len(low):
+            small = self.small_rows[low].T
+            if is_wide(low.sum(), len(self.layout.order)):
+                columns = sparse.block_diag([columns, small])
+            else:
+                columns = np.pad(columns.astype(float), [(0, size) for size in small.shape])
+                columns[-small.shape[0] :, len(values) :] = small.toarray()
+        return self.layout.eigenpairs(np.r_[values, self.small_values[low]], columns, floor, drifts)
+
+    def _grow(self, count: int) -> None:
+        lanczos, ritz = self.lanczos, self.ritz
+        if lanczos is None or ritz is None:
+            lanczos = self._start(count, 16 if self.large.matrix.shape[0] <= CACHED_NODES else 4)
+        elif ritz.is_too_narrow:
+            lanczos = self._start(count, 4 * lanczos.width)
+        elif max(count, ritz.found) > 0.75 * self.lifted:
+            lanczos = self._start(max(count, 2 * ritz.found), lanczos.width)
+        self.lanczos, self.ritz, self.latest = None, None, None
+        if lanczos is None or lanczos.is_spent:
+            self.is_suited = False
+        else:
+            lanczos.grow()
+            self.lanczos, self.ritz = lanczos, lanczos.ritz()
+
+    def _start(self, count: int, width: int) -> Lanczos | None:
+        rank = self.large.matrix.shape[0] - self.large.n_null
+        if width > _MOST_WIDTH or 2 * count + 6 * width > rank:
+            return None
+        self.lifted = max(2 * count, _LEAST_LIFTED, self.lifted)
+        polynomial = Polynomial.lifting(self.large, self.lifted)
+        return Lanczos(polynomial, width, min(3 * self.lifted + 12 * width, rank))
+
+
+def _depth(problem: Problem) -> float:
+    """Estimate over how many edges the lowest eigenvectors vary."""
+    if not len(problem.sizes):
+        return 0.0
+    # A breadth-first order has about one level to a band's width.
+    widths = band_widths(problem.matrix)[: problem.sizes[0]]
+    depth = len(widths) / widths.mean()
+    if problem.ground:
+        # The ground makes them die out, as mass does a wave.
+        depth = min(depth, np.sqrt(np.mean(problem.roots**2) / problem.ground))
+    return float(depth)

@@ -1,0 +1,137 @@
+"""What a Krylov space proves about the low end of a spectrum, and what it lets one estimate.
+
+A small residual shows that an eigenvalue is near, not that none was missed. But block Lanczos also
+bounds the overlap that an eigenvector at any height μ can have with the start block:
+
+    overlap ≤ ‖Σᵢ (start of Ritz vector i)(its residual)ᵀ / (μ − μᵢ)‖.
+
+The start block is random, so no eigenvalue lies where that bound is far below a chance overlap.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import chdtri
+
+from qspec.backends.simulation.eigensolver._polynomial import Polynomial
+
+# An overlap counts as ruled out if chance gives a smaller one less often than this.
+_RISK = 1e-3
+
+# What single precision may do to a height, as a share of the greatest, and to an eigenvalue.
+_HEIGHT_NOISE = 3e-7
+_VALUE_NOISE = 1e-7
+
+
+@dataclass(frozen=True)
+class Ritz:
+    """The Ritz pairs of a polynomial p(L), from the greatest height down.
+
+    Attributes:
+        rotation: Their coordinates in the basis, a column each. It begins with the start block.
+        residuals: Their residuals' coordinates in the block after the basis.
+    """
+
+    polynomial: Polynomial
+    heights: np.ndarray
+    rotation: np.ndarray
+    residuals: np.ndarray
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        """Upper bounds on L's eigenvalues above the null space, as far as the knee."""
+        return np.maximum(self.polynomial.preimage(self.heights), np.finfo(float).tiny)
+
+    @cached_property
+    def found(self) -> int:
+        """How many of the first pairs stand for one eigenvalue each, with none missed."""
+        width, heights = len(self.residuals), self.heights[self.heights > 1]
+        gaps = -np.diff(heights)
+        overlaps = self._overlaps(heights[1:] + gaps / 2)
+        overlaps[self._ties[: len(gaps)]] = np.inf
+        # A group of close pairs takes up as many directions of the start block. Only the others
+        # can show that the group has no further member.
+        limits, found = chdtri(width - np.arange(1, width), 1 - _RISK), 0
+        for last, overlap in enumerate(overlaps):
+            if last - found == len(limits):
+                break
+            if overlap < limits[last - found]:
+                found = last + 1
+        return found
+
+    @cached_property
+    def floor(self) -> float:
+        """A lower bound on the eigenvalues after those found."""
+        return max(float(self.polynomial.preimage(self._ceiling)) - _VALUE_NOISE, 0.0)
+
+    @property
+    def drifts(self) -> np.ndarray:
+        """Bound the sine of the angle from each vector found to the true ones (Davis and Kahan)."""
+        errors = np.linalg.norm(self.residuals[:, : self.found], axis=0) + self._noise
+        margins = self.heights[: self.found] - self._ceiling
+        return errors / np.maximum(margins, errors)
+
+    @property
+    def is_too_narrow(self) -> bool:
+        """Whether the next eigenvalue has as many copies as the block has vectors, or more."""
+        width = len(self.residuals)
+        ties = self._ties[self.found :][: 2 * width] & (
+            self.heights[self.found + 1 :][: 2 * width] > 1
+        )
+        return bool(ties.sum() >= width - 1)
+
+    def crowd(self, count: int, tolerance: float) -> np.ndarray | None:
+        """Estimate the next `count` eigenvalues, if they lie so densely that this is good enough.
+
+        At the edge of a dense band, one Ritz pair stands for many eigenvalues. Its share of the
+        random start block says how many, with a standard deviation of √(2 · number / width).
+        """
+        width, values = len(self.residuals), self.values[self.found :]
+        numbers = self._n_nodes * np.mean(self.rotation[:width, self.found :] ** 2, axis=0)
+        totals = np.cumsum(numbers) - numbers / 2
+
+        def places(ranks: ArrayLike) -> np.ndarray:
+            return np.interp(ranks, totals, values)
+
+        # The estimate is trusted as far as four standard deviations leave it in place.
+        doubt = 4 * np.sqrt(2 * (count + 16) / width)
+        low, high = places([count - doubt, count + doubt])
+        unsure = max(values[0] - self.floor, (high - low) / 2, values[width] - values[0])
+        if unsure > tolerance or high >= self.polynomial.knee or self.floor < low - 20 * tolerance:
+            return None
+        return places(np.arange(count) + 0.5)
+
+    @property
+    def _n_nodes(self) -> int:
+        return int(self.polynomial.problem.matrix.shape[0])
+
+    @property
+    def _noise(self) -> float:
+        return _HEIGHT_NOISE * abs(float(self.heights[0]))
+
+    @cached_property
+    def _ties(self) -> np.ndarray:
+        """Whether rounding hides the gap after each pair."""
+        return (-np.diff(self.heights) < self._noise) | (np.diff(self.values) < _VALUE_NOISE)
+
+    @cached_property
+    def _ceiling(self) -> float:
+        """The greatest height that an eigenvalue after those found can have."""
+        below = self.heights[self.found]
+        above = self.heights[self.found - 1] if self.found else 3 * abs(below) + 2
+        trials = below + (above - below) / 2 * 0.85 ** np.arange(40)
+        clear = self._overlaps(trials) < chdtri(len(self.residuals), 1 - _RISK)
+        cleared = trials[np.logical_and.accumulate(clear)]
+        return float(cleared[-1] + self._noise) if len(cleared) else np.inf
+
+    def _overlaps(self, heights: np.ndarray) -> np.ndarray:
+        """Bound the squared overlap at each height, in the unit that makes a chance one χ²."""
+        width = len(self.residuals)
+        terms = (self.rotation[:width, None] * self.residuals).reshape(width**2, -1)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            sums = terms @ (1 / (heights - self.heights[:, None]))
+        return self._n_nodes * np.einsum("ij,ij->j", sums, sums)

@@ -1,0 +1,114 @@
+from functools import cache
+
+import numpy as np
+import pytest
+from scipy import sparse
+from scipy.sparse.linalg import eigsh
+
+from _planted import planted_network
+from qspec.backends.simulation.eigensolver import (
+    _polynomial,
+    _quick,
+    quick_eigenpairs,
+    quick_eigenvalues,
+)
+from qspec.graph import Laplacian
+from tests.backends.simulation.eigensolver.graphs import GRAPHS, cloud, path, star
+
+FORMS = {
+    "unnormalized": {},
+    "normalized": {"normalized": True},
+    "regularized": {"normalized": True, "regularization": 0.5},
+}
+SHALLOW = {
+    **{name: GRAPHS[name] for name in ("blobs", "cloud", "fragments", "torus", "copies")},
+    "network": lambda: planted_network(1200, 0)[0],
+    "weakly joined copies": GRAPHS["weakly joined copies"],
+}
+
+
+@pytest.fixture(params=["in blocks", "vector by vector"])
+def products(request, monkeypatch):
+    monkeypatch.setattr(_polynomial, "_SLAB_ENTRIES", 2_000)
+    if request.param != "in blocks":
+        for module in (_polynomial, _quick):
+            monkeypatch.setattr(module, "CACHED_NODES", 0)
+
+
+def at_least(count):
+    return lambda found: len(found.values) >= count
+
+
+def assert_sound(pairs, exact, basis):
+    count, vectors = len(pairs.values), pairs.vectors
+    np.testing.assert_allclose(pairs.values, exact[:count], atol=1e-3 * np.ptp(exact[: count + 1]))
+    assert pairs.values[-1] - 2e-7 <= pairs.floor <= exact[count]
+    np.testing.assert_allclose(vectors.T @ vectors, np.eye(count), atol=1e-5)
+    assert (np.linalg.norm(basis[:, count:].T @ vectors, axis=0) <= pairs.drifts + 2e-5).all()
+
+
+@pytest.mark.usefixtures("products")
+@pytest.mark.parametrize("form", ["normalized", "regularized"])
+@pytest.mark.parametrize("name", SHALLOW)
+def test_values_floors_and_drifts_hold_as_requests_grow(name, form):
+    laplacian = Laplacian.from_affinity(SHALLOW[name](), **FORMS[form])
+    exact, basis = spectrum(name, form)
+    for count in (12, 40):
+        located = quick_eigenvalues(laplacian, count)
+        assert located.vectors is None
+        assert abs(located.values - exact[: len(located.values)]).max() < 0.01 * np.ptp(
+            exact[: len(located.values) + 1]
+        )
+        assert located.floor <= exact[len(located.values)]
+        assert_sound(quick_eigenpairs(laplacian, at_least(count)), exact, basis)
+
+
+@cache
+def spectrum(name, form):
+    return np.linalg.eigh(Laplacian.from_affinity(SHALLOW[name](), **FORMS[form]).matrix.toarray())
+
+
+def test_the_papers_laplacian_is_served_too():
+    laplacian = Laplacian.from_affinity(SHALLOW["fragments"]())
+    assert_sound(quick_eigenpairs(laplacian, at_least(30)), *spectrum("fragments", "unnormalized"))
+
+
+def test_the_edge_of_a_dense_band_is_counted_and_not_resolved():
+    laplacian = Laplacian.from_affinity(planted_network(20_000, 0)[0], **FORMS["regularized"])
+    located = quick_eigenvalues(laplacian, 48)
+    assert len(quick_eigenpairs(laplacian, at_least(1)).values) < 25
+    exact = np.sort(eigsh(laplacian.matrix, 49, which="SA", tol=1e-4, rng=0)[0])
+    np.testing.assert_allclose(located.values, exact[:48], atol=0.01 * np.ptp(exact))
+    assert exact[19] < located.floor <= exact[48]
+
+
+def test_extending_goes_on_from_the_same_basis():
+    laplacian = Laplacian.from_affinity(cloud(1200, 30), normalized=True)
+    quick_eigenvalues(laplacian, 16)
+    lanczos = _quick._solver_of(laplacian).lanczos
+    assert len(quick_eigenvalues(laplacian, 100).values) >= 100
+    assert _quick._solver_of(laplacian).lanczos is lanczos
+
+
+def test_a_request_past_the_first_polynomial_gets_another(monkeypatch):
+    monkeypatch.setattr(_quick, "_LEAST_LIFTED", 16)
+    laplacian = Laplacian.from_affinity(SHALLOW["cloud"](), normalized=True)
+    assert_sound(quick_eigenpairs(laplacian, at_least(120)), *spectrum("cloud", "normalized"))
+
+
+def test_thousands_of_small_components_need_no_iteration():
+    weights = sparse.block_diag([path(2), star(4), [[0]]] * 600)
+    laplacian = Laplacian.from_affinity(weights, **FORMS["regularized"])
+    pairs = quick_eigenpairs(laplacian, at_least(1))
+    assert pairs.floor == np.inf
+    assert abs(pairs.vectors * pairs.values @ pairs.vectors.T - laplacian.matrix).max() < 1e-14
+
+
+@pytest.mark.parametrize("weights", [path(1000), star(1000)], ids=["deep", "one huge eigenspace"])
+def test_a_graph_that_does_not_suit_is_declined(weights):
+    assert quick_eigenvalues(Laplacian.from_affinity(weights, normalized=True), 8) is None
+
+
+def test_values_below_single_precision_are_declined():
+    laplacian = Laplacian.from_affinity(GRAPHS["weakly joined copies"](), normalized=True)
+    assert quick_eigenvalues(laplacian, 4) is None

@@ -1,0 +1,64 @@
+from functools import cache
+
+import numpy as np
+import pennylane as qp
+import pytest
+
+from _planted import planted_network
+from qspec.circuits import ExactEvolution, marked_state
+from qspec.circuits._programs import Encoded
+from qspec.graph import Laplacian
+from qspec.spectrum._histogram import pool
+from tests.backends.simulation.eigensolver.graphs import GRAPHS
+
+CASES = {
+    "network": (lambda: planted_network(1200, 0)[0], 0.5),
+    "fragments": (GRAPHS["fragments"], 0.5),
+    "blobs": (GRAPHS["blobs"], 0),
+    "wild weights": (GRAPHS["wild weights"], 0),
+    "cycle": (GRAPHS["cycle"], 0),
+}
+
+
+def laplacian_of(name):
+    build, regularization = CASES[name]
+    return Laplacian.from_affinity(build(), normalized=True, regularization=regularization)
+
+
+@cache
+def spectrum(name):
+    return np.linalg.eigh(laplacian_of(name).matrix.toarray())
+
+
+def run(function):
+    return qp.QNode(function, qp.device("qspec.spectral"))()
+
+
+def tapered(name, readings):
+    """Return a circuit with about so many readings across the lowest 30 eigenvalues."""
+    phase_qubits = round(np.log2(readings / np.ptp(spectrum(name)[0][:30])))
+    return Encoded(laplacian_of(name), phase_qubits, ExactEvolution(), "smooth")
+
+
+@pytest.mark.parametrize("readings", [12, 200])
+@pytest.mark.parametrize("name", CASES)
+def test_the_bound_covers_the_distance_to_the_true_state(name, readings):
+    (values, vectors), encoded = spectrum(name), tapered(name, readings)
+    threshold, registers = values[10], encoded.registers
+    wires = registers.phase + registers.eigenstate
+    state = run(lambda: (encoded.prepare(), marked_state(encoded.laplacian, threshold, wires))[1])
+    assert state.factors.shape[1] < 200
+
+    chances = encoded.dial.chances(values, threshold)
+    kept = state.probability * 2**encoded.laplacian.n_qubits
+    error = vectors * chances @ vectors.T / kept - state.factors @ state.factors.T
+    assert state.bound <= 1e-3
+    # The bound leaves out rounding, and the error of the vectors that the multigrid converges.
+    assert np.abs(np.linalg.eigvalsh(error)).sum() <= state.bound + 2e-4
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_a_rough_histogram_locates_the_lowest_eigenvalues(name):
+    values, encoded = spectrum(name)[0][:30], tapered(name, 2000)
+    steps = pool([run(lambda: encoded.histogram(30, sharp=0))], encoded, None).steps(30)
+    np.testing.assert_allclose(steps, values, atol=0.01 * np.ptp(values))
