@@ -1,0 +1,146 @@
+"""Default fits beside the tools that people use now, both timed in one run.
+
+mnist    All 70,000 digits, against PCA to 50 columns, faiss's HNSW with 15 neighbours and two
+         iterations of igraph's Leiden.
+network  A planted network with Pareto degrees, against two iterations of Leiden. Building igraph's
+         graph is not timed. "growth" is the time and memory over those at the first size.
+real     Every set in the folder of real data, against scikit-learn's SpectralClustering with k
+         (10 neighbours, for points). The rows named "all" hold the sums, and the mean ARI.
+
+"with-k" is qspec with nothing set but k, and "no-k" finds k too. "ratio" is the time over the
+peer's. Each race of each method has its own process, and a small fit warms it up first.
+"""
+
+from __future__ import annotations
+
+import time
+import warnings
+from pathlib import Path
+
+import numpy as np
+from sklearn.cluster import SpectralClustering
+from sklearn.decomposition import PCA
+
+from _harness import Experiment, argument_parser, grid
+from _isolated import isolated
+from _planted import planted_network
+from _real_data import Labelled, as_igraph, leiden, load_real, real_names
+
+RACES = ["mnist", "network", "real"]
+METHODS = ["peer", "with-k", "no-k"]
+WARM_UP_ROWS = 1_500
+
+
+def pipeline(points, seed):
+    import faiss
+    import igraph
+
+    reduced = np.ascontiguousarray(PCA(50, random_state=seed).fit_transform(points), np.float32)
+    index = faiss.IndexHNSWFlat(50, 16)
+    index.add(reduced)
+    # Each point finds itself too.
+    neighbors = index.search(reduced, 16)[1]
+    edges = np.column_stack([np.arange(len(points)).repeat(16), neighbors.ravel()])
+    graph = igraph.Graph(len(points), edges[edges[:, 1] >= 0]).simplify()
+    graph.es["weight"] = 1.0
+    return leiden(graph, seed)
+
+
+def contestant(race, method, case, device, seed):
+    """Return the call to time, which returns the labels."""
+    if method != "peer":
+        # Imported here so that PennyLane does not count towards the peers' memory.
+        from qspec import QuantumSpectralClustering
+
+        settings = {"affinity": "precomputed"} if case.is_network else {}
+        n_clusters = case.n_clusters if method == "with-k" else None
+        model = QuantumSpectralClustering(n_clusters, device=device, random_state=seed, **settings)
+    elif race == "mnist":
+        return lambda: pipeline(case.data, seed)
+    elif race == "network":
+        graph = as_igraph(case.data)
+        return lambda: leiden(graph, seed)
+    else:
+        affinity = "precomputed" if case.is_network else "nearest_neighbors"
+        model = SpectralClustering(case.n_clusters, affinity=affinity, random_state=seed, n_jobs=-1)
+    return lambda: model.fit_predict(case.data)
+
+
+def cases_of(race, size, folder, seed):
+    """Yield names and data, starting with those of the warm-up."""
+    if race == "mnist":
+        # `load_real` would hold the digits in double precision, which neither side needs.
+        with np.load(Path(folder, "mnist.npz")) as file:
+            points, labels = file["X"].astype(np.float32), file["labels"].astype(int)
+        yield "", Labelled(points[:WARM_UP_ROWS], labels[:WARM_UP_ROWS])
+        yield "mnist", Labelled(points, labels)
+    elif race == "network":
+        for n_nodes in (WARM_UP_ROWS, size):
+            yield f"{n_nodes:,} nodes", Labelled(*planted_network(n_nodes, seed), is_network=True)
+    else:
+        names = real_names(folder)
+        yield from ((name, load_real(folder, name)) for name in names[-1:] + names)
+
+
+def time_fits(race, size, method, folder, device, seed):
+    # Both sides warn about graphs that fall apart; the ARI shows whether it mattered.
+    warnings.simplefilter("ignore")
+    rows = []
+    for name, case in cases_of(race, size, folder, seed):
+        call = contestant(race, method, case, device, seed)
+        wall, cpu = time.perf_counter(), time.process_time()
+        labels = call()
+        wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
+        found = {"ari": case.score(labels), "clusters": len(np.unique(labels))}
+        rows.append({"data": name, "seconds": wall, "cpu_seconds": cpu, **found})
+    return {"rows": rows[1:]}
+
+
+def measure(race, size, method, folder, device, seed):
+    result = isolated(time_fits, race, size, method, folder, device, seed)
+    rows = result["rows"]
+    if len(rows) > 1:
+        sums = {key: sum(row[key] for row in rows) for key in ("seconds", "cpu_seconds")}
+        rows.append({"data": "all", **sums, "ari": np.mean([row["ari"] for row in rows])})
+    rows[-1]["peak_mb"] = result["peak_mb"]
+    return rows
+
+
+def compare(rows):
+    """Add each row's ratio to its peer, and each network's growth over the first."""
+    peers = {row["data"]: row["seconds"] for row in rows if row["method"] == "peer"}
+    firsts = {}
+    for row in rows:
+        if row["data"] in peers:
+            row["ratio"] = row["seconds"] / peers[row["data"]]
+        if row["race"] == "network" and (first := firsts.setdefault(row["method"], row)) is not row:
+            row["growth"] = ", ".join(f"{row[k] / first[k]:.1f}×" for k in ("seconds", "peak_mb"))
+
+
+def main():
+    parser = argument_parser(__doc__)
+    add = parser.add_argument
+    add("--folder", help="the folder of real data, which the mnist and real races need")
+    add("--races", nargs="+", choices=RACES, default=RACES)
+    add("--methods", nargs="+", choices=METHODS, default=METHODS)
+    add("--nodes", type=int, nargs="+", default=[200_000], help="sizes of the planted network")
+    options = parser.parse_args()
+    if set(options.races) != {"network"} and not (options.folder and real_names(options.folder)):
+        parser.error("--folder must name the folder of real data, except with --races network")
+    if min(options.nodes) < WARM_UP_ROWS:
+        parser.error(f"--nodes must be at least {WARM_UP_ROWS}")
+    experiment = Experiment.from_options(options)
+
+    cases = []
+    for race in options.races:
+        sizes = options.nodes if race == "network" else [None]
+        cases += grid(race=[race], size=sizes, method=options.methods)
+    settings = {name: getattr(options, name) for name in ("folder", "device", "seed")}
+    rows = experiment.run(measure, cases, timed=True, **settings)
+    compare(rows)
+    figures = ["seconds", "cpu_seconds", "ratio", "peak_mb", "growth", "ari", "clusters"]
+    experiment.write_table(rows, columns=["data", "method", *figures])
+
+
+if __name__ == "__main__":
+    main()
