@@ -43,14 +43,17 @@ class Eigenpairs:
 
 
 def per_laplacian(build: Callable[[Laplacian], Work]) -> Callable[[Laplacian], Work]:
-    """Keep a function's result for as long as its Laplacian lives. It must not refer to it."""
-    kept: WeakKeyDictionary[Laplacian, Work] = WeakKeyDictionary()
+    """Keep a function's result for as long as its Laplacian lives. It must not refer to it.
+
+    Equal Laplacians share nothing, so that no result depends on what an earlier fit asked for.
+    """
+    kept: WeakKeyDictionary[object, Work] = WeakKeyDictionary()
 
     @wraps(build)
     def cached(laplacian: Laplacian) -> Work:
-        if laplacian not in kept:
-            kept[laplacian] = build(laplacian)
-        return kept[laplacian]
+        if laplacian._identity not in kept:
+            kept[laplacian._identity] = build(laplacian)
+        return kept[laplacian._identity]
 
     return cached
 
