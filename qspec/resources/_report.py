@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import KW_ONLY, astuple, dataclass
 
 
 @dataclass(frozen=True)
@@ -58,11 +58,15 @@ class Estimate:
         counting_qubits: The paper's t′.
         grover_iterations: The paper's r.
         success_probability: The chance of a marked reading after amplification.
-        counted: Whether the gates of a Trotter step were counted for this very graph, and not
+        counted: Whether the gates of the evolution were counted for this very graph, and not
             modelled from its size.
         stages: The parts of the circuits, by name.
         workloads: Two ways to count the clusters and two ways to read them out, by name. A fit
             needs one of each.
+        evolution: The evolution that was costed, with its settings.
+        laplacian: "unnormalized" or "normalized".
+        window: "flat", or the order of the taper.
+        work_qubits: The evolution's work qubits, which are part of every width that includes it.
     """
 
     n_nodes: int
@@ -75,12 +79,21 @@ class Estimate:
     counted: bool
     stages: dict[str, Cost]
     workloads: dict[str, Workload]
+    # An estimate that was saved without these was one of the paper's circuit.
+    _: KW_ONLY
+    evolution: str = "TrotterEvolution"
+    laplacian: str = "unnormalized"
+    window: str | int = "flat"
+    work_qubits: int = 0
 
     def __str__(self) -> str:
         source = "counted for this graph" if self.counted else "modelled from the graph's size"
+        window = "flat window" if self.window == "flat" else f"taper of order {self.window}"
+        work = f" with {self.work_qubits:,} work qubits" * bool(self.work_qubits)
         summary = (
             f"{self.n_nodes:,} nodes, {self.n_edges:,} edges, {self.n_clusters:,} clusters; "
             f"gates {source}\n"
+            f"{self.evolution}{work}\n{self.laplacian} Laplacian, {window}\n"
             f"{self.phase_qubits} phase qubits, {self.counting_qubits} counting qubits, "
             f"{self.grover_iterations:,} Grover step{'s' * (self.grover_iterations != 1)}, "
             f"success probability {self.success_probability:.3g}"

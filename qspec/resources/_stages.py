@@ -12,10 +12,12 @@ from pennylane.operation import Operator
 
 from qspec.backends.compiler import lower
 from qspec.circuits import (
+    FLAT,
+    Dial,
     EntangledPreparation,
+    Window,
     estimate_phase,
     mark,
-    marked_readings,
     shift_pattern,
 )
 from qspec.resources._tally import LAYERS_PER_CNOT, Tally
@@ -27,7 +29,7 @@ class Stages:
 
     Attributes:
         preparation: The entangled state.
-        phase_estimation: All the controlled powers and the Fourier transform.
+        phase_estimation: The window, all the controlled powers and the Fourier transform.
         grover_step: One step of the amplification.
         counting: All the controlled steps of quantum counting, and its Fourier transform.
         pair_readout: What pair readout adds to the amplified state.
@@ -44,31 +46,39 @@ class Stages:
 
 @qp.QueuingManager.stop_recording()
 def count_stages(
-    powers: Sequence[Tally], n_qubits: int, threshold: float, angle: float, counting_qubits: int
+    powers: Sequence[Tally],
+    n_qubits: int,
+    coin_qubits: int,
+    dial: Dial,
+    threshold: float,
+    angle: float,
+    counting_qubits: int,
 ) -> Stages:
     """Add up the stages.
 
     Args:
         powers: The controlled power of U on each phase qubit.
         n_qubits: The paper's n.
+        coin_qubits: The evolution's wires that the reflection takes in.
+        dial: How the phase register starts and is read.
         threshold: The paper's λ̃.
         angle: The phase that an amplifying step applies.
         counting_qubits: The paper's t′.
     """
-    phase, wires = range(len(powers)), range(len(powers) + 2 * n_qubits)
+    phase, wires = range(len(powers)), range(len(powers) + 2 * n_qubits + coin_qubits)
     control = [len(wires)]
     preparation = _count([EntangledPreparation(range(2 * n_qubits))])
-    phase_estimation = sum(powers, _fourier_transform(len(powers)))
+    phase_estimation = sum(powers, _fourier_transform(len(powers), dial.window))
 
     def step(angle: float, controls: Sequence[int]) -> Tally:
-        oracle = _count(mark(threshold, phase, angle, controls))
+        oracle = _count(mark(threshold, phase, angle, controls, dial=dial))
         reflection = _count(shift_pattern([0] * len(wires), wires, angle, controls))
         return oracle + reflection + 2 * (preparation + phase_estimation)
 
     counting = (2**counting_qubits - 1) * step(pi, control) + _fourier_transform(counting_qubits)
     pair_readout = Tally()
-    if marked_readings(threshold, len(powers)) > 1:
-        pair_readout = _count(mark(threshold, phase, pi, control)) + phase_estimation
+    if not dial.marks_zero_alone(dial.cut(threshold)):
+        pair_readout = _count(mark(threshold, phase, pi, control, dial=dial)) + phase_estimation
     overlap_cnots = 2**n_qubits - n_qubits - 1
     overlap_readout = Tally(
         overlap_cnots, LAYERS_PER_CNOT * overlap_cnots + 1, Counter({("RZ", 0): 2**n_qubits - 1})
@@ -78,8 +88,8 @@ def count_stages(
     )
 
 
-def _fourier_transform(width: int) -> Tally:
-    return _count(estimate_phase(lambda power, control: [], range(width)))
+def _fourier_transform(width: int, window: Window = FLAT) -> Tally:
+    return _count(estimate_phase(lambda power, control: [], range(width), window))
 
 
 def _count(operators: Sequence[Operator]) -> Tally:

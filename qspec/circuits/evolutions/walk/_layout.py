@@ -21,6 +21,7 @@ class WalkLayout:
 
     Attributes:
         n_nodes: The paper's N.
+        n_links: The pairs of slots that lead to each other, which is about the number of edges.
         n_slots: The most slots that a node uses.
         normalized: Whether each node has a coin state of its own, as in Szegedy's walk.
         angle_bits: The bits of a stored angle; 0 if none is stored.
@@ -28,6 +29,7 @@ class WalkLayout:
     """
 
     n_nodes: int
+    n_links: int
     n_slots: int
     normalized: bool
     angle_bits: int

@@ -44,7 +44,12 @@ class WalkTables:
         n_slots = max(self._degrees.max(), (self._degrees[self._sinks] + 2).max(initial=1))
         has_angles = self._form is not None or (self._chance_angles < 2 ** (bits - 1)).any()
         self.layout = WalkLayout(
-            laplacian.n_nodes, int(n_slots), laplacian.normalized, bits * bool(has_angles), None
+            laplacian.n_nodes,
+            self._edges.nnz // 2 + len(self._sinks),
+            int(n_slots),
+            laplacian.normalized,
+            bits * bool(has_angles),
+            None,
         )
         self.rate = walk_rate(self.layout, self._heaviest)
 
@@ -55,10 +60,6 @@ class WalkTables:
         if bits not in known:
             known[bits] = cls(laplacian, bits)
         return known[bits]
-
-    @property
-    def n_edges(self) -> int:
-        return int(self._edges.nnz) // 2
 
     @property
     def moves(self) -> Table:

@@ -1,0 +1,107 @@
+"""What is to be costed: a graph, a precision and a search, from arguments or from a fit."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from math import log2
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from qspec._checks import one_of, whole_number
+from qspec._limits import MAX_PHASE_QUBITS, MAX_POINTS
+from qspec.circuits import (
+    FIXED_POINT_FAILURE,
+    Amplification,
+    Dial,
+    FixedPointAmplification,
+    PhaseScale,
+    dial_from,
+    grover_success,
+)
+from qspec.graph import Laplacian
+
+
+@dataclass(frozen=True)
+class Graph:
+    """A graph, or only its size.
+
+    Attributes:
+        regularized: Whether τ is above 0.
+        laplacian: The graph itself, if it is known.
+    """
+
+    n_nodes: int
+    n_edges: int
+    max_degree: int
+    normalized: bool
+    regularized: bool = False
+    laplacian: Laplacian | None = None
+
+    @property
+    def n_qubits(self) -> int:
+        return (self.n_nodes - 1).bit_length()
+
+    @classmethod
+    def of(cls, laplacian: Laplacian) -> Graph:
+        n_nodes = whole_number("The graph's number of nodes", laplacian.n_nodes, 2, MAX_POINTS)
+        ends = np.concatenate(sparse.triu(laplacian.matrix, k=1).nonzero())
+        max_degree, form = int(np.bincount(ends, minlength=1).max()), laplacian._normalization
+        regularized = form is not None and form.tau > 0
+        return cls(n_nodes, len(ends) // 2, max_degree, form is not None, regularized, laplacian)
+
+    @classmethod
+    def given(cls, graph: Any, n_nodes: int | None, degree: int | None, form: str) -> Graph:
+        """Return the graph that the arguments of `estimate` describe."""
+        if (graph is None, graph is None) != (n_nodes is not None, degree is not None):
+            raise ValueError("Pass either a graph, or both n_nodes and degree.")
+        one_of("laplacian", form, ("auto", "unnormalized", "normalized"))
+        normalized = form == "normalized"
+        if graph is None:
+            n_nodes = whole_number("n_nodes", n_nodes, 2, MAX_POINTS)
+            degree = whole_number("degree", degree, 1, n_nodes - 1)
+            return cls(n_nodes, n_nodes * degree // 2, degree, normalized)
+        if not isinstance(graph, Laplacian):
+            return cls.of(Laplacian.from_affinity(graph, normalized=normalized))
+        if form != "auto" and graph.normalized != normalized:
+            raise ValueError(
+                f"The Laplacian that was passed is not of the form laplacian={form!r}. Leave that "
+                "argument out, or pass the matrix of edge weights."
+            )
+        return cls.of(graph)
+
+
+@dataclass(frozen=True)
+class Search:
+    """The amplification of one circuit.
+
+    Attributes:
+        iterations: The number of Grover steps.
+        success: The chance of a marked reading after them.
+        fixed_point: Whether their phases differ from π.
+    """
+
+    iterations: int
+    success: float
+    fixed_point: bool
+
+    @classmethod
+    def planned(cls, amplification: str | None, weight: float) -> Search:
+        """Return the search that starts from a marked weight."""
+        one_of("amplification", amplification, ("grover", "fixed_point", None))
+        if amplification == "fixed_point":
+            iterations = FixedPointAmplification.iterations_for(weight)
+            return cls(iterations, max(weight, 1 - FIXED_POINT_FAILURE), True)
+        iterations = Amplification.iterations_for(weight) if amplification else 0
+        return cls(iterations, grover_success(weight, iterations), False)
+
+
+def on_scale(dial: Dial, threshold: float, scale: PhaseScale) -> Dial:
+    """Return the dial of another evolution that has about as many readings below the threshold."""
+    if scale == dial.scale:
+        return dial
+    n_readings = dial.n_readings(threshold)
+    width = round(log2(n_readings / scale.phases(dial.threshold(n_readings))))
+    width = min(max(width, 1), MAX_PHASE_QUBITS)
+    return dial_from(width, {"window": dial.window, "scale": scale})
