@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import warnings
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -41,7 +42,7 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
         metric: A scikit-learn metric or a function. "precomputed" takes X as distances.
         phase_qubits: The paper's t. None raises it until the count settles.
         amplification: "grover", "fixed_point", or None for post-selection alone.
-        evolution: "exact", "trotter", or a `qspec.circuits.Evolution`.
+        evolution: "exact", "trotter", "walk", or a `qspec.circuits.Evolution`.
         optimizer: "hill_climb", "relaxation", or a `qspec.search.Optimizer`.
         device: A PennyLane device or its name, which is used or refused but never swapped.
             "auto" takes `lightning.qubit` for each circuit that is cheap there, and
@@ -234,6 +235,9 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
         if result.state is not None:
             self.truncation_bound_, self._factors = result.state.bound, result.state.factors
         self.device_ = result.device
+        # For qspec.resources. Simulators keep their work for as long as the original graph lives.
+        kept = replace(encoded, laplacian=copy.copy(encoded.laplacian))
+        self._circuit = replace(result.circuit, encoded=kept)
 
     def __sklearn_tags__(self) -> Tags:
         return with_input_tags(super().__sklearn_tags__(), self)

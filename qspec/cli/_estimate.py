@@ -1,5 +1,6 @@
 """`qspec estimate`: the cost on a quantum computer, for a file or for a size of graph."""
 
+import time
 from argparse import Namespace
 from inspect import signature
 from typing import Any
@@ -8,9 +9,9 @@ from qspec.cli._console import say_field
 from qspec.cli._output import check_destinations, save, write
 from qspec.cli._parser import UsageError
 from qspec.cli._record import estimate_record
-from qspec.cli._settings import given, given_fields, library_arguments
-from qspec.cli._summary import describe_input
-from qspec.cli.readers import Reading, read_dataset
+from qspec.cli._settings import build_estimator, given, given_fields, library_arguments
+from qspec.cli._summary import describe_fit, describe_input
+from qspec.cli.readers import Dataset, Reading, read_dataset
 
 _GRAPH_ARGUMENTS = ("affinity", "n_neighbors", "metric")
 
@@ -22,26 +23,46 @@ def run(arguments: Namespace) -> None:
         raise UsageError("Give either FILE, or both --nodes and --degree.")
     if size and (given_fields(arguments, Reading) or given(arguments, _GRAPH_ARGUMENTS)):
         raise UsageError("The input and graph options need FILE. With --nodes, use --degree.")
+    if size and "fit" in arguments:
+        raise UsageError("--fit needs FILE: a size alone cannot be clustered.")
     record: str | None = getattr(arguments, "json", None)
     table = None if record == "-" else "-"
     check_destinations(getattr(arguments, "file", None), {"the table": table, "--json": record})
-    graph = None if size else _read_graph(arguments)
 
     from qspec.resources import estimate
 
-    result = estimate(graph, **library_arguments(arguments, signature(estimate).parameters))
+    settings = library_arguments(arguments, signature(estimate).parameters)
+    if size:
+        result = estimate(**settings)
+    else:
+        reading = Reading(**given_fields(arguments, Reading))
+        dataset = read_dataset(reading)
+        describe_input(dataset, reading.standardize)
+        if "fit" in arguments:
+            result = estimate(_fitted(arguments, dataset), evolution=settings.get("evolution"))
+        else:
+            result = estimate(_first_graph(arguments, reading, dataset), **settings)
     if record:
         save("record", record, estimate_record(result))
     if table:
         write(table, f"{result}\n".encode())
 
 
-def _read_graph(arguments: Namespace) -> Any:
-    """Return the graph that a fit on hardware would take, which is the first candidate."""
-    reading = Reading(**given_fields(arguments, Reading))
-    dataset = read_dataset(reading)
-    describe_input(dataset, reading.standardize)
+def _fitted(arguments: Namespace, dataset: Dataset) -> Any:
+    """Return a fit with the same flags. The exact evolution stands in for one that is slow."""
+    from qspec.circuits import EVOLUTIONS, has_known_spectrum
 
+    model, start = build_estimator(arguments, dataset), time.perf_counter()
+    evolution = model.evolution
+    if not has_known_spectrum(EVOLUTIONS[evolution]() if isinstance(evolution, str) else evolution):
+        model.set_params(evolution="exact")
+    model.set_params(random_state=0).fit(dataset.data)
+    describe_fit(model, time.perf_counter() - start)
+    return model
+
+
+def _first_graph(arguments: Namespace, reading: Reading, dataset: Dataset) -> Any:
+    """Return the graph that a fit on hardware would take, which is the first candidate."""
     from qspec.graph import read_dataset as read_nodes
     from qspec.selection import build_graphs
 

@@ -18,6 +18,8 @@ _FLAGS = {
     "n_clusters": "--clusters",
     "n_neighbors": "--neighbors",
     "phase_qubits": "--phase-qubits",
+    "weight_bits": "--weight-bits",
+    "work_qubits": "--work-qubits",
     "random_state": "--seed",
     "max_shots": "--max-shots",
     "batch_size": "--batch-size",
@@ -111,8 +113,8 @@ def _add_cluster(commands: Any) -> None:
     add = _add_circuit(command)
     add(
         "--evolution",
-        choices=("exact", "trotter"),
-        help="'trotter' diagonalises nothing, as hardware needs (default: exact)",
+        choices=("exact", "trotter", "walk"),
+        help="'trotter' and 'walk' diagonalise nothing, as hardware needs (default: exact)",
     )
     add(
         "--counting",
@@ -128,7 +130,7 @@ def _add_estimate(commands: Any) -> None:
         usage="%(prog)s (FILE | --nodes N --degree D) [--clusters K] [options]",
         help="estimate qubits, gates and shots, without running a circuit",
         description="Estimate the qubits, gates and shots that a quantum computer would need, "
-        "for a file of points, a graph, or a size of graph. No circuit is run.",
+        "for a file of points, a graph, or a size of graph. Without --fit, no circuit is run.",
     )
     add = command.add_argument
     add("file", nargs="?", metavar="FILE", help=_FILE_HELP)
@@ -143,10 +145,30 @@ def _add_estimate(commands: Any) -> None:
         help="the clusters to expect (default: 2)",
     )
     add("--threshold", type=_threshold, metavar="X", help="(default: the paper's rule of thumb)")
+    add(
+        "--fit",
+        action="store_true",
+        help="cluster FILE on a simulator first, and cost the circuit that this really used",
+    )
     add("--json", type=_path, metavar="PATH", help="save the estimate; - prints it as JSON")
     _add_reading(command)
     _add_graph(command)
-    _add_circuit(command)
+    add = _add_circuit(command)
+    add(
+        "--evolution",
+        choices=("trotter", "walk"),
+        help="'walk' takes far fewer gates on a large graph, and more qubits (default: trotter)",
+    )
+    add(
+        "--laplacian",
+        choices=("auto", "unnormalized", "normalized"),
+        help="'unnormalized' is the paper's D - W (default: auto)",
+    )
+    add(
+        "--window",
+        choices=("auto", "flat", "smooth"),
+        help="how the phase register starts; 'flat' is the paper's (default: auto)",
+    )
 
 
 def _add_reading(command: argparse.ArgumentParser) -> None:
@@ -205,6 +227,13 @@ def _add_circuit(command: argparse.ArgumentParser) -> Callable[..., object]:
     )
     add("--trotter-order", dest="order", type=_whole(1), metavar="N", help="1, or an even number")
     add("--trotter-steps", dest="steps", type=_whole(1), metavar="N", help="steps per evolution")
+    add("--weight-bits", type=_whole(2), metavar="N", help="a walk's bits per weight (default: 16)")
+    add(
+        "--work-qubits",
+        type=_whole(0),
+        metavar="N",
+        help="the most that a walk may take; more save Toffolis (default: chosen)",
+    )
     return add
 
 

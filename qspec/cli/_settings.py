@@ -9,6 +9,11 @@ from typing import Any
 from qspec.cli._parser import UsageError
 from qspec.cli.readers import Dataset
 
+_EVOLUTION_FLAGS = {
+    "trotter": "--trotter-order and --trotter-steps",
+    "walk": "--weight-bits and --work-qubits",
+}
+
 
 def given(arguments: Namespace, names: Iterable[str]) -> dict[str, Any]:
     """Return those of the named arguments whose flags the user passed."""
@@ -23,15 +28,16 @@ def given_fields(arguments: Namespace, owner: Any) -> dict[str, Any]:
 def library_arguments(arguments: Namespace, names: Iterable[str]) -> dict[str, Any]:
     """Return the named arguments as the library takes them, with several flags made one object."""
     from qspec.backends import Jobs
-    from qspec.circuits import TrotterEvolution
+    from qspec.circuits import EVOLUTIONS
 
     settings = given(arguments, names)
     if settings.get("amplification") == "none":
         settings["amplification"] = None
-    if trotter := given_fields(arguments, TrotterEvolution):
-        if settings.get("evolution") == "exact":
-            raise UsageError("--trotter-order and --trotter-steps need --evolution trotter.")
-        settings["evolution"] = TrotterEvolution(**trotter)
+    for name, flags in _EVOLUTION_FLAGS.items():
+        if options := given_fields(arguments, EVOLUTIONS[name]):
+            if settings.get("evolution", name) != name:
+                raise UsageError(f"{flags} need --evolution {name}.")
+            settings["evolution"] = EVOLUTIONS[name](**options)
     if jobs := given_fields(arguments, Jobs):
         settings["jobs"] = Jobs(**jobs)
     return settings

@@ -65,10 +65,7 @@ class Graph:
         if not isinstance(graph, Laplacian):
             return cls.of(Laplacian.from_affinity(graph, normalized=normalized))
         if form != "auto" and graph.normalized != normalized:
-            raise ValueError(
-                f"The Laplacian that was passed is not of the form laplacian={form!r}. Leave that "
-                "argument out, or pass the matrix of edge weights."
-            )
+            graph = Laplacian.from_affinity(graph._weights(), normalized=normalized)
         return cls.of(graph)
 
 

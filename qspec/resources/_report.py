@@ -59,7 +59,7 @@ class Estimate:
         grover_iterations: The paper's r.
         success_probability: The chance of a marked reading after amplification.
         counted: Whether the gates of the evolution were counted for this very graph, and not
-            modelled from its size.
+            modelled from its size. A walk's CNOTs, depth and rotations are always modelled.
         stages: The parts of the circuits, by name.
         workloads: Two ways to count the clusters and two ways to read them out, by name. A fit
             needs one of each.

@@ -12,6 +12,7 @@ from qspec.circuits import (
     WalkEvolution,
     WalkLayout,
     WalkScale,
+    look_up_toffolis,
     walk_layout,
     walk_rate,
 )
@@ -23,12 +24,12 @@ _CNOTS_PER_TOFFOLI = 6
 
 
 class WalkCosts:
-    """Prices a walk. A size alone stands for a graph with unequal weights."""
-
-    counted = False
+    """Prices a walk. A size alone stands for a graph with unequal weights and full tables."""
 
     def __init__(self, graph: Graph, evolution: WalkEvolution) -> None:
+        self.counted = graph.laplacian is not None
         if graph.laplacian is not None:
+            self._toffolis = look_up_toffolis(evolution, graph.laplacian)
             self._layout = walk_layout(evolution, graph.laplacian)
             self.scale = evolution.encoding(graph.laplacian).scale
         else:
@@ -40,6 +41,7 @@ class WalkCosts:
                 evolution.weight_bits,
                 evolution.work_qubits,
             )
+            self._toffolis = [each.toffolis for each in self._layout.look_ups]
             self.scale = WalkScale(walk_rate(self._layout, 1 / (2 * (graph.max_degree + 1))))
         self.coin_qubits, self.work_qubits = self._layout.coin_qubits, self._layout.work_qubits
 
@@ -48,20 +50,22 @@ class WalkCosts:
         layout = self._layout
         gradient = range(layout.gradient_qubits if layout.look_ups else 0)
         start = 2 * Tally.of([Gate("PhaseShift", (wire,), pi / 2**wire) for wire in gradient])
-        shift, reflection = _shift(layout, 0), _negation(layout.coin_qubits)
+        shift, reflection = self._shift(0), _negation(layout.coin_qubits)
         turn = _negation(layout.coin_qubits + 1)
         halves = (2**bit for bit in range(number - 1))
         return [
-            start + turn + _shift(layout, 1),
+            start + turn + self._shift(1),
             *(start + 2 * turn + half * shift + (half - 1) * reflection for half in halves),
         ]
 
-
-def _shift(layout: WalkLayout, n_controls: int) -> Tally:
-    last = f"{layout.n_nodes - 1:0{layout.node_qubits}b}"
-    padding = [_negation(place + 1 + n_controls) for place, bit in enumerate(last) if bit == "0"]
-    crossing = _by_look_ups if layout.look_ups else _edge_by_edge
-    return sum(padding, crossing(layout, n_controls + layout.move_qubits))
+    def _shift(self, n_controls: int) -> Tally:
+        layout = self._layout
+        last = f"{layout.n_nodes - 1:0{layout.node_qubits}b}"
+        signs = [_negation(place + 1 + n_controls) for place, bit in enumerate(last) if bit == "0"]
+        n_controls += layout.move_qubits
+        if layout.look_ups:
+            return sum(signs, _by_look_ups(layout, self._toffolis, n_controls))
+        return sum(signs, _edge_by_edge(layout, n_controls))
 
 
 def _edge_by_edge(layout: WalkLayout, n_controls: int) -> Tally:
@@ -74,8 +78,8 @@ def _edge_by_edge(layout: WalkLayout, n_controls: int) -> Tally:
     return 2 * turns + layout.n_links * swap
 
 
-def _by_look_ups(layout: WalkLayout, n_controls: int) -> Tally:
-    *coin, edges = (_read(each, 2 * layout.n_links) for each in layout.look_ups)
+def _by_look_ups(layout: WalkLayout, toffolis: list[int], n_controls: int) -> Tally:
+    *coin, edges = (_read(*each, 2 * layout.n_links) for each in zip(layout.look_ups, toffolis, strict=True))
     # The adder has an AND and six CNOTs for each bit, and two more CNOTs set its sign.
     turn = layout.angle_bits * (_toffolis(1) + _cnots(8))
     toss = sum((2 * read + turn for read in coin), layout.move_qubits * turn)
@@ -84,10 +88,10 @@ def _by_look_ups(layout: WalkLayout, n_controls: int) -> Tally:
     return 2 * (toss + edges) + move
 
 
-def _read(look_up: LookUp, n_values: int) -> Tally:
+def _read(look_up: LookUp, toffolis: int, n_values: int) -> Tally:
     """Price one look-up. Half the bits of a value are 1, and each of those takes a CNOT."""
     ones = min(n_values, look_up.entries) * look_up.value_bits // 2
-    return _toffolis(look_up.toffolis) + _cnots(ones + 2 * look_up.ands)
+    return _toffolis(toffolis) + _cnots(ones + 2 * look_up.ands)
 
 
 @cache

@@ -16,7 +16,7 @@ from sklearn.datasets import make_moons
 
 from qspec import ClusteringWarning, QuantumSpectralClustering
 from qspec.backends import Jobs
-from qspec.circuits import TrotterEvolution
+from qspec.circuits import TrotterEvolution, WalkEvolution
 from qspec.cli import main
 from qspec.cli._parser import build_parser
 from qspec.cli._settings import build_estimator
@@ -272,6 +272,25 @@ def test_estimate_for_a_file(qspec):
     result = qspec("estimate points.csv --affinity mutual_neighbors --neighbors 1")
     assert result.out.startswith("24 nodes")
     assert "mutual_neighbors" in result.err
+
+
+def test_the_walk_is_run_and_costed_with_its_flags(qspec):
+    flags = "--evolution walk --weight-bits 8 --work-qubits 100"
+    walk = WalkEvolution(weight_bits=8, work_qubits=100)
+    size = f"--nodes 256 --degree 8 --laplacian normalized --window smooth {flags}"
+    expected = estimate(
+        n_nodes=256, degree=8, evolution=walk, laplacian="normalized", window="smooth"
+    )
+    assert qspec(f"estimate {size}").out == f"{expected}\n"
+
+    fit = f"edges.csv --edges -k 2 {flags} --json -"
+    run = json.loads(qspec(f"cluster {fit} --out labels.csv").out)
+    costed = json.loads(qspec(f"estimate {fit} --fit").out)["estimate"]
+    assert run["settings"]["evolution"] == asdict(walk)
+    assert costed["evolution"] == repr(walk)
+    for name in ("phase_qubits", "grover_iterations", "success_probability"):
+        assert costed[name] == run["result"][name]
+    assert "TrotterEvolution" in qspec("estimate edges.csv --edges --fit --trotter-order 2").out
 
 
 def python(*arguments, **options):

@@ -127,3 +127,10 @@ def walk_layout(evolution: WalkEvolution, laplacian: Laplacian) -> WalkLayout:
     """Return the registers and look-ups of the walk on a graph."""
     layout = WalkTables.of(laplacian, evolution.weight_bits).layout
     return replace(layout, most_work=evolution.work_qubits)
+
+
+def look_up_toffolis(evolution: WalkEvolution, laplacian: Laplacian) -> list[int]:
+    """Return the Toffolis of each look-up in the layout, for this graph's own tables."""
+    look_ups = walk_layout(evolution, laplacian).look_ups
+    tables = WalkTables.of(laplacian, evolution.weight_bits).looked_up if look_ups else []
+    return [each.toffolis_for(table) for each, table in zip(look_ups, tables, strict=True)]

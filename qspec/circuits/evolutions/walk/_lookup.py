@@ -80,6 +80,17 @@ class LookUp:
         """The most Toffolis, ANDs included. A table with many zeros takes fewer."""
         return self.ands + self.rows * self.value_bits * bool(self.low_bits and self.high_bits)
 
+    def toffolis_for(self, table: Table) -> int:
+        """Return the Toffolis of `gates` for this table, without writing them out."""
+        values = table.values[table.values > 0]
+        rows = table.addresses[table.values > 0] >> self.low_bits
+        used = np.unique(rows)
+        count = sum(len(np.unique(used >> level)) for level in range(1, self.high_bits))
+        for place in range(self.value_bits * bool(self.high_bits)):
+            ones = np.bincount(rows[values >> place & 1 > 0])
+            count += int(np.count_nonzero(ones % self.columns))
+        return count + max(self.columns - 2, 0)
+
     def gates(self, table: Table, address: Wires, target: Wires, work: Wires) -> list[Operator]:
         """Return gates that add the addressed value to `target`, bit by bit modulo 2.
 

@@ -133,13 +133,11 @@ class LookUpStep(WalkStep):
     @cached_property
     def _edge_gates(self) -> tuple[Gates, Gates, Gates]:
         """The look-up of an edge, the turn of the move qubit by its weight, and that undone."""
-        look_up, table = self._layout.look_ups[-1], self._tables.moves
+        look_up, table = self._layout.look_ups[-1], self._tables.looked_up[-1]
         value = self._value[: look_up.value_bits]
         turns: tuple[Gates, Gates] = [], []
         if self._move:
-            bits = self._layout.angle_bits
-            table = Table(table.addresses, table.values << bits | self._tables.chances.values)
-            turns = self._turns(value[-bits:], self._move[0])
+            turns = self._turns(value[-self._layout.angle_bits :], self._move[0])
         return look_up.gates(table, [*self._slot, *self._node], value, self._shared), *turns
 
     def _turns(self, angle: Wires, target: Hashable) -> tuple[Gates, Gates]:

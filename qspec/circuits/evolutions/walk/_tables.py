@@ -79,6 +79,15 @@ class WalkTables:
         """For each slot qubit, its angle by the node and the slot qubits before it."""
         return [level.angles for level in self._levels()]
 
+    @property
+    def looked_up(self) -> list[Table]:
+        """The table of each of the layout's look-ups. The last holds a move, then any chance."""
+        if self._form is not None:
+            return [*self.branches, self.moves]
+        addresses, moves = self.moves
+        bits = self.layout.angle_bits
+        return [Table(addresses, moves << bits | self._chance_angles if bits else moves)]
+
     @cached_property
     def rounded(self) -> Laplacian | None:
         """The matrix that the tables encode, or None if that is the graph's own."""

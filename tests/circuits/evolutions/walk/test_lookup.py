@@ -36,7 +36,7 @@ def test_every_address_reads_its_value_and_leaves_the_work_wires_clean(low_bits,
     assert (bits == start).all()
 
     toffolis = sum(isinstance(gate, qp.Toffoli | qp.TemporaryAND) for gate in gates)
-    assert toffolis <= look_up.toffolis
+    assert toffolis == look_up.toffolis_for(Table(np.arange(32), values)) <= look_up.toffolis
     if filled == 1 and not low_bits:
         assert toffolis == look_up.toffolis
 
