@@ -59,6 +59,7 @@ from qspec.circuits.evolutions import (
     expand,
     has_known_spectrum,
     inverse,
+    look_up_toffolis,
     parity_walk,
     product_formula,
     split_unitary,

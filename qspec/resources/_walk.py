@@ -79,7 +79,9 @@ def _edge_by_edge(layout: WalkLayout, n_controls: int) -> Tally:
 
 
 def _by_look_ups(layout: WalkLayout, toffolis: list[int], n_controls: int) -> Tally:
-    *coin, edges = (_read(*each, 2 * layout.n_links) for each in zip(layout.look_ups, toffolis, strict=True))
+    *coin, edges = (
+        _read(*each, 2 * layout.n_links) for each in zip(layout.look_ups, toffolis, strict=True)
+    )
     # The adder has an AND and six CNOTs for each bit, and two more CNOTs set its sign.
     turn = layout.angle_bits * (_toffolis(1) + _cnots(8))
     toss = sum((2 * read + turn for read in coin), layout.move_qubits * turn)

@@ -27,6 +27,7 @@ from qspec.circuits.evolutions.walk import (
     WalkEvolution,
     WalkLayout,
     WalkScale,
+    look_up_toffolis,
     walk_layout,
     walk_rate,
 )
