@@ -1,4 +1,4 @@
-"""The estimated cost on a quantum computer, against the paper's O(√k·N^1.5) and classical time.
+"""The estimated cost of Trotter and of the walk, against the paper's bound and classical time.
 
 The quantum figures come from `qspec.resources.estimate`. The classical ones are CPU times of whole
 fits to two moons: `ClassicalSpectralClustering`, and qspec simulated on --device.
@@ -13,39 +13,66 @@ import numpy as np
 from _datasets import PAPER_NEIGHBORS, moons
 from _harness import Experiment, argument_parser, grid
 from qspec import ClassicalSpectralClustering, QuantumSpectralClustering
-from qspec.resources import estimate
+from qspec.circuits import WalkEvolution
+from qspec.resources import Cost, estimate
 
 N_CLUSTERS = 2
 # Exponents are fitted to the largest sizes, where fixed costs matter least.
 FITTED_SIZES = 4
+T_PER_TOFFOLI = 4
 GATE_CURVES = {
-    "paper_readout_cnot": "all shots, the paper's readout",
-    "pair_readout_cnot": "all shots, pair readout",
-    "one_shot_cnot": "one shot",
-    "loading_cnot": "loading the graph once",
+    "trotter_t": "Trotter",
+    "walk_t": "walk",
+    "walk_few_qubits_t": "walk with at most 300 work qubits",
     "paper_bound": "the paper's √k·N^1.5",
 }
+OTHER_CURVES = {
+    "walk_pair_readout_t": "T gates in all shots of pair readout",
+    "walk_cnot": "CNOTs in one amplification",
+    "walk_t": "T gates in one amplification",
+    "walk_shots": "shots of pair readout",
+    "walk_logical_qubits": "logical qubits",
+}
 TIME_CURVES = {
-    "quantum_seconds": "counting and pair readout, estimated",
+    "trotter_seconds": "Trotter: counting and pair readout, estimated",
+    "walk_seconds": "walk: counting and pair readout, estimated",
     "simulated_seconds": "qspec simulated, measured",
     "classical_seconds": "classical, measured",
 }
+EVOLUTIONS = {
+    "trotter": "trotter",
+    # The default takes no work qubits on the smallest graphs, which would bend the curve.
+    "walk": WalkEvolution(work_qubits=10**9),
+    "walk_few_qubits": WalkEvolution(work_qubits=300),
+}
+
+
+def t_gates(cost: Cost) -> float:
+    return float(cost.t_gates + T_PER_TOFFOLI * cost.toffoli)
 
 
 def estimated_costs(n_nodes: int, layer_seconds: float) -> dict:
-    result = estimate(n_nodes=n_nodes, degree=PAPER_NEIGHBORS, n_clusters=N_CLUSTERS)
-    pairs, paper = result.workloads["pair readout"], result.workloads["paper's readout"]
-    cheapest = (result.workloads["quantum counting"], pairs)
-    layers = sum(workload.shots * workload.per_shot.depth for workload in cheapest)
-    return {
-        "qubits": pairs.per_shot.qubits,
-        "paper_bound": N_CLUSTERS**0.5 * n_nodes**1.5,
-        "loading_cnot": float(result.stages["graph loading (one U)"].cnot),
-        "one_shot_cnot": float(pairs.per_shot.cnot),
-        "pair_readout_cnot": float(pairs.shots * pairs.per_shot.cnot),
-        "paper_readout_cnot": float(paper.shots * paper.per_shot.cnot),
-        "quantum_seconds": layers * layer_seconds,
-    }
+    row = {"paper_bound": N_CLUSTERS**0.5 * n_nodes**1.5}
+    for name, evolution in EVOLUTIONS.items():
+        result = estimate(
+            n_nodes=n_nodes, degree=PAPER_NEIGHBORS, n_clusters=N_CLUSTERS, evolution=evolution
+        )
+        stage = result.stages["amplification"]
+        pairs, paper = result.workloads["pair readout"], result.workloads["paper's readout"]
+        cheapest = (result.workloads["quantum counting"], pairs)
+        layers = sum(workload.shots * workload.per_shot.depth for workload in cheapest)
+        figures = {"t": t_gates(stage), "logical_qubits": stage.logical_qubits}
+        if name != "walk_few_qubits":
+            figures |= {
+                "cnot": float(stage.cnot),
+                "loading_t": t_gates(result.stages["graph loading (one U)"]),
+                "shots": pairs.shots,
+                "pair_readout_t": pairs.shots * t_gates(pairs.per_shot),
+                "paper_readout_t": paper.shots * t_gates(paper.per_shot),
+                "seconds": layers * layer_seconds,
+            }
+        row |= {f"{name}_{key}": value for key, value in figures.items()}
+    return row
 
 
 def measured_times(n_nodes: int, device: str, seed: int) -> dict:
@@ -96,7 +123,7 @@ def main() -> None:
         seed=options.seed,
     )
     experiment.write_table(rows)
-    curves = {name: curve(rows, name) for name in GATE_CURVES | TIME_CURVES}
+    curves = {name: curve(rows, name) for name in [*rows[0], *TIME_CURVES] if name != "n_nodes"}
     exponents = [
         {"quantity": name, "exponent": np.polyfit(*np.log(points[:, -FITTED_SIZES:]), 1)[0]}
         for name, points in curves.items()
@@ -105,13 +132,18 @@ def main() -> None:
     if exponents:
         experiment.write_table(exponents, "exponents")
 
+    def draw(axes, labels: dict[str, str], title: str) -> None:
+        for name, label in labels.items():
+            axes.loglog(*curves[name], "k--" if name == "paper_bound" else "o-", label=label)
+        axes.set(xlabel="points, N", title=title)
+        axes.legend(fontsize="small")
+
     with experiment.figure(size=(10, 4.4)) as figure:
-        panels = zip(figure.subplots(1, 2), (GATE_CURVES, TIME_CURVES), strict=True)
-        for (axes, labels), unit in zip(panels, ("CNOTs", "seconds"), strict=True):
-            for name, label in labels.items():
-                axes.loglog(*curves[name], "k--" if name == "paper_bound" else "o-", label=label)
-            axes.set(xlabel="points, N", ylabel=unit)
-            axes.legend(fontsize="small")
+        left, right = figure.subplots(1, 2, sharey=True)
+        draw(left, GATE_CURVES, "T gates in one amplification")
+        draw(right, OTHER_CURVES, "What else the walk takes")
+    with experiment.figure("times") as figure:
+        draw(figure.subplots(), TIME_CURVES, "Seconds")
 
 
 if __name__ == "__main__":

@@ -236,7 +236,7 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
             self.truncation_bound_, self._factors = result.state.bound, result.state.factors
         self.device_ = result.device
         # For qspec.resources. Simulators keep their work for as long as the original graph lives.
-        kept = replace(encoded, laplacian=copy.copy(encoded.laplacian))
+        kept = replace(encoded, laplacian=replace(encoded.laplacian))
         self._circuit = replace(result.circuit, encoded=kept)
 
     def __sklearn_tags__(self) -> Tags:

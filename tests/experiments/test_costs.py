@@ -6,6 +6,7 @@ import pytest
 
 import complexity
 import trotter
+import walk
 
 
 def read(path):
@@ -34,6 +35,17 @@ def test_complexity_times_small_sizes_and_estimates_all(tmp_path, monkeypatch):
         row["quantity"]: float(row["exponent"]) for row in read(tmp_path / "exponents.csv")
     }
     assert exponents["paper_bound"] == pytest.approx(1.5)
-    assert exponents["paper_readout_cnot"] == pytest.approx(
-        exponents["pair_readout_cnot"] + 2, 0.01
+    assert exponents["trotter_paper_readout_t"] == pytest.approx(
+        exponents["trotter_pair_readout_t"] + 2, 0.01
     )
+    assert exponents["walk_t"] < 1.65 < exponents["walk_cnot"] < exponents["trotter_t"]
+
+
+def test_walk_finds_its_estimates_right_and_its_rounding_falling(tmp_path, monkeypatch):
+    monkeypatch.setattr(
+        "sys.argv", ["", "--out", str(tmp_path), "--counted", "10", "--sizes", "64"]
+    )
+    walk.main()
+    assert all(row["estimated"] == row["counted"] for row in read(tmp_path / "table.csv"))
+    coarse, _, fine, *_ = (float(row["any_eigenvalue"]) for row in read(tmp_path / "rounding.csv"))
+    assert 0 < fine < coarse / 30

@@ -56,7 +56,7 @@ class WalkTables:
     @classmethod
     def of(cls, laplacian: Laplacian, bits: int) -> WalkTables:
         """Return the tables, which are made once for a graph."""
-        known = _TABLES.setdefault(laplacian, {})
+        known = _TABLES.setdefault(laplacian._identity, {})
         if bits not in known:
             known[bits] = cls(laplacian, bits)
         return known[bits]
@@ -163,7 +163,7 @@ class _Level:
     turns: np.ndarray
 
 
-_TABLES: WeakKeyDictionary[Laplacian, dict[int, WalkTables]] = WeakKeyDictionary()
+_TABLES: WeakKeyDictionary[object, dict[int, WalkTables]] = WeakKeyDictionary()
 
 
 def walk_rate(layout: WalkLayout, heaviest: float) -> float:
