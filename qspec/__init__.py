@@ -5,7 +5,7 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from qspec._errors import ClusteringWarning, ConvergenceError, ShotError
+from qspec._errors import ClusteringWarning, ConvergenceError, JobError, ShotError
 
 if TYPE_CHECKING:
     from qspec._baseline import ClassicalSpectralClustering
@@ -17,6 +17,7 @@ __all__ = [
     "ClassicalSpectralClustering",
     "ClusteringWarning",
     "ConvergenceError",
+    "JobError",
     "QuantumSpectralClustering",
     "ShotError",
 ]

@@ -11,3 +11,7 @@ class ConvergenceError(RuntimeError):
 
 class ShotError(RuntimeError):
     """The shots ran out: the budget would be exceeded, or too few were accepted to read."""
+
+
+class JobError(RuntimeError):
+    """A job at a provider failed, or its result could not be had. Finished results are kept."""

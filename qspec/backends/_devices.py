@@ -59,6 +59,12 @@ class DeviceChoice:
             self.way = Way.AS_DRAWN if self.name == "default.qubit" else Way.COMPILED
 
     @property
+    def machine(self) -> Device | None:
+        """The device that compiled circuits are meant for, if the user gave it as an object."""
+        is_object = not isinstance(self._request, str)
+        return self._request if is_object and self.way is Way.COMPILED else None
+
+    @property
     def gate_by_gate(self) -> bool:
         """Whether every gate costs time, so that deep circuits are to be avoided."""
         return self.way in (Way.AS_DRAWN, Way.COMPILED)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pennylane as qp
@@ -17,7 +17,7 @@ from tqdm import tqdm
 from qspec.backends._devices import LIGHTNING, DeviceChoice, Way
 from qspec.backends._size import require_few_gates
 from qspec.backends.compiler import compile_for_hardware
-from qspec.backends.providers import JobQueue, Jobs, Usage, adapter_for
+from qspec.backends.providers import JobQueue, Jobs, Rehearsal, Usage, adapter_for
 from qspec.backends.simulation import Rewriter, require_state_vector
 from qspec.circuits import MarkedStateMP, OverlapMP
 
@@ -28,13 +28,16 @@ Execute = Callable[[Device, Sequence[QuantumScript]], Sequence[Any]]
 class Runner:
     """Runs the circuits of one fit, and keeps their account.
 
+    Use it as a context around the fit. An error that leaves it then names the jobs still open.
+
     Args:
         devices: Where they run.
         shots: Shots for each circuit; None for exact results.
         jobs: The budget, the cache and the batches.
         rng: Draws the shots of the rewrite.
         progress: A bar that counts the circuits.
-        rehearse: Send compiled circuits to lightning in place of the chosen device.
+        rehearse: Send compiled circuits to lightning in place of the chosen device, against
+            which they are only checked.
     """
 
     def __init__(
@@ -53,10 +56,17 @@ class Runner:
             )
         self.devices, self.shots = devices, shots
         self.last_device = devices.name
-        self._queue = JobQueue(jobs)
+        machine = devices.machine if rehearse else None
+        self._queue = JobQueue(jobs) if machine is None else Rehearsal(machine)
         self._rewriter = Rewriter(rng)
         self._progress = progress
         self._stand_in = qp.device(LIGHTNING, seed=rng) if rehearse else None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        self._queue.finish(error)
 
     @property
     def usage(self) -> Usage:

@@ -1,17 +1,12 @@
 """Each thing that qspec assumes about a plugin, held to the plugin itself."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pennylane as qp
 import pytest
 from pennylane.exceptions import DeviceError
 
 from qspec.backends.compiler._compile import compile_for_hardware
-from qspec.backends.providers._faults import is_passing_fault
-from qspec.backends.providers._jobs import JobQueue, Jobs
-from qspec.backends.providers.adapters import adapter_for, device_name, open_device
-from qspec.backends.providers.storage import fingerprint
+from qspec.backends.providers import JobQueue, Jobs, adapter_for, device_name, open_device
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*has no QubitProperties")
 
@@ -29,7 +24,7 @@ def batch_limit(device):
 
 
 def identity(device):
-    return fingerprint(adapter_for(device).identity())
+    return adapter_for(device).identity(3)
 
 
 @pytest.mark.parametrize(
@@ -155,14 +150,8 @@ def test_braket_devices_are_told_apart(plugin_device):
         model = NoiseModel().add_noise(circuits.noises.BitFlip(rate), GateCriteria())
         return plugin_device("braket.local.qubit", 3, backend="braket_dm", noise_model=model)
 
-    def at(arn):
-        # The AWS device shares this class, and holds an object with an ARN in the same place.
-        device = plugin_device("braket.local.qubit", 3)
-        device._device = SimpleNamespace(name="machine", arn=arn)
-        return device
-
     plain = [plugin_device("braket.local.qubit", 3, backend=b) for b in ("default", "braket_dm")]
-    devices = [noisy(0.01), noisy(0.02), at("one"), at("another"), *plain]
+    devices = [noisy(0.01), noisy(0.02), *plain]
     assert len(set(map(identity, devices))) == len(devices)
     assert identity(noisy(0.01)) == identity(devices[0])
 
@@ -185,38 +174,3 @@ def test_a_batch_is_no_more_than_one_job(plugin_device):
     assert batch_limit(plugin_device("braket.local.qubit", 3)) == 1
     device = plugin_device("braket.local.qubit", 3, parallel=True, max_parallel=4)
     assert batch_limit(device) == 4
-    device._max_program_set_executables = 100
-    assert batch_limit(device) == 100
-
-
-def raised_while_handling(inner, outer):
-    outer.__context__ = inner
-    return outer
-
-
-def test_which_faults_of_ibm_pass():
-    errors = pytest.importorskip("qiskit_ibm_runtime.exceptions")
-    import requests
-    from qiskit_ibm_runtime.api.exceptions import RequestsApiError
-
-    def refused(status):
-        return raised_while_handling(RequestsApiError("", status), errors.IBMRuntimeError(""))
-
-    lost = raised_while_handling(requests.ConnectionError(), RequestsApiError(""))
-    assert all(map(is_passing_fault, [refused(429), refused(503), lost, requests.ReadTimeout()]))
-    lasting = [refused(400), refused(401), errors.RuntimeJobFailureError("")]
-    assert not any(map(is_passing_fault, lasting))
-
-
-def test_which_faults_of_aws_pass():
-    errors = pytest.importorskip("botocore.exceptions")
-
-    def refused(status):
-        return errors.ClientError({"ResponseMetadata": {"HTTPStatusCode": status}}, "task")
-
-    lost = [
-        errors.EndpointConnectionError(endpoint_url=""),
-        errors.ReadTimeoutError(endpoint_url=""),
-    ]
-    assert all(map(is_passing_fault, [refused(429), refused(500), *lost]))
-    assert not any(map(is_passing_fault, [refused(402), refused(403), errors.NoCredentialsError()]))

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+
+from pennylane.tape import QuantumScript
 
 _HEADINGS = ("stage", "circuits", "shots", "qubits", "depth", "two-qubit gates", "cached", "failed")
 
@@ -18,8 +21,9 @@ class CircuitRecord:
         depth: Layers of gates before the device's own routing; None if not compiled to gates.
         two_qubit_gates: Gates on more than one wire; None if not compiled to gates.
         shots: None for an exact result.
-        cached: The result was read from the cache, and nothing was sent.
-        failed: The circuit was sent, and a fault came back in place of a result.
+        cached: An earlier fit paid for the result, and this one sent nothing.
+        failed: The circuit was sent, or may have been, and no result came back.
+        price: What its shots cost in US dollars; None unless the provider publishes that.
     """
 
     stage: str
@@ -29,6 +33,21 @@ class CircuitRecord:
     shots: int | None
     cached: bool = False
     failed: bool = False
+    price: float | None = None
+
+    @classmethod
+    def of(cls, tape: QuantumScript, stage: str) -> CircuitRecord:
+        """Measure the size of a circuit."""
+        qubits, shots = len(tape.wires), tape.shots.total_shots
+        if not shots or any(type(op).__module__.startswith("qspec.") for op in tape.operations):
+            return cls(stage, qubits, None, None, shots)
+        layers: Counter[Hashable] = Counter()
+        for gate in tape.operations:
+            layer = 1 + max((layers[wire] for wire in gate.wires), default=0)
+            for wire in gate.wires:
+                layers[wire] = layer
+        entangling = sum(len(gate.wires) > 1 for gate in tape.operations)
+        return cls(stage, qubits, max(layers.values(), default=0), entangling, shots)
 
 
 @dataclass(frozen=True, repr=False)
@@ -37,7 +56,16 @@ class Usage:
 
     Attributes:
         circuits: One record per circuit, in order, with the fields `stage`, `qubits`, `depth`,
-            `two_qubit_gates`, `shots`, `cached` and `failed`.
+            `two_qubit_gates`, `shots`, `cached`, `failed` and `price`.
+
+    Example:
+        >>> import numpy as np
+        >>> from qspec import QuantumSpectralClustering
+        >>> model = QuantumSpectralClustering(
+        ...     2, affinity="precomputed", evolution="trotter", device="qiskit.aer", shots=2000
+        ... )
+        >>> model.dry_run(np.kron(np.eye(2), np.ones((2, 2))))
+        Usage(total_circuits=5, total_shots=10000)
     """
 
     circuits: tuple[CircuitRecord, ...] = ()
@@ -52,6 +80,16 @@ class Usage:
         """How many shots those circuits asked for."""
         return sum(record.shots or 0 for record in self.circuits if not record.cached)
 
+    @property
+    def total_price(self) -> float | None:
+        """What those shots cost in US dollars, or None if the provider publishes no price.
+
+        A fee for each job comes on top, where there is one.
+        """
+        if all(record.price is None for record in self.circuits):
+            return None
+        return sum(record.price or 0.0 for record in self.circuits if not record.cached)
+
     def __repr__(self) -> str:
         return f"Usage(total_circuits={self.total_circuits}, total_shots={self.total_shots})"
 
@@ -62,10 +100,13 @@ class Usage:
         rows = [_HEADINGS, *(_row(*stage) for stage in stages.items())]
         rows.append(_row("total", self.circuits))
         first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
-        return "\n".join(
+        lines = [
             "  ".join([stage.ljust(first), *map(str.rjust, cells, widths)])
             for stage, *cells in rows
-        )
+        ]
+        if (price := self.total_price) is not None:
+            lines.append(f"The shots cost ${price:,.2f} at the published price, before job fees.")
+        return "\n".join(lines)
 
 
 def _row(stage: str, records: Sequence[CircuitRecord]) -> tuple[str, ...]:

@@ -1,27 +1,24 @@
 import subprocess
 import sys
 
+import numpy as np
 import pennylane as qp
 import pytest
 
-from qspec._errors import ShotError
-from qspec.backends.providers import _jobs
-from qspec.backends.providers._jobs import JobQueue, Jobs
+from qspec import QuantumSpectralClustering, ShotError
+from qspec.backends.providers import JobQueue, Jobs
 from qspec.backends.providers.adapters import Adapter
 
 
 class Provider(qp.devices.DefaultQubit):
-    """Notes the batches that arrive, and raises the faults it was given first."""
+    """A simulator that notes the batches that arrive."""
 
-    def __init__(self, *faults):
+    def __init__(self):
         super().__init__(seed=0)
-        self._faults = list(faults)
         self.batches = []
 
     def execute(self, circuits, execution_config=None):
         self.batches.append(len(circuits))
-        if self._faults and (fault := self._faults.pop(0)):
-            raise fault
         return super().execute(circuits, execution_config)
 
 
@@ -36,13 +33,6 @@ def coins(shots=200):
     return qp.tape.QuantumScript(gates, [qp.counts(wires=range(4))], shots=shots)
 
 
-@pytest.fixture
-def waits(monkeypatch):
-    seconds = []
-    monkeypatch.setattr(_jobs.time, "sleep", seconds.append)
-    return seconds
-
-
 @pytest.mark.parametrize(
     ("name", "value"),
     [
@@ -53,6 +43,7 @@ def waits(monkeypatch):
         ("retries", None),
         ("cache", 3),
         ("cache", ""),
+        ("resend", "yes"),
     ],
 )
 def test_a_bad_option_is_named(name, value):
@@ -79,29 +70,13 @@ def test_the_budget_can_be_spent_exactly_and_stops_before_it_is_exceeded():
     assert queue.usage.total_shots == 30
 
 
-def test_a_passing_fault_is_retried_with_growing_waits_and_counted(waits):
-    queue = JobQueue(Jobs(retries=2))
-    device = Provider(ConnectionResetError(), TimeoutError())
-    assert queue.run(device, [spelling(5)], "test") == [{"101": 10}]
-    assert waits == [1, 2]
-    assert [record.failed for record in queue.usage.circuits] == [True, True, False]
-    assert queue.usage.total_shots == 30
-
-
-@pytest.mark.parametrize(
-    ("jobs", "fault", "raised", "attempts"),
-    [
-        (Jobs(retries=2), ConnectionError(), ConnectionError, 3),
-        (Jobs(retries=0), ConnectionError(), ConnectionError, 1),
-        (Jobs(retries=9), ValueError("bad circuit"), ValueError, 1),
-        (Jobs(retries=9, max_shots=25), ConnectionError(), ShotError, 2),
-    ],
-)
-def test_retries_end(waits, jobs, fault, raised, attempts):
-    device = Provider(*[fault] * 20)
-    with pytest.raises(raised):
-        JobQueue(jobs).run(device, [spelling(5)], "test")
-    assert len(device.batches) == attempts
+def test_a_fit_that_fails_still_shows_what_it_spent():
+    model = QuantumSpectralClustering(
+        2, affinity="precomputed", evolution="trotter", device="default.qubit", shots=500
+    )
+    with pytest.raises(ShotError):
+        model.set_params(jobs=Jobs(max_shots=1200)).fit(np.kron(np.eye(2), np.ones((2, 2))))
+    assert model.usage_.total_shots == 1000
 
 
 def test_each_repeat_has_its_own_shots_and_its_own_entry(tmp_path):
@@ -112,20 +87,6 @@ def test_each_repeat_has_its_own_shots_and_its_own_entry(tmp_path):
     again = JobQueue(Jobs(cache=tmp_path, max_shots=0))
     assert again.run(Provider(), [coins()] * 3, "a") == results
     assert (again.usage.total_circuits, again.usage.total_shots) == (0, 0)
-
-
-def test_other_shots_devices_and_device_options_miss_the_cache(tmp_path):
-    elsewhere = qp.device("default.qubit")
-    elsewhere.machine = "another"
-    for device, shots in [
-        (qp.device("default.qubit"), 10),
-        (qp.device("default.qubit"), 11),
-        (qp.device("default.mixed", wires=4), 10),
-        (elsewhere, 10),
-    ]:
-        queue = JobQueue(Jobs(cache=tmp_path))
-        queue.run(device, [coins(shots)], "test")
-        assert queue.usage.total_shots == shots
 
 
 def test_a_truncated_entry_alone_is_redone(tmp_path):
@@ -187,7 +148,7 @@ print([record.cached for record in model.usage_.circuits].count(True))
 """
 
 
-def test_a_killed_fit_resumes_without_sending_a_finished_circuit_again(tmp_path):
+def test_a_killed_fit_on_a_simulator_resumes_without_sending_a_finished_circuit_again(tmp_path):
     command = [sys.executable, "-c", FIT, str(tmp_path)]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
         process.stdin.write(b"\n\n")

@@ -7,9 +7,10 @@ to the real thing.
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager
 from importlib.util import find_spec
+from operator import itemgetter
 from typing import Any, ClassVar
 
 import pennylane as qp
@@ -17,7 +18,21 @@ from pennylane.devices import Device
 from pennylane.exceptions import DeviceError
 from pennylane.tape import QuantumScript
 
-from qspec.backends.providers.adapters._settings import settings
+from qspec.backends.providers.adapters._settings import (
+    attributes,
+    options_v1,
+    secrets_in,
+    settings_of,
+    watched,
+)
+from qspec.backends.providers.storage import fingerprint
+
+Expansion = tuple[Sequence[QuantumScript], Callable[[Sequence[Any]], Any]]
+
+_KNOWN_MODULES = ("abc.", "builtins.", "pennylane.", "pennylane_lightning.", "qspec.")
+_OWN_NAMES = ("default.", "lightning.", "null.", "qspec.", "reference.")
+# Version 1 of the cache could not see these when set, and took them to be off.
+_OFF_BY_DEFAULT = {"readout_err", "_mcmc", "_kernel_name", "_num_burnin"}
 
 
 class Adapter:
@@ -30,6 +45,7 @@ class Adapter:
             qubits held for one wire.
         needs_argument: The devices whose name does not say which machine is meant, each with the
             argument that does.
+        not_settings: The attributes of a device that have no bearing on its results.
     """
 
     extra: ClassVar[str] = ""
@@ -42,9 +58,28 @@ class Adapter:
         "reference.qubit": 1,
     }
     needs_argument: ClassVar[Mapping[str, str]] = {}
+    not_settings: ClassVar[frozenset[str]] = frozenset(
+        {
+            *("tracker", "_debugger", "capabilities", "_num_executions"),
+            *("_wires", "num_wires", "_wire_map", "_shot_vector", "_raw_shot_sequence"),
+            *("_op_queue", "_obs_queue", "_parameters", "_samples", "C_DTYPE", "R_DTYPE"),
+            # Lightning's
+            *("_statevector", "_sv_init_kwargs", "_c_dtype", "_batch_obs", "_mpi", "device_kwargs"),
+            *("LightningStateVector", "LightningMeasurements", "LightningAdjointJacobian"),
+            *("_lightning_device_name", "_lightning_lib_name"),
+            # A transform shows in the circuits that it makes.
+            *("transform", "targs", "tkwargs", "_original_device"),
+        }
+    )
 
     def __init__(self, device: Device) -> None:
         self.device, self.target, self.name = device, unwrapped(device), device_name(device)
+
+    @classmethod
+    def serves(cls, device: Device) -> bool:
+        """Say whether the device is one of this provider's."""
+        kinds = type(unwrapped(device)).__mro__
+        return any(kind.__module__.startswith(cls.module) for kind in kinds)
 
     @classmethod
     def open(cls, name: str, n_wires: int, seed: int) -> Device:
@@ -67,6 +102,16 @@ class Adapter:
         return {"seed": seed} if name.startswith("lightning.") or name in Adapter.simulators else {}
 
     @property
+    def billed(self) -> bool:
+        """Whether a job may cost money. A device that qspec does not know is taken to."""
+        return not self.name.startswith(_OWN_NAMES)
+
+    @property
+    def transformed(self) -> bool:
+        """Whether a transform, such as `qp.add_noise`, was applied to the device."""
+        return "_original_device" in vars(self.device)
+
+    @property
     def only_samples(self) -> bool:
         """Whether the device has no exact results to give."""
         return False
@@ -85,13 +130,49 @@ class Adapter:
             raise DeviceError(
                 f"A circuit needs {len(tape.wires)} wires, and the device {self.name!r} was "
                 f"opened with {len(wires)}. Open it with more, or lower phase_qubits; "
-                "dry_run(X) lists the width of every circuit."
+                "dry_run(X) finds the widest circuit before any is sent."
             )
         labels = dict(zip(sorted(tape.wires), wires, strict=False))
         if all(wire == label for wire, label in labels.items()):
             return tape
         (moved,), _ = qp.map_wires(tape, labels)
         return moved
+
+    def places(self, tape: QuantumScript) -> list[int]:
+        """Return where each wire of a tape stands among the device's, which picks its qubit."""
+        wires = self.device.wires or tape.wires
+        # A transform may have renamed them after the machine's qubits.
+        return [wires.index(wire) for wire in tape.wires if wire in wires]
+
+    def width(self, tape: QuantumScript) -> int:
+        """Return how many of the device's wires it takes to reach all of a tape's."""
+        return 1 + max(self.places(tape), default=-1)
+
+    def transform(self, tape: QuantumScript) -> Expansion:
+        """Return the circuits that really run for a tape, and what turns their results into one.
+
+        The transforms on a device are applied here, so that the cache and the budget see what
+        they make. Every method below takes these circuits.
+        """
+        return self._preprocess(tape) if self.transformed else ([tape], itemgetter(0))
+
+    def check_size(self, tape: QuantumScript) -> None:
+        """Refuse a circuit that is past the machine's limits on qubits or shots."""
+
+    def check_gates(self, tape: QuantumScript) -> None:
+        """Refuse a circuit that the machine's gates cannot express. Send nothing."""
+        if not self.transformed:
+            self._preprocess(tape)
+
+    def price(self, shots: int) -> float | None:
+        """Return the published price of so many shots in US dollars, if there is one."""
+        return None
+
+    def execute(self, tapes: Sequence[QuantumScript]) -> Sequence[Any]:
+        """Submit circuits and wait for their results, in the plugin's one call."""
+        if self.transformed:
+            return self.device.execute(tuple(tapes), self.device.preprocess()[1])
+        return qp.execute(tapes, self.device, diff_method=None)
 
     def batch_limit(self) -> int | None:
         """Return how many circuits the device takes as one job, or None if it does not say.
@@ -103,19 +184,64 @@ class Adapter:
 
     def set_for(self, tapes: Sequence[QuantumScript], job: int) -> AbstractContextManager[None]:
         """Return a context in which the device is set up for one job, the fit's `job`-th."""
-        return nullcontext()
+        return watched(self.target, self.not_settings)
 
-    def identity(self) -> dict[str, Any]:
-        """Return, as plain data, all that decides which distribution the device samples from."""
-        return {"name": self.name, "wires": self.device.wires} | self._options()
+    def secrets(self) -> list[str]:
+        """Return the keys and tokens that the device holds, to keep them out of errors."""
+        return list(secrets_in(vars(self.target)))
 
-    def _options(self) -> dict[str, Any]:
-        options = {
+    def identity(self, width: int) -> str:
+        """Return a digest of all that decides what the first `width` wires sample, and no more.
+
+        Raises:
+            Unidentified: Some of that cannot be read.
+        """
+        return fingerprint([self.name, self._settings(width)])
+
+    def identities_v1(self) -> list[dict[str, Any]]:
+        """Return what version 1 of the cache knew of the device, if that told it from others."""
+        named = {"name": self.name, "wires": self.device.wires}
+        return [named | settings for settings in self._settings_v1()]
+
+    def _settings(self, width: int) -> Any:
+        kinds = self._foreign_classes()
+        constants = [
+            {
+                name: value
+                for name, value in settings_of(kind, ("version", "pennylane_requires")).items()
+                if isinstance(value, str | int | float) and not name.startswith("__")
+            }
+            for kind in kinds
+        ]
+        return [kinds, constants, attributes(self.target, self.not_settings)]
+
+    def _settings_v1(self) -> list[dict[str, Any]]:
+        seen = {
             name: value
             for name, value in vars(self.target).items()
             if not name.startswith("_") and isinstance(value, str | int | float)
         }
-        return {"options": settings(options)}
+        # None counts as unseen, since the same attribute may hold a dictionary on another device.
+        unseen = [
+            name
+            for name, value in settings_of(self.target, self.not_settings).items()
+            if name not in seen and (name not in _OFF_BY_DEFAULT or value)
+        ]
+        borrowed_name = self._foreign_classes() and self.name.startswith(_OWN_NAMES)
+        return [] if unseen or borrowed_name else [{"options": options_v1(seen)}]
+
+    def _foreign_classes(self) -> list[type]:
+        kinds = type(self.target).__mro__
+        return [k for k in kinds if not f"{k.__module__}.".startswith(_KNOWN_MODULES)]
+
+    def _preprocess(self, tape: QuantumScript) -> Expansion:
+        pipeline, _ = self.device.preprocess()
+        batch, finish = pipeline([tape])
+        return batch, lambda results: finish(results)[0]
+
+    def _preprocessed(self, tape: QuantumScript) -> QuantumScript:
+        (ready,) = [tape] if self.transformed else self._preprocess(tape)[0]
+        return ready
 
 
 def device_name(device: Device) -> str:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any, ClassVar
 
 from qspec.backends.providers.adapters._adapter import Adapter
-from qspec.backends.providers.adapters._settings import settings
+from qspec.backends.providers.adapters._settings import options_v1
 
 
 class Cirq(Adapter):
@@ -24,13 +24,32 @@ class Cirq(Adapter):
 
         return {"simulator": cirq.Simulator(seed=seed % 2**32)}
 
+    @property
+    def billed(self) -> bool:
+        return False
+
     def batch_limit(self) -> int:
         return 1
 
-    def _options(self) -> dict[str, Any]:
+    def _settings(self, width: int) -> Any:
         simulator = getattr(self.target, "_simulator", None)
-        return {
+        qubits = [repr(qubit) for qubit in self.target._unsorted_qubits[:width]]
+        if simulator is not None and not _is_cirqs(simulator):
+            return [qubits, simulator]
+        noise = getattr(simulator, "noise", None)
+        # Cirq's own objects spell themselves out in full, and cache much that is no setting.
+        spelt = _is_cirqs(noise) and " at 0x" not in repr(noise)
+        return [qubits, type(simulator), repr(noise) if spelt else noise]
+
+    def _settings_v1(self) -> list[dict[str, Any]]:
+        simulator = getattr(self.target, "_simulator", None)
+        settings = {
             "qubits": [repr(qubit) for qubit in self.target._unsorted_qubits],
             "simulator": type(simulator).__name__,
-            "noise": settings(getattr(simulator, "noise", None)),
+            "noise": options_v1(getattr(simulator, "noise", None)),
         }
+        return [settings] if simulator is None or _is_cirqs(simulator) else []
+
+
+def _is_cirqs(value: Any) -> bool:
+    return type(value).__module__.startswith(("cirq.", "qsimcirq."))

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
+from dataclasses import is_dataclass
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,12 +12,19 @@ from pennylane.exceptions import DeviceError
 from pennylane.tape import QuantumScript
 from pennylane.wires import Wires
 
-from qspec.backends.providers.adapters._adapter import Adapter
-from qspec.backends.providers.adapters._settings import settings
+from qspec.backends.providers.adapters._adapter import Adapter, Expansion
+from qspec.backends.providers.adapters._settings import attributes, options, options_v1, watched
+
+_LOCAL_BACKENDS = (
+    "qiskit.providers.basic_provider",
+    "qiskit.providers.fake_provider",
+    "qiskit_aer",
+    "qiskit_ibm_runtime.fake_provider",
+)
 
 
 class Qiskit(Adapter):
-    """Qiskit's simulators, and through qiskit.remote the machines of IBM and their fakes."""
+    """Qiskit's simulators, IBM's fake backends, and any other backend under qiskit.remote."""
 
     extra = "qiskit"
     module = "pennylane_qiskit"
@@ -33,6 +41,15 @@ class Qiskit(Adapter):
         return self.target is not self.device
 
     @property
+    def _foreign(self) -> bool:
+        """Whether the backend is another provider's, of which only Qiskit's interface is known."""
+        return not (_is_local(self.target.backend) or is_ibm(self.target.backend))
+
+    @property
+    def billed(self) -> bool:
+        return not _is_local(self.target.backend)
+
+    @property
     def only_samples(self) -> bool:
         return not getattr(self.target, "_is_state_backend", False)
 
@@ -46,12 +63,26 @@ class Qiskit(Adapter):
             )
         return fitted
 
+    def execute(self, tapes: Sequence[QuantumScript]) -> Sequence[Any]:
+        results = super().execute(tapes)
+        return (
+            [result for (result,) in results] if self.transformed and not self._legacy else results
+        )
+
+    def _preprocess(self, tape: QuantumScript) -> Expansion:
+        batch, finish = super()._preprocess(tape)
+        if self._legacy:
+            return batch, finish
+        # qiskit.remote wraps each result in a tuple, which its own pipeline takes off again.
+        return batch, lambda results: finish([(result,) for result in results])
+
     def batch_limit(self) -> int | None:
         return getattr(self.target.backend, "max_circuits", None) if self._legacy else 1
 
     @contextmanager
     def set_for(self, tapes: Sequence[QuantumScript], job: int) -> Iterator[None]:
-        with self._fresh_seed(job), self._without_spare_wires(tapes):
+        watch = watched(self.target.backend, ()) if self._foreign else nullcontext()
+        with watch, self._fresh_seed(job), self._without_spare_wires(tapes):
             yield
 
     @contextmanager
@@ -63,16 +94,16 @@ class Qiskit(Adapter):
         enough: with noise, Aer seeds each shot with the job's seed plus the shot's number.
         """
         target = self.target
-        options = target.run_args if self._legacy else target._kwargs.get("simulator", {})
-        seed = options.get("seed_simulator")
+        run = target.run_args if self._legacy else target._kwargs.get("simulator", {})
+        seed = run.get("seed_simulator")
         if seed is None:
             yield
             return
-        options["seed_simulator"] = int(np.random.default_rng([seed, job]).integers(1, 2**31))
+        run["seed_simulator"] = int(np.random.default_rng([seed, job]).integers(1, 2**31))
         try:
             yield
         finally:
-            options["seed_simulator"] = seed
+            run["seed_simulator"] = seed
 
     @contextmanager
     def _without_spare_wires(self, tapes: Sequence[QuantumScript]) -> Iterator[None]:
@@ -85,31 +116,98 @@ class Qiskit(Adapter):
             yield
             return
         device = self.device
-        wires, options = device.wires, device._transpile_args
-        width = 1 + max(wire for tape in tapes for wire in tape.wires)
-        layout = options.get("initial_layout")
-        if isinstance(layout, Sequence):
-            device._transpile_args = options | {"initial_layout": layout[:width]}
-        if layout is None or isinstance(layout, Sequence):
+        wires, transpile = device.wires, device._transpile_args
+        width = max(map(self.width, tapes))
+        device._transpile_args = _narrowed(transpile, width)
+        if isinstance(transpile.get("initial_layout"), Sequence | None):
             device._wires = Wires(range(width))
         try:
             yield
         finally:
-            device._wires, device._transpile_args = wires, options
+            device._wires, device._transpile_args = wires, transpile
 
-    def _options(self) -> dict[str, Any]:
-        target, legacy = self.target, self._legacy
-        fake = not legacy and target.service is None
-        return {
-            "backend": target.backend.name,
-            "calibration": _calibration(target.backend.target) if fake else None,
-            # The noise model is among these. A real machine's calibration is not, on purpose:
-            # it changes by the hour, and results that are paid for should outlive it.
-            "backend_options": settings(dict(target.backend.options.items())),
-            "compile_backend": getattr(target.compile_backend, "name", None),
-            "transpile": settings(target.transpile_args if legacy else target._transpile_args),
-            "run": settings(target.run_args if legacy else target._kwargs),
+    def _arguments(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        """Return the options for transpiling and those for running."""
+        target = self.target
+        if self._legacy:
+            return target.transpile_args, target.run_args
+        return target._transpile_args, target._kwargs
+
+    def _settings(self, width: int) -> Any:
+        backend, compiler = self.target.backend, self.target.compile_backend
+        transpile, run = self._arguments()
+        settings = {
+            "backend": _backend(backend),
+            "compiler": None if compiler is None or compiler is backend else _backend(compiler),
+            "transpile": _narrowed(transpile, width),
+            "run": run,
         }
+        return options(settings, _spell)
+
+    def _settings_v1(self) -> list[dict[str, Any]]:
+        target, (transpile, run) = self.target, self._arguments()
+        backend = target.backend
+        rewired = getattr(backend, "_options_configuration", {}).get("coupling_map")
+        if self._foreign or rewired or vars(backend).get("_calibration_id"):
+            return []
+        fake = not self._legacy and target.service is None
+        settings = {
+            "backend": backend.name,
+            "calibration": _calibration(backend.target) if fake else None,
+            "backend_options": options_v1(dict(backend.options.items())),
+            "compile_backend": getattr(target.compile_backend, "name", None),
+            "transpile": options_v1(transpile),
+            "run": options_v1(run),
+        }
+        return [settings]
+
+
+def is_ibm(backend: Any) -> bool:
+    """Say whether a backend is a real machine of IBM's."""
+    return any(kind.__name__ == "IBMBackend" for kind in type(backend).__mro__)
+
+
+def _is_local(backend: Any) -> bool:
+    return any(kind.__module__.startswith(_LOCAL_BACKENDS) for kind in type(backend).__mro__)
+
+
+def _backend(backend: Any) -> dict[str, Any]:
+    # The noise model is among the options.
+    settings = {"name": backend.name, "options": dict(backend.options.items())}
+    if is_ibm(backend):
+        # The hour's calibration is left out on purpose: paid results should outlive it.
+        return settings | {"calibration": vars(backend).get("_calibration_id")}
+    if _is_local(backend):
+        return settings | {"machine": backend.target}
+    return settings | {"class": type(backend), "attributes": attributes(backend, ())}
+
+
+def _narrowed(transpile: dict[str, Any], width: int) -> dict[str, Any]:
+    layout = transpile.get("initial_layout")
+    if isinstance(layout, Sequence):
+        return transpile | {"initial_layout": layout[:width]}
+    return transpile
+
+
+def _spell(value: Any) -> Any:
+    """Give Qiskit's objects a form that is free of random names and of what they have cached."""
+    from qiskit.transpiler import CouplingMap, Layout, Target
+
+    if isinstance(value, CouplingMap):
+        return sorted(map(tuple, value.get_edges()))
+    if isinstance(value, Layout):
+        return sorted((qubit, repr(bit)) for qubit, bit in value.get_physical_bits().items())
+    if isinstance(value, Target):
+        links = sorted(f"{name} {qubits}" for name, places in value.items() for qubits in places)
+        return [links, _calibration(value)]
+    if type(value).__name__ == "NoiseModel":
+        noise = value.to_dict()
+        for error in noise["errors"]:
+            error.pop("id", None)
+        return [noise, sorted(value.basis_gates)]
+    if is_dataclass(value) and not isinstance(value, type):
+        return vars(value)
+    return None if type(value).__name__ == "UnsetType" else value
 
 
 def _calibration(machine: Any) -> list[str]:

@@ -4,21 +4,22 @@ from __future__ import annotations
 
 from pennylane.devices import Device
 
-from qspec.backends.providers.adapters._adapter import Adapter, unwrapped
+from qspec.backends.providers.adapters._adapter import Adapter
+from qspec.backends.providers.adapters._aws import Aws
 from qspec.backends.providers.adapters._braket import Braket
 from qspec.backends.providers.adapters._cirq import Cirq
+from qspec.backends.providers.adapters._ibm import Ibm
+from qspec.backends.providers.adapters._ionq import IonQ
+from qspec.backends.providers.adapters._iqm import Iqm
 from qspec.backends.providers.adapters._qiskit import Qiskit
 
-PROVIDERS: tuple[type[Adapter], ...] = (Qiskit, Braket, Cirq)
+# The first that serves a device is taken, so a cloud stands before its plugin.
+PROVIDERS: tuple[type[Adapter], ...] = (Ibm, Qiskit, Aws, Braket, Cirq, IonQ, Iqm)
 
 
 def adapter_for(device: Device) -> Adapter:
-    """Return the adapter of the plugin that the device's class comes from, or the default."""
-    for kind in type(unwrapped(device)).__mro__:
-        for provider in PROVIDERS:
-            if kind.__module__.startswith(provider.module):
-                return provider(device)
-    return Adapter(device)
+    """Return the adapter of the device's provider, or the default."""
+    return next((provider for provider in PROVIDERS if provider.serves(device)), Adapter)(device)
 
 
 def open_device(name: str, n_wires: int, seed: int) -> Device:

@@ -6,100 +6,73 @@ import base64
 import hashlib
 import json
 import os
-import tempfile
-from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pennylane as qp
-from scipy import sparse
 
 from qspec._files import write_atomically
+from qspec.backends.providers.storage._fingerprint import compact_json
 
-# Raise it with any change to the keys or the entries. Each version has its own folder.
-VERSION = 1
+# Raise it with any change to the keys, the entries or the journal. Each version has its own folder.
+VERSION = 2
 
 Result = dict[str, int] | np.ndarray
 
 
 class ResultCache:
-    """A folder of checksummed JSON files, one per result."""
+    """The results of one version of the cache: a folder of checksummed JSON files."""
 
-    def __init__(self, folder: str | os.PathLike[str]) -> None:
-        self._folder = Path(folder).expanduser() / f"v{VERSION}"
-        try:
-            self._folder.mkdir(parents=True, exist_ok=True)
-            # Better to learn this now than with a paid result in hand.
-            tempfile.TemporaryFile(dir=self._folder).close()
-        except OSError as error:
-            raise ValueError(
-                f"cache must be a folder that can be written to; got {os.fspath(folder)!r} "
-                f"({error.strerror})."
-            ) from error
+    def __init__(self, root: Path, version: int = VERSION) -> None:
+        self.folder, self._version = root / f"v{version}", version
 
     def read(self, key: str) -> Result | None:
         """Return the result stored under `key`, or None if it is missing or damaged."""
         try:
-            entry = json.loads(self._path(key).read_bytes())
-            if entry != _entry(key, entry["result"]):
-                return None
-            return _decode(entry["result"])
-        except (FileNotFoundError, ValueError, KeyError, TypeError):
+            content = unseal(self._path(key).read_bytes(), self._version)
+            return _decode(content["result"]) if content["key"] == key else None
+        except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
             return None
 
     def write(self, key: str, result: Result) -> None:
         """Store `result` under `key`, wholly or not at all."""
-        write_atomically(self._path(key), _json(_entry(key, _encode(result))) + b"\n")
+        # The checksum covers the key, so an entry copied over another is not trusted either.
+        write_durably(self._path(key), seal({"key": key, "result": _encode(result)}))
 
     def _path(self, key: str) -> Path:
-        return self._folder / f"{key}.json"
+        return self.folder / f"{key}.json"
 
 
-def fingerprint(value: Any) -> str:
-    """Return a digest of circuits, arrays and plain data that is the same in every process."""
-    return hashlib.sha256(_json(_describe(value))).hexdigest()
+def seal(content: dict[str, Any], version: int = VERSION) -> bytes:
+    """Return the bytes of a file that holds `content`, its version and their checksum."""
+    content = content | {"version": version}
+    checksum = hashlib.sha256(compact_json(content)).hexdigest()
+    return compact_json(content | {"checksum": checksum}) + b"\n"
 
 
-def _describe(value: Any) -> Any:
-    """Spell a value out as JSON. `repr` alone would not do: it rounds and abridges arrays."""
-    if isinstance(value, np.generic) or (isinstance(value, np.ndarray) and value.ndim == 0):
-        value = value.item()
-    if value is None or isinstance(value, str | int | float):
-        return value
-    if isinstance(value, qp.tape.QuantumScript):
-        shots = [list(copies) for copies in value.shots.shot_vector]
-        return _describe([value.operations, value.measurements, shots])
-    if isinstance(value, qp.ops.op_math.CompositeOp):
-        return _describe([value.name, value.operands])
-    if isinstance(value, qp.operation.Operator):
-        return _describe([value.name, value.wires, value.data, value.hyperparameters])
-    if isinstance(value, qp.measurements.MeasurementProcess):
-        options = {name: item for name, item in vars(value).items() if item is not None}
-        options.pop("_wires", None)
-        return _describe([type(value).__name__, value.wires, options])
-    if isinstance(value, Mapping):
-        return {str(name): _describe(item) for name, item in value.items()}
-    if isinstance(value, list | tuple | range | qp.wires.Wires):
-        return [_describe(item) for item in value]
-    if isinstance(value, set | frozenset):
-        return sorted(map(fingerprint, value))
-    if sparse.issparse(value):
-        matrix = sparse.csr_array(value).sorted_indices()
-        return _describe([matrix.shape, matrix.data, matrix.indices, matrix.indptr])
-    if isinstance(value, np.ndarray) and value.dtype.kind in "biufc":
-        return [value.dtype.str, value.shape, hashlib.sha256(value.tobytes()).hexdigest()]
-    return repr(value)
+def unseal(data: bytes, version: int = VERSION) -> dict[str, Any]:
+    """Return what `seal` was given, or raise ValueError if the file is damaged."""
+    entry = json.loads(data)
+    if not isinstance(entry, dict):
+        raise ValueError("not a JSON object")
+    content = {name: item for name, item in entry.items() if name not in ("version", "checksum")}
+    if entry != json.loads(seal(content, version)):
+        raise ValueError("wrong checksum or version")
+    return content
 
 
-def _json(value: Any) -> bytes:
-    return json.dumps(value, sort_keys=True, separators=(",", ":")).encode()
-
-
-def _entry(key: str, encoded: Any) -> dict[str, Any]:
-    # The checksum covers the key, so an entry copied over another is not trusted either.
-    content = {"version": VERSION, "key": key, "result": encoded}
-    return {**content, "checksum": hashlib.sha256(_json(content)).hexdigest()}
+def write_durably(path: Path, data: bytes) -> None:
+    """Write a file so that it outlasts a power cut, which takes a flush of its folder too."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    write_atomically(path, data)
+    # Windows and some network drives cannot flush a folder.
+    with suppress(OSError):
+        folder = os.open(path.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)
 
 
 def _encode(result: Result) -> dict[str, Any]:

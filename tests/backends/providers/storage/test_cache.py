@@ -7,8 +7,9 @@ import pennylane as qp
 import pytest
 from scipy import sparse
 
-from qspec.backends.providers._jobs import JobQueue, Jobs
-from qspec.backends.providers.storage import ResultCache, fingerprint
+from qspec.backends.providers import JobQueue, Jobs
+from qspec.backends.providers.storage import fingerprint
+from qspec.backends.providers.storage._cache import ResultCache
 
 FIXTURE = Path(__file__).with_name("cache_fixture")
 
@@ -46,7 +47,7 @@ def test_an_entry_cut_short_anywhere_is_not_trusted(tmp_path):
     "damage",
     [
         lambda text: text.replace(b'"11":7', b'"11":8'),
-        lambda text: text.replace(b'"version":1', b'"version":2'),
+        lambda text: text.replace(b'"version":2', b'"version":1'),
         lambda text: b"\xff" + text,
         lambda text: b"[]",
         lambda text: b"{}",

@@ -1,0 +1,177 @@
+"""The way of a fit's circuits to a device: transforms, keys, the cache and the account."""
+
+from __future__ import annotations
+
+import itertools
+import warnings
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import pennylane as qp
+from pennylane.devices import Device
+from pennylane.tape import QuantumScript
+
+from qspec.backends.providers._account import Account, Order
+from qspec.backends.providers._faults import redact
+from qspec.backends.providers._jobs import Jobs
+from qspec.backends.providers._usage import CircuitRecord, Usage
+from qspec.backends.providers.adapters import Adapter, Cloud, adapter_for
+from qspec.backends.providers.delivery import Blind, Execute, Tracked
+from qspec.backends.providers.storage import (
+    Store,
+    Unidentified,
+    cache_folder,
+    fingerprint,
+    fingerprint_v1,
+)
+
+
+class JobQueue:
+    """Runs the circuits of one fit under the rules of a `Jobs`, and keeps their account."""
+
+    def __init__(self, jobs: Jobs | None = None) -> None:
+        self._jobs = jobs or Jobs()
+        self._folder = None if self._jobs.cache is None else cache_folder(self._jobs.cache)
+        self._account = Account(self._jobs.max_shots)
+        self._times_asked: Counter[str] = Counter()
+        self._adapter: Adapter | None = None
+        self._stores: list[Store] = []
+
+    def finish(self, error: BaseException | None) -> None:
+        """End the fit. An error that ended it loses any secret, and names the jobs still open."""
+        if error is None:
+            for store in self._stores:
+                store.release()
+        elif self._adapter is not None:
+            redact(error, self._adapter.secrets())
+            if note := _open_jobs(self._adapter, self._stores[-1]):
+                error.add_note(note)
+
+    @property
+    def usage(self) -> Usage:
+        """Everything asked for so far."""
+        return Usage(tuple(self._account.records))
+
+    def run(
+        self,
+        device: Device,
+        tapes: Sequence[QuantumScript],
+        stage: str,
+        execute: Execute | None = None,
+    ) -> list[Any]:
+        """Return the result of each tape, in order.
+
+        Args:
+            device: Where the tapes run.
+            tapes: Circuits ready for the device, with one measurement each. All have shots, or
+                none has.
+            stage: The name under which they are recorded.
+            execute: Runs a list of tapes on one of qspec's simulators, in place of the device.
+
+        Raises:
+            ShotError: If the tapes that are not cached would exceed the budget. None is sent.
+            JobError: If a job fails, or its result cannot be had.
+        """
+        if not any(tape.shots for tape in tapes):
+            self._account.records += [CircuitRecord.of(tape, stage) for tape in tapes]
+            if not tapes:
+                return []
+            return list(execute(tapes) if execute else qp.execute(tapes, device, diff_method=None))
+
+        adapter = adapter_for(device)
+        expansions = [([t], _first) if execute else adapter.transform(t) for t in tapes]
+        sent = [tape for batch, _ in expansions for tape in batch]
+        records = [
+            record
+            for tape, (batch, _) in zip(tapes, expansions, strict=True)
+            for record in priced_records(adapter, tape, batch, stage)
+        ]
+        store, keys = self._locate(adapter, sent, own_way=execute is not None)
+        orders = [
+            Order(t, record, *key) for t, record, key in zip(sent, records, keys, strict=True)
+        ]
+        if isinstance(adapter, Cloud):
+            results = Tracked(adapter, store, self._account, self._jobs).obtain(orders)
+        else:
+            results = Blind(adapter, store, self._account, self._jobs, execute).obtain(orders)
+        answers = iter(results)
+        return [finish(list(itertools.islice(answers, len(batch)))) for batch, finish in expansions]
+
+    def _locate(
+        self, adapter: Adapter, tapes: Sequence[QuantumScript], own_way: bool
+    ) -> tuple[Store, list[tuple[str, tuple[str, ...]]]]:
+        """Return where the results of the tapes are kept, and their keys there."""
+        folder, device, identity, former = self._folder, adapter.device, None, []
+        lasting = folder is not None or adapter.billed
+        requests = [""] * len(tapes)
+        try:
+            if own_way and adapter.transformed:
+                raise Unidentified("it has a transform, which rewritten circuits do not show")
+            if lasting:
+                identity = adapter.identity(max(map(adapter.width, tapes), default=0))
+                requests = [fingerprint([identity, adapter.places(t), t]) for t in tapes]
+            if folder and not adapter.transformed:
+                former = [fingerprint_v1(each) for each in adapter.identities_v1()]
+        except Unidentified as reason:
+            if folder:
+                warnings.warn(
+                    f"The cache is not used, because the device {adapter.name!r} cannot be told "
+                    f"from others of its kind: {reason}. Its results are not kept.",
+                    RuntimeWarning,
+                    stacklevel=2,
+                )
+            folder, identity = None, None
+            if adapter.billed:
+                # A job in doubt must still be known again, lest it be sent twice.
+                requests = [fingerprint_v1(["unidentified", tape]) for tape in tapes]
+
+        if not (self._adapter and self._adapter.device is device) or (
+            self._stores[-1].folder != folder
+        ):
+            self._stores.append(Store(folder, device if lasting else None, identity is not None))
+        self._adapter, store = adapter, self._stores[-1]
+        keys = []
+        for request, tape in zip(requests, tapes, strict=True):
+            # A circuit asked for again wants fresh shots, not the same ones twice.
+            repeat = self._times_asked[request]
+            self._times_asked[request] += 1
+            keys_v1 = tuple(f"{fingerprint_v1([each, tape])}-{repeat}" for each in former)
+            keys.append((f"{request}-{repeat}", keys_v1))
+        return store, keys
+
+
+def resumes(device: str | Device, jobs: Jobs | None) -> bool:
+    """Say whether a fit may take up the results and jobs of an earlier one."""
+    return bool(jobs and jobs.cache) or (not isinstance(device, str) and adapter_for(device).billed)
+
+
+def priced_records(
+    adapter: Adapter, tape: QuantumScript, batch: Sequence[QuantumScript], stage: str
+) -> list[CircuitRecord]:
+    """Return a record for each circuit that the device's transforms make of a tape."""
+    size = CircuitRecord.of(tape, stage)
+    counts = [each.shots.total_shots for each in batch]
+    return [replace(size, shots=shots, price=adapter.price(shots or 0)) for shots in counts]
+
+
+def _first(results: Sequence[Any]) -> Any:
+    return results[0]
+
+
+def _open_jobs(adapter: Adapter, store: Store) -> str:
+    """Say which jobs a fit that stopped has left with the provider, and what becomes of them."""
+    if not (jobs := store.open_jobs):
+        return ""
+    where = "this cache" if store.folder else "this device object"
+    if not isinstance(adapter, Cloud):
+        return (
+            f"A job may be open on {adapter.name!r}, whose plugin hides its ids. Look for it at "
+            f"the provider. A fit with {where} sends it again only with Jobs(resend=True)."
+        )
+    names = ", ".join(job.id or f"{job.name} (no id yet)" for job in jobs)
+    return (
+        f"Jobs left open at {adapter.provider}, and not cancelled: {names}. The next fit with "
+        f"{where} fetches them, and does not pay for them again."
+    )

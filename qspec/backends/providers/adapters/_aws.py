@@ -1,0 +1,159 @@
+"""The machines of Amazon Braket, behind braket.aws.qubit."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pennylane as qp
+from pennylane.devices import Device
+from pennylane.exceptions import DeviceError
+from pennylane.tape import QuantumScript
+
+from qspec.backends.providers._faults import is_passing_fault
+from qspec.backends.providers.adapters._braket import Braket
+from qspec.backends.providers.adapters._cloud import Cloud, Failure, Job, Samples
+
+_PROGRAM_SET = "braket.ir.openqasm.program_set"
+
+
+class Aws(Cloud, Braket):
+    """A job is one task: a program set where the machine takes those, or else one circuit.
+
+    The plugin's `max_retries` has no effect, since its resent tasks would escape the budget.
+    """
+
+    provider = "Amazon Braket"
+    submits_once = True
+
+    @classmethod
+    def serves(cls, device: Device) -> bool:
+        return super().serves(device) and "_poll_timeout_seconds" in vars(device)
+
+    @property
+    def jobs_at_once(self) -> int:
+        return self.batch_limit()
+
+    @property
+    def patience(self) -> float:
+        return self.device._poll_timeout_seconds
+
+    def pause(self, waited: float) -> float:
+        return self.device._poll_interval_seconds or 1
+
+    @property
+    def _capabilities(self) -> Any:
+        return self.device._device.properties
+
+    def circuits_per_job(self, shots: int) -> int:
+        if (sets := self._capabilities.action.get(_PROGRAM_SET)) is None:
+            return 1
+        return min(sets.maximumExecutables, sets.maximumTotalShots // shots)
+
+    def price(self, shots: int) -> float | None:
+        cost = self._capabilities.service.deviceCost
+        return cost.price * shots if cost and cost.unit == "shot" else None
+
+    def check_size(self, tape: QuantumScript) -> None:
+        capabilities = self._capabilities
+        if self.width(tape) > (qubits := capabilities.paradigm.qubitCount):
+            raise DeviceError(
+                f"A circuit needs {self.width(tape)} qubits, and {self.device._device.name} has "
+                f"{qubits}. Use a larger machine, a smaller graph or fewer phase_qubits."
+            )
+        least, most = capabilities.service.shotsRange
+        if sets := capabilities.action.get(_PROGRAM_SET):
+            most = min(most, sets.maximumTotalShots)
+        schemes = getattr(getattr(capabilities, "provider", None), "errorMitigation", None) or {}
+        for scheme, needs in schemes.items():
+            if scheme.__name__ in repr(self._run_options()):
+                least = max(least, needs.minimumShots)
+        self._require_shots(tape, least, most)
+
+    def build(self, tapes: Sequence[QuantumScript]) -> tuple[Any, int]:
+        from braket.program_sets import ProgramSet
+
+        as_set, shots = _PROGRAM_SET in self._capabilities.action, tapes[0].shots.total_shots
+        circuits = [self._circuit(self._preprocessed(tape), as_set) for tape in tapes]
+        if as_set:
+            return ProgramSet(circuits, shots_per_executable=shots), shots * len(tapes)
+        return circuits[0], shots
+
+    def _circuit(self, tape: QuantumScript, as_set: bool) -> Any:
+        # The plugin pads every idle wire with an `i` gate, which IonQ lacks. So it is shown no
+        # spare wire, and no idle one.
+        device = copy.copy(self.device)
+        device._wires = self.device.wires[: self.width(tape)]
+        busy = {wire for gate in tape.operations for wire in gate.wires}
+        padding = [qp.RZ(0.0, wire) for wire in device.wires if wire not in busy]
+        padded = tape.copy(operations=[*padding, *tape.operations])
+        return device._pl_to_braket_circuit(padded, add_observables=not as_set)
+
+    def submit(self, program: tuple[Any, int], name: str) -> Job:
+        device, (circuits, shots) = self.device, program
+        # The SDK has no argument for the token, so a copy of the machine gets a session with one.
+        machine, session = copy.copy(device._device), device._device.aws_session
+        for attribute, value in vars(device._device).items():
+            if value is session:
+                setattr(machine, attribute, _Idempotent(session, name))
+        options = dict(device._run_kwargs)
+        if "device_parameters" in options:  # the SDK rewrites them in place
+            options["device_parameters"] = copy.deepcopy(options["device_parameters"])
+        task = machine.run(circuits, device._s3_folder, shots=shots, **options)
+        if device.tracker.active:
+            device.tracker.update(batches=1, braket_task_id=task.id)
+        return self.reopen(task.id)
+
+    def reopen(self, job_id: str) -> Job:
+        return _Task(job_id, self.device._device.aws_session)
+
+
+@dataclass(frozen=True)
+class _Idempotent:
+    """A session whose requests for a task all carry one token, so that they make one task."""
+
+    session: Any
+    token: str
+
+    def create_quantum_task(self, **request: Any) -> str:
+        return self.session.create_quantum_task(**request, clientToken=self.token)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.session, name)
+
+
+@dataclass(frozen=True)
+class _Task:
+    id: str
+    session: Any
+
+    def poll(self) -> list[Samples | Failure] | Failure | None:
+        from braket.aws import AwsQuantumTask
+
+        task = AwsQuantumTask(self.id, self.session)
+        details = task.metadata()
+        if details["status"] == "CANCELLED":
+            return Failure("it was CANCELLED")
+        if details["status"] not in ("COMPLETED", "FAILED"):
+            return None
+        failure = Failure(f"it FAILED ({details.get('failureReason', 'no reason given')})")
+        try:
+            # A program set that failed may still hold circuits that finished.
+            result = task.result()
+        except Exception as error:
+            if details["status"] == "COMPLETED" or is_passing_fault(error):
+                raise
+            return failure
+        if result is None:
+            return failure
+        entries = [each[0] for each in result.entries] if hasattr(result, "entries") else [result]
+        return [_outcome(entry) for entry in entries]
+
+
+def _outcome(entry: Any) -> Samples | Failure:
+    if hasattr(entry, "measurements"):
+        return Samples(entry.measurements, entry.measured_qubits)
+    failure = getattr(entry, "failureMetadata", None)
+    return Failure(f"it FAILED ({failure.failureReason})" if failure else "it was CANCELLED")

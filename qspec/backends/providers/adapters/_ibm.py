@@ -1,0 +1,89 @@
+"""The machines of IBM, behind qiskit.remote."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pennylane.devices import Device
+from pennylane.exceptions import DeviceError
+from pennylane.tape import QuantumScript
+
+from qspec.backends.providers.adapters._cloud import Cloud, Failure, Job, Samples
+from qspec.backends.providers.adapters._qiskit import Qiskit, is_ibm
+
+
+class Ibm(Cloud, Qiskit):
+    """Each circuit is one job of IBM's sampler, tagged with qspec's name for it."""
+
+    provider = "IBM"
+
+    @classmethod
+    def serves(cls, device: Device) -> bool:
+        return super().serves(device) and "_session" in vars(device) and is_ibm(device.backend)
+
+    def check_size(self, tape: QuantumScript) -> None:
+        if most := getattr(self.device.backend.configuration(), "max_shots", None):
+            self._require_shots(tape, 1, most)
+
+    def build(self, tapes: Sequence[QuantumScript]) -> tuple[Any, int]:
+        from pennylane_qiskit.converter import circuit_to_qiskit
+        from qiskit.exceptions import QiskitError
+        from qiskit_ibm_runtime.utils.validations import validate_isa_circuits
+
+        (tape,) = map(self._preprocessed, tapes)
+        device, machine = self.device, self.device.backend.target
+        try:
+            with self._without_spare_wires([tape]):
+                (circuit,) = device.compile_circuits([circuit_to_qiskit(tape, device.num_wires)])
+            validate_isa_circuits([circuit], machine)
+        except QiskitError as error:
+            raise DeviceError(
+                f"{device.backend.name} cannot run a circuit as the device transpiles it: "
+                f"{error.message} Check the device's transpile options."
+            ) from error
+        return circuit, tape.shots.total_shots
+
+    def submit(self, program: tuple[Any, int], name: str) -> Job:
+        from qiskit_ibm_runtime import SamplerV2
+
+        circuit, shots = program
+        sampler = SamplerV2(mode=self.device.session or self.device.backend)
+        sampler.options.update(**copy.deepcopy(self.device._kwargs))
+        environment = sampler.options.environment
+        environment.job_tags = [*(environment.job_tags or ()), name]
+        return _Job(sampler.run([circuit], shots=shots))
+
+    def reopen(self, job_id: str) -> Job:
+        return _Job(self.device.service.job(job_id))
+
+    def find(self, name: str) -> Job | None:
+        found = self.device.service.jobs(job_tags=[name])
+        return _Job(found[-1]) if found else None
+
+
+@dataclass(frozen=True)
+class _Job:
+    job: Any
+
+    @property
+    def id(self) -> str:
+        return self.job.job_id()
+
+    def poll(self) -> list[Samples] | Failure | None:
+        status = self.job.status()
+        if status == "CANCELLED":
+            return Failure("it was cancelled")
+        if status == "ERROR":
+            return Failure(f"it failed ({self.job.error_message() or 'no reason given'})")
+        if status != "DONE":
+            return None
+        if (result := self.job.result()) is None:
+            return Failure("its result has been deleted, as that of a private job is once read")
+        (register,) = result[0].data.values()
+        # Qiskit puts the first bit last.
+        bits = np.array([list(map(int, text[::-1])) for text in register.get_bitstrings()])
+        return [Samples(bits, range(register.num_bits))]

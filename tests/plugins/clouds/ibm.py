@@ -1,0 +1,118 @@
+"""IBM: a service under the real plugin, `IBMBackend`, `SamplerV2` and `RuntimeJobV2`.
+
+It borrows the real service's methods for running and finding jobs, and stands in for the client
+beneath them. The machine is the 7-qubit one that ships with Qiskit's fakes, without its noise.
+"""
+
+import json
+from pathlib import Path
+
+import pennylane as qp
+from qiskit import QuantumCircuit
+from qiskit.primitives import BitArray, DataBin, PrimitiveResult, SamplerPubResult
+from qiskit.quantum_info import Statevector
+from qiskit_ibm_runtime import IBMBackend, QiskitRuntimeService, RuntimeEncoder
+from qiskit_ibm_runtime.api.exceptions import RequestsApiError
+from qiskit_ibm_runtime.fake_provider import FakeNairobiV2
+from qiskit_ibm_runtime.utils.backend_decoder import configuration_from_server_data
+
+from tests.plugins.clouds.ledger import Ledger
+
+_SIMULATED = {}
+
+
+def shipped(name):
+    return json.loads((Path(FakeNairobiV2.dirname) / name).read_text())
+
+
+def spell(circuit):
+    place = circuit.find_bit
+    return tuple(
+        (step.name, *step.params, *(place(bit).index for bit in (*step.qubits, *step.clbits)))
+        for step in circuit.data
+    )
+
+
+def probabilities(circuit):
+    """By the value of the classical register, as Qiskit writes it."""
+    if (text := spell(circuit)) not in _SIMULATED:
+        gates, read = QuantumCircuit(circuit.num_qubits), {}
+        for step in circuit.data:
+            qubits = [circuit.find_bit(qubit).index for qubit in step.qubits]
+            if step.name == "measure":
+                read[circuit.find_bit(step.clbits[0]).index] = qubits[0]
+            else:
+                gates.append(step.operation, qubits)
+        _SIMULATED[text] = Statevector(gates).probabilities([read[bit] for bit in sorted(read)])
+    return _SIMULATED[text]
+
+
+class Ibm:
+    """Stands in for `QiskitRuntimeService` and for its client."""
+
+    channel, _instance = "ibm_quantum_platform", None
+    _run, _decode_job = QiskitRuntimeService._run, QiskitRuntimeService._decode_job
+    job, jobs = QiskitRuntimeService.job, QiskitRuntimeService.jobs
+
+    def __init__(self):
+        self.ledger, self._active_api_client, self._api_clients = Ledger(), self, {}
+        self.calibration = shipped(FakeNairobiV2.props_filename)
+
+    def backend(self, machine="One", **options):
+        layout = shipped(FakeNairobiV2.conf_filename) | {"backend_name": machine, "max_shots": 9000}
+        return IBMBackend(configuration_from_server_data(layout), self, self, **options)
+
+    def device(self, wires=5, machine="One", backend=None, **options):
+        options = {"seed_transpiler": 0, "optimization_level": 0} | options
+        backend = backend or self.backend(machine)
+        return qp.device("qiskit.remote", wires=wires, backend=backend, **options)
+
+    @staticmethod
+    def job_id(number):
+        return f"job-{number}"
+
+    def _check_instance_usage(self):
+        pass
+
+    def backend_properties(self, name, **_):
+        return json.loads(json.dumps(self.calibration))
+
+    def backend_status(self, name):
+        status = {"operational": True, "pending_jobs": 0, "status_msg": "active"}
+        return status | {"backend_name": name, "backend_version": "1"}
+
+    def program_run(self, params, **request):
+        with self.ledger.call("submit"):
+            (pub,) = params["pubs"]
+            request |= {"circuit": pub.circuit, "options": params["options"]}
+            number = self.ledger.accept([spell(pub.circuit)], pub.shots, request)
+        return {"id": self.job_id(number), "backend": request["backend_name"]}
+
+    def jobs_get(self, job_tags, **_):
+        with self.ledger.call("search"):
+            found = [
+                self._listing(number)
+                for number, job in enumerate(self.ledger.accepted)
+                if set(job_tags) <= set(job.request["job_tags"])
+            ]
+        return {"jobs": found, "count": len(found)}
+
+    def job_get(self, job_id, **_):
+        with self.ledger.call("poll"):
+            if (number := int(job_id[4:])) >= len(self.ledger.accepted):
+                raise RequestsApiError("404 Client Error: Not Found", 404)
+            state = {"status": self.ledger.poll(number).title(), "reason": "the fridge is warm"}
+        return self._listing(number) | {"state": state}
+
+    def job_results(self, job_id):
+        with self.ledger.call("download"):
+            number = int(job_id[4:])
+            if self.ledger.fate(number) != "COMPLETED":
+                return ""
+            circuit = self.ledger.accepted[number].request["circuit"]
+            bits = self.ledger.sample(number, 0, probabilities(circuit))
+            data = DataBin(**{circuit.cregs[0].name: BitArray.from_bool_array(bits.astype(bool))})
+            return json.dumps(PrimitiveResult([SamplerPubResult(data)]), cls=RuntimeEncoder)
+
+    def _listing(self, number):
+        return {"id": self.job_id(number), "program": {"id": "sampler"}}
