@@ -22,7 +22,7 @@ from qspec._input import read_input, read_queries, with_input_tags
 from qspec._limits import require_memory
 from qspec._prediction import predict
 from qspec._progress import showing
-from qspec.backends import DeviceChoice, Jobs, Runner, Usage, without_state
+from qspec.backends import DeviceChoice, Jobs, Runner, Usage, resumes, without_state
 from qspec.search import indicator
 from qspec.selection import Selection, build_graphs, select
 
@@ -78,7 +78,8 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
         history_: ⟨M⟩ after each step of the optimiser.
         truncation_bound_: The most that `qspec.spectral` left out, as a share of ρ's trace.
         device_: The name of the device that ran the amplified circuit.
-        usage_: The circuits and shots that were really used, as a `qspec.backends.Usage`.
+        usage_: The circuits and shots that were really used, as a `qspec.backends.Usage`. It is
+            also set when a fit fails.
     """
 
     def __init__(
@@ -134,6 +135,9 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
 
         Later circuits depend on earlier results, so the fit is rehearsed on a noiseless local
         simulator. A noisy device may ask for more. The budget and the cache are left alone.
+
+        A device object is asked what it can run and at what price. A circuit whose gates, width
+        or shots it does not take raises `DeviceError`.
         """
         rehearsal = clone(self)
         rehearsal._fit(X, rehearse=True)
@@ -183,8 +187,8 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
         _parameters.check_circuit_parameters(self)
         evolution = _parameters.resolve_evolution(self.evolution)
         optimizer = _parameters.resolve_optimizer(self.optimizer)
-        # A run can resume from its cache only if it asks for the same circuits again.
-        resumable = self.random_state is None and self.jobs and self.jobs.cache
+        # A fit can take up an earlier one's results only if it asks for the same circuits again.
+        resumable = self.random_state is None and resumes(self.device, self.jobs)
         seed = 0 if resumable else _parameters.resolve_seed(self.random_state)
         search_rng, device_rng = np.random.default_rng(seed).spawn(2)
         devices = DeviceChoice(self.device, self.rewrite, evolution, device_rng)
@@ -209,9 +213,14 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
             )
             n_clusters = self.n_clusters and int(self.n_clusters)
             threshold = self.threshold and float(self.threshold)
-            selection = select(algorithm, graphs, n_clusters, threshold)
+            try:
+                with runner:
+                    selection = select(algorithm, graphs, n_clusters, threshold)
+            finally:
+                # What was paid for matters most when the fit has failed.
+                self.usage_ = runner.usage
 
-        self._dataset, self.usage_ = selection.graph.dataset, runner.usage
+        self._dataset = selection.graph.dataset
         self.neighbor_search_ = self._dataset.search_used
         self._store(selection)
         for doubt in selection.clustering.doubts:

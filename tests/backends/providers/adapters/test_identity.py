@@ -53,7 +53,7 @@ DIFFERENT = [
     lambda: qp.device("default.qubit"),
     lambda: qp.device("default.mixed", wires=2),
     lambda: qp.device("lightning.qubit", wires=2),
-    lambda: qp.device("lightning.qubit", wires=2, mcmc=True, num_burnin=5),
+    lambda: qp.device("lightning.qubit", wires=2, mcmc=True, kernel_name="Local", num_burnin=5),
     lambda: noisy(0.1),
     lambda: noisy(0.2),
     lambda: noisy(0.1, gate=qp.X),
