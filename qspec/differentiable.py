@@ -12,9 +12,9 @@ from scipy import sparse
 
 from qspec._checks import whole_number
 from qspec._limits import MAX_PHASE_QUBITS
-from qspec.backends.simulation import Oracle, marked_expectation
-from qspec.circuits import marked_readings
-from qspec.graph import check_affinity
+from qspec.backends.simulation import Form, TracedGraph, as_real, is_traced
+from qspec.circuits import Dial
+from qspec.graph import Laplacian, check_affinity
 from qspec.search import soft_indicator
 
 __all__ = ["expectation"]
@@ -24,62 +24,103 @@ _SLACK = 1e-2
 
 
 def expectation(
-    weights: ArrayLike, assignments: ArrayLike, *, threshold: float, phase_qubits: int
+    weights: ArrayLike,
+    assignments: ArrayLike,
+    *,
+    threshold: float,
+    phase_qubits: int,
+    edges: ArrayLike | None = None,
+    normalized: bool = False,
+    regularization: float = 0.0,
+    window: str | int = "flat",
 ) -> jax.Array:
     """Return the ⟨M⟩ = Tr(ρXXᵀ) that the circuit measures, with exact evolution and no shots.
 
-    `jax.grad`, `jax.jvp`, `jax.jit` and `jax.vmap` accept it. First derivatives exist for both
-    arrays, also at repeated eigenvalues; second derivatives are not supported. A call takes O(N³)
-    time. Bad values raise an error where they can be seen, and bad weights give NaN under a trace.
+    It is what a QNode on `qspec.spectral` gives, without writing one. `jax.grad`, `jax.jvp`,
+    `jax.jit` and `jax.vmap` accept it. First derivatives exist by the weights and by soft
+    assignments, also at repeated eigenvalues; second derivatives are not supported. A call takes
+    O(N³) time, unless it has `edges` and a smooth window. Bad values raise an error where they can
+    be seen, and bad weights give NaN under a trace. JAX may trace the three arrays only.
 
     Args:
         weights: A dense N×N matrix of edge weights, 0 or more. Each edge gets the mean of its two
-            directions, and the diagonal is ignored.
+            directions, and the diagonal is ignored. With `edges`, one weight for each of them.
         assignments: N integer labels, or an N×k matrix of shares whose rows sum to 1 at most.
             A negative label, or a row of zeros, leaves a point in the graph but in no cluster.
-        threshold: The paper's λ̃, on the scale of the estimator's `laplacian_`. It is static.
-        phase_qubits: The paper's t. It is static.
+        threshold: The eigenvalue below which the circuit keeps eigenvectors (the paper's λ̃), on
+            the scale of the Laplacian's matrix.
+        phase_qubits: The width of the register that reads an eigenvalue (the paper's t).
+        edges: An m×2 array with the two nodes of each edge. Repeats of an edge add up.
+        normalized: Take the degree-normalised Laplacian in place of the paper's D − W.
+        regularization: What the normalised form adds to each degree, as a share of the mean degree.
+        window: The phase register's starting state: "flat", "smooth" or the order of a taper.
 
     Returns:
         A scalar in [0, 1], in float64 if the weights are and otherwise in float32.
+
+    Example:
+        Two heavy edges joined by a light one. Making the light one heavier blurs the clusters.
+
+        >>> path, labels = [[0, 1], [1, 2], [2, 3]], [0, 0, 1, 1]
+        >>> def quality(weights):
+        ...     return expectation(weights, labels, edges=path, threshold=0.1, phase_qubits=4)
+        >>> bool(jax.grad(quality)(jnp.array([1.0, 0.1, 1.0]))[1] < 0)
+        True
     """
-    oracle = _oracle(threshold, phase_qubits)
-    edges = _edges(weights)
-    return marked_expectation(oracle, edges, _observable(jnp.asarray(assignments), edges))
-
-
-def _oracle(threshold: Any, phase_qubits: Any) -> Oracle:
-    if not (_is_known(threshold) and _is_known(phase_qubits)):
+    if any(map(is_traced, (threshold, phase_qubits, normalized, regularization, window))):
         raise ValueError(
-            "threshold and phase_qubits fix the circuit, so JAX cannot trace them. Bind them with "
-            "functools.partial, or list them in jit's static_argnames."
+            "threshold, phase_qubits and the other settings fix the circuit, so JAX cannot trace "
+            "them. Bind them with functools.partial, or list them in jit's static_argnames."
         )
-    width = whole_number("phase_qubits", phase_qubits, most=MAX_PHASE_QUBITS)
-    return Oracle(marked_readings(float(threshold), width), width)
+    dial = Dial(whole_number("phase_qubits", phase_qubits, most=MAX_PHASE_QUBITS), window)
+    cut = dial.cut(float(threshold))
+    given, clusters = _real(weights), jnp.asarray(assignments)
+    if edges is None:
+        edges, listed = _all_pairs(given)
+        n_nodes = len(given)
+    else:
+        listed, n_nodes = given, len(jnp.atleast_1d(clusters))
+    form = Form(n_nodes, bool(normalized), float(regularization))
+    # This checks all that is not traced.
+    Laplacian.from_edges(
+        np.zeros(np.shape(edges)) if is_traced(edges) else edges, listed, **vars(form)
+    )
+    graph = TracedGraph(form, edges, listed, dial)
+    return _overlap(graph, cut, clusters) / graph.trace(cut)
 
 
-def _edges(weights: Any) -> jax.Array:
+def _real(weights: Any) -> jax.Array:
     if sparse.issparse(weights):
-        raise ValueError("weights must be a dense array; pass weights.toarray().")
-    edges = jnp.asarray(weights)
-    if edges.ndim != 2 or edges.shape[0] != edges.shape[1] or not edges.size:
         raise ValueError(
-            f"weights must be a square matrix, but its shape is {edges.shape}. "
-            "For a batch of graphs, use jax.vmap."
+            "weights must be a dense array. Pass weights.toarray(), or list them and pass edges."
         )
-    if jnp.iscomplexobj(edges):
-        raise ValueError(f"weights must be real, got {edges.dtype}.")
-    edges = edges.astype(jnp.promote_types(edges.dtype, jnp.float32))
-    if _is_known(edges):
-        known = np.array(edges)
+    array = as_real(weights)
+    if jnp.iscomplexobj(array):
+        raise ValueError(f"weights must be real, got {array.dtype}.")
+    return array
+
+
+def _all_pairs(weights: jax.Array) -> tuple[np.ndarray, jax.Array]:
+    """List every pair of nodes as an edge, so that a weight of 0 has a derivative too."""
+    if weights.ndim != 2 or weights.shape[0] != weights.shape[1] or not weights.size:
+        raise ValueError(
+            f"weights must be a square matrix unless edges are given, but its shape is "
+            f"{weights.shape}. For a batch of graphs, use jax.vmap."
+        )
+    # A negative weight must not hide in a mean.
+    lesser = jnp.minimum(weights, weights.T)
+    symmetric = jnp.where(lesser < 0, lesser, weights / 2 + weights.T / 2)
+    if not is_traced(symmetric):
+        known = np.array(symmetric)
         np.fill_diagonal(known, 0)
-        check_affinity(np.minimum(known, known.T) if (known < 0).any() else known / 2 + known.T / 2)
-    return edges
+        check_affinity(known)
+    ends = np.triu_indices(len(weights), 1)
+    return np.column_stack(ends), symmetric[ends]
 
 
-def _observable(assignments: jax.Array, edges: jax.Array) -> jax.Array:
-    """Return M = XXᵀ, with the shape and type of `edges`."""
-    n_nodes = len(edges)
+def _overlap(graph: TracedGraph, cut: int, assignments: jax.Array) -> jax.Array:
+    """Return Tr(p(L)XXᵀ)."""
+    n_nodes = graph.form.n_nodes
     are_labels = assignments.ndim == 1 and not jnp.issubdtype(assignments.dtype, jnp.inexact)
     if not (are_labels or assignments.ndim == 2) or len(assignments) != n_nodes:
         raise ValueError(
@@ -87,19 +128,13 @@ def _observable(assignments: jax.Array, edges: jax.Array) -> jax.Array:
             f"{assignments.dtype} of shape {assignments.shape}."
         )
     if are_labels:
-        together = ((assignments[:, None] == assignments) & (assignments >= 0)).astype(edges.dtype)
-        return together / jnp.maximum(together.sum(axis=0), 1)
-    shares = assignments.astype(edges.dtype)
-    if _is_known(shares):
+        return graph.cluster_overlap(cut, assignments)
+    shares = assignments.astype(graph.weights.dtype)
+    if not is_traced(shares):
         known = np.asarray(shares)
         if not ((known >= -_SLACK).all() and (known.sum(axis=1) <= 1 + _SLACK).all()):
             raise ValueError(
                 "Soft assignments must be 0 or more, in rows that sum to 1 at most. "
                 "Pass scores through jax.nn.softmax first."
             )
-    indicator = soft_indicator(shares)
-    return indicator @ indicator.T
-
-
-def _is_known(value: Any) -> bool:
-    return not isinstance(value, jax.core.Tracer)
+    return graph.overlap(cut, soft_indicator(shares))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,12 @@ from qspec.backends.simulation._closed_form import closed_form
 from qspec.backends.simulation._measure import measure
 from qspec.backends.simulation._outcome import Outcome
 from qspec.backends.simulation._plan import SUPPORTED, Unrecognized, recognize
+from qspec.backends.simulation.gradients import (
+    OWN_METHODS,
+    gradient_method,
+    runs_in_jax,
+    traced_results,
+)
 
 
 @simulator_tracking
@@ -26,6 +33,9 @@ class SpectralDevice(Device):
 
     It is a classical simulation and shows no quantum speed-up. Open it with
     `qp.device("qspec.spectral")`. Several measurements in one circuit get independent shots.
+
+    JAX differentiates its expectation values, probabilities and density matrices by the weights
+    of `Laplacian.from_edges`.
 
     Args:
         wires: The wires that circuits may use; by default, any.
@@ -38,6 +48,20 @@ class SpectralDevice(Device):
     def __init__(self, wires: Any = None, shots: Any = None, seed: Any = None) -> None:
         super().__init__(wires=wires, shots=shots)
         self._rng = np.random.default_rng(seed)
+
+    def supports_derivatives(
+        self, execution_config: ExecutionConfig | None = None, circuit: QuantumScript | None = None
+    ) -> bool:
+        """Whether the device itself decides how to take this kind of gradient."""
+        return execution_config is None or execution_config.gradient_method in OWN_METHODS
+
+    def setup_execution_config(
+        self, config: ExecutionConfig | None = None, circuit: QuantumScript | None = None
+    ) -> ExecutionConfig:
+        """Let JAX differentiate the closed form, and never the gates of the blocks."""
+        config = config or ExecutionConfig()
+        method = gradient_method(config.gradient_method, circuit)
+        return replace(config, gradient_method=method, use_device_gradient=method == "backprop")
 
     def preprocess_transforms(self, execution_config: ExecutionConfig | None = None) -> Any:
         """Check the wires. Nothing is decomposed, since the blocks must stay recognisable."""
@@ -62,4 +86,6 @@ class SpectralDevice(Device):
                 f"qspec.spectral takes at most {MAX_PHASE_QUBITS} phase qubits, all that a "
                 f"double can resolve; got {plan.phase_qubits}."
             )
+        if runs_in_jax(tape, plan):
+            return traced_results(tape, plan)
         return measure(tape, Outcome(plan, closed_form(plan, tape.measurements)), self._rng)

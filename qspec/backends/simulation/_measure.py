@@ -15,7 +15,7 @@ from pennylane.wires import Wires
 from qspec._arrays import Floats, as_dense
 from qspec._limits import require_memory
 from qspec.backends.simulation._outcome import Outcome
-from qspec.backends.simulation._plan import register_of, terms
+from qspec.backends.simulation._plan import Plan, register_of, terms
 from qspec.backends.simulation._sampling import (
     draw,
     draw_expectation,
@@ -49,6 +49,28 @@ def measure(tape: QuantumScript, outcome: Outcome, rng: np.random.Generator) -> 
     if tape.shots.has_partitioned_shots:
         return tuple(results(shots) for shots in tape.shots)
     return results(tape.shots.total_shots)
+
+
+def read_register(plan: Plan, wires: Wires) -> tuple[Hashable, ...]:
+    """Return the register that holds the wires. The phase register ends at the last of them."""
+    register = register_of(plan, wires)
+    if register == plan.registers.phase:
+        return register[: 1 + max(map(register.index, wires))]
+    return register
+
+
+def require_listable(register: tuple[Hashable, ...]) -> None:
+    """Refuse a distribution that has too many readings to list."""
+    if len(register) > MAX_LISTED_QUBITS:
+        raise DeviceError(
+            f"Listing all 2^{len(register)} readings is refused past {MAX_LISTED_QUBITS} wires. "
+            "Measure fewer wires, or use phase_histogram or qp.counts on the phase register."
+        )
+
+
+def require_density_matrix(plan: Plan) -> None:
+    """Refuse a density matrix that does not fit in memory."""
+    require_memory(64 * 4**plan.laplacian.n_qubits, "This density matrix", "Measure marked_state.")
 
 
 def _measure(
@@ -92,7 +114,7 @@ def _histogram(
 
 def _density_matrix(outcome: Outcome) -> NDArray[np.complex128]:
     laplacian = outcome.plan.laplacian
-    require_memory(64 * 4**laplacian.n_qubits, "This density matrix", "Measure marked_state.")
+    require_density_matrix(outcome.plan)
 
     def read(vectors: Any, weights: Floats) -> Floats:
         rho = (vectors * weights) @ vectors.T
@@ -112,9 +134,7 @@ def _in_computational_basis(
     measurement: MeasurementProcess, outcome: Outcome, shots: int | None, rng: np.random.Generator
 ) -> Any:
     plan = outcome.plan
-    register = register_of(plan, measurement.wires)
-    if register == plan.registers.phase:
-        register = register[: 1 + max(map(register.index, measurement.wires))]
+    register = read_register(plan, measurement.wires)
     if not shots:
         amplitudes = np.sqrt(np.maximum(_distribution(outcome, register), 0))
         return measurement.process_state(amplitudes, Wires(register))
@@ -129,11 +149,7 @@ def _in_computational_basis(
 
 def _distribution(outcome: Outcome, register: tuple[Hashable, ...]) -> Floats:
     plan, width = outcome.plan, len(register)
-    if width > MAX_LISTED_QUBITS:
-        raise DeviceError(
-            f"Listing all 2^{width} readings is refused past {MAX_LISTED_QUBITS} wires. Measure "
-            "fewer wires, or use phase_histogram or qp.counts on the phase register."
-        )
+    require_listable(register)
     if plan.counting:
         return outcome.simulation.count(outcome.weight, width)
     if register == plan.registers.eigenstate:

@@ -120,7 +120,7 @@ class Outcome:
         share = 0.5 if term.side else 1.0
         if term.state is None:
             return share * float(np.diff(self.chance_below([term.start, term.stop]))[0])
-        nodes, padding = np.split(term.state, [self.plan.laplacian.n_nodes])
+        nodes, padding = np.split(np.asarray(term.state), [self.plan.laplacian.n_nodes])
         norms = np.vdot(nodes, nodes).real, np.vdot(padding, padding).real
         start, stop = (
             self.eigenstate(

@@ -131,7 +131,8 @@ def terms(plan: Plan, observable: Operator) -> list[Term]:
                 for other in terms(plan, states)
             ]
     if isinstance(observable, qp.Projector):
-        wires, entries = tuple(observable.wires), np.asarray(observable.data[0])
+        # The state stays as it came, since JAX may be tracing it.
+        wires, entries = tuple(observable.wires), observable.data[0]
         if wires == registers.eigenstate and len(entries) == 2 ** len(wires):
             return [Term(0, size, entries)]
         if wires == registers.phase[: len(entries)] and len(entries) == len(wires):

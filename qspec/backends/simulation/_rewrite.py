@@ -18,6 +18,7 @@ from qspec.backends.simulation._memory import require_state_vector
 from qspec.backends.simulation._outcome import Outcome
 from qspec.backends.simulation._plan import Plan, Unrecognized, recognize
 from qspec.backends.simulation.eigensolver import Eigenpairs, lowest_eigenpairs
+from qspec.backends.simulation.gradients import is_trained
 from qspec.circuits import Angles, estimate_phase
 from qspec.graph import PADDING_EIGENVALUE
 
@@ -38,7 +39,8 @@ def eigenbasis_rewrite(tape: QuantumScript, seed: Any = None) -> Transformed:
     diagonal there too, so its coin and work wires are dropped as well.
 
     It diagonalises L, so it serves simulators only. A circuit that it does not recognise, which
-    includes any with a Trotter evolution, is left as it is.
+    includes any with a Trotter evolution, is left as it is. So is one whose parameters are being
+    traced or trained, which the device then differentiates gate by gate.
 
     Args:
         tape: The circuit, or a QNode.
@@ -55,10 +57,13 @@ class Rewriter:
         self._last: tuple[tuple[Any, ...], _Rewritten] | None = None
 
     def __call__(self, tape: QuantumScript) -> Transformed:
+        untouched: Transformed = [tape], lambda results: results[0]
+        if is_trained(tape):
+            return untouched
         try:
             plan = recognize(tape)
         except Unrecognized:
-            return [tape], lambda results: results[0]
+            return untouched
         key = plan.laplacian, plan.dial
         if self._last and self._last[0] == key:
             known = self._last[1]

@@ -1,0 +1,116 @@
+"""Choosing how p(L) is computed: from all eigenpairs, from the lowest, or as a polynomial."""
+
+from __future__ import annotations
+
+import warnings
+from functools import lru_cache
+
+import numpy as np
+from pennylane.exceptions import DeviceError
+
+from qspec._arrays import as_dense
+from qspec._errors import ClusteringWarning
+from qspec._limits import require_memory
+from qspec.backends.simulation._closed_form import MAX_WHOLE_NODES, _most_pairs
+from qspec.backends.simulation.eigensolver import lowest_eigenpairs
+from qspec.backends.simulation.gradients._filter import Filter
+from qspec.backends.simulation.gradients._graph import Graph
+from qspec.backends.simulation.gradients._polynomial import PROBES, Polynomial, chebyshev_series
+from qspec.backends.simulation.gradients._spectrum import Spectrum
+
+# Up to here the whole spectrum takes a fraction of a second.
+_SMALL_NODES = 1024
+# An eigenvector that is passed with a smaller chance is left out.
+_NEGLIGIBLE_CHANCE = 1e-9
+# No taper leaks that much over so many readings.
+_FARTHEST = 256
+# So many eigenpairs are always worth their exactness. More are, where a polynomial would be long.
+_FEW_PAIRS = 100
+_DEGREES_PER_PAIR = 3
+# A whole spectrum's gradient holds about so many N×N arrays at once.
+_ARRAYS = 9
+
+
+@lru_cache(maxsize=4)
+def filtered(graph: Graph, filter_: Filter) -> Spectrum | Polynomial:
+    """Return p(L) in the cheapest form that is exact, or else as a polynomial."""
+    if _is_taken_whole(graph, filter_):
+        return whole_spectrum(graph, filter_)
+    reach = _reach(graph, filter_)
+    # The end of the interval is fixed, so that the polynomial does not move with the weights.
+    top = 0.5 if graph.edge_list.normalized else 1.0
+    series = chebyshev_series(filter_, top)
+    if series is None:
+        return lowest_spectrum(graph, filter_)
+    few = max(_FEW_PAIRS, len(series.coefficients) / _DEGREES_PER_PAIR)
+    if reach < 1 and _count_below(graph, filter_, reach, top) <= few:
+        return lowest_spectrum(graph, filter_)
+    if graph.n_nodes <= MAX_WHOLE_NODES:
+        return whole_spectrum(graph, filter_)
+    warnings.warn(
+        "The filter passes too many eigenvectors to find them all, so the chance of a marked "
+        f"reading is estimated from {PROBES} random vectors. For an exact value and gradient, "
+        "lower the threshold and add phase qubits.",
+        ClusteringWarning,
+        stacklevel=2,
+    )
+    return Polynomial(graph, series)
+
+
+def lowest_spectrum(graph: Graph, filter_: Filter) -> Spectrum:
+    """Return p(L) from the eigenpairs that the filter passes."""
+    if _is_taken_whole(graph, filter_):
+        return whole_spectrum(graph, filter_)
+    laplacian, reach, most = graph.laplacian, _reach(graph, filter_), _most_pairs(graph.n_nodes)
+    small = graph.n_nodes <= MAX_WHOLE_NODES
+    limit = 0 if reach == 1 else 2 * _FEW_PAIRS if small else most
+    count = 1
+    while count <= limit:
+        pairs = lowest_eigenpairs(laplacian, count, accurate=0)
+        if pairs.floor >= reach:
+            count = max(int(np.searchsorted(pairs.values, reach)), 1)
+            pairs = lowest_eigenpairs(laplacian, count)
+            vectors = np.ascontiguousarray(as_dense(pairs.vectors[:, :count]))
+            return Spectrum(graph, filter_, pairs.values[:count], vectors)
+        have = len(pairs.values)
+        count = max(have + 1, min(max(2 * have, 8), limit))
+    if small:
+        return whole_spectrum(graph, filter_)
+    raise DeviceError(
+        f"This gradient needs more than {most:,} eigenpairs, the most that qspec.spectral computes "
+        f"for {graph.n_nodes:,} nodes. Lower the threshold and add phase qubits, so that fewer "
+        "eigenvalues pass. Or differentiate qp.expval on a register of at most 12 phase qubits, "
+        "which needs no eigenpair."
+    )
+
+
+def whole_spectrum(graph: Graph, filter_: Filter) -> Spectrum:
+    """Return p(L) from all eigenpairs."""
+    require_memory(
+        8 * _ARRAYS * graph.n_nodes**2,
+        f"Differentiating through the whole spectrum of {graph.n_nodes:,} nodes",
+        'With window="smooth" and an edge list, expectation values need no N×N array.',
+    )
+    pairs = lowest_eigenpairs(graph.laplacian, graph.n_nodes)
+    return Spectrum(graph, filter_, pairs.values, as_dense(pairs.vectors))
+
+
+def _is_taken_whole(graph: Graph, filter_: Filter) -> bool:
+    # The flat window leaks to every eigenvalue, with a slope that grows as 2ᵗ.
+    return not filter_.dial.order or graph.n_nodes <= _SMALL_NODES or graph.is_dense
+
+
+def _reach(graph: Graph, filter_: Filter) -> float:
+    """Return the value above which the filter passes next to nothing; 1 if there is none."""
+    dial, highest = filter_.dial, graph.laplacian._ceiling
+    for cut in range(filter_.cut, min(filter_.cut + _FARTHEST, dial.size)):
+        value = float(dial.edges(cut))
+        if dial.leak(value, highest, [filter_.cut])[0] <= _NEGLIGIBLE_CHANCE:
+            return value
+    return 1.0
+
+
+def _count_below(graph: Graph, filter_: Filter, value: float, top: float) -> float:
+    """Estimate how many eigenvalues lie below the value."""
+    series = chebyshev_series(Filter(filter_.dial, int(filter_.dial.cuts(value))), top)
+    return Polynomial(graph, series).rough_trace() if series else 0.0
