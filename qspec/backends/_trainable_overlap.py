@@ -130,11 +130,12 @@ class TrainableOverlap:
         """Measure the chance of a marked phase, an eigenstate below `reading` and no padding."""
         dial, size = self._circuit.encoded.dial, 2**self._laplacian.n_qubits
         marked = dial.ranked()[: dial.cut(self._circuit.threshold)]
-        wanted = np.zeros((dial.size, size, size))
+        others = len(self._registers.coin + self._registers.work)
+        wanted = np.zeros((dial.size, size, size, 2**others))
         wanted[marked, :reading, : self._laplacian.n_nodes] = 1
         # Lightning's adjoint method takes a sparse matrix, but no projector.
         matrix = sparse.csr_matrix(sparse.diags(wanted.ravel()))
-        return qp.expval(qp.SparseHamiltonian(matrix, self._registers._paper))
+        return qp.expval(qp.SparseHamiltonian(matrix, self._registers.wires))
 
 
 class _RotatedOverlapMP(OverlapMP):

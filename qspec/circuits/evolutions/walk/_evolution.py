@@ -70,7 +70,7 @@ class WalkEvolution:
     work_qubits: int | None = None
 
     def __post_init__(self) -> None:
-        bits = whole_number("weight_bits", self.weight_bits, 2, _MAX_WEIGHT_BITS)
+        bits = whole_number("weight_bits", self.weight_bits, 3, _MAX_WEIGHT_BITS)
         object.__setattr__(self, "weight_bits", bits)
         if self.work_qubits is not None:
             whole_number("work_qubits", self.work_qubits, least=0)

@@ -55,7 +55,7 @@ def test_the_gates_turn_each_eigenvector_by_its_phase(seed, form):
 )
 def test_the_look_ups_walk_alike_and_return_their_work_wires_clean(weights, form):
     laplacian = Laplacian.from_affinity(weights, **form)
-    walk = WalkEvolution(weight_bits=3 - (weights is PATH and not form), work_qubits=99)
+    walk = WalkEvolution(weight_bits=3, work_qubits=99)
     assert walk.encoding(laplacian).work_qubits > 0
     assert_walks(walk, laplacian, 3)
 
