@@ -89,17 +89,21 @@ def _as_matrix(model: Any, data: Any, reset: bool) -> Any:
             f"X has {n_rows:,} rows, and the limit is {MAX_POINTS:,}. Fit a sample of them, and "
             "label the rest with predict, a part at a time."
         )
+    if hasattr(data, "obsm"):
+        raise ValueError(
+            'X is an AnnData object, which holds several matrices. Pass one: X.obsm["X_pca"], X.X, '
+            'or X.obsp["connectivities"] with affinity="precomputed".'
+        )
     if isinstance(data, np.ma.MaskedArray):
         data = _unmasked(model, data)
     # Only a float can hold the gaps that pandas' own types of integer may have.
-    plain = all(isinstance(dtype, np.dtype) for dtype in getattr(data, "dtypes", ()))
-    kept = _NUMBERS if plain and not sparse.issparse(data) else _FLOATS
+    dtypes = getattr(data, "dtypes", ()) if hasattr(data, "columns") else ()
+    kept = _NUMBERS if all(isinstance(dtype, np.dtype) for dtype in dtypes) else _FLOATS
     data = validate_data(
         model, data, reset=reset, accept_sparse="csr", dtype=kept, ensure_all_finite=False
     )
-    if sparse.issparse(data):
-        return sparse.csr_array(data)
-    return data.view(np.uint8) if data.dtype == bool else data
+    data = data.astype(np.uint8) if data.dtype == bool else data
+    return sparse.csr_array(data) if sparse.issparse(data) else data
 
 
 def _unmasked(model: Any, data: np.ma.MaskedArray) -> np.ndarray:

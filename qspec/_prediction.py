@@ -69,7 +69,9 @@ def _along_edges(dataset: Dataset, labels: Labels, network: Network) -> Labels:
 def _like_the_points(dataset: Dataset, rows: Any) -> Any:
     if dataset.metric == "precomputed":
         return rows[:, dataset.representatives]
-    return sparse.csr_array(rows) if sparse.issparse(dataset.points) else as_dense(rows)
+    if not sparse.issparse(dataset.points):
+        return as_dense(rows)
+    return sparse.csr_array(rows.astype(np.result_type(rows.dtype, np.float32), copy=False))
 
 
 def _by_affinity(labels: Labels, affinities: Any) -> Labels:

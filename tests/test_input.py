@@ -1,8 +1,10 @@
 import tracemalloc
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import sparse
 from sklearn.datasets import make_blobs
 from sklearn.metrics import adjusted_rand_score, pairwise_distances
 
@@ -121,3 +123,22 @@ def test_the_search_is_checked_and_reported(estimator):
     for asked, used in [("auto", "exact"), ("approximate", "approximate")]:
         fitted = estimator(3, neighbor_search=asked, random_state=0).fit(POINTS)
         assert (fitted.neighbor_search_, adjusted_rand_score(TRUTH, fitted.labels_)) == (used, 1)
+
+
+@pytest.mark.parametrize("search", ["exact", "approximate"])
+@pytest.mark.parametrize("dtype", [bool, np.uint8, np.float32])
+def test_sparse_counts_keep_their_type_and_their_neighbours(dtype, search):
+    counts = (9 * sparse.random_array((200, 300), density=0.05, rng=0)).ceil().astype(dtype)
+    settings = model(neighbor_search=search, affinity="nearest_neighbors", metric="cosine")
+    narrow, wide = read_input(settings, counts), read_input(settings, counts.astype(float))
+    assert narrow.points.dtype.itemsize < 8
+    np.testing.assert_allclose(narrow.neighbors(5).distances, wide.neighbors(5).distances)
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [(SimpleNamespace(obsm={}), "AnnData.*X_pca"), (pd.Series(TRUTH), "2-dimensional")],
+)
+def test_what_is_no_single_matrix_is_refused_by_name(data, message):
+    with pytest.raises(ValueError, match=message):
+        model().fit(data)

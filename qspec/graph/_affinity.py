@@ -49,7 +49,10 @@ def check_nonnegative(weights: sparse.csr_array) -> None:
 def check_affinity(affinity: Any) -> sparse.csr_array:
     """Return a copy of the edge weights: symmetric, positive and with an empty diagonal."""
     if not sparse.issparse(affinity):
-        affinity = np.asarray(affinity, dtype=float)
+        affinity = np.asarray(affinity)
+        # The types that a sparse matrix can hold need no dense copy.
+        if affinity.dtype.kind not in "biu" and affinity.dtype != np.float32:
+            affinity = affinity.astype(float, copy=False)
     shape = affinity.shape
     if len(shape) != 2 or shape[0] != shape[1] or shape[0] == 0:
         raise ValueError(

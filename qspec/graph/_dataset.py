@@ -72,7 +72,8 @@ class Dataset:
         """How neighbours are found: "exact", "approximate", or None for a precomputed graph."""
         if self.points is None:
             return None
-        return "approximate" if is_approximate(self.points, self.metric, self.search) else "exact"
+        approximate = is_approximate(self.points, self.metric, self.search, self.denoise)
+        return "approximate" if approximate else "exact"
 
     def in_units(self, units: Any) -> Dataset:
         """Return the same data with each column divided by its unit. Infinity drops a column."""

@@ -105,7 +105,9 @@ def _from_networkx(graph: Any, weight: Hashable | None) -> _Edges:
 
 
 def _from_igraph(graph: Any, weight: Hashable | None) -> _Edges:
-    names = graph.vs["name"] if "name" in graph.vs.attributes() else ()
+    # The second is where igraph keeps the nodes of a graph that came from NetworkX.
+    named = [key for key in ("name", "_nx_name") if key in graph.vs.attributes()]
+    names = graph.vs[named[0]] if named else ()
     # igraph lets names repeat, and then only its numbers tell the nodes apart.
     if len(set(names)) < graph.vcount():
         names = range(graph.vcount())

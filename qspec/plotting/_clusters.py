@@ -91,7 +91,7 @@ def plot_clusters(
         if node_names is None:
             node_names = getattr(getattr(model, "_dataset", None), "names", None)
     else:
-        layout = _from_coordinates(X, feature_names, clusters)
+        layout = _from_coordinates(X, feature_names, clusters, getattr(model, "metric", None))
 
     ax = axes_or_new(ax)
     notes = [
@@ -129,8 +129,14 @@ def _is_precomputed(model: Any, X: Any) -> bool:
     return "precomputed" in kinds and np.shape(X) == (len(model.labels_),) * 2
 
 
-def _from_coordinates(X: Any, names: Sequence[str] | None, clusters: np.ndarray) -> Layout:
+def _from_coordinates(
+    X: Any, names: Sequence[str] | None, clusters: np.ndarray, metric: Any
+) -> Layout:
     names = getattr(X, "columns", None) if names is None else names
+    if metric == "nan_euclidean" and not sparse.issparse(X):
+        # A point with a gap has to stand somewhere, and its column's mean misleads the least.
+        known = np.ma.masked_invalid(X.astype(float) if hasattr(X, "astype") else X)
+        X = np.where(np.ma.getmaskarray(known), known.mean(axis=0).filled(0), known.data)
     points = check_array(X, accept_sparse="csr", dtype=float, ensure_2d=False, input_name="X")
     if points.shape[0] != len(clusters):
         raise ValueError(

@@ -170,3 +170,10 @@ def test_node_names_are_written_only_where_there_is_room(ax, n_nodes, annotate, 
     assert len(ax.texts) == n_texts
     with pytest.raises(ValueError, match="node_names has 2"):
         plot_clusters(model, node_names=["a", "b"], ax=ax)
+
+
+@pytest.mark.parametrize("form", [np.array, pd.DataFrame, np.ma.masked_invalid, list])
+def test_a_gap_that_the_metric_allows_is_drawn_at_its_columns_mean(ax, form):
+    model = SimpleNamespace(labels_=np.zeros(3), metric="nan_euclidean")
+    plot_clusters(model, form([[0, 1], [np.nan, 2], [4, 3]]), ax=ax)
+    assert sorted(ax.collections[0].get_offsets().tolist()) == [[0, 1], [2, 2], [4, 3]]

@@ -34,16 +34,19 @@ _FEW_COLUMNS = 12
 _PAIR_COST = 100
 _SPARSE_COST = 50
 _CHEAP = 5e10
+# Measuring candidates on whole rows costs as much as an exact search of about this many points.
+_POOL_POINTS = 20_000
 
 # Enough cells are scanned to hold this share of a sample's neighbours, up to a limit.
 _RECALL = 0.95
 _MOST_CELLS = 48
+_SAMPLE_POINTS, _SAMPLE_NEIGHBORS = 256, 16
 # How many candidates each query finds for the exact search to choose from, at least.
-_CANDIDATES = 32
+_CANDIDATES = 96
 _BLOCK_ROWS = 512
 
 
-def is_approximate(points: Any, metric: Any, search: str) -> bool:
+def is_approximate(points: Any, metric: Any, search: str, denoise: bool) -> bool:
     """Whether `neighbor_search` asks for the approximate search on these points."""
     if search == "exact" or metric == "precomputed":
         return False
@@ -55,11 +58,14 @@ def is_approximate(points: Any, metric: Any, search: str) -> bool:
             )
         return True
     n_points, n_features = points.shape
+    if metric not in _METRICS or n_features <= _FEW_COLUMNS:
+        return False
+    if not denoise and n_points <= _POOL_POINTS:
+        return False
     products = float(n_points) ** 2 * n_features
     if sparse.issparse(points):
         products = min(products, _SPARSE_COST * (np.bincount(points.indices) ** 2.0).sum())
-    cost = products + _PAIR_COST * n_points**2
-    return bool(metric in _METRICS and n_features > _FEW_COLUMNS and cost > _CHEAP)
+    return bool(products + _PAIR_COST * n_points**2 > _CHEAP)
 
 
 @dataclass(frozen=True)
@@ -108,8 +114,8 @@ class Index:
         Args:
             n_neighbors: How many to find; no more than there are.
             queries: Rows like the points.
-            denoise: Rank and measure them along the principal axes. Otherwise the axes only
-                pick candidates, among which the exact search runs on the whole rows.
+            denoise: Rank and measure them along the principal axes. Otherwise twice as many cells
+                are scanned, and the axes only pick candidates for an exact search on whole rows.
         """
         rows, coordinates, homes = self.points, self.coordinates, self.homes
         if queries is not None:
@@ -118,13 +124,15 @@ class Index:
         ranking = Ranking(len(homes), n_neighbors, skip_self=queries is None)
         count, metric, units = ranking.count, self.projection.metric, self.projection.units
 
+        n_cells = self.cells.nprobe * (1 if denoise else 2)
+
         def search(block: np.ndarray) -> None:
-            if denoise:
-                squares, found = self._scan(coordinates[block], count)
+            if denoise or self.projection.axes is None:
+                squares, found = self._scan(coordinates[block], count, n_cells)
                 ranking.receive(Shortlist(block, found, self.projection.to_metric(squares)))
                 return
             # The queries of a block are near each other, so each gains from all their candidates.
-            pool = np.unique(self._scan(coordinates[block], max(count, _CANDIDATES))[1])
+            pool = np.unique(self._scan(coordinates[block], max(count, _CANDIDATES), n_cells)[1])
             near = search_exactly(
                 in_units(self.points[pool], units), count, metric, in_units(rows[block], units)
             )
@@ -133,18 +141,14 @@ class Index:
         _in_blocks("finding neighbours", search, np.argsort(homes, kind="stable"))
         return Neighbors(ranking.indices, ranking.distances)
 
-    def _scan(self, coordinates: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    def _scan(self, queries: np.ndarray, count: int, n_cells: int) -> tuple[np.ndarray, np.ndarray]:
         """Return squared distances and indices, scanning more cells where those hold too few."""
         import faiss
 
-        count, n_cells = min(count, len(self.homes)), self.cells.nprobe
-        squares, found = self.cells.search(coordinates, count)
-        while len(short := np.flatnonzero(found[:, -1] < 0)) and n_cells < self.cells.nlist:
-            n_cells *= 2
-            wider = faiss.SearchParametersIVF(nprobe=n_cells)
-            squares[short], found[short] = self.cells.search(
-                coordinates[short], count, params=wider
-            )
+        count, settings = min(count, len(self.homes)), faiss.SearchParametersIVF(nprobe=n_cells)
+        squares, found = self.cells.search(queries, count, params=settings)
+        if (short := found[:, -1] < 0).any() and n_cells < self.cells.nlist:
+            squares[short], found[short] = self._scan(queries[short], count, 2 * n_cells)
         return squares, found
 
 
@@ -164,9 +168,9 @@ def _homes(cells: Any, coordinates: np.ndarray) -> np.ndarray:
 
 def _cells_to_scan(cells: Any, coordinates: np.ndarray, homes: np.ndarray) -> int:
     """Search widely from a sample, and see how far down its lists of cells the neighbours lie."""
-    sample = coordinates[np.random.default_rng(0).permutation(len(homes))[:256]]
+    sample = coordinates[np.random.default_rng(0).permutation(len(homes))[:_SAMPLE_POINTS]]
     cells.nprobe = min(_MOST_CELLS, cells.nlist)
-    found = cells.search(sample, _CANDIDATES // 2)[1]
+    found = cells.search(sample, _SAMPLE_NEIGHBORS)[1]
     scanned = cells.quantizer.assign(sample, cells.nprobe)
     ranks = (homes[found][:, :, None] == scanned[:, None, :]).argmax(axis=2)[found >= 0]
     # A few cells more cost little, and keep thin parts of the data joined across cell walls.

@@ -1,6 +1,6 @@
 """Rows of any width, dense or sparse, as a few coordinates in single precision.
 
-This factorises a sample of the input and never the Laplacian, so it stays outside the wall.
+This factorises a sample of the input and never the Laplacian, which the wall allows.
 """
 
 from __future__ import annotations
@@ -57,12 +57,12 @@ class Projection:
         chosen = np.sort(np.random.default_rng(0).permutation(n_points)[:size])
         projection = cls(metric, units)
         rows = projection._prepared(points[chosen])
-        lengths = _lengths(rows)
+        few = rows[:: -(-rows.shape[0] // 256)]
+        lengths = _lengths(few)
         on_sphere = bool(n_features > AXES and np.ptp(lengths) < 1e-3 * lengths.max())
         projection = replace(projection, unit=float(np.median(lengths)), on_sphere=on_sphere)
         if not sparse.issparse(rows):
             # A median, because one far row would drag a mean away from all the others.
-            few = rows[:: -(-len(rows) // 256)]
             center = np.median(few, axis=0)
             spread = float(np.median(_lengths(few - center)))
             # A small patch of a sphere is flat, and needs the precision that centring gives.

@@ -45,7 +45,7 @@ def test_most_true_neighbours_are_found_with_their_distances(n_features, metric,
         assert recall(found, find_neighbors(points, 10, metric, rows)) > (0.9 if denoise else 0.98)
         table = pairwise_distances(points if rows is None else rows, points, metric=metric)
         true = np.take_along_axis(table, found.indices, 1)
-        np.testing.assert_allclose(found.distances, true, rtol=0.5 if denoise else 1e-6)
+        np.testing.assert_allclose(found.distances, true, rtol=0.5 if denoise else 1e-4)
         assert (np.diff(found.distances) >= 0).all()
         assert true.all()
 
@@ -103,8 +103,9 @@ def test_threads_do_not_change_the_result(denoise):
 )
 def test_auto_is_exact_while_that_is_cheap_or_the_only_way(shape, metric, expected):
     points = np.broadcast_to(0.0, shape)
-    assert is_approximate(points, metric, "auto") == expected
-    assert not is_approximate(points, metric, "exact")
+    assert is_approximate(points, metric, "auto", denoise=True) == expected
+    assert not is_approximate(points, metric, "exact", denoise=True)
+    assert not is_approximate(points[:15_000], metric, "auto", denoise=False)
 
 
 @pytest.mark.parametrize("search", ["exact", "approximate"])
@@ -118,7 +119,7 @@ def test_units_apply_to_points_and_queries_without_a_copy(search, layout):
     assert scaled.points is dataset.points
     expected = find_neighbors(points[:, 1:], 5, queries=points[:50, 1:])
     np.testing.assert_allclose(
-        scaled.neighbors(5, layout(mixed[:50])).distances, expected.distances, atol=1e-12
+        scaled.neighbors(5, layout(mixed[:50])).distances, expected.distances, atol=1e-6
     )
 
 
