@@ -77,7 +77,7 @@ def iterate(
 
     for step in range(steps.stop):
         held = len(projected)
-        residuals = problem.apply(problem.matrix.dot, basis[:width][active])
+        residuals = problem.images(basis[:width][active])
         # Measuring these entries afresh keeps rounding from building up over the steps.
         overlaps = residuals @ basis[:held].T
         projected[active], projected[:, active] = overlaps, overlaps.T
@@ -99,7 +99,7 @@ def iterate(
         directions = _orthonormal(problem, directions[movable], basis[:held])
         total = held + len(directions)
         basis[held:total] = directions
-        border = problem.apply(problem.matrix.dot, directions) @ basis[:total].T
+        border = problem.images(directions) @ basis[:total].T
         del directions
         projected = np.block([[projected, border[:, :held].T], [border]])
         values, rotation = np.linalg.eigh(projected)
@@ -124,7 +124,7 @@ def iterate(
 
 
 def _ritz_rotation(problem: Problem, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    return np.linalg.eigh(rows @ problem.apply(problem.matrix.dot, rows).T)
+    return np.linalg.eigh(rows @ problem.images(rows).T)
 
 
 def _rotate(basis: np.ndarray, rotation: np.ndarray) -> None:

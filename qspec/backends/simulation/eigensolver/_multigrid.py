@@ -15,6 +15,8 @@ from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
 from scipy.sparse.linalg import SuperLU, splu
 
 from qspec._arrays import with_short_indices
+from qspec._threads import map_in_threads
+from qspec.backends.simulation.eigensolver._slabs import Slabs, with_entries
 
 # Makes a singular matrix safe to factorise: well above the rounding of entries below 1.
 _SHIFT = 1e-14
@@ -26,14 +28,36 @@ _DAMPING = (0.55, 1.45)
 _STRETCH = 1.4
 
 _HUB_DEGREE = 1_000
+_THREADED_FACTORS = 300_000
 
 
 @dataclass(frozen=True)
 class _Level:
-    matrix: sparse.csr_array
+    matrix: Slabs
     steps: tuple[np.ndarray, ...]
     merge: sparse.csc_array
-    spread: sparse.csr_array
+    groups: np.ndarray
+
+    @classmethod
+    def of(cls, matrix: sparse.csr_array, spread: sparse.csr_array, dtype: type) -> _Level:
+        diagonal = matrix.diagonal()[:, None]
+        steps = tuple((damping / diagonal).astype(dtype) for damping in _DAMPING)
+        slabs = Slabs(with_entries(matrix, matrix.data.astype(dtype, copy=False)))
+        # A node whose whole component has merged belongs to a last group that stays at zero.
+        groups = np.full(spread.shape[0], spread.shape[1], dtype=np.intp)
+        groups[np.diff(spread.indptr) > 0] = spread.indices
+        return cls(slabs, steps, with_entries(spread, spread.data.astype(dtype)).T, groups)
+
+    def residual(self, target: np.ndarray, solution: np.ndarray) -> np.ndarray:
+        return self.matrix.times(solution, lambda part, rows: np.subtract(target[rows], part, part))
+
+    def smoothed(self, target: np.ndarray, solution: np.ndarray, step: np.ndarray) -> np.ndarray:
+        def finish(part: np.ndarray, rows: slice) -> None:
+            np.subtract(target[rows], part, out=part)
+            part *= step[rows]
+            part += solution[rows]
+
+        return self.matrix.times(solution, finish)
 
 
 @dataclass(frozen=True)
@@ -51,7 +75,7 @@ class Multigrid:
 
     @classmethod
     def build(
-        cls, matrix: sparse.csr_array, masses: np.ndarray, ground: float, budget: float
+        cls, matrix: sparse.csr_array, masses: np.ndarray, ground: float, budget: float, dtype: type
     ) -> Multigrid:
         """Coarsen a banded D − W without isolated nodes until `budget` flops factorise it.
 
@@ -66,8 +90,7 @@ class Multigrid:
                 planar = shifted.nnz <= 10 * len(shifts) and factors.nnz <= 80 * len(shifts)
                 return cls(tuple(levels), factors, planar)
             spread, matrix = _coarsen(matrix)
-            steps = tuple(damping / shifted.diagonal() for damping in _DAMPING)
-            levels.append(_Level(shifted, steps, spread.T, spread))
+            levels.append(_Level.of(shifted, spread, dtype))
             shifts = spread.T @ shifts
         return cls(tuple(levels), None)
 
@@ -75,23 +98,32 @@ class Multigrid:
     def is_exact(self) -> bool:
         return not self.levels
 
+    @property
+    def dtype(self) -> np.dtype:
+        """The precision in which it works."""
+        return self.levels[0].steps[0].dtype if self.levels else np.dtype(float)
+
     def solve(self, target: np.ndarray, depth: int = 0) -> np.ndarray:
-        """Apply one V-cycle to a vector that is orthogonal to the null space."""
+        """Apply one V-cycle to columns that are orthogonal to the null space."""
         if depth == len(self.levels):
-            return target if self.coarsest is None else self.coarsest.solve(target)
+            return target if self.coarsest is None else _divided(self.coarsest, target)
         level = self.levels[depth]
-
-        def residual() -> np.ndarray:
-            image = level.matrix @ solution
-            return np.subtract(target, image, out=image)
-
         solution = level.steps[0] * target
         for step in level.steps[1:]:
-            solution += step * residual()
-        solution += level.spread @ (_STRETCH * self.solve(level.merge @ residual(), depth + 1))
+            solution = level.smoothed(target, solution, step)
+        coarse = _STRETCH * self.solve(level.merge @ level.residual(target, solution), depth + 1)
+        solution += np.pad(coarse, [(0, 1), (0, 0)]).take(level.groups, axis=0)
         for step in reversed(level.steps):
-            solution += step * residual()
+            solution = level.smoothed(target, solution, step)
         return solution
+
+
+def _divided(factors: SuperLU, columns: np.ndarray) -> np.ndarray:
+    if factors.nnz < _THREADED_FACTORS or columns.shape[1] < 2:
+        return factors.solve(columns).astype(columns.dtype, copy=False)
+    # Triangular solves take half the time per vector when they come several at once.
+    halves = map_in_threads(factors.solve, np.array_split(columns, 2, axis=1))
+    return np.hstack(halves, dtype=columns.dtype)
 
 
 def banded_order(matrix: sparse.csr_array) -> np.ndarray:

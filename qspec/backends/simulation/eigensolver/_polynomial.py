@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
-from itertools import pairwise
-from typing import Any
+from functools import partial
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg
 
 from qspec._threads import map_in_threads
 from qspec.backends.simulation.eigensolver._problem import Problem
+from qspec.backends.simulation.eigensolver._slabs import with_entries
 
 _RULE_SIZES = (20, 30, 45, 70, 100, 150)
 
@@ -22,7 +21,6 @@ _GAIN = 500.0
 
 # Up to here a block of vectors stays in the cache, and one product serves all of them.
 CACHED_NODES = 100_000
-_SLAB_ENTRIES = 150_000
 
 
 @dataclass(frozen=True)
@@ -63,53 +61,31 @@ class Polynomial:
     def apply(self, rows: np.ndarray) -> np.ndarray:
         """Return the image of each row."""
         if rows.shape[1] > CACHED_NODES:
-            return self.problem.apply(lambda row: self._times(row, self._step), rows)
-        step = self._shared_step if len(self._slabs) > 1 else self._step
-        return np.ascontiguousarray(self._times(np.ascontiguousarray(rows.T), step).T)
+            return np.array(map_in_threads(self._times_vector, list(rows)))
+        before = np.ascontiguousarray(rows.T)
+        current = self.problem.slabs.times(before, lambda part, _: np.multiply(part, 0.5, out=part))
+        for _ in range(self.degree - 1):
+            before, current = current, self.problem.slabs.times(current, partial(_less, before))
+        return np.ascontiguousarray(current.T)
 
     def preimage(self, heights: np.ndarray) -> np.ndarray:
         """Return the eigenvalue that p takes to each height, or the knee for one below 1."""
         arguments = np.cosh(np.arccosh(np.maximum(heights, 1)) / self.degree)
         return self.knee - (arguments - 1) * (self.top - self.knee) / 2
 
-    def _times(self, vectors: np.ndarray, step: Callable[..., np.ndarray]) -> np.ndarray:
-        before, current = vectors, step(vectors, 0)
-        current *= 0.5
+    def _times_vector(self, vector: np.ndarray) -> np.ndarray:
+        before, current = vector, 0.5 * (self.problem.matrix @ vector)
         for _ in range(self.degree - 1):
-            before, current = current, step(current, before)
+            before, current = current, self.problem.matrix @ current - before
         return current
 
-    def _step(self, current: np.ndarray, before: Any) -> np.ndarray:
-        following = self.problem.matrix @ current
-        following -= before
-        return following
 
-    def _shared_step(self, current: np.ndarray, before: Any) -> np.ndarray:
-        following, before = (
-            np.empty_like(current),
-            np.broadcast_to(np.float32(before), current.shape),
-        )
-
-        def fill(slab: tuple[slice, sparse.csr_array]) -> None:
-            nodes, matrix = slab
-            np.subtract(matrix @ current, before[nodes], out=following[nodes])
-
-        map_in_threads(fill, self._slabs)
-        return following
-
-    @cached_property
-    def _slabs(self) -> list[tuple[slice, sparse.csr_array]]:
-        """The matrix in runs of rows, which threads share out."""
-        matrix = self.problem.matrix
-        shares = np.linspace(0, matrix.nnz, 2 * (matrix.nnz // (2 * _SLAB_ENTRIES)) + 1)
-        borders = pairwise([0, *np.searchsorted(matrix.indptr, shares[1:-1]), matrix.shape[0]])
-        return [(slice(*pair), matrix[slice(*pair)]) for pair in borders]
+def _less(whole: np.ndarray, part: np.ndarray, rows: slice) -> None:
+    part -= whole[rows]
 
 
 def _with_entries(problem: Problem, entries: np.ndarray) -> Problem:
-    matrix = problem.matrix
-    parts = entries.astype(np.float32), matrix.indices, matrix.indptr
-    return replace(problem, matrix=sparse.csr_array(parts, matrix.shape))
+    return replace(problem, matrix=with_entries(problem.matrix, entries.astype(np.float32)))
 
 
 def _gauss_rules(problem: Problem) -> Iterator[tuple[np.ndarray, np.ndarray]]:

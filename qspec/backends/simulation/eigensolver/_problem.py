@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
 
 from qspec._limits import require_memory
-from qspec._threads import map_in_threads
 from qspec.backends.simulation.eigensolver._multigrid import Multigrid, with_zero_sums
+from qspec.backends.simulation.eigensolver._slabs import Slabs, with_entries
 
-# Below this many stored entries, starting threads costs more than it saves.
-_THREADED_SIZE = 300_000
+# Fewer vectors are quicker one at a time, and more would only take more memory.
+_LEAST_BLOCK, _MOST_BLOCK = 4, 24
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ class Problem:
             return matrix
         data = matrix.data * np.repeat(self.roots, np.diff(matrix.indptr))
         data *= self.roots[matrix.indices]
-        return with_zero_sums(sparse.csr_array((data, matrix.indices, matrix.indptr), matrix.shape))
+        return with_zero_sums(with_entries(matrix, data))
 
     def deflate(self, rows: np.ndarray) -> None:
         """Remove the null space from each row, in place."""
@@ -80,29 +80,31 @@ class Problem:
             shares = np.add.reduceat(part * self.null, starts, axis=1)
             part -= self.null * np.repeat(shares, self.sizes, axis=1)
 
-    def apply(self, function: Callable[[np.ndarray], np.ndarray], rows: np.ndarray) -> np.ndarray:
-        """Apply a function of one vector to each row, on all cores if that pays."""
-        images = np.empty_like(rows)
+    @cached_property
+    def slabs(self) -> Slabs:
+        return Slabs(self.matrix)
 
-        def fill(index: int) -> None:
-            images[index] = function(rows[index])
-
-        self._share(fill, range(len(rows)))
-        return images
+    def images(self, rows: np.ndarray) -> np.ndarray:
+        """Return the matrix's product with each row."""
+        return _by_blocks(lambda block: self.slabs.times(block.T).T, rows)
 
     def precondition(self, inverse: Multigrid, rows: np.ndarray) -> np.ndarray:
         """Apply an approximate inverse of the matrix to each row, given one of K + ground·I."""
-        roots = self.roots
-        if not inverse.is_exact:
-            return self.apply(lambda row: roots * inverse.solve(roots * row), rows)
-        # Triangular solves take half the time per vector when they come several at once.
-        parts = np.array_split(rows, len(rows) // 12 + 1)
-        return np.vstack(self._share(lambda part: roots * inverse.solve((roots * part).T).T, parts))
+        roots = self.roots.astype(inverse.dtype)
 
-    def _share(self, function: Callable[[Any], Any], jobs: Sequence[Any]) -> list[Any]:
-        if self.matrix.nnz < _THREADED_SIZE:
-            return [function(job) for job in jobs]
-        return map_in_threads(function, jobs)
+        def solve(block: np.ndarray) -> np.ndarray:
+            columns = np.multiply(block.T, roots[:, None], order="C", dtype=inverse.dtype)
+            return inverse.solve(columns).T * roots
+
+        return _by_blocks(solve, rows)
+
+
+def _by_blocks(function: Callable[[np.ndarray], np.ndarray], rows: np.ndarray) -> np.ndarray:
+    images = np.empty_like(rows)
+    n_blocks = len(rows) if len(rows) < _LEAST_BLOCK else -(-len(rows) // _MOST_BLOCK)
+    for first, end in pairwise(np.linspace(0, len(rows), n_blocks + 1).astype(int)):
+        images[first:end] = function(rows[first:end])
+    return images
 
 
 def require_floats(n_floats: int, n_pairs: int, n_nodes: int) -> None:

@@ -43,7 +43,7 @@ _FLOOR_MARGIN = 0.05
 
 _LEAST_STEPS = 5
 _MAX_STEPS = 150
-_MANY_PAIRS = 10
+_MANY_PAIRS = 30
 _FLOPS_PER_ENTRY = 1_000
 _MOST_FLOPS = 1e11
 _LAST_RESORT_NODES = 5_000
@@ -157,7 +157,7 @@ class _Solver:
     def _krylov_rows(self, width: int) -> np.ndarray:
         """Return a nearly converged block, cut short where copies of a value may be missing."""
         rows = krylov_start(self.problem, self.inverse, width)
-        values = np.einsum("ij,ij->i", rows, self.problem.apply(self.problem.matrix.dot, rows))
+        values = np.einsum("ij,ij->i", rows, self.problem.images(rows))
         reach = KRYLOV_WIDTH - 1
         repeated = values[reach:] <= 1.001 * values[:-reach] + 100 * ROUNDING
         return rows[: np.argmax(repeated)] if repeated.any() else rows
@@ -172,7 +172,9 @@ class _Solver:
 
     def _inverse_within(self, budget: float) -> Multigrid:
         problem = self.problem
-        return Multigrid.build(problem.plain(), problem.roots**2, problem.ground, budget)
+        return Multigrid.build(
+            problem.plain(), problem.roots**2, problem.ground, budget, np.float32
+        )
 
     def _assemble(self) -> Eigenpairs:
         block, met = self.progress.block, self.progress.tolerances

@@ -9,6 +9,7 @@ from _planted import planted_network
 from qspec.backends.simulation.eigensolver import (
     _polynomial,
     _quick,
+    _slabs,
     quick_eigenpairs,
     quick_eigenvalues,
 )
@@ -29,7 +30,7 @@ SHALLOW = {
 
 @pytest.fixture(params=["in blocks", "vector by vector"])
 def products(request, monkeypatch):
-    monkeypatch.setattr(_polynomial, "_SLAB_ENTRIES", 2_000)
+    monkeypatch.setattr(_slabs, "_ENTRIES", 2_000)
     if request.param != "in blocks":
         for module in (_polynomial, _quick):
             monkeypatch.setattr(module, "CACHED_NODES", 0)
