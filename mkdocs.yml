@@ -3,6 +3,7 @@ theme: readthedocs
 use_directory_urls: false
 nav:
   - Getting started: index.md
+  - What fit takes: inputs.md
   - How it works: how-it-works.md
   - The default graph and k: defaults.md
   - Devices: devices.md

@@ -111,10 +111,11 @@ def plot_clusters(
             **_HALO,
         )
     _label_axes(ax, layout, names)
-    if annotate and node_names is not None and len(found) <= _MAX_NODE_NAMES:
+    has_names = annotate and node_names is not None and len(found) <= _MAX_NODE_NAMES
+    if has_names:
         _name_nodes(ax, layout.positions, node_names)
     if annotate and not layout.has_rows and 1 < len(names) <= _MAX_NAMES:
-        _name_clusters(ax, layout.positions, names, clusters)
+        _name_clusters(ax, layout.positions, names, clusters, on_top=has_names)
     return ax
 
 
@@ -207,7 +208,7 @@ def _label_axes(ax: Axes, layout: Layout, names: np.ndarray) -> None:
         ax.set_aspect("equal", adjustable="datalim")
 
 
-def _name_nodes(ax: Axes, positions: np.ndarray, names: Sequence[Any]) -> None:
+def _name_nodes(ax: Axes, positions: np.ndarray, names: Any) -> None:
     # Below the nodes, since the name of a cluster stands above one.
     style = {"ha": "center", "va": "top", "size": "x-small" if len(names) <= 40 else "xx-small"}
     for name, position in zip(names, positions, strict=True):
@@ -223,7 +224,7 @@ def _name_nodes(ax: Axes, positions: np.ndarray, names: Sequence[Any]) -> None:
 
 
 def _name_clusters(
-    ax: Axes, positions: np.ndarray, names: np.ndarray, clusters: np.ndarray
+    ax: Axes, positions: np.ndarray, names: np.ndarray, clusters: np.ndarray, on_top: bool
 ) -> None:
     for cluster, name in enumerate(names):
         members = positions[clusters == cluster]
@@ -231,7 +232,7 @@ def _name_clusters(
         central = members[np.hypot(*(members - np.median(members, axis=0)).T).argmin()]
         ax.annotate(
             str(name),
-            central,
+            members[members[:, 1].argmax()] if on_top else central,
             xytext=(0, 3),
             textcoords="offset points",
             ha="center",
