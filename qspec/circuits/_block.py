@@ -34,6 +34,7 @@ class Block(Operation):
         super().__init__(*weights, wires=wires)
 
     def __init_subclass__(cls, **options: Any) -> None:
+        """Make each block known to graph-based decomposition and to the noise transforms."""
         super().__init_subclass__(**options)
 
         def rebuilt(wires: Wires, settings: Any) -> Block:
@@ -51,6 +52,10 @@ class Block(Operation):
 
         if not qp.decomposition.has_decomp(cls):
             qp.add_decomps(cls, next_level)
+        # qp.add_noise and qp.noise.insert look inside an operation only if its name is found
+        # there, and would leave any other block noiseless without a word.
+        if not cls.has_matrix and not hasattr(qp.templates, cls.__name__):
+            setattr(qp.templates, cls.__name__, cls)
 
     @property
     def resource_params(self) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """Measurements that summarise a register without listing all 2ᵗ of its readings.
 
-Each is defined here from a state vector or from counts, so it means the same on every device.
+Each is defined here from a state or from counts, so it means the same on every device.
 """
 
 from __future__ import annotations
@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pennylane as qp
 from numpy.typing import NDArray
+from pennylane.exceptions import QuantumFunctionError
 from pennylane.measurements import MeasurementProcess, SampleMeasurement, StateMeasurement
 from pennylane.operation import Operator
 from scipy.linalg.lapack import dpstrf  # noqa: TID251 - a Cholesky factor of the measured ρ
@@ -21,10 +22,11 @@ from qspec.circuits._dial import Dial
 from qspec.circuits._observables import cluster_state
 from qspec.circuits._phase_estimation import dial_for
 from qspec.circuits._registers import Registers
+from qspec.circuits._stand_in import StandIn, needs_stand_in, recording_device
 from qspec.circuits._two_sided_dial import dial_from
 from qspec.circuits._window import Window
 from qspec.circuits.evolutions import prepare_amplitudes
-from qspec.graph import Laplacian
+from qspec.graph import EdgeLaplacian, Laplacian
 
 
 @dataclass(frozen=True)
@@ -75,12 +77,18 @@ class _Summary(MeasurementProcess):
         """How many readings its threshold marks."""
         return self.dial.cut(self.settings["threshold"])
 
-    def _amplitudes(self, state: Any, wire_order: Wires) -> NDArray[np.complex128]:
+    def _reduced(self, density_matrix: Any, wire_order: Wires) -> Any:
+        """Return the density matrix of the measured wires."""
+        with qp.QueuingManager.stop_recording():
+            return qp.density_matrix(self.wires).process_density_matrix(density_matrix, wire_order)
+
+    def _amplitudes(self, state: Any, wire_order: Wires) -> Any:
         """Return the state with a row per reading of the measured wires."""
         order = list(wire_order)
-        tensor = np.asarray(state).reshape([2] * len(order))
         axes = [order.index(wire) for wire in self.wires]
-        return np.moveaxis(tensor, axes, range(len(axes))).reshape(2 ** len(axes), -1)
+        others = [axis for axis in range(len(order)) if axis not in axes]
+        tensor = qp.math.transpose(qp.math.reshape(state, [2] * len(order)), axes + others)
+        return qp.math.reshape(tensor, (2 ** len(axes), -1))
 
 
 class _Tally(_Summary, SampleMeasurement):
@@ -110,11 +118,34 @@ class PhaseHistogramMP(_Tally, StateMeasurement):
 
     _shortname = "histogram"
 
-    def process_state(self, state: Any, wire_order: Wires) -> NDArray[np.float64]:
-        chances = (np.abs(self._amplitudes(state, wire_order)) ** 2).sum(axis=1)
-        below = np.r_[0, chances[self.dial.ranked()].cumsum()]
-        cuts = self.dial.cuts_beside(np.arange(self.dial.size))
-        return histogram_rows(cuts, below[cuts], self.dial)
+    numeric_type = float
+
+    def shape(self, shots: int | None = None, num_device_wires: int = 0) -> tuple[int, ...]:
+        if shots:
+            raise QuantumFunctionError(
+                "From shots, phase_histogram has as many bins as readings came, which jax.jit "
+                "cannot know. Measure qp.probs of the phase register instead."
+            )
+        return 3, len(self._every_cut)
+
+    @property
+    def _every_cut(self) -> NDArray[np.int64]:
+        return self.dial.cuts_beside(np.arange(self.dial.size))
+
+    def process_state(self, state: Any, wire_order: Wires) -> Any:
+        rows = self._amplitudes(state, wire_order)
+        return self.process_chances(qp.math.sum(qp.math.real(rows * qp.math.conj(rows)), axis=1))
+
+    def process_density_matrix(self, density_matrix: Any, wire_order: Wires) -> Any:
+        reduced = self._reduced(density_matrix, wire_order)
+        return self.process_chances(qp.math.real(qp.math.diag(reduced)))
+
+    def process_chances(self, chances: Any) -> Any:
+        """Return the histogram from the chance of every reading, in the chances' own framework."""
+        cuts, ranked = self._every_cut, chances[self.dial.ranked()]
+        below = qp.math.cumsum(qp.math.concatenate([0 * ranked[:1], ranked]), 0)[cuts]
+        edges = qp.math.convert_like(self.dial.edges(cuts), below)
+        return qp.math.stack([edges, below, 0 * below])
 
     def process_counts(self, counts: Mapping[str, int], wire_order: Wires) -> NDArray[np.float64]:
         readings, times = self._read(counts, wire_order, len(self.wires))
@@ -131,15 +162,27 @@ class MarkedStateMP(_Summary, StateMeasurement):
     _node_registers = 1
 
     def process_state(self, state: Any, wire_order: Wires) -> MarkedState:
-        laplacian, dial = self.settings["laplacian"], self.dial
-        rows = self._amplitudes(state, wire_order)
-        marked = rows.reshape(dial.size, 2**laplacian.n_qubits, -1)[dial.ranked()[: self.cut]]
-        columns = np.swapaxes(marked, 0, 1)[: laplacian.n_nodes].reshape(laplacian.n_nodes, -1)
+        dial, size = self.dial, 2 ** self.settings["laplacian"].n_qubits
+        rows = self._amplitudes(np.asarray(state), wire_order).reshape(dial.size, size, -1)
+        columns = np.swapaxes(rows[dial.ranked()[: self.cut]], 0, 1).reshape(size, -1)
+        return self._factored(columns @ columns.conj().T)
+
+    def process_density_matrix(self, density_matrix: Any, wire_order: Wires) -> MarkedState:
+        return self.process_reduced(self._reduced(density_matrix, wire_order))
+
+    def process_reduced(self, density_matrix: Any) -> MarkedState:
+        """Return ρ from the density matrix of the phase and eigenstate registers."""
+        dial, size = self.dial, 2 ** self.settings["laplacian"].n_qubits
+        marked = dial.ranked()[: self.cut]
+        blocks = np.asarray(density_matrix).reshape(dial.size, size, dial.size, size)
+        return self._factored(blocks[marked, :, marked].sum(axis=0))
+
+    def _factored(self, marked: NDArray[np.complex128]) -> MarkedState:
+        n_nodes = self.settings["laplacian"].n_nodes
         # M is real and symmetric, so it sees only the real part of ρ.
-        rho = (columns @ columns.conj().T).real
-        triangle, order, rank, _ = dpstrf(rho / rho.trace(), lower=True)
-        factors = np.tril(triangle)[np.argsort(order), :rank]
-        return MarkedState(float(np.vdot(marked, marked).real), factors)
+        rho = marked.real[:n_nodes, :n_nodes].astype(float)
+        triangle, order, rank, _ = dpstrf(rho / (rho.trace() or 1), lower=True)
+        return MarkedState(float(marked.real.trace()), np.tril(triangle)[np.argsort(order), :rank])
 
 
 class PairsMP(_Tally):
@@ -219,7 +262,11 @@ def phase_histogram(
         window: The window of the phase estimation before it in the circuit, which is the default.
     """
     dial = dial_for(wires, window)
-    return PhaseHistogramMP(wires, lowest=lowest, up_to=float(up_to), sharp=lowest, **dial.settings)
+    own = PhaseHistogramMP(wires, lowest=lowest, up_to=float(up_to), sharp=lowest, **dial.settings)
+    if not needs_stand_in(recording_device()):
+        return own
+    qp.QueuingManager.remove(own)
+    return StandIn(qp.probs(wires=wires), own.process_chances)
 
 
 def marked_state(
@@ -234,7 +281,19 @@ def marked_state(
         window: The window of the phase estimation before it in the circuit, which is the default.
     """
     dial = dial_for(wires[: -laplacian.n_qubits], window)
-    return MarkedStateMP(wires, laplacian=laplacian, threshold=float(threshold), **dial.settings)
+    if isinstance(laplacian, EdgeLaplacian) and laplacian.traced:
+        raise TypeError(
+            "marked_state cannot be traced, since the number of its factors depends on the "
+            "weights. Measure qp.expval(marked_projector(...) @ cluster_observable(...)), which "
+            "can be differentiated."
+        )
+    own = MarkedStateMP(wires, laplacian=laplacian, threshold=float(threshold), **dial.settings)
+    device = recording_device()
+    # A device of the older kind does hand over its state, which is smaller than a density matrix.
+    if not needs_stand_in(device) or isinstance(device, qp.devices.LegacyDeviceFacade):
+        return own
+    qp.QueuingManager.remove(own)
+    return StandIn(qp.density_matrix(wires), own.process_reduced)
 
 
 def histogram_rows(

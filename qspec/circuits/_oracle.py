@@ -13,7 +13,7 @@ from qspec.circuits._dial import Dial
 from qspec.circuits._phase_estimation import dial_for
 from qspec.circuits._two_sided_dial import dial_from
 from qspec.circuits._window import Window
-from qspec.circuits.evolutions import PhaseScale
+from qspec.circuits.evolutions import PhaseScale, controlled_shift
 
 
 class ThresholdOracle(Block):
@@ -71,6 +71,5 @@ def shift_pattern(
     """Multiply by e^{i·angle} when the wires hold `bits` and every control is 1."""
     *others, target = [*wires, *controls]
     *values, last = [*bits, *[1] * len(controls)]
-    shift = qp.PhaseShift(angle, target)
-    gate = qp.ctrl(shift, others, control_values=values) if others else shift
+    gate = controlled_shift(angle, target, others, values)
     return [gate] if last else [qp.PauliX(target), gate, qp.PauliX(target)]

@@ -14,7 +14,16 @@ from qspec.circuits._dial import Dial
 from qspec.circuits._taper import Taper
 from qspec.circuits._two_sided_dial import dial_from
 from qspec.circuits._window import FLAT, Window, checked_window, window_setting
-from qspec.circuits.evolutions import EXACT, LINEAR, Evolution, PhaseScale, encoding_of
+from qspec.circuits.evolutions import (
+    EXACT,
+    LINEAR,
+    Evolution,
+    Gate,
+    PhaseScale,
+    TrotterEvolution,
+    encoding_of,
+    to_operators,
+)
 from qspec.graph import Laplacian
 
 
@@ -64,11 +73,21 @@ class PhaseEstimation(Block):
     def _gates(self) -> list[Operator]:
         laplacian, evolution = self.hyperparameters["laplacian"], self.hyperparameters["evolution"]
         evolved = list(self.wires[len(self._phase) :])
-        return estimate_phase(
+        gates = estimate_phase(
             lambda power, control: evolution.controlled_power(laplacian, power, control, evolved),
             self._phase,
             self._dial.window,
         )
+        if not isinstance(evolution, TrotterEvolution):
+            return gates
+        # With the Fourier transform in CNOTs too, a noise model on them does not miss it.
+        return [part for gate in gates for part in _in_cnots(gate)]
+
+
+def _in_cnots(gate: Operator) -> list[Operator]:
+    if not isinstance(gate, qp.ControlledPhaseShift) or qp.math.requires_grad(gate.data[0]):
+        return [gate]
+    return to_operators([Gate("PhaseShift", gate.wires.labels, gate.data[0])])
 
 
 def evolved_qubits(laplacian: Laplacian, evolution: Evolution) -> int:

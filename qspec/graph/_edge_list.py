@@ -44,7 +44,8 @@ class EdgeList:
         given = given.reshape(0, 2) if given.shape == (0,) else given
         if given.ndim != 2 or given.shape[1] != 2:
             raise ValueError(f"edges must have two nodes in each row; got the shape {given.shape}.")
-        if given.dtype.kind not in "iuf" or not np.all((given >= 0) & (np.rint(given) == given)):
+        numeric = given.dtype.kind in "iuf" and np.isfinite(given).all()
+        if not numeric or not np.all((given >= 0) & (np.rint(given) == given)):
             raise ValueError("edges must name nodes by whole numbers from 0 up.")
         highest = given.max(initial=0)
         n_nodes = whole_number("n_nodes", int(highest) + 1 if n_nodes is None else n_nodes)

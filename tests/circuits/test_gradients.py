@@ -142,6 +142,22 @@ def test_lightning_differentiates_other_gates_past_fixed_blocks():
     assert found == pytest.approx(expected, abs=1e-12)
 
 
+@pytest.mark.parametrize("device", ["default.qubit", "lightning.qubit"])
+def test_the_histogram_is_differentiable_and_the_marked_state_says_what_is(device):
+    @qp.qnode(qp.device(device))
+    def circuit(weights, histogram=True):
+        laplacian = Laplacian.from_edges(TRIANGLE[:2], weights)
+        circuits.PhaseEstimation(laplacian, range(3))
+        if histogram:
+            return circuits.phase_histogram([0])
+        return circuits.marked_state(laplacian, THRESHOLD, range(3))
+
+    found = jax.jit(jax.grad(lambda weights: circuit(weights)[1, 1]))(WEIGHTS[:2])
+    np.testing.assert_allclose(found, differences(circuit, WEIGHTS[:2])[:, 1, 1], atol=1e-8)
+    with pytest.raises(TypeError, match="marked_projector"):
+        jax.grad(lambda weights: circuit(weights, False).probability)(WEIGHTS[:2])
+
+
 def test_a_negative_traced_weight_gives_nan():
     assert np.isnan(jax.jit(objective("default.qubit", TRIANGLE))(np.array([1, -0.1, 1])))
 

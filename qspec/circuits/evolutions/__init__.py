@@ -22,6 +22,7 @@ from qspec.circuits.evolutions._synthesis import (
     to_operators,
 )
 from qspec.circuits.evolutions._trotter import TrotterEvolution, product_formula, trotter_segments
+from qspec.circuits.evolutions._wide_shift import controlled_shift
 from qspec.circuits.evolutions.walk import (
     LookUp,
     WalkEvolution,

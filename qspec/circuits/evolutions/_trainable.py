@@ -18,6 +18,7 @@ from pennylane.operation import Operator
 
 from qspec.circuits._block import Wires
 from qspec.circuits.evolutions._synthesis import wires_of
+from qspec.circuits.evolutions._wide_shift import controlled_shift
 from qspec.graph import NORMALIZED_SCALE, EdgeLaplacian
 
 
@@ -102,7 +103,7 @@ def shift_node(node: int, phase: Any, control: Hashable, wires: Wires) -> Operat
 
 def _shift(phase: Any, target: Hashable, pattern: dict[Hashable, int]) -> Operator:
     # A phase shift has one frequency, so parameter-shift takes two circuits for it.
-    return qp.ctrl(qp.PhaseShift(phase, target), list(pattern), list(pattern.values()))
+    return controlled_shift(phase, target, list(pattern), list(pattern.values()))
 
 
 def _apply(table: NDArray[np.bool_], vector: Any) -> Any:

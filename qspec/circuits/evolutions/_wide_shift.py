@@ -1,0 +1,53 @@
+"""A phase shift with many controls."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import pennylane as qp
+from pennylane.operation import Operator
+
+from qspec.circuits._block import Wires
+from qspec.circuits.evolutions._synthesis import Gate, conjugate, to_operators
+
+
+class WideShift(qp.ops.ControlledOp):
+    """A controlled `PhaseShift` that decomposes into CNOTs and one-qubit gates at once.
+
+    PennyLane's own takes a level of decomposition for each control. The Aer and Cirq plugins stop
+    after ten levels, and then fail on what is left.
+    """
+
+    def adjoint(self) -> Operator:
+        return WideShift(self.base.adjoint(), self.control_wires, self.control_values)
+
+    def decomposition(self) -> list[Operator]:
+        if qp.math.requires_grad(self.data[0]):
+            return super().decomposition()
+        controls = zip(self.control_wires, self.control_values, strict=True)
+        flips = [Gate("PauliX", (wire,)) for wire, value in controls if not value]
+        return to_operators(conjugate(flips, [Gate("PhaseShift", self.wires.labels, self.data[0])]))
+
+
+def controlled_shift(
+    angle: Any, target: Hashable, controls: Wires, values: Sequence[int]
+) -> Operator:
+    """Return the phase shift of the target when the controls, if any, hold the values."""
+    shift = qp.PhaseShift(angle, target)
+    if len(controls) > 1:
+        return WideShift(shift, controls, control_values=values)
+    return qp.ctrl(shift, controls, control_values=values) if controls else shift
+
+
+def _resources(**settings: Any) -> dict[Any, int]:
+    return {qp.resource_rep(qp.ops.Controlled, **settings): 1}
+
+
+# Graph-based decomposition chooses among PennyLane's own rules for it.
+@qp.register_resources(_resources)
+def _as_pennylanes(angle: Any, wires: Any, control_values: Any, **_: Any) -> None:
+    qp.ctrl(qp.PhaseShift(angle, wires[-1]), wires[:-1], control_values)
+
+
+qp.add_decomps(WideShift, _as_pennylanes)
