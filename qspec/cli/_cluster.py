@@ -8,13 +8,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
 from typing import Any
 
-from qspec.cli._output import check_destinations, check_table_format, labelled_rows, save, write
+from qspec.cli._console import progress
+from qspec.cli._output import check_destinations, check_table_format, labelled, save, write
 from qspec.cli._parser import UsageError
 from qspec.cli._picture import draw, picture_format
 from qspec.cli._record import run_record
-from qspec.cli._settings import build_estimator, given_fields
-from qspec.cli._summary import describe_fit, describe_input
-from qspec.cli.readers import Reading, read_dataset
+from qspec.cli._settings import build_estimator, given_fields, read_input
+from qspec.cli._summary import describe_fit, describe_graph
+from qspec.cli.readers import Reading
 
 
 def run(arguments: Namespace) -> None:
@@ -30,9 +31,9 @@ def run(arguments: Namespace) -> None:
         picture_format(plot)
     check_destinations(reading.file, {"--out": out, "--plot": plot, "--json": record})
 
-    dataset = read_dataset(reading)
-    model = build_estimator(arguments, dataset)
-    describe_input(dataset, reading.standardize)
+    dataset = read_input(arguments, reading)
+    with progress(arguments, "loading PennyLane"):
+        model = build_estimator(arguments, dataset)
     if "dry_run" in arguments:
         with _library_output():
             plan = model.dry_run(dataset.data)
@@ -43,11 +44,18 @@ def run(arguments: Namespace) -> None:
     with _library_output() as warned:
         model.fit(dataset.data)
     seconds = time.perf_counter() - start
+    describe_graph(dataset, reading, model.affinity_)
     describe_fit(model, seconds)
 
     # The rows come first, being the result; the rest is still saved if `head` closes the pipe.
     try:
-        save("labels", out, labelled_rows(dataset, model.labels_, out))
+        with progress(arguments, "writing"):
+            content = labelled(dataset, model, out)
+            if out != "-":
+                save("labels", out, content)
+        # The terminal may be showing these rows, so the line of progress has gone by now.
+        if out == "-":
+            write(out, content)
     except BrokenPipeError as error:
         closed: BrokenPipeError | None = error
     else:
@@ -55,7 +63,8 @@ def run(arguments: Namespace) -> None:
     if record:
         save("record", record, run_record(reading, dataset, model, seconds, warned))
     if plot:
-        save("picture", plot, draw(model, dataset, plot))
+        with progress(arguments, "drawing"):
+            save("picture", plot, draw(model, dataset, plot))
     if closed:
         raise closed
 

@@ -5,13 +5,13 @@ from argparse import Namespace
 from inspect import signature
 from typing import Any
 
-from qspec.cli._console import say_field
+from qspec.cli._console import progress
 from qspec.cli._output import check_destinations, save, write
 from qspec.cli._parser import UsageError
 from qspec.cli._record import estimate_record
-from qspec.cli._settings import build_estimator, given, given_fields, library_arguments
-from qspec.cli._summary import describe_fit, describe_input
-from qspec.cli.readers import Dataset, Reading, read_dataset
+from qspec.cli._settings import build_estimator, given, given_fields, library_arguments, read_input
+from qspec.cli._summary import describe_fit, describe_graph
+from qspec.cli.readers import Dataset, Reading
 
 _GRAPH_ARGUMENTS = ("affinity", "n_neighbors", "metric")
 
@@ -28,27 +28,27 @@ def run(arguments: Namespace) -> None:
     record: str | None = getattr(arguments, "json", None)
     table = None if record == "-" else "-"
     check_destinations(getattr(arguments, "file", None), {"the table": table, "--json": record})
-
-    from qspec.resources import estimate
+    reading = None if size else Reading(**given_fields(arguments, Reading))
+    dataset = read_input(arguments, reading) if reading else None
+    with progress(arguments, "loading PennyLane"):
+        from qspec.resources import estimate
 
     settings = library_arguments(arguments, signature(estimate).parameters)
-    if size:
-        result = estimate(**settings)
-    else:
-        reading = Reading(**given_fields(arguments, Reading))
-        dataset = read_dataset(reading)
-        describe_input(dataset, reading.standardize)
-        if "fit" in arguments:
-            result = estimate(_fitted(arguments, dataset), evolution=settings.get("evolution"))
-        else:
-            result = estimate(_first_graph(arguments, reading, dataset), **settings)
+    subject = None
+    if reading and dataset and "fit" in arguments:
+        subject = _fitted(arguments, reading, dataset)
+        settings = {"evolution": settings.get("evolution")}
+    with progress(arguments, "estimating"):
+        if reading and dataset and subject is None:
+            subject = _first_graph(arguments, reading, dataset)
+        result = estimate(subject, **settings)
     if record:
         save("record", record, estimate_record(result))
     if table:
         write(table, f"{result}\n".encode())
 
 
-def _fitted(arguments: Namespace, dataset: Dataset) -> Any:
+def _fitted(arguments: Namespace, reading: Reading, dataset: Dataset) -> Any:
     """Return a fit with the same flags. The exact evolution stands in for one that is slow."""
     from qspec.circuits import EVOLUTIONS, has_known_spectrum
 
@@ -57,6 +57,7 @@ def _fitted(arguments: Namespace, dataset: Dataset) -> Any:
     if not has_known_spectrum(EVOLUTIONS[evolution]() if isinstance(evolution, str) else evolution):
         model.set_params(evolution="exact")
     model.set_params(random_state=0).fit(dataset.data)
+    describe_graph(dataset, reading, model.affinity_)
     describe_fit(model, time.perf_counter() - start)
     return model
 
@@ -72,5 +73,5 @@ def _first_graph(arguments: Namespace, reading: Reading, dataset: Dataset) -> An
     points = read_nodes(dataset.data, affinity, metric, search)
     n_neighbors = getattr(arguments, "n_neighbors", None)
     graphs = build_graphs(points.weights, points, affinity, n_neighbors)
-    say_field("graph", graphs[0].name)
+    describe_graph(dataset, reading, graphs[0].name)
     return graphs[0].laplacian

@@ -1,27 +1,23 @@
-"""The labelled rows as CSV, and getting files to disk without harming any."""
+"""The output's format, and getting files to disk without harming any."""
 
-import csv
 import gzip
-import io
 import os
 import stat
 import sys
 import tempfile
-from collections.abc import Iterator
-from itertools import count
 from pathlib import Path
-from typing import TextIO
-
-import numpy as np
-from numpy.dtypes import StringDType
+from typing import Any, TextIO
 
 from qspec._files import write_atomically
-from qspec.cli._console import quoted, remark, say_field
-from qspec.cli.readers import Dataset, as_floats, is_number
+from qspec.cli._console import say_field
+from qspec.cli._graphml import labelled_graph
+from qspec.cli._rows import labelled_rows
+from qspec.cli.readers import Dataset
 
-_FORMULA_STARTS = ("=", "+", "-", "@")
-_NOT_TEXT = (".xlsx", ".xls", ".ods", ".npy", ".npz", ".parquet", ".zip", ".bz2", ".xz")
-_ROWS_PER_CHUNK = 2**14
+_NOT_WRITTEN = (
+    *(".xlsx", ".xls", ".ods", ".npy", ".npz", ".parquet", ".h5ad", ".arff", ".mtx"),
+    *(".gml", ".gexf", ".net", ".paj", ".zip", ".bz2", ".xz"),
+)
 
 
 def check_destinations(source: str | None, destinations: dict[str, str | None]) -> None:
@@ -45,9 +41,11 @@ def check_destinations(source: str | None, destinations: dict[str, str | None]) 
 
 
 def check_table_format(destination: str) -> None:
-    """Refuse a name that promises a format other than text."""
-    if (suffix := Path(destination).suffix.lower()) in _NOT_TEXT:
-        raise ValueError(f"--out writes CSV, not {suffix}. End the name in .csv, .tsv or .csv.gz.")
+    """Refuse a name that promises a format which is not written."""
+    if (suffix := _suffix(destination)) in _NOT_WRITTEN:
+        raise ValueError(
+            f"--out writes CSV or GraphML, not {suffix}. End the name in .csv, .tsv or .graphml."
+        )
 
 
 def write(destination: str, content: bytes) -> None:
@@ -75,48 +73,18 @@ def save(what: str, destination: str, content: bytes) -> None:
         say_field(what, str(Path(destination).absolute()))
 
 
-def labelled_rows(dataset: Dataset, labels: np.ndarray, destination: str) -> bytes:
-    """Return the input's rows with a `cluster` column, in the format that the name asks for."""
-    name = destination.lower()
-    delimiter = "\t" if name.removesuffix(".gz").endswith(".tsv") else ","
-    text = io.StringIO()
-    writer = csv.writer(text, delimiter=delimiter, lineterminator="\n")
-    writer.writerow([*map(_as_inert, _renamed(dataset.names)), "cluster"])
-    writer.writerows(_rows(dataset.cells, labels))
-    content = text.getvalue().encode()
-    return gzip.compress(content, compresslevel=6, mtime=0) if name.endswith(".gz") else content
+def labelled(dataset: Dataset, model: Any, destination: str) -> bytes:
+    """Return the input with its clusters, in the format that the name asks for."""
+    if (suffix := _suffix(destination)) == ".graphml":
+        content = labelled_graph(dataset, model)
+    else:
+        content = labelled_rows(dataset, model.labels_, "\t" if suffix == ".tsv" else ",")
+    is_packed = destination.lower().endswith(".gz")
+    return gzip.compress(content, compresslevel=6, mtime=0) if is_packed else content
 
 
-def _rows(cells: np.ndarray, labels: np.ndarray) -> Iterator[tuple[object, ...]]:
-    for start in range(0, len(cells), _ROWS_PER_CHUNK):
-        chunk = slice(start, start + _ROWS_PER_CHUNK)
-        # NumPy prints a float32 with the digits it has, and Python with those of a double.
-        columns = [
-            map(_as_inert, column.tolist()) if as_floats(column) is None else column.tolist()
-            for column in cells[chunk].T.astype(StringDType(), copy=False)
-        ]
-        yield from zip(*columns, labels[chunk].tolist(), strict=True)
-
-
-def _as_inert(cell: str) -> str:
-    """Put an apostrophe before text that a spreadsheet would run as a formula."""
-    if "\r" in cell:
-        # Before Python 3.13 the writer leaves a lone carriage return unquoted, ending the row.
-        cell = cell.replace("\r\n", "\n").replace("\r", "\n")
-    if cell.startswith(_FORMULA_STARTS) and len(cell) > 1 and not is_number(cell):
-        return "'" + cell
-    return cell
-
-
-def _renamed(names: list[str]) -> list[str]:
-    """Move the input's own `cluster` column out of the way of the new one."""
-    spare = (f"cluster_previous{number if number > 1 else ''}" for number in count(1))
-    renamed = list(names)
-    for index, name in enumerate(names):
-        if name.lower() == "cluster":
-            renamed[index] = next(candidate for candidate in spare if candidate not in names)
-            remark("note", f"The input's {quoted(name)} column is kept as {renamed[index]}.")
-    return renamed
+def _suffix(destination: str) -> str:
+    return Path(destination.lower().removesuffix(".gz")).suffix
 
 
 def _is_stream(path: Path) -> bool:

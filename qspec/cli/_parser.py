@@ -9,14 +9,15 @@ from qspec import __version__
 from qspec._limits import MAX_CLUSTERS, MAX_PHASE_QUBITS, MAX_POINTS
 
 _FILE_HELP = (
-    "a CSV, TSV or whitespace table, .xlsx, .npy or Matrix Market, plain or gzipped; "
-    "- for standard input"
+    "a table, a matrix or a graph, such as CSV, .xlsx, Parquet, .npy, .npz, .h5ad or GraphML, "
+    "plain or compressed; - for standard input"
 )
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _FLAGS = {
     "n_nodes": "--nodes",
     "n_clusters": "--clusters",
     "n_neighbors": "--neighbors",
+    "neighbor_search": "--neighbor-search",
     "phase_qubits": "--phase-qubits",
     "weight_bits": "--weight-bits",
     "work_qubits": "--work-qubits",
@@ -25,8 +26,8 @@ _FLAGS = {
     "batch_size": "--batch-size",
 }
 _ASSIGNMENT = re.compile(
-    r"\b(affinity|amplification|counting|device|evolution|metric|optimizer|shots|threshold|"
-    rf"{'|'.join(_FLAGS)})=(?!None)[\"']?([\w.+-]*\w|\.\.\.)[\"']?"
+    r"\b(affinity|amplification|counting|device|evolution|laplacian|metric|optimizer|shots|"
+    rf"threshold|window|{'|'.join(_FLAGS)})=(?!None)[\"']?([\w.+-]*\w|\.\.\.)[\"']?"
 )
 
 
@@ -61,6 +62,7 @@ def in_terms_of_flags(message: str) -> str:
         return f"{_FLAGS.get(match[1], '--' + match[1])} {match[2]}"
 
     message = message.replace("dry_run(X)", "--dry-run").replace("Jobs(cache=...)", "--cache")
+    message = re.sub(r"Jobs\(resend=True\)|\bresend=True", "--resend", message)
     message = _ASSIGNMENT.sub(flag, message)
     return re.sub(rf"(?<![\w'])({'|'.join(_FLAGS)})(?![\w'=])", lambda m: _FLAGS[m[1]], message)
 
@@ -98,7 +100,7 @@ def _add_cluster(commands: Any) -> None:
         "--out",
         type=_path,
         metavar="PATH",
-        help="write the rows here: CSV, or tabs for .tsv, gzipped for .gz",
+        help="write the rows here: CSV, tabs for .tsv, the graph for .graphml; gzipped for .gz",
     )
     add("--plot", type=_path, metavar="PATH", help="draw the clusters, as .png, .svg or .pdf")
     add("--json", type=_path, metavar="PATH", help="save a record of the settings and results")
@@ -180,6 +182,12 @@ def _add_reading(command: argparse.ArgumentParser) -> None:
         help="the features, or an edge's ends and weight: names, positions from 1, or ranges "
         "such as 2-5 (default: all numbers but ids and labels)",
     )
+    add(
+        "--missing",
+        choices=("skip", "fill", "error"),
+        help="a row with a missing value gets an empty cluster, gets the column's median, or "
+        "stops the command (default: skip)",
+    )
     add("--standardize", action="store_true", help="give every feature mean 0 and variance 1")
     add("--header", action=argparse.BooleanOptionalAction, help="whether the columns have names")
     add("--skip-rows", type=_whole(0), metavar="N", help="ignore the first N rows of the file")
@@ -187,6 +195,7 @@ def _add_reading(command: argparse.ArgumentParser) -> None:
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
     add("--encoding", metavar="NAME", help="the text encoding, such as cp1251 or shift_jis")
     add("--sheet", metavar="NAME", help="the sheet of a workbook")
+    add("--array", metavar="NAME", help="the matrix in a .npz or .h5ad file, such as X_pca")
 
 
 def _add_graph(command: argparse.ArgumentParser) -> None:
@@ -266,6 +275,7 @@ def _add_running(command: argparse.ArgumentParser) -> None:
     add("--cache", type=_path, metavar="FOLDER", help="keep results here, to resume a stopped run")
     add("--batch-size", type=_whole(1), metavar="N", help="the most circuits to send at once")
     add("--retries", type=_whole(0), metavar="N", help="how often to resend after a passing fault")
+    add("--resend", action="store_true", help="send again what may have been paid for already")
 
 
 def _whole(least: int, most: int | None = None) -> Callable[[str], int]:

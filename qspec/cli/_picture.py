@@ -29,7 +29,8 @@ def draw(model: Any, dataset: Dataset, destination: str) -> bytes:
     with rc_context({"text.parse_math": False}):
         figure = Figure(layout="constrained")
         if dataset.is_graph:
-            axes = plot_clusters(model, ax=figure.subplots())
+            nodes = list(dataset.cells[0])
+            axes = plot_clusters(model, node_names=nodes, ax=figure.subplots())
         else:
             names = dataset.columns
             axes = plot_clusters(model, dataset.data, feature_names=names, ax=figure.subplots())

@@ -39,8 +39,10 @@ def run_record(
         "input": {
             "options": reading,
             "kind": dataset.kind,
-            "n_points": len(dataset.cells),
+            "n_points": dataset.data.shape[0],
+            "n_rows": dataset.n_rows,
             "columns": dataset.columns,
+            "weights": dataset.weights,
         },
         "settings": model.get_params(deep=False),
         "seed": model.random_state,

@@ -1,18 +1,20 @@
 """From parsed flags to the objects that they configure."""
 
-import sys
 from argparse import Namespace
 from collections.abc import Iterable
 from dataclasses import fields
 from typing import Any
 
+from qspec.cli._console import is_verbose, progress
 from qspec.cli._parser import UsageError
-from qspec.cli.readers import Dataset
+from qspec.cli._summary import describe_input
+from qspec.cli.readers import Dataset, Reading, read_dataset
 
 _EVOLUTION_FLAGS = {
     "trotter": "--trotter-order and --trotter-steps",
     "walk": "--weight-bits and --work-qubits",
 }
+_EVOLUTION_FIELDS = ("order", "steps", "weight_bits", "work_qubits")
 
 
 def given(arguments: Namespace, names: Iterable[str]) -> dict[str, Any]:
@@ -43,10 +45,21 @@ def library_arguments(arguments: Namespace, names: Iterable[str]) -> dict[str, A
     return settings
 
 
+def read_input(arguments: Namespace, reading: Reading) -> Dataset:
+    """Read the file and say what it holds, before the wait for PennyLane's import."""
+    with progress(arguments, "reading"):
+        # Only the library can check these flags, and a mistake should not wait for a large file.
+        if given(arguments, _EVOLUTION_FIELDS):
+            library_arguments(arguments, ["evolution"])
+        dataset = read_dataset(reading)
+        describe_input(dataset, reading.standardize)
+    return dataset
+
+
 def build_estimator(arguments: Namespace, dataset: Dataset) -> Any:
     """Return the estimator that the flags describe, ready for the data set."""
     from qspec import QuantumSpectralClustering
 
-    model = QuantumSpectralClustering(verbose=sys.stderr.isatty())
+    model = QuantumSpectralClustering(verbose=is_verbose(arguments))
     model.set_params(**library_arguments(arguments, model.get_params(deep=False)))
     return model.set_params(affinity="precomputed") if dataset.is_graph else model

@@ -4,8 +4,20 @@ from typing import Any
 
 import numpy as np
 
-from qspec.cli._console import counted, listed, say_field
-from qspec.cli.readers import Dataset
+from qspec.cli._console import counted, listed, quoted, remark, say_field
+from qspec.cli.readers import Dataset, Reading, dominant_column
+
+# Under any other metric, a column's spread says little about its weight in the distance.
+_PLAIN_METRICS = (
+    "euclidean",
+    "sqeuclidean",
+    "l2",
+    "l1",
+    "manhattan",
+    "cityblock",
+    "chebyshev",
+    "minkowski",
+)
 
 
 def describe_input(dataset: Dataset, standardized: bool) -> None:
@@ -13,20 +25,47 @@ def describe_input(dataset: Dataset, standardized: bool) -> None:
     if dataset.is_graph:
         joined = dataset.data != 0
         n_edges = (int((joined + joined.T).sum()) - int(joined.diagonal().sum())) // 2
-        say_field("input", f"{counted(len(dataset.cells), 'node')}, {counted(n_edges, 'edge')}")
+        say_field("input", f"{counted(dataset.n_rows, 'node')}, {counted(n_edges, 'edge')}")
     else:
-        say_field("input", counted(len(dataset.cells), "point"))
+        rows = "" if dataset.complete is None else f", from {counted(dataset.n_rows, 'row')}"
+        say_field("input", counted(dataset.data.shape[0], "point") + rows)
     if dataset.columns:
         suffix = " (standardized)" if standardized else ""
         say_field("columns", listed(dataset.columns, 20) + suffix)
     if dataset.carried:
         say_field("not used", listed(dataset.carried, 20))
+    if dataset.weights:
+        say_field("weights", dataset.weights)
+    if dataset.is_graph and _is_featureless(dataset, n_edges):
+        remark(
+            "warning",
+            "Every two nodes are joined alike, so the graph has no clusters. If the file lists "
+            "distances, keep only the near pairs, or turn the distances into similarities.",
+        )
+
+
+def describe_graph(dataset: Dataset, reading: Reading, built: str) -> None:
+    """Name the graph as `--affinity` does, and say what the columns' scales did to it.
+
+    Args:
+        dataset: What was read.
+        reading: The flags.
+        built: The library's own name for the graph, as in `affinity_`.
+    """
+    say_field("graph", "precomputed" if dataset.is_graph else reading.affinity)
+    if built.startswith("standardized_"):
+        remark("note", "The columns differ widely in spread, so the graph standardizes them.")
+    elif reading.metric in _PLAIN_METRICS and (name := dominant_column(dataset)) is not None:
+        remark(
+            "warning",
+            f"The column {quoted(name)} varies far more than the others, so it all but decides "
+            "the clusters. If the columns have different units, pass --standardize.",
+        )
 
 
 def describe_fit(model: Any, seconds: float) -> None:
     """Say what the fit found, and what it took."""
     sizes = [str(size) for size in np.bincount(model.labels_)]
-    say_field("graph", model.affinity_)
     say_field("clusters", f"k = {model.n_clusters_}, of sizes {listed(sizes, 12)}")
     say_field("threshold", f"{model.threshold_:.4g}, with a count of {model.count_:.2f} below it")
     say_field("qubits", f"{model.n_qubits_}, with {model.phase_qubits_} for the phase")
@@ -37,3 +76,9 @@ def describe_fit(model: Any, seconds: float) -> None:
     error = f" +/- {model.objective_error_:.4f}" if model.objective_error_ else ""
     say_field("<M>", f"{model.objective_:.4f}{error}")
     say_field("time", f"{seconds:.1f} s")
+
+
+def _is_featureless(dataset: Dataset, n_edges: int) -> bool:
+    """Whether an edge list joins every pair of its nodes, with one weight."""
+    is_complete = n_edges == dataset.n_rows * (dataset.n_rows - 1) // 2 > 3
+    return dataset.kind == "edges" and is_complete and not np.ptp(dataset.data.data)

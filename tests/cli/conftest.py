@@ -1,6 +1,11 @@
+from argparse import Namespace
+from pathlib import Path
+
 import pytest
 
-from qspec.cli.readers._input import Reading, read_dataset
+from qspec.cli import main
+from qspec.cli.readers import Reading, read_dataset
+from tests.cli.samples import POINTS, TRIANGLES
 
 
 @pytest.fixture
@@ -19,3 +24,19 @@ def save(tmp_path):
 def read(save):
     """Read text or bytes as the command would."""
     return lambda content, **options: read_dataset(Reading(save(content), **options))
+
+
+@pytest.fixture
+def qspec(tmp_path, monkeypatch, capsys):
+    """Run the command in a folder that holds points.csv, edges.csv and pairs.csv."""
+    monkeypatch.chdir(tmp_path)
+    Path("points.csv").write_text(POINTS)
+    Path("edges.csv").write_text(TRIANGLES)
+    Path("pairs.csv").write_text(TRIANGLES.partition("\n")[2])
+
+    def run(line):
+        status = main(line.split())
+        out, err = capsys.readouterr()
+        return Namespace(status=status, out=out, err=err)
+
+    return run

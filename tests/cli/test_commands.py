@@ -20,31 +20,12 @@ from qspec.circuits import TrotterEvolution, WalkEvolution
 from qspec.cli import main
 from qspec.cli._parser import build_parser
 from qspec.cli._settings import build_estimator
-from qspec.cli.readers._input import Reading, read_dataset
+from qspec.cli.readers import Reading, read_dataset
 from qspec.resources import estimate
+from tests.cli.samples import POINTS, TRIANGLES
 
 ROOT = Path(__file__).parents[2]
-TRIANGLES = "source,target\na,b\nx,y\nb,c\ny,z\nc,a\nz,x\n"
 TRIANGLE_LABELS = "node,cluster\na,0\nb,0\nx,1\ny,1\nc,0\nz,1\n"
-POINTS = "id,name,x,y\n" + "".join(
-    f"{i},p{i},{x + 9 * (i % 2):.3f},{y:.3f}\n"
-    for i, (x, y) in enumerate(np.random.default_rng(0).normal(size=(24, 2)))
-)
-
-
-@pytest.fixture
-def qspec(tmp_path, monkeypatch, capsys):
-    """Run the command in a folder that holds points.csv and edges.csv."""
-    monkeypatch.chdir(tmp_path)
-    Path("points.csv").write_text(POINTS)
-    Path("edges.csv").write_text(TRIANGLES)
-
-    def run(line):
-        status = main(line.split())
-        out, err = capsys.readouterr()
-        return Namespace(status=status, out=out, err=err)
-
-    return run
 
 
 def fit_with(monkeypatch, action):
@@ -94,7 +75,7 @@ EVERY_OPTION = (
     "--affinity mutual_neighbors --neighbors 5 --metric cosine --phase-qubits 7 --amplification "
     "none --evolution trotter --trotter-order 2 --trotter-steps 3 --optimizer relaxation --device "
     "default.qubit --shots 1e3 --seed 4 --verbose --counting histogram --no-rewrite --max-shots 9 "
-    "--cache kept --batch-size 6 --retries 0 --neighbor-search exact"
+    "--cache kept --batch-size 6 --retries 0 --resend --neighbor-search exact"
 )
 
 
@@ -144,6 +125,12 @@ def assert_keeps_the_format(record, fixture, path="record"):
             assert_keeps_the_format(record[key], value, f"{path}.{key}")
 
 
+def only_keys_of(fixture, record):
+    if not isinstance(fixture, dict):
+        return record
+    return {key: only_keys_of(value, record[key]) for key, value in fixture.items()}
+
+
 def test_the_run_record_keeps_its_format(qspec):
     flags = "--edges -k 2 --trotter-steps 2 --shots 500 --retries 1 --seed 7"
     assert qspec(f"cluster edges.csv {flags} --json run.json").out == TRIANGLE_LABELS
@@ -153,7 +140,7 @@ def test_the_run_record_keeps_its_format(qspec):
     for key in ("format", "version", "seed"):
         assert record[key] == fixture[key]
     for key in ("input", "settings"):
-        assert record[key].items() >= fixture[key].items()
+        assert only_keys_of(fixture[key], record[key]) == fixture[key]
     assert record["result"]["cluster_sizes"] == [3, 3]
     assert record["result"]["shots"] == 500 * record["result"]["circuits"] > 0
     assert record["packages"]["numpy"] == np.__version__
@@ -163,7 +150,11 @@ def test_a_dry_run_lists_circuits_and_writes_nothing(qspec):
     result = qspec("cluster edges.csv --edges -k 2 --shots 500 --dry-run --cache kept --out a.csv")
     assert result.status == 0
     assert result.out.split()[:3] == ["stage", "circuits", "shots"]
-    assert sorted(path.name for path in Path().iterdir()) == ["edges.csv", "points.csv"]
+    assert sorted(path.name for path in Path().iterdir()) == [
+        "edges.csv",
+        "pairs.csv",
+        "points.csv",
+    ]
 
 
 def test_a_second_run_with_a_cache_sends_nothing(qspec):
@@ -196,9 +187,11 @@ def test_warnings_are_single_lines_and_prints_stay_out_of_the_rows(qspec, monkey
         ("cluster points.csv --evolution exact --trotter-steps 2", 2, "--evolution trotter"),
         ("cluster points.csv --json -", 2, "--out"),
         ("cluster absent.csv", 1, "absent.csv: No such file"),
-        ("cluster edges.csv", 1, "--edges"),
+        ("cluster pairs.csv", 1, "--edges"),
         ("cluster points.csv --out points.csv", 1, "same file as the input"),
         ("cluster points.csv --out a.xlsx", 1, "writes CSV"),
+        ("cluster points.csv --out a.gexf.gz", 1, "or GraphML"),
+        ("cluster points.csv --array X", 1, "Drop --array"),
         ("cluster points.csv --plot a.txt", 1, "no image format"),
         ("cluster points.csv --plot absent/a.png", 1, "no folder"),
         ("cluster points.csv --trotter-order 3", 1, "even"),

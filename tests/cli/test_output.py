@@ -4,16 +4,18 @@ import io
 import os
 import stat
 import threading
+from argparse import Namespace
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from qspec.cli._output import check_destinations, labelled_rows, write
+from qspec.cli._output import check_destinations, labelled, write
+from qspec.cli._rows import labelled_rows
 
 
 def written(dataset):
-    content = labelled_rows(dataset, np.arange(len(dataset.cells)), "-")
+    content = labelled_rows(dataset, np.arange(dataset.data.shape[0]), ",")
     return list(csv.reader(io.StringIO(content.decode(), newline="")))
 
 
@@ -44,7 +46,7 @@ def test_an_array_is_written_with_the_digits_it_has(read):
 
 
 def test_the_name_chooses_tabs_and_gzip(read):
-    content = labelled_rows(read("x,y\n1.5,2\n"), np.zeros(1, int), "OUT.tsv.gz")
+    content = labelled(read("x,y\n1.5,2\n"), Namespace(labels_=np.zeros(1, int)), "OUT.tsv.gz")
     assert gzip.decompress(content) == b"x\ty\tcluster\n1.5\t2\t0\n"
 
 

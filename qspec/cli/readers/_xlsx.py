@@ -1,34 +1,42 @@
-"""From an Excel workbook to the rows of one sheet."""
+"""Excel workbooks."""
 
 import datetime
 import io
 import warnings
+import zipfile
 from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import islice
 from typing import Any
 
 from qspec.cli._console import listed, quoted, remark
-from qspec.cli.readers._layout import Row, Sheet
-from qspec.cli.readers._spelling import is_number
+from qspec.cli.readers.datasets import Dataset, from_sheet
+from qspec.cli.readers.source import Refusal, Source, check_bytes, check_point_count
+from qspec.cli.readers.tables import Row, Sheet, is_number
 
 
-def split_workbook(content: bytes, name: str | None, decimal: str | None, skip_rows: int) -> Sheet:
-    """Return the rows of the sheet `name`, or of the first visible sheet that holds a table."""
+def matches(source: Source) -> bool:
+    """Whether the file is a zip archive. Those of other formats have been claimed before."""
+    return source.content.startswith(b"PK\x03\x04")
+
+
+def read(source: Source) -> Dataset:
+    """Read the sheet that `--sheet` names, or the first visible one that holds a table."""
+    # With defusedxml installed, as it is, openpyxl expands no entity.
     import openpyxl
 
+    reading, stream = source.reading, io.BytesIO(source.content)
     # Its warnings are about styles and other parts of a workbook that hold no values.
     warnings.filterwarnings("ignore", module="openpyxl")
-    try:
-        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-    except Exception as error:
-        raise _unreadable(error) from error
+    with _as_workbook():
+        check_bytes(sum(member.file_size for member in zipfile.ZipFile(stream).infolist()))
+        book = openpyxl.load_workbook(stream, read_only=True, data_only=True)
     sheets = {sheet.title: sheet for sheet in book.worksheets}
-    if name is None:
-        name = _choose(sheets)
-    elif name not in sheets:
+    name = _choose(sheets) if reading.sheet is None else reading.sheet
+    if name not in sheets:
         raise ValueError(f"There is no sheet {quoted(name)}. The sheets are {listed([*sheets])}.")
-    rows = islice(_rows(sheets[name], decimal or "."), skip_rows, None)
-    return Sheet(rows, has_stored_numbers=True)
+    rows = islice(_rows(sheets[name], reading.decimal or "."), reading.skip_rows, None)
+    return from_sheet(Sheet(rows, has_stored_numbers=True), reading)
 
 
 def _choose(sheets: dict[str, Any]) -> str:
@@ -54,11 +62,10 @@ def _shows_table(sheet: Any) -> bool:
 def _rows(sheet: Any, decimal: str) -> Iterator[Row]:
     # Some programs record too small a size, which would cut rows off.
     sheet.reset_dimensions()
-    try:
+    with _as_workbook():
         for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
+            check_point_count(number)
             yield Row(number, [_as_text(value, decimal) for value in values])
-    except Exception as error:
-        raise _unreadable(error) from error
 
 
 def _as_text(value: object, decimal: str) -> str:
@@ -69,9 +76,15 @@ def _as_text(value: object, decimal: str) -> str:
     return "" if value is None else str(value).strip()
 
 
-def _unreadable(error: Exception) -> ValueError:
+@contextmanager
+def _as_workbook() -> Iterator[None]:
+    try:
+        yield
+    except Refusal:
+        raise
     # A damaged workbook fails in the zip, XML or cell layer, with no base class in common.
-    return ValueError(
-        f"The input is a zip archive but not a readable .xlsx workbook ({error}). "
-        "Unpack it, or save the table again as .xlsx or CSV."
-    )
+    except Exception as error:
+        raise ValueError(
+            "The input is a zip archive but not a readable .xlsx workbook "
+            f"({error.__cause__ or error}). Unpack it, or save the table again as .xlsx or CSV."
+        ) from error

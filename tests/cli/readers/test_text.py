@@ -5,11 +5,11 @@ import lzma
 import zipfile
 
 import numpy as np
-import openpyxl
 import pytest
 
-from qspec.cli.readers import _source
-from qspec.cli.readers._input import Reading, read_dataset
+from qspec.cli.readers import Reading, dominant_column, read_dataset
+from qspec.cli.readers.source import _refusals
+from tests.cli.samples import saved, workbook
 
 ROWS = [
     ["id", "name", "width", "height"],
@@ -21,22 +21,6 @@ ROWS = [
 POINTS = [[1.5, -2.25], [0.125, 1.75], [3.5, 4.0], [-1.5, 0.5]]
 CLEAN = "".join(",".join(row) + "\n" for row in ROWS)
 HEADER, BODY = CLEAN.split("\n", 1)
-
-
-def workbook(**sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append(row)
-    book.save(content := io.BytesIO())
-    return content.getvalue()
-
-
-def saved(writer, array, **options):
-    writer(content := io.BytesIO(), array, **options)
-    return content.getvalue()
 
 
 TYPED = [ROWS[0], *([int(i), name, float(w), float(h)] for i, name, w, h in ROWS[1:])]
@@ -53,6 +37,11 @@ FORMS = {
     "doubled cr": CLEAN.replace("\n", "\r\r\n"),
     "no last line end": CLEAN.strip(),
     "tabs": CLEAN.replace(",", "\t"),
+    "doubled tabs": CLEAN.replace(",", "\t\t"),
+    "one doubled tab": CLEAN.replace(",", "\t").replace("\t3.5", "\t\t3.5"),
+    "doubled and trailing tabs": CLEAN.replace(",3.5", ",,3.5").translate({44: 9, 10: "\t\n"}),
+    "doubled tabs below the header": f"{HEADER}\n{BODY.replace(',', ',,')}".replace(",", "\t"),
+    "tabs that align": CLEAN.replace(",", "\t\t").replace("Lee\t", "Lee"),
     "bars": CLEAN.replace(",", " | "),
     "spaces": CLEAN.replace("Ann Lee", '"Ann Lee"').replace(",", "   "),
     "spaces after commas": CLEAN.replace(",", " , "),
@@ -89,7 +78,7 @@ def test_every_form_gives_the_clean_result(read, form):
     assert dataset.data.tolist() == POINTS
     assert dataset.columns == ("width", "height")
     assert dataset.carried == ("id (id)", "name (text)")
-    assert [dataset.names, *dataset.cells.tolist()] == ROWS
+    assert [dataset.names, *map(list, zip(*dataset.cells, strict=True))] == ROWS
 
 
 @pytest.mark.parametrize(
@@ -100,6 +89,7 @@ def test_every_form_gives_the_clean_result(read, form):
         ("total", "row 6 ('Total')"),
         ("empty rows", "4 empty rows: 3, 4, 5, 9"),
         ("comments", "1 comment line within"),
+        ("one doubled tab", "doubled tabs as one in 1 row: 4"),
         ("cp1252", "--encoding"),
         ("decimal commas", "decimal mark"),
         ("xlsx after notes", "sheet 'data'"),
@@ -214,7 +204,7 @@ def test_spellings_and_options(read, text, options, expected):
 
 def test_named_encoding(read):
     dataset = read("город,x\nТверь,1\nОмск,2\n".encode("cp1251"), encoding="cp1251")
-    assert dataset.cells[:, 0].tolist() == ["Тверь", "Омск"]
+    assert list(dataset.cells[0]) == ["Тверь", "Омск"]
 
 
 @pytest.mark.parametrize("columns", ["height,id", "HEIGHT, 1", "4,1-1"])
@@ -224,15 +214,14 @@ def test_columns_overrides_the_choice(read, columns):
     assert dataset.carried == ("name (not chosen)", "width (not chosen)")
 
 
-def test_standardize_and_its_hint(read, capsys):
+def test_standardize_and_its_hint(read):
     text = "age,income,flat\n20,30000,1\n60,31000,1\n25,90000,1\n"
-    read(text)
-    assert "'income' varies far more" in capsys.readouterr().err
+    assert dominant_column(read(text)) == "income"
     dataset = read(text, standardize=True)
-    assert capsys.readouterr().err == ""
+    assert dominant_column(dataset) is None
     np.testing.assert_allclose(dataset.data.std(axis=0), [1, 1, 0])
     np.testing.assert_allclose(dataset.data.mean(axis=0), 0, atol=1e-12)
-    assert dataset.cells[0].tolist() == ["20", "30000", "1"]
+    assert [column[0] for column in dataset.cells] == ["20", "30000", "1"]
 
 
 def test_numbers_with_units_are_not_left_out_silently(read, capsys):
@@ -250,7 +239,7 @@ REFUSED = {
     "empty cell": (CLEAN.replace("0.125", ""), {}, "Row 3, column 'width': the value is missing"),
     "first row blank": (CLEAN.replace("1.5,-2.25", ","), {}, "Row 2, column 'width'.*missing"),
     "first row NA": ("a,b\nNA,NA\n1,2\n3,4\n", {}, "Row 2, column 'a'.*missing"),
-    "first row dashes": (CLEAN.replace("1.5,-2.25", "-,-"), {}, "Row 2, column 'width': '-'"),
+    "first row dashes": (CLEAN.replace("1.5,-2.25", "-,-"), {}, "Row 2, column 'width'.*missing"),
     "headerless nan": ("nan nan\n1 2\n3 4\n", {}, "Row 1, column 1.*missing"),
     "headerless gap": (",2\n1,2\n3,4\n", {}, "Row 1, column 1.*missing"),
     "headerless slip": ("1.o,2\n1,2\n3,4\n", {}, "Row 1, column 1.*--header"),
@@ -292,17 +281,17 @@ REFUSED = {
 def test_a_bad_file_is_refused_with_its_cause(read, case):
     content, options, words = REFUSED[case]
     with pytest.raises(ValueError, match=words):
-        read(content, **options)
+        read(content, missing="error", **options)
 
 
 def test_too_many_lines_are_refused_before_any_is_parsed(read, monkeypatch):
-    monkeypatch.setattr("qspec.cli.readers._input.split_text", None)
+    monkeypatch.setattr("qspec.cli.readers._text.split_text", None)
     with pytest.raises(ValueError, match="more than 5,000,000 points"):
         read(gzip.compress(b"1\n" * 5_002_000, compresslevel=1))
 
 
 def test_the_point_limit_is_exact(read, monkeypatch):
-    monkeypatch.setattr(_source, "MAX_POINTS", 4)
+    monkeypatch.setattr(_refusals, "MAX_POINTS", 4)
     assert len(read(CLEAN).data) == 4
     with pytest.raises(ValueError, match="more than 4 points"):
         read(CLEAN + "5,Cy,1,1\n")
@@ -310,6 +299,6 @@ def test_the_point_limit_is_exact(read, monkeypatch):
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
 def test_too_many_bytes_are_refused(read, monkeypatch, pack):
-    monkeypatch.setattr(_source, "MAX_BYTES", 1_000)
+    monkeypatch.setattr(_refusals, "MAX_BYTES", 1_000)
     with pytest.raises(ValueError, match="larger than"):
         read(pack(b"1 " * 1_000))

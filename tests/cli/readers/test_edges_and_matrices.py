@@ -1,19 +1,14 @@
-import io
-
 import numpy as np
 import pytest
 from scipy import sparse
 from scipy.io import mmwrite
 
+from tests.cli.samples import saved
+
 EDGES = "a,b,2\nb,c,0.5\nc,a,1\nc,d,3\n"
 WEIGHTS = np.array([[0, 2, 1, 0], [2, 0, 0.5, 0], [1, 0.5, 0, 3], [0, 0, 3, 0]])
 NUMBERED = np.array([[2, 3, 3], [0, 1, 2], [1, 2, 0.5], [2, 0, 1]])
 NAMES = list("abcd")
-
-
-def saved(writer, matrix, **options):
-    writer(content := io.BytesIO(), matrix, **options)
-    return content.getvalue()
 
 
 def dense(dataset):
@@ -49,7 +44,7 @@ EDGE_LISTS = {
 @pytest.mark.parametrize("form", EDGE_LISTS)
 def test_edge_lists(read, form, flag):
     dataset = read(EDGE_LISTS[form], **flag)
-    assert dataset.cells.ravel().tolist() == NAMES
+    assert list(dataset.cells[0]) == NAMES
     np.testing.assert_array_equal(dense(dataset), WEIGHTS)
 
 
@@ -62,29 +57,29 @@ def test_edges_without_weights(read, header):
 @pytest.mark.parametrize("writer", [np.savetxt, np.save])
 def test_numbered_nodes_come_out_in_numeric_order(read, writer):
     dataset = read(saved(writer, NUMBERED), edges=True)
-    assert dataset.cells.ravel().tolist() == ["0", "1", "2", "3"]
+    assert list(dataset.cells[0]) == ["0", "1", "2", "3"]
     np.testing.assert_array_equal(dense(dataset), WEIGHTS)
 
 
 def test_names_are_kept_as_text(read):
     dataset = read("NA,007\n007,7\n7,1.10\n1.10,1.1\nZoe\u0308,Zo\u00eb\n", edges=True)
-    assert dataset.cells.ravel().tolist() == ["NA", "007", "7", "1.10", "1.1", "Zoë"]
+    assert list(dataset.cells[0]) == ["NA", "007", "7", "1.10", "1.1", "Zoë"]
 
 
 def test_columns_names_the_ends_and_the_weight(read):
-    text = "p,q,year,w8\n" + "".join(f"{e[:3]},2020,{e[4:]}\n" for e in EDGES.split())
-    with pytest.raises(ValueError, match="'year' or 'w8'"):
+    text = "p,q,age,w8\n" + "".join(f"{e[:3]},20,{e[4:]}\n" for e in EDGES.split())
+    with pytest.raises(ValueError, match="'age' or 'w8'"):
         read(text, edges=True)
     np.testing.assert_array_equal(dense(read(text, edges=True, columns="p,q,w8")), WEIGHTS)
 
 
 def test_doubtful_names_get_a_warning(read, capsys):
     text = "who,whom\na,b\nb,A\n"
-    assert len(read(text, edges=True).cells) == 5
+    assert read(text, edges=True).n_rows == 5
     remarks = capsys.readouterr().err
     assert "'a' and 'A'" in remarks
     assert "pass --header" in remarks
-    assert len(read(text, edges=True, header=True).cells) == 3
+    assert read(text, edges=True, header=True).n_rows == 3
 
 
 def test_an_undeclared_edge_list_gets_a_hint(read, capsys):
@@ -97,12 +92,83 @@ def test_an_undeclared_edge_list_gets_a_hint(read, capsys):
     assert capsys.readouterr().err == ""
 
 
+def with_column(heading, values):
+    rows = (f"{edge[:3]},{value}\n" for edge, value in zip(EDGES.split(), values, strict=True))
+    return (f"who,whom,{heading}\n" if heading else "") + "".join(rows)
+
+
+@pytest.mark.parametrize(
+    ("heading", "values", "meaning"),
+    [
+        *(
+            (heading, [1, 2, 3, 40], "a distance")
+            for heading in ("distance", "Dist", "dist_km", "edgeLength", "Distance (m)", "cost")
+        ),
+        ("weighted_distance", [1.5, 2, 3, 4], "a distance"),
+        ("timestamp", [1, 2, 3, 4], "a time"),
+        ("since", [1999, 2004, 2004, 2020], "a time"),
+        ("", [1_082_040_961, 1_082_155_839, 1_082_414_391, 1_082_439_619], "a time"),
+        ("type", [1, 2, 1, 2], "a category"),
+        ("edge_id", [7, 8, 9, 10], "an id"),
+    ],
+)
+def test_what_is_no_weight_is_not_taken_for_one(read, heading, values, meaning):
+    dataset = read(with_column(heading, values), edges=True)
+    np.testing.assert_array_equal(dense(dataset), WEIGHTS > 0)
+    assert dataset.weights.startswith("none")
+    assert f"looks like {meaning}" in dataset.weights
+
+
+@pytest.mark.parametrize(
+    ("heading", "said"),
+    [("calls", "'calls'"), ("", "3"), ("edge_weight", "'edge_weight'"), ("Value", "'Value'")],
+)
+def test_the_weight_is_always_named(read, heading, said):
+    dataset = read(with_column(heading, [2, 0.5, 1, 3]), edges=True)
+    assert dataset.weights == f"column {said}"
+    np.testing.assert_array_equal(dense(dataset), WEIGHTS)
+
+
+def test_a_distance_that_the_user_insists_on_gets_a_warning(read, capsys):
+    read(with_column("distance", [1, 2, 3, 4]), edges=True, columns="1-3")
+    assert "warning: Column 'distance' is the weight" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Source,Target,Type,Id,Label,timeset,Weight\n"
+        + "".join(f"{e[:3]},Undirected,{i},,,{e[4:]}\n" for i, e in enumerate(EDGES.split())),
+        "Source;Target;Weight\n1;2;2\n2;3;0,5\n3;1;1\n3;4;3\n",
+        ",from,to,year,n\n0,1,2,2001,2\n1,2,3,2002,.5\n2,3,1,2002,1\n3,3,4,2003,3\n",
+    ],
+)
+def test_columns_named_as_ends_make_an_edge_list_without_the_flag(read, capsys, text):
+    np.testing.assert_array_equal(dense(read(text)), WEIGHTS)
+    assert "as edges" in capsys.readouterr().err
+
+
+def test_features_beside_a_source_and_a_target_are_points(read):
+    dataset = read("source,u,v,target\nweb,1.5,2,0\nshop,2.5,1,1\nweb,3,4,1\n")
+    assert (dataset.kind, dataset.columns) == ("points", ("u", "v"))
+
+
+def test_an_edge_with_a_gap_is_left_out_or_filled(read, capsys):
+    text = EDGES + "d,e,NA\nf,,1\n"
+    dataset = read(text, edges=True)
+    assert list(dataset.cells[0]) == list("abcdef")
+    np.testing.assert_array_equal(dense(dataset), np.pad(WEIGHTS, (0, 2)))
+    assert "2 edges with a missing name or weight, in these rows: 5, 6" in capsys.readouterr().err
+    assert dense(read(text, edges=True, missing="fill"))[3, 4] == 1
+
+
 MATRICES = {
     "bare": (saved(np.savetxt, WEIGHTS), [0, 1, 2, 3]),
     "npy": (saved(np.save, WEIGHTS), [0, 1, 2, 3]),
     "column names": (table("a,b,c,d", None), NAMES),
     "row names": (table("", NAMES), NAMES),
     "both": (table("node,a,b,c,d", NAMES), NAMES),
+    "blank diagonal": (",a,b,c,d\na,-,2,1,0\nb,2,-,.5,0\nc,1,.5,-,3\nd,0,0,3,-\n", NAMES),
     "pandas": (table(",0,1,2,3", "0123"), list("0123")),
     "other order": (",d,a,b,c\na,0,0,2,1\nb,0,2,0,.5\nc,3,1,.5,0\nd,0,0,0,3\n", NAMES),
     "market, sparse": (saved(mmwrite, sparse.coo_array(WEIGHTS)), [1, 2, 3, 4]),
@@ -114,7 +180,7 @@ MATRICES = {
 def test_matrices(read, form):
     content, nodes = MATRICES[form]
     dataset = read(content, affinity="precomputed")
-    assert dataset.cells.ravel().tolist() == nodes
+    assert list(dataset.cells[0]) == list(map(str, nodes))
     np.testing.assert_array_equal(dense(dataset), WEIGHTS)
 
 
@@ -152,4 +218,4 @@ BANNER = "%%MatrixMarket matrix coordinate real general\n"
 )
 def test_a_bad_graph_is_refused_with_its_cause(read, content, options, words):
     with pytest.raises(ValueError, match=words):
-        read(content, **options)
+        read(content, missing="error", **options)

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from qspec.cli._console import listed, quoted, remark
-from qspec.cli.readers._spelling import is_missing, is_number, is_text, mostly_numbers
+from qspec.cli.readers.tables._blocks import Block
+from qspec.cli.readers.tables._spelling import is_number, is_text, mostly_numbers
 
 
 class Row(NamedTuple):
@@ -29,12 +30,15 @@ class Sheet:
         comment: The last comment above them, where `numpy.savetxt` puts the column names.
         keeps_empty_cells: False where whitespace parts the cells, so that a gap shifts the rest.
         has_stored_numbers: True in a workbook, whose 1.234 is no matter of local spelling.
+        take_clean: Given the table's width, takes the next of `rows` in one go, if they are all
+            plain rows of data. It returns them with the number of the first, or else None.
     """
 
     rows: Iterator[Row]
     comment: list[str] = field(default_factory=list)
     keeps_empty_cells: bool = True
     has_stored_numbers: bool = False
+    take_clean: Callable[[int], tuple[Block, int] | None] = lambda width: None
 
 
 @dataclass(frozen=True)
@@ -122,12 +126,12 @@ def _find_header(head: list[Row], numeric: list[int], test: HeaderTest) -> int |
 
 
 def _holds_units(row: Row, numeric: list[int]) -> bool:
-    """Whether the row has words or dashes in the columns of numbers, and no word elsewhere."""
+    """Whether the row has words but no number in the columns of numbers, and no word elsewhere."""
     units = [row.cell(column) for column in numeric if row.cell(column)]
     others = "".join(cell for column, cell in enumerate(row.cells) if column not in numeric)
     return (
-        bool(units)
-        and not any(is_number(cell) or is_missing(cell) for cell in units)
+        any(map(is_text, units))
+        and not any(map(is_number, units))
         and not any(character.isalnum() for character in others)
     )
 

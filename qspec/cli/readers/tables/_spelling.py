@@ -4,7 +4,11 @@ import re
 import unicodedata
 
 _MISSING = frozenset(
-    ["", "?", "na", "n/a", "n.a.", "nan", "-nan", "<na>", "null", "none", "missing"]
+    [
+        *("", "?", ".", "..", "...", "-", "--", "---", "\N{EN DASH}", "\N{EM DASH}", "\\n"),
+        *("na", "n/a", "n.a.", "n.a", "<na>", "#na", "nd", "n.d.", "nan", "-nan", "+nan"),
+        *("null", "(null)", "nil", "none", "missing", "unknown", "undefined"),
+    ]
 )
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _SIGNS = str.maketrans({"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", "’": "'"})
