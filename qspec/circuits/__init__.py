@@ -29,7 +29,6 @@ from qspec.circuits._phase_estimation import PhaseEstimation, estimate_phase
 from qspec.circuits._preparation import EntangledPreparation
 from qspec.circuits._programs import Amplified, Amplifier, Encoded
 from qspec.circuits._readings import (
-    marked_readings,
     probability_below,
     reading_probability,
     zero_amplitude,

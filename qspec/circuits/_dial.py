@@ -146,7 +146,7 @@ class Dial:
         offsets = np.arange(reach(self.order, _UNBINNED) + 1) if self.order else _FLAT_OFFSETS
         centres = np.r_[self.positions(values), self.size // 2].astype(np.int64)[:, None]
         grid = np.exp2(np.arange(2 * self.phase_qubits + 1) / 2).astype(np.int64)
-        parts = [-self.guard, grid, centres - offsets, centres + 1 + offsets]
+        parts = [np.array(-self.guard), grid, centres - offsets, centres + 1 + offsets]
         return np.unique(self._cut_at(np.concatenate(parts, axis=None)))
 
     def cuts_beside(self, ranks: ArrayLike) -> Integers:

@@ -2,21 +2,12 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 # Readings this near to a phase are summed one by one. Past them, three Euler-Maclaurin terms
 # give the sum to the last bit.
 _WINDOW = 32
-
-
-def marked_readings(threshold: float, phase_qubits: int) -> int:
-    """Return how many readings x are marked: those with x / 2ᵗ below the threshold."""
-    if not 0 < threshold <= 1:
-        raise ValueError(f"threshold must be above 0 and at most 1, got {threshold!r}.")
-    return math.ceil(math.ldexp(threshold, phase_qubits))
 
 
 def reading_probability(phases: ArrayLike, readings: ArrayLike, width: int) -> NDArray[np.float64]:

@@ -9,7 +9,6 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.patches import FancyBboxPatch
 
-from qspec.graph import Laplacian
 from qspec.plotting._canvas import axes_or_new, fitted, threshold_label
 
 _PHASE, _EIGENSTATE, _ANCILLA = 0, 1, 2
@@ -41,7 +40,8 @@ def plot_circuit(model: Any, *, ax: Axes | None = None) -> Axes:
     """Draw the circuit of a fit block by block, as the paper does, with its register widths.
 
     U_in entangles, U_pe estimates the phases of e^{2πiL}, O_f marks those below the threshold and
-    R₀ reflects about |0⟩. This is the algorithm's circuit, before any rewrite for a device.
+    R₀ reflects about |0⟩. This is the algorithm's circuit, before any rewrite for a device. A walk
+    acts on the ancilla register, its coin and its work wires, which share the line named "walk".
 
     Args:
         model: A fitted `QuantumSpectralClustering`.
@@ -51,7 +51,14 @@ def plot_circuit(model: Any, *, ax: Axes | None = None) -> Axes:
         The Axes drawn on.
     """
     iterations = fitted(model, "grover_iterations_")
-    node_qubits = Laplacian(model.laplacian_).n_qubits
+    registers = model._circuit.encoded.registers
+    # Phase estimation is drawn on the first two lines, so a walk's own wires take the second.
+    widths = {"phase": len(registers.phase)}
+    if registers.coin:
+        widths |= {"walk": len(registers.evolved), "eigenstate": len(registers.eigenstate)}
+    else:
+        widths |= {"eigenstate": len(registers.evolved), "ancilla": len(registers.ancilla)}
+    measured = list(widths).index("eigenstate")
     ax = axes_or_new(ax, (9.5 if iterations else 6, 2.9))
 
     left = _step(ax, 0.7, [_ENTANGLE], "entangle")
@@ -61,11 +68,10 @@ def plot_circuit(model: Any, *, ax: Axes | None = None) -> Axes:
         start, left = left, _step(ax, left, _GROVER_STEP, f"amplify:\n{kind} step × {iterations}")
         _outline(ax, start - 0.2, left - 2 * _GAP + 0.2, -0.5, 2.5, fill=False, linestyle="--")
     keep = _Box(f"keep if below\n{threshold_label(model.threshold_)}", _PHASE, _PHASE, "0.93", 2.6)
-    observe = _Box(r"$M = XX^\mathsf{T}$", _EIGENSTATE, _EIGENSTATE, keep.color, keep.width)
+    observe = _Box(r"$M = XX^\mathsf{T}$", measured, measured, keep.color, keep.width)
     _draw_box(ax, left, observe)
     right = _step(ax, left, [keep], "measure") - 2 * _GAP
 
-    widths = {"phase": model.phase_qubits_, "eigenstate": node_qubits, "ancilla": node_qubits}
     ax.hlines([_PHASE, _EIGENSTATE, _ANCILLA], 0, right, color="0.3", linewidth=1.2, zorder=0)
     for row, (name, width) in enumerate(widths.items()):
         ax.text(-0.1, row, rf"{name} $|0\rangle$", ha="right", va="center")

@@ -17,7 +17,7 @@ _N_BARS = 48
 def plot_phase_histogram(model: Any, *, ax: Axes | None = None) -> Axes:
     """Draw the measured eigenvalues of L, their running count, and the threshold.
 
-    The threshold is well placed where the running count is flat, at a whole number. Phases are on
+    The threshold is well placed where the running count is flat, at a whole number. They are on
     a logarithmic axis, whose first bar starts at 0. A simulator that computed only the lowest
     eigenvalues leaves the rest of the axis shaded.
 
@@ -31,13 +31,17 @@ def plot_phase_histogram(model: Any, *, ax: Axes | None = None) -> Axes:
     histogram = fitted(model, "phase_histogram_")
     threshold = model.threshold_
     edges = _bar_edges(histogram, threshold)
-    origin, resolved = min(edges[1], threshold) / 2, edges[-1]
+    # The readings of a taper or a walk may end below 1, with nothing left above them.
+    resolved = edges[-1] if edges[-1] < min(histogram.phases[-1], 1) else 1
+    origin = min(edges[1], threshold) / 2
     counts = np.interp(edges, histogram.phases, histogram.counts)
+    # A taper reads the lowest eigenvalues below 0 as well.
+    counts[0] = 0
     heights = np.maximum(np.diff(counts), 0)
     edges[0] = origin
 
     ax = axes_or_new(ax)
-    n_marked = np.searchsorted(edges, histogram._edge(threshold))
+    n_marked = np.searchsorted(edges, histogram._dial.edge(threshold))
     for bars, color, label in [
         (slice(n_marked), "C1", "marked"),
         (slice(n_marked, None), "C0", "not marked"),
@@ -57,21 +61,21 @@ def plot_phase_histogram(model: Any, *, ax: Axes | None = None) -> Axes:
     powers = range(0, lowest - 1, min(lowest // 6, -1))
     ax.set_xticks([origin, *np.exp2(powers)], ["0", "1", *(f"$2^{{{p}}}$" for p in powers[1:])])
     _scale_counts(ax, model.n_clusters_, counts[-1])
-    ax.set_xlabel(f"phase, read with {histogram.phase_qubits} qubits")
+    ax.set_xlabel(f"eigenvalue, read with {histogram.phase_qubits} qubits")
     ax.legend(loc="upper left" if resolved == 1 else "best", fontsize="small")
     return ax
 
 
 def _bar_edges(histogram: PhaseHistogram, threshold: float) -> np.ndarray:
     """Return edges from 0 that are about evenly spaced in logarithm, with one at the threshold."""
-    phases, reading = histogram.phases, 2.0**-histogram.phase_qubits
-    cut = histogram._edge(threshold)
+    phases, reading = histogram.phases, histogram._dial.threshold(1)
+    cut = histogram._dial.edge(threshold)
     resolved = max(phases[np.cumsum(histogram.bounds > 0.5) == 0][-1], cut)
     # A wide register has many empty octaves above the reading 0. They join the first bar.
     empty = phases[histogram.counts <= histogram.count(reading) + 0.05][-1]
-    first = 2 ** np.floor(np.log2(max(min(empty, cut) / 8, reading)))
+    first = max(2 ** np.floor(np.log2(max(min(empty, cut) / 8, reading))), reading)
     # Other bars end where measured bins do, so no weight is spread over phases it never had.
-    nearest = np.searchsorted(phases, np.geomspace(first, 1, _N_BARS)[1:])
+    nearest = np.searchsorted(phases, np.geomspace(first, phases[-1], _N_BARS)[1:])
     edges = np.union1d(phases[nearest], [0, first, cut, resolved])
     return edges[edges <= resolved]
 

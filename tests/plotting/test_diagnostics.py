@@ -114,6 +114,16 @@ def test_the_circuit_shows_the_registers_and_the_steps_of_the_fit(model, ax):
     assert f"amplify:\nGrover step × {model.grover_iterations_}" in written
 
 
+def test_a_walk_is_drawn_with_its_own_wires_and_its_own_readings(ax):
+    walk = QuantumSpectralClustering(2, affinity="precomputed", evolution="walk", phase_qubits=5)
+    walk.fit(np.kron(np.eye(2), np.ones((3, 3))))
+    widths = [int(text) for text in texts(plotting.plot_circuit(walk, ax=ax)) if text.isdigit()]
+    assert sum(widths) == walk.n_qubits_
+    ax.clear()
+    marked = plotting.plot_phase_histogram(walk, ax=ax).containers[0]
+    assert sum(bar.get_height() for bar in marked) == pytest.approx(walk.count_)
+
+
 def test_a_circuit_without_amplification_has_no_oracle(sampled, ax):
     written = texts(plotting.plot_circuit(sampled, ax=ax))
     assert "measure" in written

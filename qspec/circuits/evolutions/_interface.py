@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any, ClassVar, Protocol, runtime_checkable
@@ -57,7 +58,7 @@ class PhaseScale:
 
     def qubits_like(self, phase_qubits: int) -> int:
         """Return the width at which reading 1 stands for about the eigenvalue 2^−phase_qubits."""
-        return max(round(-np.log2(self.phases(2.0**-phase_qubits))), 1)
+        return max(round(-math.log2(self.phases(2.0**-phase_qubits))), 1)
 
 
 LINEAR = PhaseScale()

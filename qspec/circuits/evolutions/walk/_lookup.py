@@ -111,7 +111,7 @@ class LookUp:
 
         def gather(wanted: NDArray[np.bool_]) -> Iterator[Operator]:
             """Turn the parity wire into the parity of the wanted columns."""
-            for column in np.flatnonzero(wanted != held):
+            for column in np.flatnonzero(wanted != held).tolist():
                 yield qp.CNOT([columns[column], work[self.work_qubits - 1]])
             held[:] = wanted
 

@@ -176,7 +176,9 @@ def walk_rate(layout: WalkLayout, heaviest: float) -> float:
     return 1 / (2**layout.slot_qubits * heaviest) if heaviest else 2.0
 
 
-def _rounded_angles(sines: Floats, cosines: Floats, bits: int, least_cosine: int) -> Integers:
+def _rounded_angles(
+    sines: np.ndarray, cosines: np.ndarray, bits: int, least_cosine: int
+) -> Integers:
     """Return the nearest angles whose sin² and cos² are in the given ratio.
 
     A sine above 0 never rounds to 0, so no edge is lost. With `least_cosine` 1, nor does a cosine.
