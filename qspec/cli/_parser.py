@@ -236,7 +236,7 @@ def _add_circuit(command: argparse.ArgumentParser) -> Callable[..., object]:
     )
     add("--trotter-order", dest="order", type=_whole(1), metavar="N", help="1, or an even number")
     add("--trotter-steps", dest="steps", type=_whole(1), metavar="N", help="steps per evolution")
-    add("--weight-bits", type=_whole(2), metavar="N", help="a walk's bits per weight (default: 16)")
+    add("--weight-bits", type=_whole(3), metavar="N", help="a walk's bits per weight (default: 16)")
     add(
         "--work-qubits",
         type=_whole(0),

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any, ClassVar, Protocol, runtime_checkable
+from typing import ClassVar, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -86,9 +86,10 @@ class Encoding:
         return self.coin_qubits + self.work_qubits
 
 
-def encoding_of(evolution: Any, laplacian: Laplacian) -> Encoding:
+def encoding_of(evolution: Evolution, laplacian: Laplacian) -> Encoding:
     """Return the evolution's encoding of the graph, which by default is that of e^{2πiL}."""
-    return evolution.encoding(laplacian) if hasattr(evolution, "encoding") else Encoding()
+    method = getattr(evolution, "encoding", None)
+    return method(laplacian) if callable(method) else Encoding()
 
 
 def has_known_spectrum(evolution: Evolution) -> bool:
