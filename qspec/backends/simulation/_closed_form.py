@@ -117,7 +117,11 @@ def _quickly(plan: Plan, measurements: Sequence[MeasurementProcess], cut: int) -
         is_rough = all(each["sharp"] == 0 and each["up_to"] == 1 for each in histograms)
         if is_rough and lowest <= min(most, plan.laplacian.n_nodes):
             pairs = quick_eigenvalues(plan.laplacian, lowest)
-            return None if pairs is None else ClosedForm(plan, pairs)
+        if pairs is not None:
+            # Rounding blurs the lowest values, which only a coarser register than that hides.
+            first = pairs.values[pairs.values > 0].min(initial=np.inf)
+            if first >= FINEST_PHASE or _blurred(plan, 0, 1) >= FINEST_PHASE / 100:
+                return ClosedForm(plan, pairs)
     return None
 
 

@@ -62,3 +62,12 @@ def test_a_rough_histogram_locates_the_lowest_eigenvalues(name):
     values, encoded = spectrum(name)[0][:30], tapered(name, 2000)
     steps = pool([run(lambda: encoded.histogram(30, sharp=0))], encoded, None).steps(30)
     np.testing.assert_allclose(steps, values, atol=0.01 * np.ptp(values))
+
+
+def test_a_fine_register_reads_values_that_single_precision_would_blur():
+    laplacian = Laplacian.from_affinity(GRAPHS["weakly joined copies"](), normalized=True)
+    values = np.linalg.eigvalsh(laplacian.matrix.toarray())[:12]
+    encoded = Encoded(laplacian, 45, ExactEvolution(), "smooth")
+    steps = pool([run(lambda: encoded.histogram(12, sharp=0))], encoded, None).steps(12)
+    assert values[7] < 1e-8
+    np.testing.assert_allclose(steps[1:], values[1:], rtol=0.02)

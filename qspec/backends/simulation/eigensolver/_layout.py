@@ -10,7 +10,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from qspec.backends.simulation.eigensolver._multigrid import banded_order, reordered
 from qspec.backends.simulation.eigensolver._problem import Problem
@@ -139,10 +139,13 @@ def layout_of(laplacian: Laplacian) -> Layout:
     if not matrix.data.all():
         matrix = matrix.copy()
         matrix.eliminate_zeros()
-    order = banded_order(matrix)
+    form = laplacian._normalization
+    order, n_giant = _giant_first(matrix) if form and form.tau else (banded_order(matrix), 0)
     matrix = reordered(matrix, order)
     # The two kinds of component agree on a symmetric matrix, and this one needs no transpose.
-    labels = connected_components(matrix, connection="strong")[1]
+    rest = matrix[n_giant:, n_giant:] if n_giant else matrix
+    labels = connected_components(rest, connection="strong")[1] + bool(n_giant)
+    labels = np.r_[np.zeros(n_giant, dtype=int), labels]
     sizes = np.bincount(labels)
     by_size = np.argsort(-sizes, kind="stable")
     labels = np.argsort(by_size)[labels]
@@ -151,9 +154,22 @@ def layout_of(laplacian: Laplacian) -> Layout:
         order, matrix = order[grouped], reordered(matrix, grouped)
 
     problem = Problem(matrix, sizes[by_size], np.ones(len(order)), 0.0)
-    if (form := laplacian._normalization) is not None:
+    if form is not None:
         roots, ground = np.sqrt(form.masses[order]), NORMALIZED_SCALE * form.tau
         problem = Problem(matrix, problem.sizes, roots, ground, not form.rounded)
     isolated = np.flatnonzero(np.bincount(order, minlength=laplacian.n_nodes) == 0)
     values = laplacian.matrix.diagonal()[isolated] if len(isolated) else np.empty(0)
     return Layout(problem, order, isolated, values)
+
+
+def _giant_first(matrix: sparse.csr_array) -> tuple[np.ndarray, int]:
+    """Return an order that starts with the component of the largest hub, and its size.
+
+    No band holds a network, and one search from the hub costs a tenth of looking for one.
+    """
+    lengths = np.diff(matrix.indptr)
+    if lengths.max() < 2:
+        return np.empty(0, dtype=int), 0
+    giant = breadth_first_order(matrix, int(lengths.argmax()), return_predecessors=False)
+    rest = np.flatnonzero(np.bincount(giant, minlength=len(lengths)) == 0)
+    return np.r_[giant[::-1], rest[banded_order(reordered(matrix, rest))]], len(giant)

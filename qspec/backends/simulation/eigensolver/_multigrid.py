@@ -141,7 +141,7 @@ def banded_order(matrix: sparse.csr_array) -> np.ndarray:
 
 
 def reordered(matrix: sparse.csr_array, order: np.ndarray) -> sparse.csr_array:
-    """Renumber the nodes; those missing from `order` must have no edges."""
+    """Renumber the nodes; those missing from `order` must have no edges to those in it."""
     places = np.empty(matrix.shape[0], dtype=np.int32)
     places[order] = np.arange(len(order))
     rows = with_short_indices(matrix)[order]

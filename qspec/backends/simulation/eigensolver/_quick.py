@@ -46,12 +46,12 @@ _RESOLUTION = 0.01
 
 
 def quick_eigenvalues(laplacian: Laplacian, count: int) -> Eigenpairs | None:
-    """Return at least the `count` lowest eigenvalues, to 1% of their range, and no vectors."""
+    """Return at least the `count` lowest eigenvalues, and no vectors.
+
+    They are good to 1% of their range, or to about 1e-8 if that is more.
+    """
     solver = _solver_of(laplacian)
-    spectrum = solver.search(lambda: solver.located(count), count)
-    if spectrum is None or spectrum.values[count - 1] == 0:
-        return spectrum
-    return spectrum if spectrum.values[count - 1] > FINEST_PHASE else None
+    return solver.search(lambda: solver.located(count), count)
 
 
 def quick_eigenpairs(

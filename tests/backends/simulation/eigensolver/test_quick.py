@@ -108,8 +108,3 @@ def test_thousands_of_small_components_need_no_iteration():
 @pytest.mark.parametrize("weights", [path(1000), star(1000)], ids=["deep", "one huge eigenspace"])
 def test_a_graph_that_does_not_suit_is_declined(weights):
     assert quick_eigenvalues(Laplacian.from_affinity(weights, normalized=True), 8) is None
-
-
-def test_values_below_single_precision_are_declined():
-    laplacian = Laplacian.from_affinity(GRAPHS["weakly joined copies"](), normalized=True)
-    assert quick_eigenvalues(laplacian, 4) is None
