@@ -1,7 +1,12 @@
-"""The eigensolver of qspec.spectral beside SciPy's and PyAMG's, on the graphs of scale.py.
+"""The eigensolvers of qspec.spectral beside SciPy's and PyAMG's.
 
-Each solver finds the lowest eigenvalues of the same Laplacian, in its own process. "error" is the
-largest relative difference from qspec's values above zero, or infinite if a zero was missed.
+Each solver finds the lowest eigenvalues of the same Laplacian, in its own process. The graphs are
+those of scale.py and the planted network of speed.py. There are two tasks:
+
+converged  8 values of the paper's Laplacian, to a residual of 1e-7, as the flat window needs.
+rough      30 values of the normalised Laplacian, to 1% of their range, as a taper needs.
+
+"error" is the largest difference from qspec's values, as a share of their range.
 """
 
 from __future__ import annotations
@@ -16,57 +21,74 @@ from scipy.sparse import linalg
 
 from _harness import Experiment, argument_parser, grid
 from _isolated import isolated
-from qspec.backends.simulation.eigensolver._solver import lowest_eigenpairs
+from _planted import planted_network
+from qspec.backends.simulation.eigensolver import lowest_eigenpairs, quick_eigenvalues
 from qspec.graph import Laplacian
 from qspec.graph._neighbor_graphs import either_way
 from qspec.graph.neighbors._exact import find_neighbors
 from scale import DATA, NEIGHBORS
 
 SHIFT = 1e-12
+# The number of values, and the tolerance for SciPy.
+TASKS = {"converged": (8, 1e-7), "rough": (30, 1e-2)}
 
 
-def own(matrix, start):
-    return lowest_eigenpairs(Laplacian(matrix), start.shape[1]).values[: start.shape[1]]
+def own(laplacian, start, tolerance):
+    count = start.shape[1]
+    if not laplacian.normalized:
+        return lowest_eigenpairs(laplacian, count).values[:count]
+    found = quick_eigenvalues(laplacian, count) or lowest_eigenpairs(laplacian, count, accurate=0)
+    return found.values[:count]
 
 
-def lanczos(matrix, start):
-    return linalg.eigsh(matrix, start.shape[1], which="SA", v0=start[:, 0], tol=1e-7)[0]
+def lanczos(laplacian, start, tolerance):
+    settings = {"which": "SA", "v0": start[:, 0], "tol": tolerance}
+    return linalg.eigsh(laplacian.matrix, start.shape[1], **settings)[0]
 
 
-def shift_invert(matrix, start):
-    shifted = sparse.csc_array(matrix + SHIFT * sparse.eye_array(len(start)))
+def shift_invert(laplacian, start, tolerance):
+    shifted = sparse.csc_array(laplacian.matrix + SHIFT * sparse.eye_array(len(start)))
     # SciPy's default ordering, for unsymmetric matrices, fills in more than this one.
     factors = linalg.splu(shifted, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
-    inverse = linalg.LinearOperator(matrix.shape, factors.solve, dtype=float)
-    return 1 / linalg.eigsh(inverse, start.shape[1], v0=start[:, 0], tol=1e-7)[0] - SHIFT
+    inverse = linalg.LinearOperator(shifted.shape, factors.solve, dtype=float)
+    return 1 / linalg.eigsh(inverse, start.shape[1], v0=start[:, 0], tol=tolerance)[0] - SHIFT
 
 
-def lobpcg_amg(matrix, start):
+def lobpcg_amg(laplacian, start, tolerance):
     import pyamg
 
+    matrix = laplacian.matrix
     # This is scikit-learn's shift. With 1e-9 or less, lobpcg can stop at wrong values.
     cycle = pyamg.smoothed_aggregation_solver(matrix + 1e-5 * sparse.eye_array(len(start)))
-    settings = {"M": cycle.aspreconditioner(), "tol": 1e-8, "maxiter": 200, "largest": False}
-    return linalg.lobpcg(matrix, start, **settings)[0]
+    # Its tolerance is absolute, and the moons' eigenvalues are about 1e-5.
+    settings = {"tol": max(tolerance / 1000, 1e-8), "maxiter": 200, "largest": False}
+    return linalg.lobpcg(matrix, start, M=cycle.aspreconditioner(), **settings)[0]
 
 
 SOLVERS = {"qspec": own, "lanczos": lanczos, "shift-invert": shift_invert, "lobpcg-amg": lobpcg_amg}
 
 
-def time_solver(data, points, solver, pairs, seed):
-    warnings.simplefilter("ignore")
+def laplacian_for(task, data, points, seed):
+    if data == "network":
+        weights = planted_network(points, seed)[0]
+        return Laplacian.from_affinity(weights, normalized=True, regularization=0.5)
     weights = either_way(find_neighbors(DATA[data](points, seed)[0], NEIGHBORS))
-    matrix = Laplacian.from_affinity(weights).matrix
-    start = np.random.default_rng(seed).normal(size=(points, pairs))
+    return Laplacian.from_affinity(weights, normalized=task == "rough")
+
+
+def time_solver(task, data, points, solver, seed):
+    warnings.simplefilter("ignore")
+    laplacian, (count, tolerance) = laplacian_for(task, data, points, seed), TASKS[task]
+    start = np.random.default_rng(seed).normal(size=(points, count))
     wall, cpu = time.perf_counter(), time.process_time()
-    values = np.sort(SOLVERS[solver](matrix, start))
+    values = np.sort(SOLVERS[solver](laplacian, start, tolerance))
     wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
     return {"seconds": wall, "cpu_seconds": cpu, "values": values.tolist()}
 
 
-def measure(data, points, solver, pairs, seed, cap):
+def measure(task, data, points, solver, seed, cap):
     try:
-        return isolated(time_solver, data, points, solver, pairs, seed, cap=cap)
+        return isolated(time_solver, task, data, points, solver, seed, cap=cap)
     except multiprocessing.TimeoutError:
         return {"note": f"stopped after {cap:g} s"}
     except (ImportError, MemoryError, RuntimeError, ValueError) as error:
@@ -74,27 +96,24 @@ def measure(data, points, solver, pairs, seed, cap):
 
 
 def difference(values, reference):
-    values, reference = np.array(values), np.array(reference)
-    zero = reference == 0
-    if (values[zero] > SHIFT).any():
-        return np.inf
-    return float(np.abs(values[~zero] / reference[~zero] - 1).max(initial=0))
+    return float(np.abs(np.subtract(values, reference)).max() / max(np.ptp(reference), SHIFT))
 
 
 def main():
     parser = argument_parser(__doc__, device="qspec.spectral")
     add = parser.add_argument
     add("--points", type=int, nargs="+", default=[10_000, 100_000], help="sizes to run")
-    add("--pairs", type=int, default=8, help="eigenpairs to find")
+    add("--solvers", nargs="+", choices=list(SOLVERS), default=list(SOLVERS))
     add("--cap", type=float, default=60, help="seconds allowed to each case's process")
     options = parser.parse_args()
     if options.device != "qspec.spectral":
         parser.error("only qspec.spectral has an eigensolver for large graphs")
     experiment = Experiment.from_options(options)
 
-    cases = grid(data=DATA, points=options.points, solver=SOLVERS)
-    settings = {"pairs": options.pairs, "seed": options.seed, "cap": options.cap}
-    rows = experiment.run(measure, cases, timed=True, **settings)
+    shared = {"points": options.points, "solver": [s for s in SOLVERS if s in options.solvers]}
+    cases = grid(task=["converged"], data=DATA, **shared)
+    cases += grid(task=["rough"], data=[*DATA, "network"], **shared)
+    rows = experiment.run(measure, cases, timed=True, seed=options.seed, cap=options.cap)
     reference = None
     for row in rows:
         if row["solver"] == "qspec":
@@ -102,12 +121,12 @@ def main():
         elif reference and "values" in row:
             row["error"] = difference(row["values"], reference)
     experiment.write_table(rows)
-    with experiment.figure(size=(6.4, 5)) as figure:
+    with experiment.figure(size=(6.4, 1 + 0.2 * len(rows))) as figure:
         axes = figure.subplots()
-        names = ["{data}, {points:,}: {solver}".format(**row) for row in rows]
+        names = ["{task}, {data}, {points:,}: {solver}".format(**row) for row in rows]
         axes.barh(names, [row.get("seconds", np.nan) for row in rows], log=True)
         axes.invert_yaxis()
-        axes.set_xlabel(f"seconds for {options.pairs} eigenpairs")
+        axes.set_xlabel("seconds")
 
 
 if __name__ == "__main__":
