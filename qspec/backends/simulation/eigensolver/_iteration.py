@@ -20,9 +20,6 @@ from qspec.backends.simulation.eigensolver._problem import Problem
 ROUNDING = 2e-15
 _PATIENCE = 30
 
-# A Krylov space holds at most this many vectors of one eigenspace.
-KRYLOV_WIDTH = 4
-
 
 @dataclass(frozen=True)
 class Block:
@@ -31,22 +28,6 @@ class Block:
     values: np.ndarray
     rows: np.ndarray
     converged: bool
-
-
-def krylov_start(problem: Problem, inverse: Multigrid, width: int) -> np.ndarray:
-    """Return Ritz vectors from block Lanczos on an exact inverse, at a third of LOBPCG's cost."""
-    depth = (2 * width + 24) // KRYLOV_WIDTH
-    basis = np.empty((depth * KRYLOV_WIDTH, problem.matrix.shape[0]))
-    rows, held = basis[:0], 0
-    for step in range(depth):
-        # Rows are lost when a tiny eigenvalue swamps them, or when the space closes on itself.
-        if missing := KRYLOV_WIDTH - len(rows):
-            fresh = _orthonormal(problem, random_rows(missing, problem, step), basis[:held])
-            rows = np.vstack([rows, fresh])
-        rows = _orthonormal(problem, problem.precondition(inverse, rows), basis[:held])
-        basis[held : held + len(rows)] = rows
-        held += len(rows)
-    return _ritz_rotation(problem, basis[:held])[1][:, :width].T @ basis[:held]
 
 
 def random_rows(count: int, problem: Problem, seed: int) -> np.ndarray:

@@ -19,7 +19,7 @@ from qspec._threads import map_in_threads
 from qspec.backends.simulation.eigensolver._slabs import Slabs, with_entries
 
 # Makes a singular matrix safe to factorise: well above the rounding of entries below 1.
-_SHIFT = 1e-14
+SHIFT = 1e-14
 
 # Jacobi steps that damp the upper part of the spectrum of D⁻¹L, which ends at 2 or before.
 _DAMPING = (0.55, 1.45)
@@ -28,7 +28,7 @@ _DAMPING = (0.55, 1.45)
 _STRETCH = 1.4
 
 _HUB_DEGREE = 1_000
-_THREADED_FACTORS = 300_000
+_THREADED_SOLVE = 8_000_000
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,7 @@ class Multigrid:
         What is inverted has `ground` added to its diagonal, and `masses` give each node's scale.
         """
         levels: list[_Level] = []
-        shifts = _SHIFT * masses + ground
+        shifts = SHIFT * masses + ground
         while matrix.shape[0]:
             shifted = with_short_indices(matrix + sparse.diags_array(shifts))
             if elimination_cost(matrix) <= budget:
@@ -119,7 +119,7 @@ class Multigrid:
 
 
 def _divided(factors: SuperLU, columns: np.ndarray) -> np.ndarray:
-    if factors.nnz < _THREADED_FACTORS or columns.shape[1] < 2:
+    if factors.nnz * columns.shape[1] < _THREADED_SOLVE or columns.shape[1] < 2:
         return factors.solve(columns).astype(columns.dtype, copy=False)
     # Triangular solves take half the time per vector when they come several at once.
     halves = map_in_threads(factors.solve, np.array_split(columns, 2, axis=1))

@@ -21,8 +21,8 @@ from qspec.backends.simulation.eigensolver._layout import (
     layout_of,
     per_laplacian,
 )
+from qspec.backends.simulation.eigensolver._lifts import CACHED_NODES, Polynomial
 from qspec.backends.simulation.eigensolver._multigrid import band_widths
-from qspec.backends.simulation.eigensolver._polynomial import CACHED_NODES, Polynomial
 from qspec.backends.simulation.eigensolver._problem import Problem
 from qspec.backends.simulation.eigensolver._ritz import Ritz
 from qspec.graph import Laplacian

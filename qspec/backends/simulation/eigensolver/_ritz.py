@@ -17,34 +17,30 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import chdtri
 
-from qspec.backends.simulation.eigensolver._polynomial import Polynomial
+from qspec.backends.simulation.eigensolver._lifts import Lift
 
 # An overlap counts as ruled out if chance gives a smaller one less often than this.
 _RISK = 1e-3
 
-# What single precision may do to a height, as a share of the greatest, and to an eigenvalue.
-_HEIGHT_NOISE = 3e-7
-_VALUE_NOISE = 1e-7
-
 
 @dataclass(frozen=True)
 class Ritz:
-    """The Ritz pairs of a polynomial p(L), from the greatest height down.
+    """The Ritz pairs of a lift of L, from the greatest height down.
 
     Attributes:
         rotation: Their coordinates in the basis, a column each. It begins with the start block.
         residuals: Their residuals' coordinates in the block after the basis.
     """
 
-    polynomial: Polynomial
+    lift: Lift
     heights: np.ndarray
     rotation: np.ndarray
     residuals: np.ndarray
 
     @cached_property
     def values(self) -> np.ndarray:
-        """Upper bounds on L's eigenvalues above the null space, as far as the knee."""
-        return np.maximum(self.polynomial.preimage(self.heights), np.finfo(float).tiny)
+        """Upper bounds on L's eigenvalues above the null space, where the heights are above 1."""
+        return np.maximum(self.lift.preimage(self.heights), np.finfo(float).tiny)
 
     @cached_property
     def found(self) -> int:
@@ -66,7 +62,7 @@ class Ritz:
     @cached_property
     def floor(self) -> float:
         """A lower bound on the eigenvalues after those found."""
-        return max(float(self.polynomial.preimage(self._ceiling)) - _VALUE_NOISE, 0.0)
+        return max(float(self.lift.preimage(self._ceiling)) - self._rounding, 0.0)
 
     @property
     def drifts(self) -> np.ndarray:
@@ -101,22 +97,28 @@ class Ritz:
         doubt = 4 * np.sqrt(2 * (count + 16) / width)
         low, high = places([count - doubt, count + doubt])
         unsure = max(values[0] - self.floor, (high - low) / 2, values[width] - values[0])
-        if unsure > tolerance or high >= self.polynomial.knee or self.floor < low - 20 * tolerance:
+        if unsure > tolerance or high >= values[-1] or self.floor < low - 20 * tolerance:
             return None
         return places(np.arange(count) + 0.5)
 
     @property
     def _n_nodes(self) -> int:
-        return int(self.polynomial.problem.matrix.shape[0])
+        return int(self.lift.problem.matrix.shape[0])
 
     @property
     def _noise(self) -> float:
-        return _HEIGHT_NOISE * abs(float(self.heights[0]))
+        """The most that rounding does to a height."""
+        return 3 * self._rounding * abs(float(self.heights[0]))
+
+    @property
+    def _rounding(self) -> float:
+        """The most that rounding does to an eigenvalue."""
+        return float(np.finfo(self.lift.problem.matrix.dtype).eps)
 
     @cached_property
     def _ties(self) -> np.ndarray:
         """Whether rounding hides the gap after each pair."""
-        return (-np.diff(self.heights) < self._noise) | (np.diff(self.values) < _VALUE_NOISE)
+        return (-np.diff(self.heights) < self._noise) | (np.diff(self.values) < self._rounding)
 
     @cached_property
     def _ceiling(self) -> float:

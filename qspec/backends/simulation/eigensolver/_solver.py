@@ -13,19 +13,19 @@ from qspec._errors import ConvergenceError
 from qspec._progress import stage
 from qspec.backends.simulation.eigensolver._dense import all_pairs
 from qspec.backends.simulation.eigensolver._iteration import (
-    KRYLOV_WIDTH,
     ROUNDING,
     Block,
     iterate,
-    krylov_start,
     random_rows,
 )
+from qspec.backends.simulation.eigensolver._lanczos import Lanczos
 from qspec.backends.simulation.eigensolver._layout import (
     Eigenpairs,
     Layout,
     layout_of,
     per_laplacian,
 )
+from qspec.backends.simulation.eigensolver._lifts import Inverse
 from qspec.backends.simulation.eigensolver._multigrid import (
     Multigrid,
     elimination_cost,
@@ -43,7 +43,8 @@ _FLOOR_MARGIN = 0.05
 
 _LEAST_STEPS = 5
 _MAX_STEPS = 150
-_MANY_PAIRS = 30
+_MANY_PAIRS = 24
+_LANCZOS_WIDTH = 4
 _FLOPS_PER_ENTRY = 1_000
 _MOST_FLOPS = 1e11
 _LAST_RESORT_NODES = 5_000
@@ -109,6 +110,7 @@ class _Solver:
         self.rank = len(layout.order) - self.problem.n_null
         nothing = np.empty(0)
         self.progress = _Progress(Block(nothing, np.empty((0, len(layout.order))), True), nothing)
+        self.lanczos: Lanczos | None = None
         self.latest: Eigenpairs | None = None
 
     def lowest(self, count: int, accurate: int, tolerance: float) -> Eigenpairs:
@@ -131,13 +133,23 @@ class _Solver:
         width = rough + 2 + rough // 10
         rows = self.progress.block.rows
         for attempt in range(3):
-            if n_nodes <= 300 + 15 * width or (attempt == 2 and n_nodes <= _LAST_RESORT_NODES):
+            if n_nodes <= 300 + 5 * width or (attempt == 2 and n_nodes <= _LAST_RESORT_NODES):
                 return _Progress(_diagonalize(problem), np.zeros(self.rank))
             require_floats(8 * width * n_nodes, rough, n_nodes)
-            if attempt == 1 or (width >= _MANY_PAIRS and self.inverse.is_nearly_planar):
+            is_crowded = n_nodes <= 300 + 15 * width
+            if (
+                attempt == 1
+                or is_crowded
+                or (width >= _MANY_PAIRS and self.inverse.is_nearly_planar)
+            ):
                 self._factorize_if_affordable()
-            if attempt == 0 and self.inverse.is_exact and len(rows) < width:
-                rows = self._krylov_rows(width)
+            if attempt == 0 and self.inverse.is_exact:
+                block = self._by_lanczos(tolerances, width)
+                if block.converged:
+                    return _Progress(block, tolerances)
+                rows = max(block.rows, rows, key=len)
+            if is_crowded and len(rows) < width:
+                return _Progress(_diagonalize(problem), np.zeros(self.rank))
             # A random vector can lie almost wholly in one huge eigenspace and look converged at
             # once. A few steps let any lower eigenvector in it grow large enough to show.
             fresh = random_rows(max(width - len(rows), 0), problem, seed=1000 * width + attempt)
@@ -154,16 +166,28 @@ class _Solver:
             "for fewer clusters or a lower threshold, or change n_neighbors or the affinities."
         )
 
-    def _krylov_rows(self, width: int) -> np.ndarray:
-        """Return a nearly converged block, cut short where copies of a value may be missing."""
-        rows = krylov_start(self.problem, self.inverse, width)
-        values = np.einsum("ij,ij->i", rows, self.problem.images(rows))
-        reach = KRYLOV_WIDTH - 1
-        repeated = values[reach:] <= 1.001 * values[:-reach] + 100 * ROUNDING
-        return rows[: np.argmax(repeated)] if repeated.any() else rows
+    def _by_lanczos(self, tolerances: np.ndarray, width: int) -> Block:
+        """Return a block from the exact inverse, cut short where a value's copies may be missing.
+
+        It costs a third as much as LOBPCG, which must still finish the tightest tolerances.
+        """
+        if self.lanczos is None:
+            self.lanczos = Lanczos(Inverse(self.problem, self.inverse), _LANCZOS_WIDTH, self.rank)
+            self.lanczos.grow()
+        lanczos, count = self.lanczos, len(tolerances)
+        while True:
+            ritz = lanczos.ritz()
+            is_done = ritz.found >= count and (ritz.drifts[:count] <= tolerances).all()
+            if is_done or ritz.is_too_narrow or lanczos.is_spent or lanczos.held > 4 * width + 60:
+                break
+            lanczos.grow()
+        kept = width if is_done else min(ritz.found, width)
+        rows = lanczos.columns(ritz.rotation[:, :kept]).T
+        is_final = is_done and tolerances.min() > _TIGHT and ritz.values[0] > 1e5 * ROUNDING
+        return Block(ritz.values[:kept], rows, bool(is_final))
 
     def _factorize_if_affordable(self) -> None:
-        if elimination_cost(self.problem.matrix) <= _MOST_FLOPS and not self.inverse.is_exact:
+        if not self.inverse.is_exact and elimination_cost(self.problem.matrix) <= _MOST_FLOPS:
             self.inverse = self._inverse_within(_MOST_FLOPS)
 
     @cached_property

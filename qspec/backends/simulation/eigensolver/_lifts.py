@@ -1,4 +1,4 @@
-"""A Chebyshev polynomial of a Laplacian, which lifts its low end above all the rest."""
+"""Functions of a Laplacian that lift its low end above all the rest, for Lanczos to work on."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ import numpy as np
 from scipy import linalg
 
 from qspec._threads import map_in_threads
+from qspec.backends.simulation.eigensolver._multigrid import SHIFT, Multigrid
 from qspec.backends.simulation.eigensolver._problem import Problem
 from qspec.backends.simulation.eigensolver._slabs import with_entries
 
@@ -24,8 +25,31 @@ CACHED_NODES = 100_000
 
 
 @dataclass(frozen=True)
+class Inverse:
+    """L's pseudo-inverse, from a factorisation."""
+
+    problem: Problem
+    factors: Multigrid
+
+    @property
+    def cost(self) -> int:
+        """About how many multiplications one image takes."""
+        return 30 * int(self.problem.matrix.nnz)
+
+    def apply(self, rows: np.ndarray) -> np.ndarray:
+        """Return the image of each row."""
+        images = self.problem.precondition(self.factors, rows)
+        self.problem.deflate(images)
+        return images
+
+    def preimage(self, heights: np.ndarray) -> np.ndarray:
+        """Return the eigenvalue that it takes to each height."""
+        return 1 / np.maximum(heights, 1) - SHIFT
+
+
+@dataclass(frozen=True)
 class Polynomial:
-    """p(L), where p falls steadily to 1 at the `knee` and never exceeds 1 after it.
+    """A Chebyshev polynomial p(L) that falls steadily to 1 at the `knee`, and stays below that.
 
     Attributes:
         problem: L's components and null space, with twice the polynomial's argument as its matrix.
@@ -58,6 +82,11 @@ class Polynomial:
         doubled[rows == matrix.indices] += 2 * (top + knee) / (top - knee)
         return cls(_with_entries(problem, doubled), float(knee), float(top), degree)
 
+    @property
+    def cost(self) -> int:
+        """About how many multiplications one image takes."""
+        return self.degree * int(self.problem.matrix.nnz)
+
     def apply(self, rows: np.ndarray) -> np.ndarray:
         """Return the image of each row."""
         if rows.shape[1] > CACHED_NODES:
@@ -78,6 +107,9 @@ class Polynomial:
         for _ in range(self.degree - 1):
             before, current = current, self.problem.matrix @ current - before
         return current
+
+
+Lift = Inverse | Polynomial
 
 
 def _less(whole: np.ndarray, part: np.ndarray, rows: slice) -> None:
