@@ -74,6 +74,7 @@ def measure(data, method, metric, folder, points, seed):
     return {
         "recall": (found[:, :, None] == true[:, None, :]).any(axis=2).mean(),
         "purity": (labels[found] == labels[sample, None]).mean(),
+        "true_purity": (labels[true[:, 1:]] == labels[sample, None]).mean(),
         "seconds": seconds,
     }
 
@@ -83,7 +84,7 @@ def main():
     parser.add_argument("--folder", help="the folder of real data that _real_data.py describes")
     parser.add_argument("--data", nargs="+", default=["blobs"], help="blobs, mnist or points/NAME")
     parser.add_argument("--points", type=int, default=20_000, help="the size of blobs")
-    parser.add_argument("--methods", nargs="+", choices=METHODS, default=METHODS[:4])
+    parser.add_argument("--methods", nargs="+", choices=METHODS, default=["axes", "rows", "hnsw"])
     parser.add_argument("--metric", default="euclidean")
     options = parser.parse_args()
     if set(options.data) != {"blobs"} and not options.folder:

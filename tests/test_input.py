@@ -132,7 +132,7 @@ def test_sparse_counts_keep_their_type_and_their_neighbours(dtype, search):
     settings = model(neighbor_search=search, affinity="nearest_neighbors", metric="cosine")
     narrow, wide = read_input(settings, counts), read_input(settings, counts.astype(float))
     assert narrow.points.dtype.itemsize < 8
-    np.testing.assert_allclose(narrow.neighbors(5).distances, wide.neighbors(5).distances)
+    np.testing.assert_allclose(narrow.neighbors(5).distances, wide.neighbors(5).distances, 1e-5)
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,8 @@ import neighbors
 
 
 def test_a_small_run_measures_recall_against_the_exact_search(tmp_path, monkeypatch):
-    monkeypatch.setattr(sys, "argv", ["neighbors.py", "--points", "600", "--out", str(tmp_path)])
+    options = "--points 600 --methods axes rows exact hnsw --out"
+    monkeypatch.setattr(sys, "argv", ["neighbors.py", *options.split(), str(tmp_path)])
     neighbors.main()
     rows = csv.DictReader((tmp_path / "table.csv").read_text().splitlines())
     recall = {row["method"]: float(row["recall"]) for row in rows}

@@ -20,10 +20,10 @@ from threadpoolctl import threadpool_limits
 
 from qspec._progress import stage
 from qspec._threads import map_in_threads
-from qspec.graph.neighbors._exact import Neighbors, Ranking, search_exactly
-from qspec.graph.neighbors._metrics import EUCLIDEAN, in_units
+from qspec.graph.neighbors._exact import Neighbors, Ranking
+from qspec.graph.neighbors._metrics import EUCLIDEAN
 from qspec.graph.neighbors._projection import Projection
-from qspec.graph.neighbors._search import Shortlist, split
+from qspec.graph.neighbors._search import Shortlist, entries_up_to, split, upper_bound
 
 _METRICS = (*EUCLIDEAN, "sqeuclidean", "cosine", "correlation")
 
@@ -34,15 +34,16 @@ _FEW_COLUMNS = 12
 _PAIR_COST = 100
 _SPARSE_COST = 50
 _CHEAP = 5e10
-# Measuring candidates on whole rows costs as much as an exact search of about this many points.
-_POOL_POINTS = 20_000
+# A graph that is defined by the true neighbours is worth an exact search of this many points.
+_PLAIN_POINTS = 20_000
 
 # Enough cells are scanned to hold this share of a sample's neighbours, up to a limit.
 _RECALL = 0.95
 _MOST_CELLS = 48
 _SAMPLE_POINTS, _SAMPLE_NEIGHBORS = 256, 16
-# How many candidates each query finds for the exact search to choose from, at least.
-_CANDIDATES = 96
+# Where whole rows are measured, a query has this many candidates, or so many fewer that a trial
+# keeps this share of its neighbours.
+_CANDIDATES, _POOLED = 128, 0.98
 _BLOCK_ROWS = 512
 
 
@@ -60,7 +61,7 @@ def is_approximate(points: Any, metric: Any, search: str, denoise: bool) -> bool
     n_points, n_features = points.shape
     if metric not in _METRICS or n_features <= _FEW_COLUMNS:
         return False
-    if not denoise and n_points <= _POOL_POINTS:
+    if not denoise and n_points <= _PLAIN_POINTS:
         return False
     products = float(n_points) ** 2 * n_features
     if sparse.issparse(points):
@@ -115,31 +116,51 @@ class Index:
             n_neighbors: How many to find; no more than there are.
             queries: Rows like the points.
             denoise: Rank and measure them along the principal axes. Otherwise twice as many cells
-                are scanned, and the axes only pick candidates for an exact search on whole rows.
+                are scanned, and the axes only pick candidates, whose whole rows are measured.
         """
         rows, coordinates, homes = self.points, self.coordinates, self.homes
         if queries is not None:
             rows, coordinates = queries, _project(self.projection, queries)
             homes = _homes(self.cells, coordinates)
         ranking = Ranking(len(homes), n_neighbors, skip_self=queries is None)
-        count, metric, units = ranking.count, self.projection.metric, self.projection.units
+        count, n_cells = ranking.count, self.cells.nprobe * (1 if denoise else 2)
+        order = np.argsort(homes, kind="stable")
 
-        n_cells = self.cells.nprobe * (1 if denoise else 2)
+        remeasure = not denoise and self.projection.axes is not None
+        width = max(count, _CANDIDATES) if remeasure else count
+
+        def needed(block: np.ndarray) -> np.ndarray:
+            """Return how many candidates of each query it takes to pool each neighbour."""
+            candidates = self._scan(coordinates[block], width, n_cells)[1]
+            places = np.full(len(self.homes), candidates.shape[1])
+            np.minimum.at(places, candidates, np.indices(candidates.shape)[1])
+            return places[self._measure(rows[block], candidates, count)[1]].ravel() + 1
 
         def search(block: np.ndarray) -> None:
-            if denoise or self.projection.axes is None:
-                squares, found = self._scan(coordinates[block], count, n_cells)
-                ranking.receive(Shortlist(block, found, self.projection.to_metric(squares)))
-                return
-            # The queries of a block are near each other, so each gains from all their candidates.
-            pool = np.unique(self._scan(coordinates[block], max(count, _CANDIDATES), n_cells)[1])
-            near = search_exactly(
-                in_units(self.points[pool], units), count, metric, in_units(rows[block], units)
-            )
-            ranking.receive(Shortlist(block, pool[near.indices], near.distances))
+            squares, found = self._scan(coordinates[block], width, n_cells)
+            if remeasure:
+                squares, found = self._measure(rows[block], found, count)
+            ranking.receive(Shortlist(block, found, self.projection.to_metric(squares)))
 
-        _in_blocks("finding neighbours", search, np.argsort(homes, kind="stable"))
+        if remeasure and len(blocks := split(order, _BLOCK_ROWS)) > 16:
+            trial = np.concatenate(blocks[len(blocks) // 8 :: len(blocks) // 4])
+            places = np.concatenate(_in_blocks("trying the search", needed, trial))
+            width = max(count, int(np.quantile(places, _POOLED)))
+        _in_blocks("finding neighbours", search, order)
         return Neighbors(ranking.indices, ranking.distances)
+
+    def _measure(
+        self, queries: Any, candidates: np.ndarray, count: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return squared distances on whole rows, and indices, of the nearest candidates.
+
+        The queries of a block are near each other, so they pool their candidates.
+        """
+        pool = np.unique(candidates)
+        table = self.projection.squared_distances(queries, self.points[pool])
+        rows, columns = entries_up_to(table, upper_bound(table, count))
+        best = Shortlist.from_pairs(np.arange(len(table)), rows, columns, table[rows, columns])
+        return np.maximum(best.distances[:, :count], 0), pool[best.indices[:, :count]]
 
     def _scan(self, queries: np.ndarray, count: int, n_cells: int) -> tuple[np.ndarray, np.ndarray]:
         """Return squared distances and indices, scanning more cells where those hold too few."""

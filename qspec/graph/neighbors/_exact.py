@@ -60,24 +60,17 @@ def find_neighbors(
         metric: A scikit-learn metric, by name or as a function, or "precomputed".
         queries: Rows like `points`, or their distances to the points.
     """
-    with stage("finding neighbours", (points if queries is None else queries).shape[0]) as advance:
-        return search_exactly(points, n_neighbors, metric, queries, advance)
-
-
-def search_exactly(
-    points: Any, n_neighbors: int, metric: Any, queries: Any, advance: Callable[[int], Any] = int
-) -> Neighbors:
-    """Do the work of `find_neighbors`, and tell `advance` of each number of queries done."""
     n_points = points.shape[0]
     rows = points if queries is None else queries
-    ranking = Ranking(rows.shape[0], n_neighbors, queries is None, advance)
-    if metric == "precomputed":
-        _search_precomputed(rows, n_points, ranking)
-    elif (embedding := embed(_stacked(points, queries), n_points, metric)) is not None:
-        unit = _search_embedding(embedding, n_points, ranking)
-        return Neighbors(ranking.indices, embedding.to_metric(ranking.distances * unit))
-    else:
-        _search_metric(points, rows, metric, ranking.count, ranking.receive)
+    with stage("finding neighbours", rows.shape[0]) as advance:
+        ranking = Ranking(rows.shape[0], n_neighbors, queries is None, advance)
+        if metric == "precomputed":
+            _search_precomputed(rows, n_points, ranking)
+        elif (embedding := embed(_stacked(points, queries), n_points, metric)) is not None:
+            unit = _search_embedding(embedding, n_points, ranking)
+            return Neighbors(ranking.indices, embedding.to_metric(ranking.distances * unit))
+        else:
+            _search_metric(points, rows, metric, ranking.count, ranking.receive)
     return Neighbors(ranking.indices, ranking.distances)
 
 
@@ -86,6 +79,7 @@ class Ranking:
 
     Attributes:
         count: How long a shortlist must be, allowing for the query itself.
+        advance: Is told of each number of queries that is done.
         noise: How far rounding of the coordinates can part two equal distances from each query.
     """
 

@@ -26,6 +26,8 @@ _SAMPLE_COLUMNS = 2**15
 # Squares of coordinates up to this size still add up in single precision.
 _FARTHEST = 1e15
 
+_ANGLES = ("cosine", "correlation")
+
 
 @dataclass(frozen=True)
 class Projection:
@@ -79,10 +81,25 @@ class Projection:
             rows = scale_rows(rows, row_norms(rows))
         return np.ascontiguousarray(as_dense(rows), dtype=np.float32)
 
+    def squared_distances(self, queries: Any, points: Any) -> np.ndarray:
+        """Return the table that the coordinates would give if no axis were left out."""
+        queries, points = (self._scaled(self._prepared(rows)) for rows in (queries, points))
+        is_angle = self.on_sphere and self.metric in _ANGLES
+        if not (is_angle or sparse.issparse(points)):
+            # Products of short rows lose less to rounding.
+            center = np.median(queries[:16], axis=0)
+            queries -= center
+            points -= center
+        table = as_dense(-2 * queries @ points.T)
+        # Under an angle even a row of zeros counts as having length 1.
+        table += 1 if is_angle else row_norms(points, squared=True)
+        table += 1 if is_angle else row_norms(queries, squared=True)[:, None]
+        return table
+
     def to_metric(self, squares: np.ndarray) -> np.ndarray:
         """Turn squared distances between coordinates into the metric's own distances."""
         lengths = np.sqrt(squares, dtype=float) * self.unit
-        if self.metric in ("cosine", "correlation"):
+        if self.metric in _ANGLES:
             return lengths**2 / 2
         return lengths**2 if self.metric == "sqeuclidean" else lengths
 
@@ -92,7 +109,7 @@ class Projection:
         if self.metric == "correlation":
             rows = as_dense(rows)
             rows = rows - rows.mean(axis=1, keepdims=True)
-        if self.metric in ("cosine", "correlation"):
+        if self.metric in _ANGLES:
             rows = scale_rows(rows, largest_entries(rows))
             rows = scale_rows(rows, row_norms(rows))
         return rows

@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from qspec import QuantumSpectralClustering
 from qspec.graph import read_dataset
-from qspec.graph.neighbors import Index, find_neighbors, is_approximate
+from qspec.graph.neighbors import Index, Neighbors, find_neighbors, is_approximate
 
 
 def sheet(n_points, n_features):
@@ -45,7 +45,7 @@ def test_most_true_neighbours_are_found_with_their_distances(n_features, metric,
         assert recall(found, find_neighbors(points, 10, metric, rows)) > (0.9 if denoise else 0.98)
         table = pairwise_distances(points if rows is None else rows, points, metric=metric)
         true = np.take_along_axis(table, found.indices, 1)
-        np.testing.assert_allclose(found.distances, true, rtol=0.5 if denoise else 1e-4)
+        np.testing.assert_allclose(found.distances, true, rtol=0.5 if denoise else 1e-3)
         assert (np.diff(found.distances) >= 0).all()
         assert true.all()
 
@@ -132,3 +132,17 @@ def test_an_approximate_fit_predicts_after_pickling(affinity):
     labels = pickle.loads(pickle.dumps(model)).predict(points)
     np.testing.assert_array_equal(labels[:600], model.labels_)
     assert adjusted_rand_score(truth, labels) == 1
+
+
+def test_a_trial_on_large_data_keeps_enough_candidates():
+    points = make_blobs(9000, 100, centers=6, random_state=0)[0]
+    found = Index.of(points, "euclidean").neighbors(10, points)
+    first = Neighbors(found.indices[:300], found.distances[:300])
+    assert recall(first, find_neighbors(points, 10, queries=points[:300])) > 0.95
+
+
+def test_a_row_of_zeros_is_no_nearer_than_others_under_the_cosine():
+    rows = sparse.vstack([documents(300, 5000)[0], sparse.csr_array((1, 5000))], format="csr")
+    found = Index.of(rows, "cosine").neighbors(5)
+    assert 300 not in found.indices
+    np.testing.assert_allclose(found.distances[300], 1, rtol=1e-5)
