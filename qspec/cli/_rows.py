@@ -9,7 +9,7 @@ import numpy as np
 
 from qspec._progress import stage
 from qspec.cli._console import quoted, remark
-from qspec.cli.readers import Column, Dataset, is_number
+from qspec.cli.readers import Column, Dataset, is_number, spelled
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _ROWS_PER_CHUNK = 2**11
@@ -21,7 +21,10 @@ def labelled_rows(dataset: Dataset, labels: np.ndarray, delimiter: str) -> bytes
     # The label -1 picks the empty cell at the end.
     spellings = [*map(str, range(labels.max() + 1)), ""]
     clusters = map(spellings.__getitem__, dataset.spread(labels).tolist())
-    columns = (_cells(column, delimiter) for column in dataset.cells)
+    if dataset.array is None:
+        columns = [_cells(column, delimiter) for column in dataset.cells]
+    else:
+        columns = [_rows_of(dataset.array, delimiter)]
     lines = map(delimiter.join, zip(*columns, clusters, strict=True))
     content = io.BytesIO()
     content.write(f"{delimiter.join([*header, 'cluster'])}\n".encode())
@@ -41,6 +44,12 @@ def renamed(names: list[str]) -> list[str]:
             kept[index] = next(candidate for candidate in spare if candidate not in names)
             remark("note", f"The input's {quoted(name)} column is kept as {kept[index]}.")
     return kept
+
+
+def _rows_of(array: np.ndarray, delimiter: str) -> Iterator[str]:
+    for start in range(0, len(array), _ROWS_PER_CHUNK):
+        for row in spelled(array[start : start + _ROWS_PER_CHUNK]):
+            yield row.replace(",", delimiter)
 
 
 def _cells(column: Column, delimiter: str) -> Iterator[str]:

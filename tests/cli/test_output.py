@@ -45,6 +45,13 @@ def test_an_array_is_written_with_the_digits_it_has(read):
     assert written(read(content.getvalue())) == [["x1", "x2", "cluster"], ["0.1", "-2.0", "0"]]
 
 
+@pytest.mark.parametrize("dtype", [np.float16, np.float32, np.float64])
+def test_an_arrays_gap_is_written_as_an_empty_cell(read, dtype):
+    np.save(content := io.BytesIO(), np.array([[0.5, 2], [np.nan, 3], [1, 4]], dtype=dtype))
+    rows = labelled_rows(read(content.getvalue()), np.arange(2), "\t").splitlines()
+    assert rows[1:] == [b"0.5\t2.0\t0", b"\t3.0\t", b"1.0\t4.0\t1"]
+
+
 def test_the_name_chooses_tabs_and_gzip(read):
     content = labelled(read("x,y\n1.5,2\n"), Namespace(labels_=np.zeros(1, int)), "OUT.tsv.gz")
     assert gzip.decompress(content) == b"x\ty\tcluster\n1.5\t2\t0\n"

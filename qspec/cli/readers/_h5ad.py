@@ -67,7 +67,7 @@ def read(source: Source) -> Dataset:
         Column.of_text(own) if isinstance(own, list) else Column.of_numbers(own)
         for own in found.observations.values()
     ]
-    return replace(dataset, names=list(found.observations), cells=cells, positions=())
+    return replace(dataset, names=list(found.observations), cells=cells, positions=(), array=None)
 
 
 def _load(wanted: str, content: bytes) -> _Contents:

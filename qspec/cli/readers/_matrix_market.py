@@ -49,7 +49,7 @@ def _find_size(text: str) -> re.Match[str] | None:
 def _strict(text: str) -> bytes:
     """Write the file again with the banner that its own lines call for."""
     banner = _BANNER.match(text)
-    words = banner[1].lower().split() if banner else []
+    words = re.findall(r"[a-z-]+", banner[1].lower()) if banner else []
     if "complex" in words:
         raise Refusal("The matrix is complex, and only real numbers can be clustered.")
     if not (size := _find_size(text)):

@@ -4,6 +4,7 @@ NetworkX's reader misreads common forms in silence: lists of neighbours, arcs fo
 vertices without a line of their own, and two vertices with one label.
 """
 
+import html
 import io
 import re
 from collections.abc import Iterator
@@ -73,7 +74,7 @@ class _Network:
 
     def _add(self, words: list[str]) -> None:
         if self.section == "*vertices" and words[1:]:
-            self.labels[self._vertex(words[0])] = words[1].strip('"')
+            self.labels[self._vertex(words[0])] = html.unescape(words[1].strip('"'))
         elif self.section in ("*arcs", "*edges"):
             # Words after the ends that are no number say how the link is drawn.
             has_weight = words[2:] and not words[2][0].isalpha()

@@ -8,7 +8,7 @@ from qspec.cli.readers.source import Source
 from qspec.cli.readers.tables import split_text
 
 _ATTRIBUTES = re.compile(r" \{(?:'[^\r\n]*)?\}(?=\r?$)", re.MULTILINE)
-_ATTRIBUTE = re.compile(r"'([^']*)': (?:np\.\w+\()?([^,})]+)")
+_ATTRIBUTE = re.compile(r"'([^'\n]*)': (?:np\.\w+\()?([^,})\n]+)")
 
 
 def matches(source: Source) -> bool:
@@ -26,15 +26,19 @@ def read(source: Source) -> Dataset:
     """Read the table as points or a graph."""
     reading, text = source.reading, source.text()
     if reading.expects_graph and "{" in text:
-        text = _ATTRIBUTES.sub(_as_weight, text)
+        text = _without_attributes(text)
     with stage("rows", len(text)) as advance:
         sheet = split_text(text, reading.delimiter, reading.decimal, reading.skip_rows, advance)
         return from_sheet(sheet, reading)
 
 
-def _as_weight(found: re.Match[str]) -> str:
-    """Turn the `{'weight': 2}` that NetworkX ends each edge with into a cell."""
+def _without_attributes(text: str) -> str:
+    """Turn the `{'weight': 2}` that NetworkX ends each edge with into a column, if it weighs."""
     from qspec.graph import weight_name
 
-    attributes = dict(_ATTRIBUTE.findall(found[0]))
-    return f" {attributes.get(weight_name(attributes), 1)}"
+    weight = weight_name({name for name, _ in _ATTRIBUTE.findall(text)})
+
+    def as_cell(found: re.Match[str]) -> str:
+        return f" {dict(_ATTRIBUTE.findall(found[0])).get(weight, 1)}" if weight else ""
+
+    return _ATTRIBUTES.sub(as_cell, text)

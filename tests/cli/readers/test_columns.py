@@ -95,6 +95,12 @@ def test_what_is_plainly_an_id_is_carried(read, case):
     assert dataset.carried[0].endswith("(id)")
 
 
+def test_no_column_of_a_matrix_of_distances_is_an_id(read):
+    distances = np.abs(np.arange(8) - np.arange(8)[:, None])
+    dataset = read(delimited(distances.tolist()), metric="precomputed", header=False)
+    np.testing.assert_array_equal(dataset.data, distances)
+
+
 SUSPECTS = {
     "last": ("", [1, 2] * 12, 2, "class labels"),
     "first": ("", [0, 1, 2] * 8, 0, "class labels"),

@@ -129,6 +129,11 @@ def test_the_weight_is_always_named(read, heading, said):
     np.testing.assert_array_equal(dense(dataset), WEIGHTS)
 
 
+def test_networkxs_distances_are_no_weights(read):
+    dataset = read("a b {'distance': 9}\nb c {'distance': 1}\n", edges=True)
+    assert (dataset.weights, dense(dataset).max()) == ("none, so every edge counts 1", 1)
+
+
 def test_a_distance_that_the_user_insists_on_gets_a_warning(read, capsys):
     read(with_column("distance", [1, 2, 3, 4]), edges=True, columns="1-3")
     assert "warning: Column 'distance' is the weight" in capsys.readouterr().err

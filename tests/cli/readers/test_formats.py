@@ -138,6 +138,7 @@ def test_graphs_as_programs_write_them(read, form):
         "%MatrixMarket matrix coordinate real symmetric\n3 3 2\n2 1 2\n3 2 1",
         "\ufeff\n%% matrixmarket Coordinate Integer Symmetric\n%\n\n3 3 2\n2 1 2e0\n%\n3 2 1",
         "%%MatrixMarket matrix coordinate pattern symmetric\r\n3 3 2\r\n2 1 2\r\n3 2 1\r\n",
+        "%%MatrixMarket matrix coordinate real symmetric\0\n3 3 2\n2 1 2\n3 2 1",
         "%%MatrixMarket\n3 3 4\n2 1 2\n1 2 2\n3 2 1\n2 3 1\n",
     ],
 )

@@ -57,6 +57,7 @@ FORMS = {
     "code fence": f"```csv\n{CLEAN}```\n",
     "group names": "Who,,Size,\n" + CLEAN,
     "units": f"{HEADER}\n,,cm,cm\n{BODY}",
+    "dashes for units": f"{HEADER}\n-,,-,-\n{BODY}",
     "empty rows": CLEAN.replace("\n2", "\n\n  \n,,,\n2") + ",,,\n\n",
     "total": CLEAN + "Total,,3.625,4\n",
     "minus sign": CLEAN.replace("-", "\N{MINUS SIGN}"),

@@ -23,6 +23,7 @@ class Dataset:
         complete: Which rows are in `data`, if some were left out for their gaps.
         weights: Where a graph's weights come from, in words.
         attributes: What a graph's file says of each node, beside its name.
+        array: The same as `cells`, if they are one array, which is faster to write by rows.
     """
 
     kind: Literal["points", "matrix", "edges"]
@@ -35,6 +36,7 @@ class Dataset:
     complete: np.ndarray | None = None
     weights: str | None = None
     attributes: dict[str, Column] = field(default_factory=dict)
+    array: np.ndarray | None = None
 
     @property
     def is_graph(self) -> bool:

@@ -2,7 +2,8 @@
 
 import re
 import unicodedata
-from itertools import chain
+from collections import defaultdict
+from itertools import chain, count
 
 import numpy as np
 
@@ -120,9 +121,9 @@ def _number_nodes(columns: list[Column]) -> tuple[list[str], np.ndarray]:
 
     An end that has no name gets the index -1.
     """
-    spellings: dict[str, int] = {}
+    spellings: dict[str, int] = defaultdict(count().__next__)
     cells = chain.from_iterable(zip(*columns, strict=True))
-    ends = np.fromiter((spellings.setdefault(name, len(spellings)) for name in cells), int)
+    ends = np.fromiter(map(spellings.__getitem__, cells), int, 2 * len(columns[0]))
     names = [_canonical(spelling) for spelling in spellings]
     nodes = list(filter(None, dict.fromkeys(names)))
     check_point_count(len(nodes))

@@ -56,7 +56,7 @@ def matrix_as_points(matrix: Any, names: list[str], reading: Reading) -> Dataset
     if sparse.issparse(matrix):
         return dataset
     cells = [Column.of_numbers(column) for column in matrix.T]
-    return replace(dataset, names=names, cells=cells, positions=tuple(chosen))
+    return replace(dataset, names=names, cells=cells, positions=tuple(chosen), array=matrix)
 
 
 def compressed_matrix(

@@ -13,7 +13,9 @@ def read_points(table: Table, reading: Reading) -> Dataset:
     """Take the wanted columns as features, or else every numeric one that is no id or label."""
     everything = range(len(table.names))
     if reading.columns is None:
-        reasons = reasons_to_carry(table)
+        # Distances along a line would pass for a serial number.
+        are_distances = reading.metric == "precomputed" and len(everything) == table.n_rows
+        reasons = {} if are_distances else reasons_to_carry(table)
         chosen = [column for column in everything if column not in reasons]
     else:
         chosen = find_columns(table.names, reading.columns)

@@ -10,7 +10,7 @@ from qspec.cli.readers.tables import Table
 # What a column holds if its heading has one of these words.
 _NOT_WEIGHTS = {
     "a distance": re.compile(
-        r"\w*dist|dist(an[cz]|$)\w*|\w*distances?|dissim\w*|d|len|lengths?|costs?|latency|delay|"
+        r"\w*dist|dist(an[cz]|$)\w*|\w*distances?|dissim\w*|d|len|lengths?|costs?|latency|delay|hops|"
         r"resistance|divergence|rmsd|[pe]val(ue)?|km|kilomet(er|re)s?|met(er|re)s?|miles?"
     ),
     "a time": re.compile(r"years?|yr|month|day|date|(date)?time(stamp)?|ts|t|epoch|start|end"),

@@ -4,7 +4,7 @@ It finds delimiters, headers and decimal marks, and leaves open what the columns
 """
 
 from qspec.cli.readers.tables._blocks import columns_of_rows
-from qspec.cli.readers.tables._column import Column
+from qspec.cli.readers.tables._column import Column, spelled
 from qspec.cli.readers.tables._delimited import split_text
 from qspec.cli.readers.tables._layout import Row, Sheet
 from qspec.cli.readers.tables._numbers import read_numbers

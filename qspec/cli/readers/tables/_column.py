@@ -41,7 +41,7 @@ class Column:
     def of_numbers(cls, values: np.ndarray) -> Column:
         """Take numbers that a file stores as such, without a copy. NaN is an empty cell."""
         bounds = [*range(0, len(values), _ROWS_PER_PIECE), len(values)]
-        return cls(values, bounds, lambda i: _spelled(values[bounds[i] : bounds[i + 1]]), True)
+        return cls(values, bounds, lambda i: spelled(values[bounds[i] : bounds[i + 1]]), True)
 
     @classmethod
     def of_text(cls, cells: Sequence[str]) -> Column:
@@ -133,10 +133,15 @@ def json_values(array: bytes | bytearray, count: int) -> np.ndarray:
     raise ValueError("Not every cell is a number.")
 
 
-def _spelled(values: np.ndarray) -> list[str]:
-    """Write numbers with the digits they have, which for single precision is fewer."""
-    dtype = values.dtype
-    if dtype.isnative and dtype.char in "bBhHiIlLqQfd" and np.isfinite(values).all():
-        text = orjson.dumps(np.ascontiguousarray(values), option=orjson.OPT_SERIALIZE_NUMPY)
-        return text[1:-1].decode().split(",")
-    return ["" if cell == "nan" else cell for cell in values.astype(str).tolist()]
+def spelled(values: np.ndarray) -> list[str]:
+    """Write each number of a vector, or each row of a matrix with commas. NaN is left empty.
+
+    A number gets the digits that it has, which in single precision are fewer.
+    """
+    dtype, is_matrix = values.dtype, values.ndim == 2
+    if dtype.isnative and dtype.char in "bBhHiIlLqQfd" and not np.isinf(values).any():
+        array = orjson.dumps(np.ascontiguousarray(values), option=orjson.OPT_SERIALIZE_NUMPY)
+        text = array.decode().replace("null", "")
+        return text[2:-2].split("],[") if is_matrix else text[1:-1].split(",")
+    rows = values.astype(str).reshape(len(values), -1).tolist()
+    return [",".join(row).replace("nan", "") for row in rows]

@@ -126,11 +126,11 @@ def _find_header(head: list[Row], numeric: list[int], test: HeaderTest) -> int |
 
 
 def _holds_units(row: Row, numeric: list[int]) -> bool:
-    """Whether the row has words but no number in the columns of numbers, and no word elsewhere."""
+    """Whether the row has words or dashes in the columns of numbers, and no word elsewhere."""
     units = [row.cell(column) for column in numeric if row.cell(column)]
     others = "".join(cell for column, cell in enumerate(row.cells) if column not in numeric)
     return (
-        any(map(is_text, units))
+        (any(map(is_text, units)) or set("".join(units)) == {"-"})
         and not any(map(is_number, units))
         and not any(character.isalnum() for character in others)
     )
