@@ -28,7 +28,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BaseException as error:
         if isinstance(error, SystemExit) or os.environ.get("QSPEC_TRACEBACK"):
             raise
-        return _report(error)
+        status = _report(error)
+        # These name the paid jobs that are still open.
+        for note in getattr(error, "__notes__", ()):
+            remark("note", in_terms_of_flags(note))
+        return status
     return 0
 
 

@@ -274,7 +274,7 @@ def _add_running(command: argparse.ArgumentParser) -> None:
     add("--max-shots", type=_whole(0), metavar="N", help="stop before sending more shots than N")
     add("--cache", type=_path, metavar="FOLDER", help="keep results here, to resume a stopped run")
     add("--batch-size", type=_whole(1), metavar="N", help="the most circuits to send at once")
-    add("--retries", type=_whole(0), metavar="N", help="how often to resend after a passing fault")
+    add("--retries", type=_whole(0), metavar="N", help="repeats of a call after a passing fault")
     add("--resend", action="store_true", help="send again what may have been paid for already")
 
 

@@ -314,6 +314,18 @@ def test_a_closed_pipe_is_one_line_and_loses_no_file(save, tmp_path):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
+def test_ctrl_c_names_the_jobs_left_open(qspec, monkeypatch):
+    def stop():
+        interrupt = KeyboardInterrupt()
+        interrupt.add_note("A job may be open. Send it again with Jobs(resend=True).")
+        raise interrupt
+
+    fit_with(monkeypatch, stop)
+    result = qspec("cluster points.csv")
+    assert result.status == 130
+    assert result.err.endswith("note: A job may be open. Send it again with --resend.\n")
+
+
 def test_ctrl_c_is_one_line(tmp_path):
     def obey_ctrl_c():
         # A test run in the background inherits the order to ignore it.
