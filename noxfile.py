@@ -61,7 +61,7 @@ def wheel(session: nox.Session) -> None:
 
 @nox.session
 def plugins(session: nox.Session) -> None:
-    """Test against the real Qiskit, Braket and Cirq plugins, on their local simulators."""
+    """Test against the real plugins, on their local simulators and on mock clouds."""
     # Not pinned, and without Dask: Braket needs an older cloudpickle and joblib than the rest.
-    session.install("-e", ".[qiskit,braket,cirq]", "pytest", "pytest-xdist")
+    session.install("-e", ".[qiskit,braket,cirq]", "pennylane-ionq", "pytest", "pytest-xdist")
     session.run("pytest", "-n", "auto", "tests/plugins", *session.posargs)

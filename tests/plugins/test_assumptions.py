@@ -174,3 +174,79 @@ def test_a_batch_is_no_more_than_one_job(plugin_device):
     assert batch_limit(plugin_device("braket.local.qubit", 3)) == 1
     device = plugin_device("braket.local.qubit", 3, parallel=True, max_parallel=4)
     assert batch_limit(device) == 4
+
+
+def test_ibm_machines_are_told_apart_by_what_changes_their_results(new_cloud):
+    cloud, recalibrated = new_cloud("ibm"), new_cloud("ibm")
+    recalibrated.calibration["qubits"][0][0]["value"] *= 2
+    different = [
+        cloud.device(),
+        cloud.device(machine="Two"),
+        cloud.device(backend=cloud.backend(calibration_id="pinned")),
+        cloud.device(initial_layout=[0, 1, 2, 3, 4]),
+        cloud.device(initial_layout=[2, 1, 0, 3, 4]),
+        cloud.device(dynamical_decoupling={"enable": True}),
+    ]
+    assert len(set(map(identity, different))) == len(different)
+    environment = {"job_tags": ["mine"], "log_level": "INFO"}
+    same = [cloud.device(7, max_execution_time=60, environment=environment), recalibrated.device()]
+    assert set(map(identity, same)) == {identity(different[0])}
+    assert identity(cloud.device(4, initial_layout=[0, 1, 2, 6])) == identity(different[3])
+
+
+def test_aws_machines_are_told_apart_by_what_changes_their_results(new_cloud):
+    cloud = new_cloud("ionq")
+    from braket.error_mitigation import Debias
+
+    debiased = cloud.device(device_parameters={"errorMitigation": Debias()})
+    different = [cloud.device(), cloud.device(machine="Two"), cloud.device(verbatim=True), debiased]
+    assert len(set(map(identity, different))) == len(different)
+    harmless = {"tags": {"run": "2"}, "reservation_arn": "mine", "poll_timeout_seconds": 9}
+    assert identity(cloud.device(9, parallel=True, **harmless)) == identity(different[0])
+
+
+@pytest.mark.filterwarnings("ignore:Providing .* along with .backend")
+def test_a_coupling_map_is_known_by_its_edges(plugin_device):
+    transpiler = pytest.importorskip("qiskit.transpiler")
+    from qiskit_aer import AerSimulator
+
+    gates = ["u", "cx"]
+    line, ring = transpiler.CouplingMap.from_line, transpiler.CouplingMap.from_ring
+    for make in (
+        lambda edges: plugin_device("qiskit.aer", 3, coupling_map=edges, basis_gates=gates),
+        lambda edges: plugin_device(
+            "qiskit.remote", 3, backend=AerSimulator(coupling_map=edges, basis_gates=gates)
+        ),
+    ):
+        used = make(line(3))
+        run(used, COINS)
+        assert identity(used) == identity(make(line(3))) != identity(make(ring(3)))
+
+
+def test_another_providers_backend_is_billed_and_known_by_its_attributes(plugin_device):
+    providers = pytest.importorskip("qiskit.providers")
+    from qiskit.transpiler import Target
+
+    class Backend(providers.BackendV2):
+        target, max_circuits, run = Target(num_qubits=3), None, None
+        _default_options = classmethod(lambda cls: providers.Options())
+
+        def __init__(self, url):
+            super().__init__(name="same for all")
+            self._url = url
+
+    one, again, two = (plugin_device("qiskit.remote", 3, backend=Backend(url)) for url in "aab")
+    assert identity(one) == identity(again) != identity(two)
+    assert adapter_for(one).billed
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_transform_on_a_plugins_device_is_applied_once(plugin_device, name, tmp_path):
+    tape = qp.tape.QuantumScript(
+        [qp.RZ(0.3, 0), qp.RX(np.pi, 1)], [qp.counts(wires=[0, 1])], shots=5
+    )
+    jobs, plain = Jobs(cache=tmp_path), plugin_device(name, 2)
+    flipped = qp.noise.insert(plain, qp.RX, np.pi, position="end")
+    for _ in range(2):
+        assert run(plain, tape, jobs=jobs) == [{"01": 5}]
+        assert run(flipped, tape, jobs=jobs) == [{"10": 5}]

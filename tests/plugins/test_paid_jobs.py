@@ -54,8 +54,7 @@ def shown(error):
 def test_a_job_gives_what_the_plugin_would_have_given(new_cloud, kind):
     gates = [qp.RY(0.7, 0), qp.CNOT([0, 2]), qp.RX(2.0, 1)]
     tape = qp.tape.QuantumScript(gates, [qp.counts(wires=[2, 1])], shots=300)
-    literal = {} if kind == "ibm" else {"parametrize_differentiable": False}
-    expected = qp.execute([tape], new_cloud(kind).device(3, **literal), diff_method=None)
+    expected = qp.execute([tape], new_cloud(kind).device(3), diff_method=None)
     device = new_cloud(kind).device(3)
     with device.tracker as tracker:
         assert JobQueue().run(device, [tape], "test") == list(expected)

@@ -7,6 +7,7 @@ import json
 import re
 from functools import cache
 
+import numpy as np
 import pennylane as qp
 from botocore.exceptions import ClientError
 
@@ -61,6 +62,12 @@ def capabilities(vendor):
         fidelity = {"1Q": {"mean": 1}, "2Q": {"mean": 1}, "spam": {"mean": 1}}
         machine["provider"] = {"fidelity": fidelity, "timing": {}, "errorMitigation": debias}
     return machine
+
+
+def bound(program):
+    """The program's text, with its inputs written in."""
+    inputs = program.get("inputs") or {}
+    return re.sub(r"\((p_\d+)\)", lambda m: f"({np.ravel(inputs[m[1]])[0]})", program["source"])
 
 
 def gates_of(source):
@@ -119,7 +126,7 @@ class Aws:
 
     def _accept(self, request):
         action = json.loads(request["action"])
-        sources = [program["source"] for program in action.get("programs", [action])]
+        sources = [bound(program) for program in action.get("programs", [action])]
         shots, (least, most) = (
             request["shots"] // len(sources),
             self.machine["service"]["shotsRange"],
@@ -182,6 +189,7 @@ class Aws:
                 }
             )
         task |= {"requestedShots": job.request["shots"], "successfulShots": job.request["shots"]}
+        task |= dict.fromkeys(("createdAt", "endedAt"), "2026-01-01T00:00:00Z")
         task |= {"programMetadata": [{"executables": [{}]}] * len(results)}
         return header("task_result.program_set_task_result") | {
             "programResults": results,

@@ -147,7 +147,8 @@ class Qiskit(Adapter):
     def _settings_v1(self) -> list[dict[str, Any]]:
         target, (transpile, run) = self.target, self._arguments()
         backend = target.backend
-        rewired = getattr(backend, "_options_configuration", {}).get("coupling_map")
+        # An Aer simulator has one name, whatever layout it is given.
+        rewired = backend.name == "aer_simulator" and backend.coupling_map is not None
         if self._foreign or rewired or vars(backend).get("_calibration_id"):
             return []
         fake = not self._legacy and target.service is None
@@ -178,7 +179,7 @@ def _backend(backend: Any) -> dict[str, Any]:
         # The hour's calibration is left out on purpose: paid results should outlive it.
         return settings | {"calibration": vars(backend).get("_calibration_id")}
     if _is_local(backend):
-        return settings | {"machine": backend.target}
+        return settings | {"machine": backend.target, "links": backend.coupling_map}
     return settings | {"class": type(backend), "attributes": attributes(backend, ())}
 
 
@@ -198,8 +199,7 @@ def _spell(value: Any) -> Any:
     if isinstance(value, Layout):
         return sorted((qubit, repr(bit)) for qubit, bit in value.get_physical_bits().items())
     if isinstance(value, Target):
-        links = sorted(f"{name} {qubits}" for name, places in value.items() for qubits in places)
-        return [links, _calibration(value)]
+        return [sorted(value.operation_names), _calibration(value)]
     if type(value).__name__ == "NoiseModel":
         noise = value.to_dict()
         for error in noise["errors"]:

@@ -101,6 +101,12 @@ def test_a_device_stays_itself_through_use_until_a_setting_is_changed(tmp_path):
     assert is_cached(Machine("two"), tmp_path)
 
 
+def test_an_iqm_machine_is_known_by_its_server_and_not_by_its_client(tmp_path):
+    iqm = type("IQMDevice", (Machine,), {"__module__": "pennylane_iqm.device"})
+    servers = [iqm(url, _client=threading.Lock(), _dqa=object()) for url in ("a", "b", "a")]
+    assert [is_cached(device, tmp_path) for device in servers] == [False, False, True]
+
+
 def test_a_transformed_device_gives_the_results_of_its_transform(tmp_path):
     for _ in range(2):
         assert JobQueue(Jobs(cache=tmp_path)).run(noisy(1.0), [TAPE], "test") == [{"00": 50}]
