@@ -107,7 +107,7 @@ def _quickly(plan: Plan, measurements: Sequence[MeasurementProcess], cut: int) -
 
         def is_enough(found: Eigenpairs) -> bool:
             form = ClosedForm(plan, found)
-            return np.count_nonzero(found.values) >= most or _is_settled(form, cut)
+            return int(np.count_nonzero(found.values)) >= most or _is_settled(form, cut)
 
         pairs = quick_eigenpairs(plan.laplacian, is_enough)
         if pairs is not None and _is_settled(form := ClosedForm(plan, pairs), cut):

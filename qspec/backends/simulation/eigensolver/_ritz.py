@@ -14,7 +14,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.special import chdtri
 
 from qspec.backends.simulation.eigensolver._lifts import Lift
@@ -62,7 +61,7 @@ class Ritz:
     @cached_property
     def floor(self) -> float:
         """A lower bound on the eigenvalues after those found."""
-        return max(float(self.lift.preimage(self._ceiling)) - self._rounding, 0.0)
+        return max(float(self.lift.preimage(np.array(self._ceiling))) - self._rounding, 0.0)
 
     @property
     def drifts(self) -> np.ndarray:
@@ -87,15 +86,17 @@ class Ritz:
         random start block says how many, with a standard deviation of √(2 · number / width).
         """
         width, values = len(self.residuals), self.values[self.found :]
+        if len(values) <= width:
+            return None
         numbers = self._n_nodes * np.mean(self.rotation[:width, self.found :] ** 2, axis=0)
         totals = np.cumsum(numbers) - numbers / 2
 
-        def places(ranks: ArrayLike) -> np.ndarray:
+        def places(ranks: np.ndarray) -> np.ndarray:
             return np.interp(ranks, totals, values)
 
         # The estimate is trusted as far as four standard deviations leave it in place.
         doubt = 4 * np.sqrt(2 * (count + 16) / width)
-        low, high = places([count - doubt, count + doubt])
+        low, high = places(count + np.array([-doubt, doubt]))
         unsure = max(values[0] - self.floor, (high - low) / 2, values[width] - values[0])
         if unsure > tolerance or high >= values[-1] or self.floor < low - 20 * tolerance:
             return None

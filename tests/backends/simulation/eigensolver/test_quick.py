@@ -105,6 +105,10 @@ def test_thousands_of_small_components_need_no_iteration():
     assert abs(pairs.vectors * pairs.values @ pairs.vectors.T - laplacian.matrix).max() < 1e-14
 
 
-@pytest.mark.parametrize("weights", [path(1000), star(1000)], ids=["deep", "one huge eigenspace"])
-def test_a_graph_that_does_not_suit_is_declined(weights):
-    assert quick_eigenvalues(Laplacian.from_affinity(weights, normalized=True), 8) is None
+@pytest.mark.parametrize(
+    ("weights", "form"),
+    [(path(1000), "normalized"), (star(1000), "normalized"), (np.ones((600, 600)), "regularized")],
+    ids=["deep", "one huge eigenspace", "two eigenvalues in all"],
+)
+def test_a_graph_that_does_not_suit_is_declined(weights, form):
+    assert quick_eigenvalues(Laplacian.from_affinity(weights, **FORMS[form]), 8) is None
