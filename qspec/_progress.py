@@ -6,6 +6,7 @@ nothing while no line is open, so no bar has to be handed down.
 
 from __future__ import annotations
 
+import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -62,11 +63,14 @@ def showing(enabled: bool, title: str, counting: str = "") -> Iterator[tqdm]:
         counting: What the bar's `update` counts. A line that counts nothing is wiped at the end.
     """
     count = f"{{n}} {counting} " if counting else ""
+    columns, lines = _screen_size()
     bar = tqdm(
         desc=f"{title}: ",
         bar_format=f"{{desc}}{count}[{{elapsed}}{{postfix}}]",
         disable=not enabled,
         leave=bool(counting),
+        ncols=columns and columns - 1,
+        nrows=lines,
     )
     if not enabled:
         yield bar
@@ -89,3 +93,12 @@ def showing(enabled: bool, title: str, counting: str = "") -> Iterator[tqdm]:
         _STAGES.reset(token)
         bar.set_postfix_str("", refresh=False)
         bar.close()
+
+
+def _screen_size() -> tuple[int | None, int | None]:
+    """Return the terminal's columns and lines. Some report 0, and tqdm would draw nothing."""
+    try:
+        columns, lines = os.get_terminal_size(sys.stderr.fileno())
+    except (AttributeError, OSError, ValueError):
+        return None, None
+    return columns or 80, lines or 24

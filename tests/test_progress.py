@@ -1,5 +1,8 @@
+import os
 import sys
 import time
+
+import pytest
 
 from qspec import _progress
 from qspec._progress import showing, stage
@@ -22,3 +25,13 @@ def test_stages_are_silent_without_a_line(capsys):
     with showing(False, "graph"), stage("searching") as advance:
         advance()
     assert capsys.readouterr() == ("", "")
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
+def test_a_terminal_that_reports_no_size_still_gets_the_line(monkeypatch):
+    screen, terminal = os.openpty()
+    with os.fdopen(terminal, "w") as stream, os.fdopen(screen, "rb") as shown:
+        monkeypatch.setattr(sys, "stderr", stream)
+        with showing(True, "reading"):
+            print("done", file=stream, flush=True)
+            assert b"reading: [" in shown.readline()

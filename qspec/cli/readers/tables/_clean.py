@@ -7,17 +7,18 @@ returns None, and the careful reader takes those lines.
 import re
 from collections.abc import Callable
 from contextlib import suppress
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
-from qspec.cli.readers.tables._blocks import Block, packed
+from qspec.cli.readers.tables._blocks import Block
 from qspec.cli.readers.tables._column import json_values, plain_values
 
 WHITESPACE = " "
 
 _COMMENT_MARKS = "#%`"
 _JSON_NUMBER = re.compile(r" *-?(0|[1-9]\d*)(\.\d+)?([eE][-+]?\d+)? *", re.ASCII)
+_NUMBER_START = re.compile(r"\n[-+.\d\s]")
 # `str.split` parts cells at these, and the careful reader does not.
 _RARE_SPACE = re.compile(r"[^\S \t\n]")
 _ASCII_SPACES = " \t\v\f\x1c\x1d\x1e\x1f"
@@ -59,7 +60,7 @@ def _by_bytes(
     The columns of text are cut out of the bytes, and what is left is a JSON array. Their cells
     are returned beside the values of all columns.
     """
-    first_row = lines.partition("\n")[0].split(delimiter)
+    first_row = lines[: lines.find("\n") + 1 or None].rstrip("\n").split(delimiter)
     is_text = np.array([not _JSON_NUMBER.fullmatch(cell) for cell in first_row])
     if is_text.all() or (delimiter == WHITESPACE and is_text.any()) or not delimiter.isascii():
         raise ValueError("These lines are better split into cells.")
@@ -72,22 +73,24 @@ def _by_bytes(
     raw[ends] = ord(",")
     values, texts = np.empty((width, len(ends_a_line))), {}
     for column in np.flatnonzero(is_text).tolist():
-        starts = np.r_[-1, ends][column:-1:width] + 1
-        cells = _cut_out(raw, starts, ends[column::width])
-        values[column], texts[column] = plain_values(cells), packed(cells)
+        before = ends[column - 1 :: width] if column else np.r_[-1, ends[width - 1 : -1 : width]]
+        text = _cut_out(raw, before + 1, ends[column::width])
+        texts[column] = partial(_trimmed, text, "\n")
+        may_hold_numbers = _NUMBER_START.search(f"\n{text}")
+        values[column] = plain_values(texts[column]()) if may_hold_numbers else np.nan
     numbers = json_values(array, len(ends_a_line) * (width - len(texts)) + 1)
     values[~is_text] = numbers[:-1].reshape(len(ends_a_line), -1).T
     return values, texts
 
 
-def _cut_out(raw: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> list[str]:
-    """Return the cells between these positions, and blank them and their delimiters in `raw`."""
+def _cut_out(raw: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> str:
+    """Return the cells between these positions, one a line, and blank them in `raw`."""
     raw[ends] = _LINE_FEED
     sizes = ends + 1 - starts
     positions = np.arange(sizes.sum()) + np.repeat(ends + 1 - np.cumsum(sizes), sizes)
     text = raw[positions[:-1]].tobytes().decode()
     raw[positions] = ord(" ")
-    return _trimmed(text, "\n")
+    return text
 
 
 # The columns are written side by side, so all of them ask for one block before the next.
