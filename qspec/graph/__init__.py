@@ -4,7 +4,7 @@ from qspec.graph._affinity import check_affinity, check_finite, check_nonnegativ
 from qspec.graph._build import AFFINITIES, NEIGHBOR_SEARCHES, check_rows, read_dataset
 from qspec.graph._dataset import Dataset
 from qspec.graph._doubts import warn
-from qspec.graph._edge_list import EdgeList
+from qspec.graph._edge_list import EdgeList, is_traced
 from qspec.graph._frames import aligned, row_labels
 from qspec.graph._laplacian import NORMALIZED_SCALE, PADDING_EIGENVALUE, EdgeLaplacian, Laplacian
 from qspec.graph._neighbor_graphs import DEFAULT_NEIGHBORS, NEIGHBOR_GRAPHS

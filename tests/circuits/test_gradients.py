@@ -6,6 +6,7 @@ import pennylane as qp
 import pytest
 
 from qspec import circuits
+from qspec.backends import compile_for_hardware
 from qspec.circuits import ExactEvolution, TrotterEvolution, WalkEvolution
 from qspec.graph import Laplacian
 
@@ -18,8 +19,11 @@ WEIGHTS = np.array([0.4, 1.3, 0.7])
 
 @pytest.fixture(autouse=True)
 def double_precision():
-    with jax.enable_x64():
-        yield
+    # Lightning is called back on another thread, which `with jax.enable_x64()` does not reach.
+    before = jax.config.jax_enable_x64
+    jax.config.update("jax_enable_x64", True)
+    yield
+    jax.config.update("jax_enable_x64", before)
 
 
 def random_edges(seed, n_nodes):
@@ -83,7 +87,8 @@ def test_jit_and_vmap_hold_where_eigenvalues_repeat(device):
     [("default.qubit", "backprop"), ("default.qubit", "adjoint"), ("lightning.qubit", "adjoint")],
 )
 def test_autograd_agrees_with_finite_differences(device, method, form, evolution):
-    circuit = objective(device, TRIANGLE, form, 2, evolution, diff_method=method)
+    edges = [(0, 1), (1, 2), (2, 3)] if form else TRIANGLE
+    circuit = objective(device, edges, form, 2, evolution, diff_method=method)
     found = qp.grad(circuit)(qp.numpy.array(WEIGHTS))
     np.testing.assert_allclose(found, differences(circuit, WEIGHTS), atol=1e-8)
 
@@ -156,6 +161,15 @@ def test_the_histogram_is_differentiable_and_the_marked_state_says_what_is(devic
     np.testing.assert_allclose(found, differences(circuit, WEIGHTS[:2])[:, 1, 1], atol=1e-8)
     with pytest.raises(TypeError, match="marked_projector"):
         jax.grad(lambda weights: circuit(weights, False).probability)(WEIGHTS[:2])
+
+
+def test_gradients_survive_decomposition_into_cnots():
+    circuit = objective("default.qubit", TRIANGLE)
+    mixed = qp.QNode(circuit.func, qp.device("default.mixed", wires=6))
+    found = qp.grad(mixed)(qp.numpy.array(WEIGHTS))
+    np.testing.assert_allclose(found, differences(circuit, WEIGHTS), atol=1e-8)
+    with pytest.raises(TypeError, match="parameter-shift"):
+        qp.grad(compile_for_hardware(circuit))(qp.numpy.array(WEIGHTS))
 
 
 def test_a_negative_traced_weight_gives_nan():

@@ -9,6 +9,7 @@ import pytest
 from pennylane.tape import QuantumScript
 
 from qspec import circuits
+from qspec.circuits.evolutions import controlled_shift
 from qspec.graph import Laplacian
 from tests.blocks import BLOCKS, PAIR, PATH, TRAINED
 
@@ -110,6 +111,13 @@ def test_noise_on_cnots_reaches_a_qnode_with_the_trotter_evolution():
     noisy = qp.add_noise(circuit, qp.NoiseModel({qp.noise.op_eq(qp.CNOT): channel}))
     assert circuit()[0] == pytest.approx(1)
     assert noisy()[0] < 0.9
+
+
+@pytest.mark.parametrize("n_controls", [2, 6])
+def test_a_wide_phase_shift_equals_its_gates(n_controls):
+    shift = controlled_shift(0.7, "target", range(n_controls), [0, 1] * (n_controls // 2))
+    found = final_state(shift.decomposition(), shift.wires)
+    np.testing.assert_allclose(found, final_state([shift], shift.wires), atol=1e-12)
 
 
 def test_new_weights_reach_the_gates():

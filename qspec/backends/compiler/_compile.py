@@ -13,6 +13,7 @@ from pennylane.typing import PostprocessingFn
 from qspec.backends.compiler._lowering import lower
 from qspec.backends.compiler._peephole import simplify
 from qspec.circuits import Gate, to_operators
+from qspec.graph import is_traced
 
 
 @qp.transform
@@ -26,11 +27,18 @@ def compile_for_hardware(tape: QuantumScript) -> tuple[QuantumScriptBatch, Postp
     Raises:
         DeviceError: An operation has no decomposition into unitary gates.
         ValueError: The circuit has broadcast parameters.
+        TypeError: Its parameters are being traced.
     """
     if tape.batch_size is not None:
         raise ValueError(
             "compile_for_hardware takes one set of angles; apply qp.transforms.broadcast_expand "
             "to the circuit first."
+        )
+    if any(is_traced(value) for op in tape.operations for value in op.data):
+        raise TypeError(
+            "compile_for_hardware needs the value of every angle, so it cannot be traced. For "
+            'gradients, leave it out and use diff_method="parameter-shift": the device then '
+            "decomposes each shifted circuit."
         )
     with qp.QueuingManager.stop_recording():
         lowered = (gate for op in tape.operations for gate in lower(op))

@@ -135,7 +135,8 @@ def _split_off_change(matrix: Any) -> tuple[Any, Any]:
     if qp.math.get_interface(matrix) != "jax":
         if isbox(matrix) and isbox(matrix._value):
             raise NotImplementedError(_FIRST_ORDER)
-        fixed = qp.math.detach(matrix)
+        # A copy, since a PennyLane tensor that is only detached still counts as trainable.
+        fixed = np.array(qp.math.toarray(matrix))
         return fixed, matrix - fixed
 
     import jax

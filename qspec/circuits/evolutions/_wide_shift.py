@@ -9,7 +9,7 @@ import pennylane as qp
 from pennylane.operation import Operator
 
 from qspec.circuits._block import Wires
-from qspec.circuits.evolutions._synthesis import Gate, conjugate, to_operators
+from qspec.circuits.evolutions._synthesis import Gate, conjugate, expand
 
 
 class WideShift(qp.ops.ControlledOp):
@@ -23,11 +23,20 @@ class WideShift(qp.ops.ControlledOp):
         return WideShift(self.base.adjoint(), self.control_wires, self.control_values)
 
     def decomposition(self) -> list[Operator]:
-        if qp.math.requires_grad(self.data[0]):
-            return super().decomposition()
         controls = zip(self.control_wires, self.control_values, strict=True)
         flips = [Gate("PauliX", (wire,)) for wire, value in controls if not value]
-        return to_operators(conjugate(flips, [Gate("PhaseShift", self.wires.labels, self.data[0])]))
+        # Every angle is affine in the shift, so two samples give gates that can be differentiated.
+        ones, twos = (
+            expand(conjugate(flips, [Gate("PhaseShift", self.wires.labels, sample)]))
+            for sample in (1.0, 2.0)
+        )
+        gates = []
+        for (name, wires, one), (_, _, two) in zip(ones, twos, strict=True):
+            angles = []
+            if one is not None and two is not None:
+                angles = [one if one == two else 2 * one - two + (two - one) * self.data[0]]
+            gates.append(getattr(qp, name)(*angles, wires=wires))
+        return gates
 
 
 def controlled_shift(
