@@ -5,6 +5,7 @@ nav:
   - Getting started: index.md
   - What fit takes: inputs.md
   - How it works: how-it-works.md
+  - Blocks and PennyLane's tools: blocks.md
   - The default graph and k: defaults.md
   - Devices: devices.md
   - Large data: scale.md

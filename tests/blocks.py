@@ -1,4 +1,4 @@
-"""One of every public block, for each kind of graph, window and evolution."""
+"""One of every public block, and of each kind of graph, window and evolution."""
 
 import numpy as np
 import pennylane as qp
@@ -34,9 +34,10 @@ KINDS = {
         circuits.Taper(range(3), window=2),
         circuits.ThresholdOracle(0.3, range(3), window="smooth"),
     ],
-    "exact": blocks_on(PATH, ExactEvolution(), 2, "flat"),
-    "trained": blocks_on(TRAINED, ExactEvolution(), 1, "flat"),
-    "trotter": blocks_on(TRAINED, TrotterEvolution(), 1, "smooth"),
+    "exact": blocks_on(PAIR, ExactEvolution(), 2, "smooth"),
     "walk": blocks_on(PAIR, WalkEvolution(), 1, "flat"),
+    # The other blocks only hand their Laplacian on to these two.
+    "trained": blocks_on(TRAINED, ExactEvolution(), 1, "flat")[:2],
+    "trotter": blocks_on(TRAINED, TrotterEvolution(), 1, "flat")[:2],
 }
 BLOCKS = {f"{kind} {block.name}": block for kind, blocks in KINDS.items() for block in blocks}

@@ -17,7 +17,7 @@ from tqdm import tqdm
 from qspec.backends._devices import LIGHTNING, DeviceChoice, Way
 from qspec.backends._size import require_few_gates
 from qspec.backends.compiler import compile_for_hardware
-from qspec.backends.providers import JobQueue, Jobs, Rehearsal, Usage, adapter_for
+from qspec.backends.providers import Adapter, JobQueue, Jobs, Rehearsal, Usage, adapter_for
 from qspec.backends.simulation import Rewriter, require_state_vector
 from qspec.circuits import MarkedStateMP, OverlapMP
 
@@ -129,16 +129,17 @@ class Runner:
         # A rehearsal compiles for the simulators too, so that it can list depths and gates.
         compiled = way is Way.COMPILED or (self._stand_in is not None and bool(self.shots))
         require_few_gates(tapes[0], compiled)
+        adapter = adapter_for(device)
         ready: dict[int, QuantumScript] = {}
         for tape in tapes:
             if tape.hash not in ready:
-                plain = _with_standard_measurement(tape)
+                plain = _with_standard_measurement(tape, adapter.only_state)
                 if compiled:
                     (plain,), _ = compile_for_hardware(plain)
-                ready[tape.hash] = adapter_for(device).fit(plain)
+                ready[tape.hash] = adapter.fit(plain)
         results = self._queue.run(device, [ready[tape.hash] for tape in tapes], stage)
         return [
-            _interpret(tape.measurements[0], result, device)
+            _interpret(tape.measurements[0], result, adapter)
             for tape, result in zip(tapes, results, strict=True)
         ]
 
@@ -147,23 +148,23 @@ def _execute(device: Device, tapes: Sequence[QuantumScript]) -> Sequence[Any]:
     return qp.execute(tapes, device, diff_method=None, interface=None, cache=False)
 
 
-def _with_standard_measurement(tape: QuantumScript) -> QuantumScript:
+def _with_standard_measurement(tape: QuantumScript, only_state: bool = False) -> QuantumScript:
     """Ask only for what every device can give: counts, probabilities or the state."""
     (measurement,) = tape.measurements
     if tape.shots:
         standard = qp.counts(wires=measurement.wires)
     else:
-        is_state = isinstance(measurement, MarkedStateMP)
+        is_state = only_state or isinstance(measurement, MarkedStateMP)
         standard = qp.state() if is_state else qp.probs(wires=measurement.wires)
     rotation = measurement.basis_change() if isinstance(measurement, OverlapMP) else []
     return tape.copy(operations=[*tape.operations, *rotation], measurements=[standard])
 
 
-def _interpret(measurement: MeasurementProcess, result: Any, device: Device) -> Any:
+def _interpret(measurement: MeasurementProcess, result: Any, adapter: Adapter) -> Any:
     if isinstance(result, dict):
         return measurement.process_counts(result, measurement.wires)
-    if not isinstance(measurement, MarkedStateMP):
+    if not (adapter.only_state or isinstance(measurement, MarkedStateMP)):
         return measurement.process_state(np.sqrt(np.maximum(result, 0)), measurement.wires)
     if np.ndim(result) != 1:
-        raise DeviceError(f"{device.name} gives no state vector to read ρ from. Pass shots=.")
+        raise DeviceError(f"{adapter.name} gives no state vector to read ρ from. Pass shots=.")
     return measurement.process_state(result, range(len(result).bit_length() - 1))

@@ -4,4 +4,10 @@ from qspec.backends.providers._jobs import Jobs
 from qspec.backends.providers._queue import JobQueue, resumes
 from qspec.backends.providers._rehearsal import Rehearsal
 from qspec.backends.providers._usage import Usage
-from qspec.backends.providers.adapters import adapter_for, device_name, open_device, state_copies
+from qspec.backends.providers.adapters import (
+    Adapter,
+    adapter_for,
+    device_name,
+    open_device,
+    state_copies,
+)

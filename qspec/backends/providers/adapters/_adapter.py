@@ -116,12 +116,21 @@ class Adapter:
         """Whether the device has no exact results to give."""
         return False
 
+    @property
+    def only_state(self) -> bool:
+        """Whether the device gives its state, but neither shots nor probabilities."""
+        return self.name == "default.tensor"
+
     def fit(self, tape: QuantumScript) -> QuantumScript:
         """Move a tape onto the first wires of the device, whatever they are called."""
         if not tape.shots and self.only_samples:
             # Qiskit would run 1,024 shots of its own accord, outside the budget and the account.
             raise DeviceError(
                 f"The device {self.name!r} gives no exact results. Pass shots=, such as 2000."
+            )
+        if tape.shots and self.only_state:
+            raise DeviceError(
+                f"The device {self.name!r} takes no shots. Pass shots=None, or use lightning.qubit."
             )
         wires = self.device.wires
         if wires is None:
