@@ -3,6 +3,8 @@
 A jitted QNode with the smooth window gives ⟨M⟩ of the true clusters on a graph of 10 neighbours.
 The threshold is one reading. "ratio" is the time of value and gradient together over that of the
 value alone. Each timed case runs in its own process, and each call gets weights it has not seen.
+"numpy_seconds" is the value for NumPy weights, which the device finds less accurately. "noise" is
+the relative error of an estimated gradient, judged by a second draw of the random vectors.
 
 The second table compares a smaller graph with the dense formula. Errors are relative, and
 "slope_error" is that of the derivative by one parameter of all the weights: the kernel's width.
@@ -24,7 +26,7 @@ from sklearn.neighbors import kneighbors_graph
 from _harness import Experiment, argument_parser, grid
 from _isolated import isolated
 from qspec import ClusteringWarning, circuits
-from qspec.backends.simulation.gradients import _method
+from qspec.backends.simulation.gradients import _method, _polynomial
 from qspec.graph import Laplacian
 
 DATA = {
@@ -82,16 +84,30 @@ def time_calls(data, phase_qubits, nodes, normalized, seed, repeats):
         for name, function in compiled.items():
             fresh = weights * rng.uniform(0.999, 1, len(weights)).astype(np.float32)
             wall, cpu = time.perf_counter(), time.process_time()
-            _, method = with_method(function, fresh)
+            result, method = with_method(function, fresh)
             times[name].append((time.perf_counter() - wall, time.process_time() - cpu))
     (alone, alone_cpu), (both, both_cpu) = map(min, times.values())
-    return {
+    row = {
         "method": method,
         "value_seconds": alone,
         "with_gradient_seconds": both,
         "ratio": both / alone,
         "cpu_ratio": both_cpu / alone_cpu,
     }
+    if method == "polynomial":
+        return {**row, "noise": noise(np.asarray(result[1]), compiled["both"], fresh)}
+    start = time.perf_counter()
+    value(weights)
+    return {**row, "numpy_seconds": time.perf_counter() - start}
+
+
+def noise(gradient, function, weights):
+    """Two independent estimates share only the true gradient, and differ only by their errors."""
+    rng = np.random.default_rng(1)
+    _method.filtered.cache_clear()
+    with mock.patch.object(_polynomial, "_probes", lambda *shape: rng.standard_normal(shape)):
+        other = np.asarray(with_method(function, weights)[0][1])
+    return float(np.linalg.norm(gradient - other) / np.sqrt(2 * abs(gradient @ other)))
 
 
 def measure_time(data, phase_qubits, nodes, normalized, seed, repeats):
@@ -127,7 +143,7 @@ def main():
     parser = argument_parser(__doc__, device="qspec.spectral")
     add = parser.add_argument
     add("--nodes", type=int, default=50_000, help="size of the timed graphs; 0 for none")
-    add("--checked-nodes", type=int, default=5_000, help="size for the errors; 0 for none")
+    add("--checked-nodes", type=int, default=4_200, help="size for the errors; 0 for none")
     add("--data", nargs="+", choices=list(DATA), default=list(DATA))
     add("--phase-qubits", type=int, nargs="+", default=[6, 8, 14])
     add("--unnormalized", action="store_true", help="take the paper's Laplacian")

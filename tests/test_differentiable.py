@@ -185,6 +185,27 @@ def test_a_graph_without_edges_is_maximally_mixed():
     assert not gradient.any()
 
 
+@pytest.mark.parametrize("form", [{}, {"normalized": True, "regularization": 0.3, "window": 4}])
+def test_an_edge_list_gives_what_its_matrix_gives_also_when_it_is_traced(double, form):
+    weights, labels = random_graph(3, 4, between=0.1), np.array([0, 0, 1, 1, -1, 2, 2])
+    ends = np.triu_indices(7, 1)
+    function = jax.jit(jax.value_and_grad(partial(value, **form)))
+    dense, listed = function(weights, labels), function(weights[ends], labels, edges=np.c_[ends])
+    assert listed[0] == pytest.approx(float(dense[0]), abs=1e-12)
+    np.testing.assert_allclose(listed[1], 2 * dense[1][ends], atol=1e-12)
+
+    window = form.get("window", "flat")
+    laplacian = Laplacian.from_affinity(weights, **{k: form[k] for k in form if k != "window"})
+    circuit = Amplified(Encoded(laplacian, 4, EXACT, window), SETTINGS["threshold"])
+    factors = qp.QNode(circuit.state, qp.device("qspec.spectral"))().factors
+    measured = sum((factors[labels == name].sum(axis=0) ** 2).sum() / 2 for name in range(3))
+    assert listed[0] == pytest.approx(measured, abs=1e-12)
+
+
+def test_a_single_node_is_its_own_cluster():
+    assert jax.jit(jax.value_and_grad(value))(jnp.ones((1, 1)), jnp.array([0])) == (1, 0)
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
@@ -196,6 +217,11 @@ def test_a_graph_without_edges_is_maximally_mixed():
         ({"assignments": [0, 1, 1]}, "2 integer labels"),
         ({"assignments": [0.0, 1.0]}, "2 integer labels"),
         ({"assignments": np.ones((2, 2))}, "softmax"),
+        ({"edges": [[0, 1]]}, "one weight for each"),
+        ({"edges": [[0, 2]], "weights": [1.0]}, "name the node 2"),
+        ({"edges": [[0, 1]], "weights": [-1.0]}, "not negative"),
+        ({"regularization": 0.5}, "normalized=True"),
+        ({"window": "round"}, "window"),
         ({"threshold": 0}, "threshold"),
         ({"phase_qubits": 2.5}, "phase_qubits"),
         ({"phase_qubits": 53}, "phase_qubits"),

@@ -68,7 +68,7 @@ def lowest_spectrum(graph: Graph, filter_: Filter) -> Spectrum:
     while count <= limit:
         pairs = lowest_eigenpairs(laplacian, count, accurate=0)
         if pairs.floor >= reach:
-            count = max(int(np.searchsorted(pairs.values, reach)), 1)
+            count = int(np.searchsorted(pairs.values, reach))
             pairs = lowest_eigenpairs(laplacian, count)
             vectors = np.ascontiguousarray(as_dense(pairs.vectors[:, :count]))
             return Spectrum(graph, filter_, pairs.values[:count], vectors)

@@ -106,9 +106,9 @@ class Polynomial:
         return self._gradient(*(side.astype(np.float32) for side in sides))
 
     def rough_trace(self) -> float:
-        """Estimate Tr p(L) from a few vectors, to about its own square root."""
-        probes = _probes(self._graph.n_nodes, 4)
-        return float(np.vdot(probes, self._multiply(probes))) / probes.shape[1]
+        """Estimate Tr p(L) from one vector, to about the root of twice its size."""
+        probe = _probes(self._graph.n_nodes, 1)
+        return float(np.vdot(probe, self._multiply(probe)))
 
     @cached_property
     def _sketch(self) -> _Sketch:

@@ -37,23 +37,27 @@ class TracedGraph:
     """A graph whose edges and weights JAX may trace. p is the chance of reading below `cut`.
 
     Every result is NaN if a weight is negative or not finite.
+
+    Attributes:
+        exact_trace: Never estimate the trace, since it has to match the sum of other results.
     """
 
     form: Form
     edges: Any
     weights: jax.Array
     dial: Dial
+    exact_trace: bool = False
 
     @classmethod
-    def of(cls, laplacian: EdgeLaplacian, dial: Dial) -> TracedGraph:
+    def of(cls, laplacian: EdgeLaplacian, dial: Dial, exact_trace: bool) -> TracedGraph:
         """Take the graph of a circuit."""
         listed = laplacian.edge_list
         form = Form(listed.n_nodes, listed.normalized, listed.regularization)
-        return cls(form, listed.edges, as_real(laplacian.weights), dial)
+        return cls(form, listed.edges, as_real(laplacian.weights), dial, exact_trace)
 
     def trace(self, cut: int) -> jax.Array:
         """Return Tr p(L)."""
-        return self._read(_Trace, cut, ())
+        return self._read(_ExactTrace if self.exact_trace else _Trace, cut, ())
 
     def overlap(self, cut: int, columns: jax.Array) -> jax.Array:
         """Return Σ xᵀp(L)x over the real columns x."""
@@ -138,6 +142,14 @@ class _Trace(_Quantity):
 
     def _pull_back(self, graph: Graph, cotangent: Floats, *operands: Any) -> Arrays:
         return [cotangent * filtered(graph, self.filter).trace_gradient()]
+
+
+class _ExactTrace(_Quantity):
+    def _value(self, graph: Graph, *operands: Any) -> Any:
+        return lowest_spectrum(graph, self.filter).trace()
+
+    def _pull_back(self, graph: Graph, cotangent: Floats, *operands: Any) -> Arrays:
+        return [cotangent * lowest_spectrum(graph, self.filter).trace_gradient()]
 
 
 class _Overlap(_Quantity):

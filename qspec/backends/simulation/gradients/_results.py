@@ -25,7 +25,10 @@ from qspec.backends.simulation.gradients._quantities import TracedGraph
 
 def traced_results(tape: QuantumScript, plan: Plan) -> Any:
     """Return the tape's results, nested as PennyLane expects."""
-    outcome = TracedOutcome(plan, TracedGraph.of(plan.laplacian, plan.dial))
+    # A distribution sums to 1 only if the Grover steps saw the true marked weight.
+    lists = not all(isinstance(each, ExpectationMP) for each in tape.measurements)
+    graph = TracedGraph.of(plan.laplacian, plan.dial, exact_trace=lists and not plan.counting)
+    outcome = TracedOutcome(plan, graph)
     values = tuple(_measure(each, plan, outcome) for each in tape.measurements)
     return values[0] if len(values) == 1 else values
 

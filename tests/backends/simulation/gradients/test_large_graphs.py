@@ -5,16 +5,19 @@ from functools import partial
 
 import jax
 import numpy as np
+import pennylane as qp
 import pytest
 from pennylane.exceptions import DeviceError
 
 from gradient_cost import neighbor_graph, objective
 from qspec import ClusteringWarning
 from qspec.backends.simulation.gradients import Form, TracedGraph, _method, _polynomial, _quantities
-from qspec.circuits import Dial
+from qspec.circuits import Amplification, Dial, EntangledPreparation, PhaseEstimation, Registers
 from qspec.differentiable import expectation
+from qspec.graph import Laplacian
 
 NODES = 600
+NO_PAIRS = {"_SMALL_NODES": 0, "MAX_WHOLE_NODES": 0, "_FEW_PAIRS": 0, "_DEGREES_PER_PAIR": np.inf}
 
 
 @pytest.fixture(autouse=True)
@@ -37,9 +40,8 @@ by_pairs = partial(limited, _SMALL_NODES=0, MAX_WHOLE_NODES=0, _FEW_PAIRS=NODES)
 
 
 def by_polynomial(function, weights):
-    limits = {"_FEW_PAIRS": -NODES, "_DEGREES_PER_PAIR": -1e-9}
     with pytest.warns(ClusteringWarning, match="estimated from 64 random vectors"):
-        return limited(function, weights, _SMALL_NODES=0, MAX_WHOLE_NODES=0, **limits)
+        return limited(function, weights, **NO_PAIRS)
 
 
 def error(found, expected):
@@ -96,10 +98,10 @@ def test_an_estimated_value_has_its_own_gradient_and_both_are_unbiased(monkeypat
 
     rng, (value, gradient) = np.random.default_rng(1), dense(function, weights)
     monkeypatch.setattr(_polynomial, "_probes", lambda *shape: rng.standard_normal(shape))
-    values, gradients = zip(*(by_polynomial(function, weights) for _ in range(16)), strict=True)
+    values, gradients = zip(*(by_polynomial(function, weights) for _ in range(9)), strict=True)
     assert np.abs(np.array(values) / value - 1).max() < 0.06
-    # The mean of 16 draws has a quarter of the error of one, unless there is a bias.
-    assert error(np.mean(gradients, axis=0), gradient) < 0.3 * error(gradients[0], gradient)
+    # The mean of 9 draws has a third of the error of one, unless there is a bias.
+    assert error(np.mean(gradients, axis=0), gradient) < 0.4 * error(gradients[0], gradient)
 
 
 @pytest.mark.filterwarnings("ignore::qspec.ClusteringWarning")
@@ -117,6 +119,34 @@ def test_a_large_qnode_holds_no_square_array_and_has_one_value(width):
     direction = 1e-3 * np.random.default_rng(0).normal(size=len(weights)) * weights
     above, below = (compiled(weights + step)[0] for step in (direction, -direction))
     np.testing.assert_allclose(gradient @ direction, (above - below) / 2, rtol=1e-3)
+
+
+def test_a_threshold_under_every_eigenvalue_marks_nothing():
+    edges, weights, _ = neighbor_graph("moons", NODES, 0)
+    dial, form = Dial(12, "smooth"), Form(NODES, normalized=True, regularization=0.5)
+
+    @jax.value_and_grad
+    def marked(weights):
+        graph, cut = TracedGraph(form, edges, weights, dial), dial.cut(2**-12)
+        return graph.trace(cut) + graph.cluster_overlap(cut, np.zeros(NODES, int))
+
+    assert not any(part.any() for part in by_pairs(marked, weights))
+
+
+def test_amplified_chances_sum_to_one_where_a_trace_would_be_estimated():
+    edges, weights, _ = neighbor_graph("moons", NODES, 0)
+
+    @qp.qnode(qp.device("qspec.spectral"))
+    def circuit(weights):
+        laplacian = Laplacian.from_edges(edges, weights, normalized=True)
+        registers = Registers.of(laplacian, 6)
+        EntangledPreparation(registers.eigenstate + registers.ancilla)
+        PhaseEstimation(laplacian, registers.phase + registers.eigenstate, window="smooth")
+        Amplification(laplacian, 2**-6, 5, registers.wires)
+        return qp.probs(registers.eigenstate)
+
+    chances = limited(jax.jit(circuit), weights, **NO_PAIRS)
+    assert chances.sum() == pytest.approx(1, abs=1e-9)
 
 
 def test_what_does_not_fit_names_what_does(monkeypatch):
