@@ -11,7 +11,8 @@ nav:
   - Large data: scale.md
   - Hardware: hardware.md
   - Gates and costs: costs.md
-  - Optimisers and gradients: optimizers.md
+  - Optimisers: optimizers.md
+  - Gradients by edge weights: gradients.md
   - Pictures: plotting.md
   - Command line: cli.md
   - API: api.md
