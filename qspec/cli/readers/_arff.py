@@ -9,8 +9,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import takewhile
 
-import numpy as np
-
 from qspec._progress import stage
 from qspec.cli._console import counted, quoted
 from qspec.cli.readers.datasets import Dataset, from_table
@@ -61,7 +59,7 @@ def read(source: Source) -> Dataset:
     table = Table(
         names=[attribute.name for attribute in attributes],
         columns=columns_of_rows(_rows(text, numbers, attributes), len(attributes)),
-        row_numbers=np.array(numbers),
+        row_numbers=numbers,
         categories=frozenset(c for c, own in enumerate(attributes) if not own.is_numeric),
     )
     return from_table(table, source.reading)

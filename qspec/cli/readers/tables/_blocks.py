@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import accumulate, islice
+from itertools import count, islice, takewhile
 
 import numpy as np
 
@@ -52,24 +52,25 @@ def rows_per_block(width: int) -> int:
     return max(_FEWEST_ROWS, _CELLS_PER_BLOCK // width)
 
 
-def columns_of_blocks(blocks: Sequence[Block]) -> list[Column]:
-    """Join blocks, top to bottom."""
-    bounds = [0, *accumulate(map(len, blocks))]
-    texts = [block.text for block in blocks]
+def columns_of_blocks(blocks: Iterable[Block], width: int) -> list[Column]:
+    """Join blocks, top to bottom. Their numbers are moved as they come, so none is held twice."""
+    bounds, texts, numbers = [0], [], [bytearray() for _ in range(width)]
+    for block in blocks:
+        bounds.append(bounds[-1] + len(block))
+        texts.append(block.text)
+        for column, values in zip(numbers, block.values, strict=True):
+            column += values.data
 
     def piece(column: int, index: int) -> list[str]:
         return texts[index](column)
 
-    values = np.concatenate([block.values for block in blocks], axis=1)
-    return [Column(row, bounds, partial(piece, column)) for column, row in enumerate(values)]
+    return [Column(np.frombuffer(numbers[c]), bounds, partial(piece, c)) for c in range(width)]
 
 
-def columns_of_rows(rows: Iterable[list[str]], width: int) -> list[Column]:
-    """Gather rows of `width` trimmed cells. Without rows there are no columns."""
-    rows, blocks = iter(rows), []
-    while block := Block.of_rows(islice(rows, rows_per_block(width)), width):
-        blocks.append(block)
-    return columns_of_blocks(blocks) if blocks else []
+def columns_of_rows(rows: Iterator[list[str]], width: int) -> list[Column]:
+    """Gather rows of `width` trimmed cells."""
+    blocks = (Block.of_rows(islice(rows, rows_per_block(width)), width) for _ in count())
+    return columns_of_blocks(takewhile(len, blocks), width)
 
 
 def packed(cells: list[str]) -> Callable[[], list[str]]:

@@ -71,7 +71,8 @@ def _by_bytes(
     if len(is_text) != width or ends_a_line[:, :-1].any() or not ends_a_line[:, -1].all():
         raise ValueError("The rows differ in length.")
     raw[ends] = ord(",")
-    values, texts = np.empty((width, len(ends_a_line))), {}
+    values = np.empty((width, len(ends_a_line)))
+    texts: dict[int, Callable[[], list[str]]] = {}
     for column in np.flatnonzero(is_text).tolist():
         before = ends[column - 1 :: width] if column else np.r_[-1, ends[width - 1 : -1 : width]]
         text = _cut_out(raw, before + 1, ends[column::width])

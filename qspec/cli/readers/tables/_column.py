@@ -19,6 +19,8 @@ from qspec.cli.readers.tables._spelling import is_missing, is_text, mostly_numbe
 _ROWS_PER_PIECE = 512
 _SAMPLE, _SAMPLE_RUNS = 400, 10
 _PLAIN = re.compile(r"\n([-+]?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?)(?=\n)", re.ASCII)
+# One for all blocks, since a new one would ask the system for its memory each time.
+_PARSER: Any = simdjson.Parser()
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,8 +129,8 @@ def json_values(array: bytes | bytearray, count: int) -> np.ndarray:
     # It would flatten an inner array.
     if array.find(b"[", 1) < 0:
         with suppress(TypeError, RuntimeError):
-            parsed: Any = simdjson.Parser().parse(array)
-            if len(values := np.frombuffer(parsed.as_buffer(of_type="d"))) == count:
+            values = np.frombuffer(_PARSER.parse(array).as_buffer(of_type="d"))
+            if len(values) == count:
                 return values
     raise ValueError("Not every cell is a number.")
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from array import array
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -34,7 +35,7 @@ class Table:
 
     names: list[str]
     columns: list[Column]
-    row_numbers: np.ndarray | None = None
+    row_numbers: Sequence[int] | None = None
     has_header: bool = True
     has_stored_numbers: bool = True
     categories: frozenset[int] = frozenset()
@@ -55,7 +56,7 @@ class Table:
 
     def row_number(self, row: int) -> int:
         """Return where a row is in the file."""
-        return row + 1 if self.row_numbers is None else int(self.row_numbers[row])
+        return row + 1 if self.row_numbers is None else self.row_numbers[row]
 
     def place(self, row: int, column: int) -> str:
         """Name a cell at the start of a message."""
@@ -72,7 +73,9 @@ def build_table(sheet: Sheet, header: bool | None, test: HeaderTest) -> Table:
     layout = find_layout(head, sheet, header, test)
     if layout.start == len(head):
         raise ValueError("The input has column names but no rows of data.")
-    columns, row_numbers = _gather(head[layout.start :], rows, layout.width, sheet)
+    row_numbers = array("q")
+    blocks = _blocks_of(head[layout.start :], rows, layout.width, sheet, row_numbers)
+    columns = columns_of_blocks(blocks, layout.width)
     if skipped := [number for number in empty if number > row_numbers[0]]:
         remark("note", f"Skipped {counted(len(skipped), 'empty row')}: {listed(skipped)}.")
 
@@ -127,31 +130,23 @@ def _filled(rows: Iterator[Row], empty: list[int]) -> Iterator[Row]:
             empty.append(row.number)
 
 
-def _gather(
-    head: list[Row], rows: Iterator[Row], width: int, sheet: Sheet
-) -> tuple[list[Column], np.ndarray]:
-    """Return the columns and the rows' numbers. Each block goes by the fast path if it can."""
-    blocks, numbers = [], []
-
-    def read_carefully(chunk: Iterable[Row]) -> Block:
-        own: list[int] = []
-        block = Block.of_rows(_fitted(chunk, width, sheet, own), width)
-        numbers.append(np.array(own, dtype=int))
-        return block
-
-    block = read_carefully(head)
+def _blocks_of(
+    head: list[Row], rows: Iterator[Row], width: int, sheet: Sheet, numbers: array[int]
+) -> Iterator[Block]:
+    """Yield the data, by the fast path where it can go, and add the rows' `numbers`."""
+    block = Block.of_rows(_fitted(head, width, sheet, numbers), width)
     while block:
-        blocks.append(block)
+        yield block
         if clean := sheet.take_clean(width):
             block, first = clean
-            numbers.append(np.arange(first, first + len(block)))
+            numbers.frombytes(np.arange(first, first + len(block), dtype=np.int64).tobytes())
         else:
-            block = read_carefully(islice(rows, rows_per_block(width)))
-    return columns_of_blocks(blocks), np.concatenate(numbers)
+            chunk = islice(rows, rows_per_block(width))
+            block = Block.of_rows(_fitted(chunk, width, sheet, numbers), width)
 
 
 def _fitted(
-    rows: Iterable[Row], width: int, sheet: Sheet, numbers: list[int]
+    rows: Iterable[Row], width: int, sheet: Sheet, numbers: array[int]
 ) -> Iterator[list[str]]:
     """Yield `width` cells of each row, and add its number to `numbers`."""
     for row in rows:
