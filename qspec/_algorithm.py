@@ -3,44 +3,27 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qspec._arrays import Floats
+from qspec._progress import stage
+from qspec._readout import Readout
 from qspec.backends import Runner
-from qspec.circuits import (
-    Amplification,
-    Amplified,
-    Amplifier,
-    Evolution,
-    MarkedState,
-    grover_success,
-)
+from qspec.circuits import Amplified, Amplifier, Evolution, MarkedState, Window
 from qspec.graph import Dataset, Laplacian, by_first_appearance
 from qspec.search import (
     Estimate,
     Factored,
     Labels,
     Optimizer,
-    Origin,
     Sampled,
     SearchResult,
-    expectation,
-    merge_components,
+    place_the_rest,
 )
-from qspec.spectrum import (
-    Cut,
-    Probe,
-    cut_at_threshold,
-    cut_for_clusters,
-    sampled_cut,
-    sampled_cut_for_clusters,
-    weight_from_count,
-)
-
-# With shots, Grover steps multiply the depth, and the noise with it. They are taken only if they
-# divide the phase estimations per accepted shot by this much.
-_WORTHWHILE_SAVING = 3
+from qspec.spectrum import Cut, Filter, Probe, cut_by_filter
 
 
 @dataclass(frozen=True)
@@ -49,11 +32,15 @@ class Clustering:
 
     Attributes:
         labels: A cluster for each row of the data, numbered by first appearance.
+        placed: For each row, whether its label comes from the circuit.
+        amplitudes: Each row's amplitude in the observable.
         state: ρ; None with shots.
         doubts: What the user should be warned of.
     """
 
     labels: Labels
+    placed: NDArray[np.bool_]
+    amplitudes: Floats
     objective: Estimate
     history: Floats
     success_probability: float
@@ -70,9 +57,11 @@ class Algorithm:
 
     dataset: Dataset
     runner: Runner
+    readout: Readout
     evolution: Evolution
+    window: Window
     phase_qubits: int | None
-    counting: str
+    quantum_counting: bool
     amplifier: Amplifier | None
     optimizer: Optimizer
     rng: np.random.Generator
@@ -82,15 +71,13 @@ class Algorithm:
         if self.phase_qubits is not None:
             precisions = range(self.phase_qubits, self.phase_qubits + 1)
         else:
-            precisions = self.runner.devices.precisions(laplacian, self.counts_by_sampling)
-        return Probe(self.runner, laplacian, self.evolution, precisions)
+            precisions = self.runner.devices.precisions(laplacian, self.readout.counts_by_sampling)
+        return Probe(self.runner, laplacian, self.evolution, precisions, self.window)
 
-    @property
-    def counts_by_sampling(self) -> bool:
-        return self.runner.shots is not None and self.counting != "quantum"
-
-    def run(self, probe: Probe, n_clusters: int | None, threshold: float | None) -> Clustering:
-        """Cluster a graph, given k or a threshold. With shots, both may be None."""
+    def run(
+        self, probe: Probe, n_clusters: int | None, threshold: Filter | float | None
+    ) -> Clustering:
+        """Cluster a graph, given k, a threshold, or k and a filter. With shots, none is needed."""
         # Lines 2 to 5: entangle, estimate phases, and count the eigenvalues below the threshold.
         cut = self._count(probe, n_clusters, threshold)
         self.dataset.require_distinct(cut.n_clusters, counted=n_clusters is None)
@@ -99,69 +86,43 @@ class Algorithm:
         circuit = self._amplify(probe, cut)
 
         # Lines 7 and 8: measure ⟨M⟩ = Tr(ρXXᵀ), and maximise it over X.
-        state, doubts = None, [cut.doubt]
-        if self.runner.shots is None:
-            (state,) = self.runner.run([circuit.state], "state")
-            found = self._maximize_exact(state, cut, circuit)
-            value = Estimate(expectation(state.factors, found.labels[self.dataset.groups]), 0.0)
-            success = state.probability
-        else:
-            sampled = Sampled(self.runner, circuit, self.dataset.groups, cut.n_clusters)
-            found = self._maximize(sampled, cut.n_clusters)
-            value, success = sampled.measure(found.labels), sampled.success_probability
-            doubts.append(sampled.doubt(found.labels))
+        maximize = partial(self._maximize, cut.n_clusters)
+        seen = self.readout.observe(circuit, cut, not probe.is_papers, maximize)
 
+        weighing, history = seen.weighing, seen.found.history
+        labels = place_the_rest(seen.found.labels, weighing.placed, self.dataset, probe.laplacian)
+        labels = by_first_appearance(labels[self.dataset.groups])
         return Clustering(
-            labels=by_first_appearance(found.labels[self.dataset.groups]),
-            objective=replace(value, value=min(value.value, 1.0)),
-            history=np.array(found.history if len(found.history) else [value.value], dtype=float),
-            success_probability=success,
-            state=state,
+            labels=labels,
+            placed=weighing.groups >= 0,
+            amplitudes=weighing.amplitudes_for(labels),
+            objective=replace(seen.objective, value=min(seen.objective.value, 1.0)),
+            history=np.array(history if len(history) else [seen.objective.value], dtype=float),
+            success_probability=seen.success_probability,
+            state=seen.state,
             cut=cut,
             circuit=circuit,
             device=self.runner.last_device,
-            doubts=tuple(filter(None, doubts)),
+            doubts=tuple(filter(None, [cut.doubt, seen.doubt])),
         )
 
-    def _count(self, probe: Probe, n_clusters: int | None, threshold: float | None) -> Cut:
-        if self.counts_by_sampling:
-            if n_clusters is None:
-                return sampled_cut(probe, threshold)
-            return sampled_cut_for_clusters(probe, n_clusters)
-        # Gate by gate, counting takes 2^t′ Grover steps, so there it is run only on request.
-        asked = self.counting == "quantum"
-        quantum = asked or (self.counting == "auto" and not self.runner.devices.gate_by_gate)
-        if n_clusters is not None:
-            return cut_for_clusters(probe, n_clusters, by_counting=asked)
-        assert threshold is not None
-        return cut_at_threshold(probe, threshold, quantum)
+    def _count(self, probe: Probe, n_clusters: int | None, threshold: Filter | float | None) -> Cut:
+        if not isinstance(threshold, Filter):
+            return self.readout.count(probe, n_clusters, threshold)
+        assert n_clusters is not None
+        return cut_by_filter(probe, threshold, n_clusters, self.quantum_counting)
 
     def _amplify(self, probe: Probe, cut: Cut) -> Amplified:
-        plain = Amplified(probe.encoded(cut.histogram.phase_qubits), cut.threshold)
+        encoded = replace(probe, window=cut.histogram.window).encoded(cut.histogram.phase_qubits)
+        plain = Amplified(encoded, cut.threshold)
         if self.amplifier is None:
             return plain
-        # Few shots can undercount, and too many Grover steps lose what they had gained.
-        count = max(cut.count, cut.n_clusters) if self.runner.shots else cut.count
-        weight = weight_from_count(count, cut.threshold, plain.encoded)
-        iterations = self.amplifier.iterations_for(weight)
-        if self.runner.shots and self.amplifier is Amplification:
-            success = grover_success(weight, iterations)
-            if success / (2 * iterations + 1) < _WORTHWHILE_SAVING * weight:
-                return plain
+        iterations = self.readout.iterations(self.amplifier, plain, cut)
         return replace(plain, amplifier=self.amplifier, iterations=iterations)
 
-    def _maximize_exact(self, state: MarkedState, cut: Cut, circuit: Amplified) -> SearchResult:
-        if cut.components:
-            merged = merge_components(
-                state.factors, cut.components, self.dataset, cut.n_clusters, self.rng
-            )
-            return SearchResult(merged)
-        objective = Factored.from_nodes(state.factors, self.dataset.groups)
-        origin = Origin(self.runner, circuit, self.dataset.groups)
-        return self._maximize(replace(objective, origin=origin), cut.n_clusters)
-
-    def _maximize(self, objective: Factored | Sampled, n_clusters: int) -> SearchResult:
-        found = self.optimizer.maximize(objective, n_clusters, self.rng)
+    def _maximize(self, n_clusters: int, objective: Factored | Sampled) -> SearchResult:
+        with stage("search"):
+            found = self.optimizer.maximize(objective, n_clusters, self.rng)
         labels = np.asarray(found.labels)
         if labels.shape != (objective.n_points,) or len(np.unique(labels)) != n_clusters:
             raise ValueError(

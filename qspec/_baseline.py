@@ -15,7 +15,7 @@ from qspec._input import read_input, with_input_tags
 from qspec.backends.simulation import lowest_eigenpairs
 from qspec.graph import by_first_appearance
 from qspec.search import indicator
-from qspec.selection import build_graphs
+from qspec.selection import simplest_graph
 
 
 class ClassicalSpectralClustering(ClusterMixin, BaseEstimator):
@@ -60,8 +60,7 @@ class ClassicalSpectralClustering(ClusterMixin, BaseEstimator):
             raise ValueError("The classical algorithm needs n_clusters; got None.")
         dataset = read_input(self, X)
         dataset.require_distinct(self.n_clusters)
-        affinity = "precomputed" if dataset.points is None else self.affinity
-        laplacian = build_graphs(dataset.weights, dataset, affinity, self.n_neighbors)[0].laplacian
+        laplacian = simplest_graph(dataset, self.affinity, self.n_neighbors).laplacian
 
         pairs = lowest_eigenpairs(laplacian, self.n_clusters)
         vectors = pairs.vectors[:, : self.n_clusters]

@@ -9,7 +9,6 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 from sklearn.base import BaseEstimator, ClusterMixin, clone
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
@@ -22,9 +21,9 @@ from qspec._input import read_input, read_queries, with_input_tags
 from qspec._limits import require_memory
 from qspec._prediction import predict
 from qspec._progress import showing
+from qspec._readout import readout_for
 from qspec.backends import DeviceChoice, Jobs, Runner, Usage, resumes, without_state
-from qspec.search import indicator
-from qspec.selection import Selection, build_graphs, select
+from qspec.selection import Request, Selection, Stay, select
 
 
 class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
@@ -58,14 +57,30 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
         neighbor_search: How each point's neighbours are found. "exact" finds the true ones.
             "approximate" finds most of them, far sooner in large data of many columns. "auto"
             is exact while that is cheap.
+        laplacian: The matrix whose eigenvalues are estimated. "unnormalized" is the paper's
+            D − W. "normalized" divides by the degrees, which real data need. "auto" is
+            "normalized", except with a `threshold`, `phase_qubits`, one of the two plain graphs,
+            Trotter's or your own evolution, or a plugin's device.
+        window: How the phase register starts. "flat" is the paper's, and cuts the spectrum
+            sharply. "smooth" is a taper, which cuts it softly with far fewer qubits. "auto" is
+            "smooth", with the same exceptions as for `laplacian`.
 
     Attributes:
         labels_: The cluster of each row, from 0 without gaps, numbered by first appearance.
         n_clusters_: The number of clusters.
+        placed_: For each row, whether its label comes from the circuit. A row that the circuit
+            all but never reads, such as a node without edges, follows its neighbours or else
+            joins the largest cluster.
         affinity_: The name of the graph that was used.
         neighbor_search_: The search that was used: "exact", "approximate", or None for a graph.
         evidence_: Why that graph and that number of clusters, as a `qspec.spectrum.Evidence`.
         laplacian_: The scaled N×N sparse Laplacian that the circuit encodes, before padding.
+        laplacian_form_: What `laplacian` came to: "unnormalized" or "normalized".
+        regularization_: What was added to every degree, as a share of the mean degree.
+        window_: What `window` came to: "flat" or "smooth".
+        taper_order_: The order of the taper, which the blocks take as `window`; 0 if flat.
+        amplitudes_: Each row's amplitude in the observable M, as `cluster_observable` takes it.
+            They are all 1 in the paper's form.
         threshold_: The threshold that was used.
         count_: The measured number of eigenvalues below it.
         phase_histogram_: The phase register's `qspec.spectrum.PhaseHistogram`.
@@ -102,6 +117,8 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
         rewrite: bool = True,
         jobs: Jobs | None = None,
         neighbor_search: str = "auto",
+        laplacian: str = "auto",
+        window: str = "auto",
     ) -> None:
         self.n_clusters = n_clusters
         self.threshold = threshold
@@ -120,6 +137,8 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
         self.rewrite = rewrite
         self.jobs = jobs
         self.neighbor_search = neighbor_search
+        self.laplacian = laplacian
+        self.window = window
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Cluster the rows of X, or the nodes of the graph X. y is ignored.
@@ -160,15 +179,12 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
         """
         check_is_fitted(self, "labels_")
         read_queries(self, self._dataset, X)
-        edges = sparse.diags_array(self.laplacian_.diagonal()) - self.laplacian_
-        if self.affinity == "auto" and self._dataset.points is not None:
+        is_network = self._dataset.points is None
+        edges = self._dataset.weights if is_network else self._circuit.encoded.laplacian._weights()
+        if self.affinity == "auto" and not is_network:
             # Each fit may weigh the edges differently, and sharp weights flatter any partition.
             edges = edges.sign()
-        degrees, members = edges.sum(axis=1), indicator(self.labels_)
-        if not (volume := degrees.sum()):
-            return 0.0
-        inside = (members.T @ edges @ members).trace()
-        return float(inside / volume - ((degrees @ members / volume) ** 2).sum())
+        return Stay.of(edges, self.labels_).modularity
 
     def density_matrix(self) -> NDArray[np.float64]:
         """Return ρ, the eigenstate register's state given a marked phase, as an N×N array."""
@@ -192,38 +208,45 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
         seed = 0 if resumable else _parameters.resolve_seed(self.random_state)
         search_rng, device_rng = np.random.default_rng(seed).spawn(2)
         devices = DeviceChoice(self.device, self.rewrite, evolution, device_rng)
+        laplacian, window = _parameters.resolve_form(self, evolution, devices)
         shots = self.shots or getattr(getattr(self.device, "shots", None), "total_shots", None)
 
         with showing(self.verbose, "graph", "circuits") as progress:
             dataset = read_input(self, X)
             dataset.require_distinct(self.n_clusters or 1)
-            affinity = "precomputed" if dataset.points is None else self.affinity
-            graphs = build_graphs(dataset.weights, dataset, affinity, self.n_neighbors)
             jobs = None if rehearse else self.jobs
             runner = Runner(devices, shots and int(shots), jobs, device_rng, progress, rehearse)
             algorithm = Algorithm(
                 dataset=dataset,
                 runner=runner,
+                readout=readout_for(runner, dataset, self.counting, search_rng),
                 evolution=evolution,
+                window=window,
                 phase_qubits=self.phase_qubits and int(self.phase_qubits),
-                counting=self.counting,
+                quantum_counting=self.counting == "quantum",
                 amplifier=_parameters.AMPLIFIERS[self.amplification],
                 optimizer=optimizer,
                 rng=search_rng,
             )
-            n_clusters = self.n_clusters and int(self.n_clusters)
-            threshold = self.threshold and float(self.threshold)
+            request = Request(
+                affinity=self.affinity,
+                n_neighbors=self.n_neighbors,
+                normalized=laplacian == "normalized",
+                n_clusters=self.n_clusters and int(self.n_clusters),
+                threshold=self.threshold and float(self.threshold),
+            )
             try:
                 with runner:
-                    selection = select(algorithm, graphs, n_clusters, threshold)
+                    selection = select(algorithm, request)
             finally:
                 # What was paid for matters most when the fit has failed.
                 self.usage_ = runner.usage
 
+        self.laplacian_form_, self.window_ = laplacian, window
         self._dataset = selection.graph.dataset
         self.neighbor_search_ = self._dataset.search_used
         self._store(selection)
-        for doubt in selection.clustering.doubts:
+        for doubt in selection.doubts:
             warnings.warn(doubt, ClusteringWarning, stacklevel=3)
 
     def _store(self, selection: Selection) -> None:
@@ -231,6 +254,8 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
         cut, encoded = result.cut, result.circuit.encoded
         self.labels_, self.n_clusters_ = result.labels, cut.n_clusters
         self.affinity_, self.evidence_ = selection.graph.name, selection.evidence
+        self.placed_, self.amplitudes_ = result.placed, result.amplitudes
+        self.regularization_, self.taper_order_ = selection.graph.regularization, encoded.dial.order
         self.laplacian_ = encoded.laplacian.matrix
         self.threshold_, self.count_ = cut.threshold, cut.count
         self.phase_histogram_ = cut.histogram

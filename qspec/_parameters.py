@@ -12,15 +12,16 @@ from sklearn.utils import check_random_state
 from qspec import search
 from qspec._checks import one_of, refusal, whole_number
 from qspec._limits import MAX_CLUSTERS, MAX_PHASE_QUBITS
-from qspec.backends import Jobs
+from qspec.backends import DeviceChoice, Jobs
 from qspec.circuits import (
     EVOLUTIONS,
     Amplification,
     Amplifier,
     Evolution,
     FixedPointAmplification,
+    has_known_spectrum,
 )
-from qspec.graph import AFFINITIES
+from qspec.graph import AFFINITIES, NEIGHBOR_GRAPHS
 
 AMPLIFIERS: dict[str | None, Amplifier | None] = {
     "grover": Amplification,
@@ -54,6 +55,8 @@ def check_circuit_parameters(model: Any) -> None:
     _check_count("phase_qubits", model.phase_qubits, MAX_PHASE_QUBITS)
     _check_count("shots", model.shots)
     one_of("amplification", model.amplification, AMPLIFIERS)
+    one_of("laplacian", model.laplacian, ("auto", "unnormalized", "normalized"))
+    one_of("window", model.window, ("auto", "flat", "smooth"))
     one_of("counting", model.counting, ("auto", "quantum", "histogram"))
     if not isinstance(model.rewrite, bool | np.bool_):
         raise refusal("rewrite", "True or False", model.rewrite)
@@ -61,6 +64,24 @@ def check_circuit_parameters(model: Any) -> None:
         raise refusal("device", '"auto", or a PennyLane device or its name', model.device)
     if not isinstance(model.jobs, Jobs | None):
         raise refusal("jobs", "None or a qspec.backends.Jobs", model.jobs)
+
+
+def resolve_form(model: Any, evolution: Evolution, devices: DeviceChoice) -> tuple[str, str]:
+    """Return the Laplacian and the window. "auto" is the paper's for those who use its terms."""
+    in_papers_terms = (
+        model.threshold is not None
+        or model.phase_qubits is not None
+        or model.affinity in NEIGHBOR_GRAPHS
+        # Trotter's error spares only the zeros of D − W, and a user's evolution may count on them.
+        or not has_known_spectrum(evolution)
+        # On a plugin every gate adds noise, and the paper's circuit is the shallowest.
+        or devices.may_be_noisy
+    )
+    laplacian, window = ("unnormalized", "flat") if in_papers_terms else ("normalized", "smooth")
+    return (
+        laplacian if model.laplacian == "auto" else model.laplacian,
+        window if model.window == "auto" else model.window,
+    )
 
 
 def resolve_evolution(evolution: Any) -> Evolution:

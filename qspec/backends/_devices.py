@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import copy
+from collections.abc import Iterator
+from contextlib import contextmanager
 from enum import Enum, auto
 from typing import Any
 
@@ -48,6 +50,7 @@ class DeviceChoice:
         self._request, self._rng = device, rng
         self._evolution = evolution
         self._automatic = isinstance(device, str) and device == "auto"
+        self._scouting = False
         self._opened: dict[tuple[str, int], Device] = {}
         name = device if isinstance(device, str) else device_name(device)
         self.name = LIGHTNING if self._automatic else name
@@ -79,6 +82,25 @@ class DeviceChoice:
         """Whether the state vector is spread over MPI processes."""
         return bool(getattr(self._request, "_mpi", False))
 
+    @property
+    def widest_register(self) -> int:
+        """The most phase qubits that can be run on a graph of any size."""
+        is_closed = self.way is Way.CLOSED_FORM or (self.way is Way.REWRITTEN and self._automatic)
+        return MAX_PHASE_QUBITS if is_closed else 0
+
+    def truncates(self, laplacian: Laplacian) -> bool:
+        """Say whether a graph's circuits may be simulated from the low end of its spectrum."""
+        return bool(self.widest_register) and laplacian.n_nodes > ALWAYS_WHOLE_NODES
+
+    @contextmanager
+    def scouting(self) -> Iterator[None]:
+        """Let "auto" take the closed form at any size, for circuits that only prepare a choice."""
+        before, self._scouting = self._scouting, True
+        try:
+            yield
+        finally:
+            self._scouting = before
+
     def precisions(self, laplacian: Laplacian, sampled: bool) -> range:
         """Return the widths of phase register to try, from the first to the cap."""
         width, scale = laplacian.n_qubits, encoding_of(self._evolution, laplacian).scale
@@ -104,8 +126,11 @@ class DeviceChoice:
             return self.name, self.way, 0
         qubits = len(tape.wires)
         if self.way is Way.REWRITTEN:
-            qubits = rewritten_qubits(recognize(tape))
-            if self._automatic and qubits > CHEAP_QUBITS:
+            plan = recognize(tape)
+            qubits = rewritten_qubits(plan)
+            # The rewrite needs the whole spectrum, and a taper lets the closed form do without.
+            is_large = plan.dial.order and self.truncates(plan.laplacian)
+            if self._automatic and (qubits > CHEAP_QUBITS or is_large or self._scouting):
                 return SpectralDevice.name, Way.CLOSED_FORM, 0
         if (copies := state_copies(self.name)) and not self.is_distributed:
             # A device with fixed wires simulates all of them.

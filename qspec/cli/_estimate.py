@@ -65,13 +65,14 @@ def _fitted(arguments: Namespace, reading: Reading, dataset: Dataset) -> Any:
 def _first_graph(arguments: Namespace, reading: Reading, dataset: Dataset) -> Any:
     """Return the graph that a fit on hardware would take, which is the first candidate."""
     from qspec.graph import read_dataset as read_nodes
-    from qspec.selection import build_graphs
+    from qspec.selection import simplest_graph
 
     affinity = "precomputed" if dataset.is_graph else reading.affinity
     metric = getattr(arguments, "metric", "euclidean")
     search = getattr(arguments, "neighbor_search", "auto")
     points = read_nodes(dataset.data, affinity, metric, search)
     n_neighbors = getattr(arguments, "n_neighbors", None)
-    graphs = build_graphs(points.weights, points, affinity, n_neighbors)
-    describe_graph(dataset, reading, graphs[0].name)
-    return graphs[0].laplacian
+    normalized = getattr(arguments, "laplacian", None) == "normalized"
+    graph = simplest_graph(points, affinity, n_neighbors, normalized)
+    describe_graph(dataset, reading, graph.name)
+    return graph.laplacian

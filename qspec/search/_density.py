@@ -24,13 +24,12 @@ class Factored:
     origin: Origin | None = None
 
     @classmethod
-    def from_nodes(cls, factors: Any, groups: Labels) -> Factored:
-        """Merge the rows of identical points, and drop columns too light to move any point."""
+    def trimmed(cls, factors: Any, sizes: Floats, origin: Origin | None = None) -> Factored:
+        """Drop the columns that are too light to move any point."""
         weights = (factors**2).sum(axis=0)
-        kept = factors[:, np.flatnonzero(weights > 1e-7 * weights.max())]
-        sizes = np.bincount(groups)
-        merged = kept if len(sizes) == len(groups) else indicator(groups).T @ kept
-        return cls(np.ascontiguousarray(as_dense(merged)), sizes.astype(float))
+        if not (heavy := weights > 1e-7 * weights.max()).all():
+            factors = factors[:, np.flatnonzero(heavy)]
+        return cls(np.ascontiguousarray(as_dense(factors), dtype=float), sizes, origin)
 
     @property
     def n_points(self) -> int:

@@ -11,7 +11,7 @@ from qspec._arrays import Floats
 from qspec._checks import one_of, refusal, whole_number
 from qspec.search._ascent import ascend
 from qspec.search._density import Estimated, Factored, indicator
-from qspec.search._interface import SearchResult
+from qspec.search._interface import Labels, SearchResult
 from qspec.search._measured_climb import climb_by_measuring
 from qspec.search._sampled import Sampled
 from qspec.search._starts import nearest_centre, pivot_start, spread_start
@@ -80,6 +80,9 @@ class HillClimb:
         centres = indicator(found).T @ sample.factors / np.bincount(found, sample.sizes)[:, None]
         labels = nearest_centre(rows, centres)
         labels[chosen] = found
+        return self._finish(density, labels, n_clusters)
+
+    def _finish(self, density: Factored, labels: Labels, n_clusters: int) -> SearchResult:
         return ascend(density, labels, n_clusters)
 
     def _with_shots(
@@ -98,3 +101,13 @@ class HillClimb:
             if not objective.resolves_one_move(labels, self.significance):
                 points = points[:0]
         return climb_by_measuring(objective, labels, points, self.significance)
+
+
+@dataclass(frozen=True)
+class Sketch(HillClimb):
+    """A quick climb for a partition on trial. Large data get the clusters of a sample."""
+
+    restarts: int = 3
+
+    def _finish(self, density: Factored, labels: Labels, n_clusters: int) -> SearchResult:
+        return SearchResult(labels)

@@ -15,7 +15,11 @@ Labels = NDArray[np.intp]
 
 
 class Objective(Protocol):
-    """⟨M⟩ = Tr(ρXXᵀ) as a function of the labels. Identical rows count as one point."""
+    """⟨M⟩ = Tr(ρXXᵀ) as a function of the labels. Identical rows count as one point.
+
+    With the weighted observable, ρ stands here for ρ with each row and column times its node's
+    amplitude. Nodes that the circuit cannot place are left out.
+    """
 
     @property
     def n_points(self) -> int:

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 from qspec.backends import Runner
 from qspec.circuits import Amplified
-from qspec.search._interface import Labels
+from qspec.search._weighing import Weighing
 
 
 @dataclass(frozen=True)
 class Origin:
-    """The circuit that leaves ρ, the runner that keeps its account, and the point of each node."""
+    """The circuit that leaves ρ, the runner that keeps its account, and how nodes enter X."""
 
     runner: Runner
     circuit: Amplified
-    groups: Labels
+    weighing: Weighing

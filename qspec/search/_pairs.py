@@ -62,11 +62,16 @@ class Pairs:
 
 
 def read_pairs(runner: Runner, circuit: Amplified, groups: Labels, n_clusters: int) -> Pairs:
-    """Repeat the pair circuit until there are enough pairs, and every point is in some."""
-    sizes, n_nodes = np.bincount(groups).astype(float), len(groups)
+    """Repeat the pair circuit until there are enough pairs, and every point is in some.
+
+    `groups` gives the point of each node, or −1 for a node that is left out.
+    """
+    sizes = np.bincount(groups[groups >= 0]).astype(float)
+    n_nodes = int(sizes.sum())
     pairs, runs, repeats = np.empty((0, 2), dtype=np.intp), 0, 1
     while repeats:
         pairs = np.vstack([pairs, *runner.run([circuit.pairs] * repeats, "pairs")])
+        pairs = pairs[(groups[pairs] >= 0).all(axis=1)]
         runs += repeats
         seen = np.bincount(groups[pairs].ravel(), minlength=len(sizes))
         # With nearly as many clusters as nodes, most nodes can only pair with themselves.

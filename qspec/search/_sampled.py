@@ -18,11 +18,14 @@ from qspec.circuits import Amplified
 from qspec.search._interface import Labels
 from qspec.search._origin import Origin
 from qspec.search._pairs import Pairs, read_pairs
+from qspec.search._weighing import Weighing
 
 # A term of ⟨M⟩ from fewer accepted shots than this has no meaningful error bar.
 _LEAST_ACCEPTED = 30
 # Noise dilutes the pairs, so on a device that may have it they are read up to this many times.
 _MOST_PAIR_READINGS = 6
+# ρ's diagonal is measured with this many marked shots a node, for amplitudes good to 5%.
+_READS_PER_NODE = 100
 
 
 @dataclass(frozen=True)
@@ -33,16 +36,32 @@ class Estimate:
     error: float
 
 
+def read_diagonal(runner: Runner, circuit: Amplified) -> Floats:
+    """Return ρ's diagonal: how often each node is read in a marked shot."""
+    (reads,) = runner.run([circuit.nodes], "diagonal")
+    wanted = math.ceil(_READS_PER_NODE * len(reads) / max(reads.sum(), 1))
+    if repeats := min(wanted, MAX_REPEATS) - 1:
+        reads = reads + np.sum(runner.run([circuit.nodes] * repeats, "diagonal"), axis=0)
+    if reads.sum() < _READS_PER_NODE / 10 * len(reads):
+        raise ShotError(
+            f"{(repeats + 1) * (runner.shots or 0):,} shots read a node only {reads.sum():,} "
+            f"times, too few to weigh {len(reads):,} nodes. {circuit.remedy}"
+        )
+    return reads / reads.sum()
+
+
 class Sampled:
     """The objective with shots. Each cluster's term of ⟨M⟩ is one circuit, measured once."""
 
     factors = None
 
-    def __init__(self, runner: Runner, circuit: Amplified, groups: Labels, n_clusters: int) -> None:
+    def __init__(
+        self, runner: Runner, circuit: Amplified, weighing: Weighing, n_clusters: int
+    ) -> None:
         self._runner, self._circuit = runner, circuit
-        self._groups, self._n_clusters = groups, n_clusters
-        self.sizes: Floats = np.bincount(groups).astype(float)
-        self.origin = Origin(runner, circuit, groups)
+        self._groups, self._n_clusters = weighing.groups, n_clusters
+        self._amplitudes, self.sizes = weighing.amplitudes, weighing.sizes
+        self.origin = Origin(runner, circuit, weighing)
         self.n_points = len(self.sizes)
         # For each cluster measured: its shots in all, marked, accepted, and inside the cluster.
         self._tallies: dict[tuple[int, ...], NDArray[np.int64]] = {}
@@ -76,15 +95,19 @@ class Sampled:
 
     def measure(self, labels: Labels, clusters: Iterable[int] | None = None) -> Estimate:
         """Return ⟨M⟩, or the sum of its terms for some of the clusters."""
-        nodes = labels[self._groups]
+        nodes = np.where(self._groups >= 0, labels[self._groups], -1)
         names = np.unique(labels) if clusters is None else clusters
         members = [tuple(np.flatnonzero(nodes == name).tolist()) for name in names]
         self._tally(members)
         _, _, accepted, inside = np.array([self._tallies[each] for each in members]).T
         # Half a shot on each side keeps the error of an all-or-nothing term above zero.
         smoothed = (inside + 0.5) / (accepted + 1)
-        variance = (smoothed * (1 - smoothed) / accepted).sum()
-        return Estimate(float((inside / accepted).sum()), math.sqrt(variance))
+        lengths = np.ones(len(members))
+        if self._amplitudes is not None:
+            # A shot sees a column of X at length 1, so its squared length is put back here.
+            lengths = np.array([np.mean(self._amplitudes[list(each)] ** 2) for each in members])
+        variance = lengths**2 @ (smoothed * (1 - smoothed) / accepted)
+        return Estimate(float(lengths @ (inside / accepted)), math.sqrt(variance))
 
     def resolves_one_move(self, labels: Labels, significance: float) -> bool:
         """Whether a well-placed move, which gains about 2/N, would stand out from the noise."""
@@ -94,7 +117,8 @@ class Sampled:
     def doubt(self, labels: Labels) -> str:
         """Say why the shots do not support these labels; empty if they do."""
         estimate, n_nodes = self.measure(labels), len(self._groups)
-        if estimate.value - 5 * estimate.error > 1:
+        # Measured amplitudes have an error of their own, which can carry ⟨M⟩ a little past 1.
+        if estimate.value - 5 * estimate.error > (1 if self._amplitudes is None else 1.1):
             return (
                 f"⟨M⟩ = {estimate.value:.3f} ± {estimate.error:.3f} is more than any state can "
                 "give, so the device is faulty or its qubits decay, and the labels mean little."
@@ -139,7 +163,7 @@ class Sampled:
             ]
             if not short:
                 return
-            circuits = [partial(self._circuit.overlap, each) for each in short]
+            circuits = [partial(self._circuit.overlap, each, self._amplitudes) for each in short]
             for each, result in zip(short, self._runner.run(circuits, "objective"), strict=True):
                 self._tallies[each] += np.r_[self._runner.shots, result]
         shots, _, accepted, _ = self._tallies[short[0]]

@@ -16,14 +16,21 @@ from qspec.search._interface import Labels
 
 
 def merge_components(
-    factors: Any, n_components: int, dataset: Dataset, n_clusters: int, rng: np.random.Generator
+    factors: Any,
+    places: Labels,
+    n_components: int,
+    dataset: Dataset,
+    n_clusters: int,
+    rng: np.random.Generator,
 ) -> Labels:
     """Keep the largest components apart, and join each other one to the nearest of them.
 
-    Where there are no coordinates, it joins the smallest cluster.
+    Where there are no coordinates, it joins the smallest cluster. `factors` has a row for each of
+    the distinct points in `places`.
     """
-    parts = _components(factors, n_components, rng)[dataset.representatives]
-    sizes = np.bincount(parts[dataset.groups])
+    copies = np.bincount(dataset.groups)[places]
+    parts = _components(factors, n_components, rng)
+    sizes = np.bincount(parts, copies)
     order = np.argsort(-sizes, kind="stable")
     cluster = np.full(len(sizes), -1)
     cluster[order[:n_clusters]] = np.arange(n_clusters)
@@ -33,10 +40,10 @@ def merge_components(
             size, cluster[part] = smallest[0]
             heapq.heapreplace(smallest, (size + sizes[part], cluster[part]))
     else:
-        kept, strays = (np.flatnonzero(test) for test in (cluster[parts] >= 0, cluster[parts] < 0))
-        nearest = dataset.nearest(kept, strays)
+        kept, others = (np.flatnonzero(test) for test in (cluster[parts] >= 0, cluster[parts] < 0))
+        nearest = dataset.nearest(places[kept], places[others])
         closest_first = np.argsort(nearest.distances[:, 0], kind="stable")
-        joining, first = np.unique(parts[strays[closest_first]], return_index=True)
+        joining, first = np.unique(parts[others[closest_first]], return_index=True)
         cluster[joining] = cluster[parts[kept[nearest.indices[closest_first[first], 0]]]]
     return cluster[parts]
 
@@ -44,8 +51,9 @@ def merge_components(
 def _components(factors: Any, n_components: int, rng: np.random.Generator) -> Labels:
     """Powers of ρ average a random vector over each component, which leaves a level for each."""
     levels = rng.standard_normal(factors.shape[0])
+    totals = factors @ (np.ones(len(levels)) @ factors)
     for _ in range(12):
-        levels = n_components * (factors @ (levels @ factors))
+        levels = factors @ (levels @ factors) / totals
     order = np.argsort(levels)
     breaks = np.sort(np.argsort(np.diff(levels[order]))[-(n_components - 1) :])
     parts = np.searchsorted(breaks, np.argsort(order))

@@ -1,140 +1,164 @@
-"""The graphs among which affinity="auto" chooses."""
+"""The graphs that a fit may choose among."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache, cached_property, partial
-from typing import Any
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
 
 from qspec._arrays import Floats
-from qspec.graph import DEFAULT_NEIGHBORS, NEIGHBOR_GRAPHS, Dataset, Laplacian, Weighting
-
-# Flatter weights mean higher eigenvalues: two fewer phase qubits, and a quarter of the depth.
-_SHALLOW = Weighting(decay=0, sharing=2, thinning=2, anchor=0.5)
-_DENSITY = Weighting(sharing=2, thinning=4, anchor=0.5)
-_WIDE = Weighting(tight=True, sharing=4, thinning=4, anchor=0.05)
-_FINE = Weighting(decay=4, tight=True)
-_CURVES = Weighting(decay=4, tight=True, nearest=2)
-
-# With more points than this, evenly spaced curves are far enough apart for the fine graph.
-_CURVE_POINTS = 1000
-
-# On a line no path leads around a chance gap, so it takes more neighbours to bridge one, and
-# every graph is fragile.
-_ON_A_LINE = 4
-
-# A table is taken to mix units if one column's spread is this many times the median spread.
-_MIXED_SPREAD = 30
-# With fewer columns, that is more likely a long thin shape.
-_MIXED_COLUMNS = 4
-# With more points, a search that all columns take part in costs many times the rest of the fit.
-_MIXED_POINTS = 5000
+from qspec._progress import stage
+from qspec.graph import DEFAULT_NEIGHBORS, NEIGHBOR_GRAPHS, Dataset, Laplacian, Neighbors, Weighting
+from qspec.selection import _constants as tuned
+from qspec.selection._geometry import inverse_dimensions, mixed_units
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Candidate:
     """A graph that may be clustered. It is built when first asked for.
 
     Attributes:
+        name: What `affinity_` calls it.
         dataset: The points, in the units in which the graph measures them.
-        smooth: Chance opens few gaps in its spectrum, so it can tell one blob from several.
-        fragile: Chance opens many, so only a clear gap may suggest a number of clusters.
-        suspect: It misleads more often than not, so only a clear gap counts, even with k given.
+        build: Returns the weights between the distinct points.
+        regularization: τ over the mean degree.
+        softness: The width of the filter's edge.
+        stresses_sharing: Its weights fall steeply with the share of common neighbours.
+        fragile: Chance opens so many gaps in its spectrum that only a clear one counts.
     """
 
     name: str
     dataset: Dataset
-    build: Callable[[], Laplacian]
-    smooth: bool = False
+    build: Callable[[], sparse.csr_array]
+    normalized: bool
+    regularization: float = 0.0
+    softness: float = tuned.SOFT_EDGE
+    stresses_sharing: bool = False
     fragile: bool = False
-    suspect: bool = False
+
+    @property
+    def title(self) -> str:
+        """A name that tells a network's two graphs apart."""
+        return f"{self.name}, regularized" if self.regularization else self.name
 
     @cached_property
     def laplacian(self) -> Laplacian:
-        return self.build()
+        with stage(f"graph {self.name}"):
+            if self.dataset.points is None:
+                return Laplacian._from_weights(self.build(), self.normalized, self.regularization)
+            return self.dataset.laplacian(self.build(), self.normalized)
 
 
-def build_graphs(
-    data: Any, dataset: Dataset, affinity: str, n_neighbors: int | None
-) -> list[Candidate]:
-    """Return the graph that `affinity` names, or the candidates for "auto"."""
-    if affinity == "precomputed":
-        return [Candidate(affinity, dataset, lambda: Laplacian.from_affinity(data))]
-    if affinity == "auto":
-        return candidate_graphs(dataset, n_neighbors)
-    neighbors = dataset.neighbors(n_neighbors or DEFAULT_NEIGHBORS)
-    weights = NEIGHBOR_GRAPHS[affinity](neighbors)
-    return [Candidate(affinity, dataset, lambda: dataset.laplacian(weights))]
+def network_graphs(dataset: Dataset, normalized: bool) -> list[Candidate]:
+    """Return a network's graph. In the normalised form, a regularised one comes before it."""
+    plain = Candidate("precomputed", dataset, lambda: dataset.weights, normalized)
+    if not normalized:
+        return [plain]
+    tamed = partial(dataset.weights.power, tuned.WEIGHT_POWER)
+    regularized = replace(plain, build=tamed, regularization=tuned.REGULARIZATION)
+    return [regularized, replace(plain, softness=tuned.SHAPE_EDGE)]
 
 
-def candidate_graphs(dataset: Dataset, n_neighbors: int | None) -> list[Candidate]:
-    """Return the graph to take when there is no means to choose, then those to choose among."""
-    shallow, *graphs = _graphs(dataset, n_neighbors)
-    units = _mixed_units(dataset)
-    if units is None:
-        return [shallow, *graphs]
-    standardized = _graphs(dataset.in_units(units), n_neighbors)
-    return [
-        shallow,
-        *(replace(graph, name=f"standardized_{graph.name}") for graph in standardized[1:]),
-        *(replace(graph, smooth=False, suspect=True) for graph in graphs),
-    ]
+@dataclass(frozen=True)
+class PointGraphs:
+    """The graphs on points in one choice of units. They share one search for neighbours."""
 
+    dataset: Dataset
+    affinity: str
+    n_neighbors: int | None
+    normalized: bool
 
-def _graphs(dataset: Dataset, n_neighbors: int | None) -> list[Candidate]:
-    n_points = dataset.n_points
-    on_a_line = dataset.points.shape[1] == 1
-    if n_neighbors:
-        narrow, wide = (min(size, n_points - 1) for size in (n_neighbors, 2 * n_neighbors))
-    else:
+    def in_each_unit(self) -> list[PointGraphs]:
+        """Return these graphs, after those on standardised columns if the units may be mixed."""
+        units = mixed_units(self.dataset) if self.affinity == "auto" else None
+        if units is None:
+            return [self]
+        return [replace(self, dataset=self.dataset.in_units(units)), self]
+
+    @property
+    def simplest(self) -> Candidate:
+        """The graph to take when circuits cannot be spent on a choice."""
+        if self.affinity == "auto":
+            return self._weighted("shallow", tuned.SHALLOW, self._sizes[0])
+        near = self.dataset.neighbors(self.n_neighbors or DEFAULT_NEIGHBORS)
+        build = partial(NEIGHBOR_GRAPHS[self.affinity], near)
+        return Candidate(self.affinity, self.dataset, build, self.normalized)
+
+    @cached_property
+    def contenders(self) -> list[Candidate]:
+        """The graphs to choose among, the most promising first."""
+        if self.affinity != "auto":
+            return [self.simplest]
+        narrow, broad = self._sizes
+        density = self._weighted("density", tuned.DENSITY, narrow)
+        wide = self._weighted("wide", tuned.WIDE, broad)
+        if not self.are_shapes:
+            return [wide, density, self._weighted("fine", tuned.FINE, narrow)]
+        graphs = [density, wide]
+        if self._on_a_line:
+            graphs = [replace(graph, fragile=True) for graph in graphs]
+        elif self.dataset.n_points <= tuned.CURVE_POINTS:
+            graphs.append(replace(self._weighted("curves", tuned.CURVES, narrow), fragile=True))
+        return [replace(graph, softness=tuned.SHAPE_EDGE) for graph in graphs]
+
+    @cached_property
+    def inverse_dimensions(self) -> Floats:
+        """For each row, 1/d in its neighbourhood."""
+        return inverse_dimensions(self._near, self._sizes[1])[self.dataset.groups]
+
+    @property
+    def are_shapes(self) -> bool:
+        """Whether the points lie along curves and sheets."""
+        return bool(self.inverse_dimensions.mean() * tuned.SHAPE_DIMENSION > 1)
+
+    @property
+    def _on_a_line(self) -> bool:
+        return bool(self.dataset.points.shape[1] == 1)
+
+    @property
+    def _sizes(self) -> tuple[int, int]:
+        """How many neighbours a point lists in the narrow graphs, and in the wide one."""
+        n_points = self.dataset.n_points
+        if self.n_neighbors:
+            return min(self.n_neighbors, n_points - 1), min(2 * self.n_neighbors, n_points - 1)
         # A neighbourhood that spans most of the data can show no cluster.
-        usual = DEFAULT_NEIGHBORS * (_ON_A_LINE if on_a_line else 1)
-        narrow, wide = max(min(usual, n_points // 3), 1), max(min(2 * usual, n_points // 2), 1)
-    search = cache(dataset.neighbors)
+        usual = DEFAULT_NEIGHBORS * (tuned.ON_A_LINE if self._on_a_line else 1)
+        return max(min(usual, n_points // 3), 1), max(min(2 * usual, n_points // 2), 1)
 
-    def build(weighting: Weighting, size: int) -> Laplacian:
-        if n_points == 1:
-            return dataset.laplacian(sparse.csr_array((1, 1)))
-        if on_a_line:
+    @cached_property
+    def _near(self) -> Neighbors:
+        return self.dataset.neighbors(_with_spares(self._sizes[1]))
+
+    def _weighted(self, name: str, weighting: Weighting, size: int) -> Candidate:
+        if self._on_a_line:
             # There, shared neighbours only repeat what the distance says, and spacing answers
             # twice as strongly to density as in the plane.
             weighting = replace(weighting, sharing=0, thinning=weighting.thinning // 2)
-        # The spare neighbours settle ties for the last place.
-        near = search(size + max(size // 3, 3))
-        return dataset.laplacian(weighting.weights(near, size, np.bincount(dataset.groups)))
 
-    graphs = [
-        Candidate("shallow", dataset, partial(build, _SHALLOW, narrow)),
-        Candidate("density", dataset, partial(build, _DENSITY, narrow)),
-        Candidate("wide", dataset, partial(build, _WIDE, wide), smooth=True),
-    ]
-    if on_a_line:
-        return [replace(graph, fragile=True) for graph in graphs]
-    graphs.append(Candidate("fine", dataset, partial(build, _FINE, narrow), fragile=True))
-    if n_points <= _CURVE_POINTS:
-        curves = partial(build, _CURVES, narrow)
-        graphs.append(Candidate("curves", dataset, curves, fragile=True, suspect=True))
-    return graphs
+        def build() -> sparse.csr_array:
+            columns = slice(_with_spares(size))
+            near = Neighbors(self._near.indices[:, columns], self._near.distances[:, columns])
+            return weighting.weights(near, size, np.bincount(self.dataset.groups))
+
+        name = name if self.dataset.units is None else f"standardized_{name}"
+        stresses = weighting.sharing > 0
+        return Candidate(name, self.dataset, build, self.normalized, stresses_sharing=stresses)
 
 
-def _mixed_units(dataset: Dataset) -> Floats | None:
-    """Return each column's spread if the columns seem to be in different units."""
-    points = dataset.points
-    if dataset.metric != "euclidean" or sparse.issparse(points) or len(points) > _MIXED_POINTS:
-        return None
-    points = points.astype(float, copy=False)
-    ranges = np.ptp(points, axis=0)
-    # A column that differs only by rounding is constant, and must not be blown up.
-    varying = ranges > 8 * np.finfo(points.dtype).eps * np.abs(points).max(axis=0)
-    if varying.sum() < _MIXED_COLUMNS:
-        return None
-    spreads = (points[:, varying] / ranges[varying]).std(axis=0) * ranges[varying]
-    if spreads.max() < _MIXED_SPREAD * np.median(spreads):
-        return None
-    units = np.full(len(ranges), np.inf)
-    units[varying] = spreads
-    return units
+def simplest_graph(
+    dataset: Dataset, affinity: str, n_neighbors: int | None, normalized: bool = False
+) -> Candidate:
+    """Return the graph that a fit takes when it cannot compare graphs, as on hardware."""
+    if dataset.points is None:
+        return network_graphs(dataset, normalized)[0]
+    graphs = PointGraphs(dataset, affinity, n_neighbors, normalized)
+    # The paper's form takes the columns as they are.
+    return (graphs.in_each_unit()[0] if normalized else graphs).simplest
+
+
+def _with_spares(size: int) -> int:
+    """Return how many neighbours to find, so that ties for the last place can be settled."""
+    return size + max(size // 3, 3)

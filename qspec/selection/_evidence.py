@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 
 from qspec._arrays import Floats
 
+_SHOWN_TRIALS = 8
+
 
 @dataclass(frozen=True)
 class Trial:
@@ -14,10 +16,10 @@ class Trial:
     Attributes:
         affinity: The name of the graph.
         n_clusters: The number of clusters, k.
-        ratio: The first step above the k lowest, over the last of them.
-        cohesion: k⟨x|ρ|x⟩ for the worst cluster x. It is 1 if that cluster is separate.
+        ratio: The first eigenvalue above the k lowest, over the last of them.
+        cohesion: How alike the nodes of the worst cluster are in ρ. It is 1 if it is separate.
         balance: The geometric over the arithmetic mean of the cluster sizes.
-        score: What the trials were ranked by; the highest wins.
+        score: What the trials were ranked by. Higher is better.
     """
 
     affinity: str
@@ -34,23 +36,34 @@ class Evidence:
 
     Attributes:
         reason: The decision in words.
-        steps: For each graph that was surveyed, the phases at which the histogram's count passes
-            ½, 1½, 2½, ... They estimate its lowest eigenvalues.
+        steps: For each graph that was surveyed, the values at which the phase histogram's count
+            passes ½, 1½, 2½, ... They estimate its lowest eigenvalues.
         trials: The partitions that were compared, best first.
+        criterion: The name of their score: "gap", "necks", "walk" or "stability". It is empty if
+            nothing was compared.
+        beats_chance: Whether data without clusters would fall short of the best trial. It is None
+            if nothing was compared.
+        alternatives: Other good numbers of clusters, best first. They are sought only if the fit
+            was given none.
     """
 
     reason: str
     steps: dict[str, Floats] = field(default_factory=dict, repr=False)
     trials: tuple[Trial, ...] = ()
+    criterion: str = field(default="", kw_only=True)
+    beats_chance: bool | None = field(default=None, kw_only=True)
+    alternatives: tuple[int, ...] = field(default=(), kw_only=True)
 
     def __str__(self) -> str:
-        if not self.trials:
-            return self.reason
-        width = max(len("graph"), *(len(trial.affinity) for trial in self.trials))
-        head = f"{'graph':{width}}  clusters     ratio  cohesion  balance   score"
-        rows = (
-            f"{trial.affinity:{width}}  {trial.n_clusters:8}  {trial.ratio:8.3g}  "
-            f"{trial.cohesion:8.2f}  {trial.balance:7.2f}  {trial.score:6.2f}"
-            for trial in self.trials
-        )
-        return "\n".join([self.reason, head, *rows])
+        lines = [self.reason]
+        if self.alternatives:
+            lines.append(f"Other good numbers: {', '.join(map(str, self.alternatives))}.")
+        if shown := self.trials[:_SHOWN_TRIALS]:
+            width = max(len("graph"), *(len(trial.affinity) for trial in shown))
+            lines.append(f"{'graph':{width}}  clusters     ratio  cohesion  balance   score")
+            lines += [
+                f"{trial.affinity:{width}}  {trial.n_clusters:8}  {trial.ratio:8.3g}  "
+                f"{trial.cohesion:8.2f}  {trial.balance:7.2f}  {trial.score:6.2f}"
+                for trial in shown
+            ]
+        return "\n".join(lines)

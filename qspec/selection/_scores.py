@@ -1,7 +1,4 @@
-"""Judging a graph, and a number of clusters, by the steps of its phase histogram.
-
-Steps estimate the lowest eigenvalues λ₀ ≤ λ₁ ≤ ..., and the gap at k is log(λ_k / λ_{k−1}).
-"""
+"""The three scores of a partition: by the gap above it, by its necks, and by a random walk."""
 
 from __future__ import annotations
 
@@ -9,98 +6,116 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
+from scipy import sparse
+from scipy.special import ndtri, owens_t, rel_entr
 
 from qspec._arrays import Floats
+from qspec.search import Labels, indicator
+from qspec.selection import _constants as tuned
+from qspec.spectrum import Levels
 
-# Past a ratio of about 20 the clusters are as good as separate, and more says nothing new.
-CLEAR_GAP = 3.0
-# The gaps that sampling alone opens between the eigenvalues of a large blob.
-_CHANCE_GAP = 0.1
-# Chance opens wider gaps as clusters shrink towards this many points.
-_FEW_POINTS = 10
-# The share of a featureless chain's gap that a split has to keep, after its leak is taken off.
-_BLOB_SHARE = 0.95
-# Eigenvalues grow as k^(2/d) in d dimensions, so fastest along a chain.
-_CHAIN_GROWTH = 2.0
-# Halfway between a chain and a sheet.
-_THIN_GROWTH = 1.5
+# A smooth function whose Rayleigh quotient is below this is constant on components.
+_NO_EDGE = 1e-6
 
 
-@dataclass(frozen=True)
-class Steps:
-    """The lowest steps of one graph's histogram.
+def gap(levels: Levels, k: int) -> float:
+    """Return the logarithm of λ_k / λ_{k−1}."""
+    return math.log(levels.values[k] / levels.values[k - 1])
 
-    Attributes:
-        phases: The steps, ascending and positive.
-        resolution: The width of one reading of the phase register.
-        sample_size: The number of points if the graph was built on a sample, else infinity.
+
+def is_clear(levels: Levels, k: int, n_points: float) -> bool:
+    """Say whether the gap is too wide for chance on any graph, even among few points."""
+    return k < len(levels) and gap(levels, k) > tuned.CLEAR_GAP + tuned.FEW_POINTS * k / n_points
+
+
+def prominence(levels: Levels, k: int) -> float:
+    """Return the gap in units of a featureless chain's gap at the same k.
+
+    A ratio of 3 is nothing at k = 2 and striking at k = 30. Of several clear gaps, the last stands
+    out most, so groups of clusters give way to the clusters themselves.
     """
-
-    phases: Floats
-    resolution: float
-    sample_size: float = math.inf
-
-    @property
-    def n_zeros(self) -> int:
-        """How many steps read 0. With enough phase qubits, these are the components."""
-        return int(np.count_nonzero(self.phases <= self.resolution))
-
-    def gap(self, k: int) -> float:
-        return math.log(self.phases[k] / self.phases[k - 1])
-
-    def prominence(self, k: int) -> float:
-        """Return the gap in units of a featureless chain's gap at the same k.
-
-        A ratio of 3 is nothing at k = 2 and striking at k = 30. Of several clear gaps, the last
-        stands out most, so groups of clusters give way to the clusters themselves.
-        """
-        # A step that reads 0 may be any amount lower, so the gap above it is only a bound.
-        gap = CLEAR_GAP if k == self.n_zeros else min(self.gap(k), CLEAR_GAP)
-        return gap / (_CHAIN_GROWTH * _stride(k) + _CHANCE_GAP)
-
-    def significance(self, k: int) -> float:
-        """Return the gap in units of the widest that a single blob is expected to show."""
-        # A flat spectrum, as of many dimensions or a block model, makes a small gap telling.
-        # The growth is doubled because a blob may be longer than it is wide.
-        growth = min(2 * self._growth(k, unknown=_CHAIN_GROWTH), _CHAIN_GROWTH)
-        usual = growth * (_stride(k) + self._smallness(k)) + _CHANCE_GAP
-        return self.gap(k) / (_BLOB_SHARE * usual)
-
-    def is_decisive(self, k: int) -> bool:
-        """Whether the gap is too wide for chance on any graph, even among few points."""
-        return k == self.n_zeros or self.gap(k) > CLEAR_GAP + 1.5 * self._smallness(k)
-
-    def is_chance_neck(self, k: int) -> bool:
-        """Whether the gap only divides a long thin cluster that an earlier gap has set apart.
-
-        No path leads around a thin stretch of such a cluster, so chance alone opens gaps, though
-        hardly more than one for each cluster.
-        """
-        return (
-            not self.is_decisive(k)
-            and self._growth(k, unknown=0) > _THIN_GROWTH
-            and any(map(self.is_decisive, range(max((k + 1) // 2, 2), k)))
-        )
-
-    def _growth(self, k: int, unknown: float) -> float:
-        """Return the power of k by which the steps after the gap grow, if enough were read."""
-        later = min(2 * k + 2, len(self.phases) - 1)
-        if later <= k + 2:
-            return unknown
-        return math.log(self.phases[later] / self.phases[k]) / math.log(later / k)
-
-    def _smallness(self, k: int) -> float:
-        return _FEW_POINTS * k / self.sample_size
+    return min(gap(levels, k), tuned.CLEAR_GAP) / (2 * math.log(k / (k - 1)) + tuned.CHANCE_GAP)
 
 
-def balance(sizes: NDArray[np.intp]) -> float:
-    """Return the geometric mean of the cluster sizes over their arithmetic mean.
-
-    It is 1 for equal clusters, and small when some are a few strays.
-    """
+def balance(sizes: Labels) -> float:
+    """Return the geometric mean of the cluster sizes over their arithmetic mean."""
     return float(np.exp(np.log(sizes).mean()) / sizes.mean())
 
 
-def _stride(k: int) -> float:
-    return math.log(k / (k - 1))
+@dataclass(frozen=True)
+class Stay:
+    """The chance that a random walk ends in the cluster in which it began.
+
+    Attributes:
+        one_move: After one move.
+        walk: After the few moves that judge a partition.
+        at_random: If it ended anywhere.
+    """
+
+    one_move: float
+    walk: float
+    at_random: float
+
+    @classmethod
+    def of(cls, weights: sparse.csr_array, labels: Labels) -> Stay:
+        degrees, members = weights.sum(axis=1), indicator(labels)
+        if not (volume := degrees.sum()):
+            return cls(1.0, 1.0, 1.0)
+        roots = np.sqrt(degrees / volume)
+        scales = np.divide(1, np.sqrt(degrees), out=np.zeros_like(degrees), where=degrees > 0)
+        rows = np.arange(len(labels))
+        # A walk is reversible, so two halves of it meet in the middle.
+        halves = [scales[:, None] * (weights @ members).toarray() / math.sqrt(volume)]
+        one_move = roots @ halves[0][rows, labels]
+        while 2 * len(halves) < tuned.WALK_MOVES:
+            halves.append(scales[:, None] * (weights @ (scales[:, None] * halves[-1])))
+        walk = np.vdot(halves[tuned.WALK_MOVES // 2 - 1], halves[-1])
+        shares = np.bincount(labels, degrees / volume)
+        return cls(float(one_move), float(walk), float(shares @ shares))
+
+    @property
+    def modularity(self) -> float:
+        return self.one_move - self.at_random
+
+    @property
+    def stability(self) -> float:
+        """The Markov stability of Delvenne, Yaliraki and Barahona (2010)."""
+        return self.walk - self.at_random
+
+    @property
+    def surprise(self) -> float:
+        """The relative entropy of staying, against staying at random; 0 if it is no likelier.
+
+        Stability gains little from parting two small clusters, and so merges them. This does not.
+        """
+        if self.stability <= 0 or self.at_random >= 1:
+            return 0.0
+        walk = min(self.walk, 1.0)
+        return float(rel_entr(walk, self.at_random) + rel_entr(1 - walk, 1 - self.at_random))
+
+
+def neck_score(weights: sparse.csr_array, labels: Labels, smooth: Floats, even: Floats) -> float:
+    """Return the share of pairs of points that necks keep apart, from 0 up to 1 − 1/k.
+
+    In a Gaussian cloud, a flat boundary lets through a share of the walk's moves that follows from
+    how slowly the smooth function across it varies (Sheppard's formula). A neck lets through far
+    fewer. Each cluster counts by how much narrower its boundary is than an even cloud's best.
+
+    Args:
+        weights: The graph.
+        labels: The partition.
+        smooth: For each cluster, a column with its indicator after the filter.
+        even: For each cluster, the share of a flat boundary's traffic that chance alone allows.
+    """
+    degrees, members = weights.sum(axis=1), indicator(labels)
+    if not (volume := degrees.sum()):
+        return 0.0
+    volumes = np.bincount(labels, degrees) / volume
+    crossing = volumes - (members.T @ (weights @ members)).diagonal() / volume
+    smooth = smooth - degrees @ smooth / volume
+    kept = np.einsum("ij,ij->j", smooth, weights @ smooth)
+    rates = (1 - kept / np.maximum(degrees @ smooth**2, np.finfo(float).tiny)).clip(_NO_EDGE, 1)
+    flat = 2 * owens_t(ndtri(volumes.clip(1e-12, 1 - 1e-12)), np.sqrt(rates / (2 - rates)))
+    narrowness = (1 - crossing / (even * flat)).clip(0, 1)
+    shares = np.bincount(labels) / len(labels)
+    return float(narrowness @ (shares * (1 - shares)))

@@ -1,164 +1,129 @@
-"""Choosing the graph and the number of clusters, from circuit results alone."""
+"""Choosing the graph, the filter and the number of clusters, from circuit results alone."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 from qspec._algorithm import Algorithm, Clustering
+from qspec._arrays import Floats
 from qspec._limits import MAX_CLUSTERS
-from qspec.selection._candidates import Candidate
+from qspec.circuits import FLAT
+from qspec.selection import _constants as tuned
+from qspec.selection._candidates import Candidate, PointGraphs, network_graphs, simplest_graph
+from qspec.selection._doubts import by_chance, lopsided
 from qspec.selection._evidence import Evidence, Trial
-from qspec.selection._scores import CLEAR_GAP
+from qspec.selection._gaps import find_by_gap, has_clear_gap
+from qspec.selection._networks import choose_for_network
+from qspec.selection._points import choose_for_points
+from qspec.selection._scores import gap
 from qspec.selection._survey import Split, Survey
+from qspec.selection._verdict import Verdict
 from qspec.spectrum import sampled_cut
 
-# On more points than this, a decisive gap ends the search, and fewer steps are read at first.
-_MANY_POINTS = 5000
-_FEW_STEPS, _USUAL_STEPS, _MOST_STEPS = 16, 64, 256
-# A step above this lies inside the clusters: it is a mode of a few neighbourhoods.
-_INNER_STEP = 2.0**-9
-# In an even cloud of N points, step k lies above this many times k / N. Necks push it lower.
-_SLOW = 0.035
-# Arbitrary pieces of a cluster stay below these values of ⟨M⟩, and groups of clusters pass them.
-_TOUCHING_GROUPS, _SEPARATE_GROUPS = 0.89, 0.98
-# Fewer rows than this are strays, and no evidence of a second cluster.
-_FEWEST_ROWS = 3
-# The pieces of a square or a ball, whose symmetry opens gaps, stay below this cohesion.
-_LEAST_COHESION = 0.8
-_MOST_TRIALS = 8
+_GIVEN = "The number of clusters was given."
+_GROUNDS = {
+    "gap": "the most prominent gap comes after that many eigenvalues of the graph {!r}",
+    "necks": "narrow necks keep the most pairs of points apart at that number, on the graph {!r}",
+    "walk": "a short random walk stays in its cluster most surprisingly often, on the graph {!r}",
+    "stability": "a short random walk stays in its cluster most often beyond chance, on the "
+    "graph {!r}",
+}
+# True components are perfect clusters, and a blur of low eigenvalues is not.
+_SEPARATE_OBJECTIVE = 0.98
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the user has fixed. The selection chooses the rest."""
+
+    affinity: str
+    n_neighbors: int | None
+    normalized: bool
+    n_clusters: int | None
+    threshold: float | None
 
 
 @dataclass(frozen=True)
 class Selection:
-    """The chosen graph, its clustering, and the grounds for the choice."""
+    """The chosen graph, its clustering, the grounds for the choice, and what to warn of."""
 
     graph: Candidate
     clustering: Clustering
     evidence: Evidence
+    doubts: tuple[str, ...]
 
 
-@dataclass(frozen=True)
-class _Option:
-    """A graph and a number of clusters, with a score that its trial can only lower."""
+def select(algorithm: Algorithm, request: Request) -> Selection:
+    """Cluster the best graph, into the best number of clusters unless that is given."""
+    dataset, n_clusters = algorithm.dataset, request.n_clusters
+    most = min(dataset.n_points, len(dataset.groups) // 2, MAX_CLUSTERS)
+    is_open = request.threshold is None and n_clusters not in (1, dataset.n_points)
+    if (
+        is_open
+        and dataset.points is None
+        and (request.normalized or _may_survey(algorithm, request))
+    ):
+        graphs = network_graphs(dataset, request.normalized)
+        return _conclude(choose_for_network(algorithm, graphs, n_clusters, most), n_clusters)
+    if is_open and dataset.points is not None and _may_compare(algorithm):
+        points = PointGraphs(dataset, request.affinity, request.n_neighbors, request.normalized)
+        return _conclude(choose_for_points(algorithm, points, n_clusters, most), n_clusters)
 
-    survey: Survey
-    n_clusters: int
-    promise: float
-
-    @property
-    def gap(self) -> float:
-        return self.survey.steps.gap(self.n_clusters)
-
-    @property
-    def decisive(self) -> bool:
-        return self.survey.steps.is_decisive(self.n_clusters)
-
-
-def select(
-    algorithm: Algorithm,
-    graphs: Sequence[Candidate],
-    n_clusters: int | None,
-    threshold: float | None,
-) -> Selection:
-    """Cluster the best of the graphs, into the best number of clusters unless that is given."""
-    first, others = _contenders(algorithm, graphs, compare=threshold is None)
-    if threshold is not None:
-        clustering = algorithm.run(first.probe, None, threshold)
+    graph = simplest_graph(dataset, request.affinity, request.n_neighbors, request.normalized)
+    survey = Survey(algorithm, graph)
+    if request.threshold is not None:
         reason = "The number of clusters is the count below the given threshold."
-        return Selection(first.candidate, clustering, Evidence(reason))
-    if n_clusters is None and algorithm.runner.shots:
-        if not algorithm.counts_by_sampling:
-            n_clusters = sampled_cut(first.probe, None).n_clusters
-        clustering = algorithm.run(first.probe, n_clusters, None)
-        reason = "With shots, the number of clusters is the count of eigenvalues that read 0."
-        return Selection(first.candidate, clustering, Evidence(reason))
+        return _selection(survey, algorithm.run(survey.probe, None, request.threshold), reason)
+    if n_clusters is not None:
+        return _solved(survey, n_clusters, _GIVEN)
+    if not algorithm.runner.shots:
+        return _conclude(find_by_gap([survey], most), None)
+    reason = "With shots, the number of clusters is the count of eigenvalues that read 0."
+    if survey.probe.is_papers:
+        return _selection(survey, algorithm.run(survey.probe, None, None), reason)
+    zeros = sampled_cut(replace(survey.probe, window=FLAT), None)
+    return _solved(survey, min(zeros.n_clusters, dataset.n_points), reason, zeros.doubt)
 
+
+def _may_survey(algorithm: Algorithm, request: Request) -> bool:
+    """Say whether a network in the paper's Laplacian is to be searched for k."""
+    return request.n_clusters is None and not algorithm.runner.shots
+
+
+def _may_compare(algorithm: Algorithm) -> bool:
+    """Say whether circuits are cheap enough to try several graphs, and fine enough to part them."""
+    widest = algorithm.phase_qubits or algorithm.runner.devices.widest_register
+    return not algorithm.runner.shots and widest >= tuned.FINE_PHASE_QUBITS
+
+
+def _conclude(verdict: Verdict, n_clusters: int | None) -> Selection:
+    first, best = verdict.surveys[0], verdict.best
+    if n_clusters is None and verdict.n_clusters == 1:
+        if (zeros := min(first.levels.n_lowest, first.algorithm.dataset.n_points)) > 1 and not best:
+            return _components(first, zeros)
+        reason = "There is one cluster: no partition is better than chance."
+        return _with_trials(_solved(first, 1, reason), verdict)
+    assert best is not None
+    reason, title = _GIVEN, best.survey.candidate.title
     if n_clusters is None:
-        return _find_clusters(algorithm, first, others)
-    if not others or n_clusters in (1, algorithm.dataset.n_points):
-        return _conclude(first, n_clusters, "The number of clusters was given.", [first])
-    return _choose_graph(algorithm, first, others, n_clusters)
+        grounds = _GROUNDS[verdict.criterion].format(title)
+        reason = f"There are {best.n_clusters} clusters: {grounds}."
+    elif len(verdict.scores) > 1:
+        reason = f"Of the graphs tried, {title!r} shows the given {n_clusters} clusters best."
+    clustering = best.survey.solve(best.n_clusters, best.filter)
+    # Surplus components have a warning of their own, and they are no matter of chance.
+    doubted = not verdict.beats_chance and not clustering.cut.components
+    doubt = by_chance(best.n_clusters, best.survey) if doubted else ""
+    return _with_trials(_selection(best.survey, clustering, reason, doubt), verdict)
 
 
-def _contenders(
-    algorithm: Algorithm, graphs: Sequence[Candidate], compare: bool
-) -> tuple[Survey, Sequence[Candidate]]:
-    """Return the graph to start with, and its rivals if the circuits can tell them apart."""
-    if compare and len(graphs) > 1 and not algorithm.runner.shots:
-        first = Survey(algorithm, graphs[1])
-        if not first.is_coarse:
-            return first, graphs[2:]
-    return Survey(algorithm, graphs[0]), []
-
-
-def _choose_graph(
-    algorithm: Algorithm, first: Survey, others: Sequence[Candidate], n_clusters: int
-) -> Selection:
-    """Take the graph with the widest gap at k, discounted if it spends clusters on strays."""
-    if _is_large(algorithm) and first.read(n_clusters + 1).is_decisive(n_clusters):
-        reason = f"The first graph separates the given {n_clusters} clusters beyond doubt."
-        return _conclude(first, n_clusters, reason, [first])
-    surveys = [first, *(Survey(algorithm, graph) for graph in others)]
-    gaps = {survey: survey.read(n_clusters + 1).gap(n_clusters) for survey in surveys}
-    options = [
-        _Option(survey, n_clusters, gap)
-        for survey, gap in gaps.items()
-        if gap > CLEAR_GAP or not survey.candidate.suspect
-    ]
-
-    def score(option: _Option) -> float:
-        return option.promise * option.survey.split(n_clusters).balance
-
-    scores = _try(options, score)
-    best = next(iter(scores))
-    reason = f"Of the graphs surveyed, {best.survey.candidate.name!r} shows the given "
-    reason += f"{n_clusters} clusters best."
-    return _conclude(best.survey, n_clusters, reason, surveys, scores)
-
-
-def _find_clusters(algorithm: Algorithm, first: Survey, others: Sequence[Candidate]) -> Selection:
-    """Take the most prominent gap of any graph, unless one blob could show them all."""
-    n_points = algorithm.dataset.n_points
-    most = min(n_points, len(algorithm.dataset.groups) // 2)
-    large = _is_large(algorithm)
-    window = _read_far_enough(first, most, large)
-    if first.steps.n_zeros > most:
-        return _take_components(first, n_points)
-
-    surveys, options = [first], _options(first, most)
-    if large and _is_settled(options):
-        others = []
-    for graph in sorted(others, key=lambda each: each.fragile):
-        if graph.fragile and not graph.smooth and (large or any(each.decisive for each in options)):
-            break
-        surveys.append(survey := Survey(algorithm, graph))
-        survey.read(_FEW_STEPS if graph.fragile else window)
-        options += _options(survey, most)
-    judge = next((survey for survey in surveys if survey.candidate.smooth), first)
-    if _is_one_blob(options, judge):
-        reason = "There is one cluster: no gap between the steps is wider than one blob can show."
-        return _conclude(first, 1, reason, surveys)
-    if not options:
-        return _take_components(judge, n_points)
-
-    scores = _try(options, _score)
-    best = next(iter(scores))
-    reason = (
-        f"There are {best.n_clusters} clusters: the most prominent gap comes after that many "
-        f"steps of the graph {best.survey.candidate.name!r}."
-    )
-    return _conclude(best.survey, best.n_clusters, reason, surveys, scores)
-
-
-def _take_components(survey: Survey, n_points: int) -> Selection:
-    """Take the steps that read 0 for the clusters, where no gap above them can be weighed."""
-    zeros = min(survey.steps.n_zeros, n_points)
+def _components(survey: Survey, zeros: int) -> Selection:
+    """Take the levels that read 0 for the clusters, where no gap above them can be weighed."""
     reason = f"The graph falls into {zeros} components, and they are the clusters."
-    selection = _conclude(survey, zeros, reason, [survey])
-    # True components are perfect clusters, and a blur of low eigenvalues is not.
-    if survey.is_coarse and selection.clustering.objective.value < _SEPARATE_GROUPS:
+    selection = _solved(survey, zeros, reason)
+    if survey.is_coarse and selection.clustering.objective.value < _SEPARATE_OBJECTIVE:
         raise ValueError(
             f"With {survey.probe.precisions[-1]} phase qubits, {zeros} eigenvalues blur into the "
             "reading 0, so the number of clusters cannot be found. Pass n_clusters, or more "
@@ -167,112 +132,48 @@ def _take_components(survey: Survey, n_points: int) -> Selection:
     return selection
 
 
-def _read_far_enough(survey: Survey, most: int, sparing: bool) -> int:
-    """Read more steps while the last of them may still lie between clusters; return how many."""
-    window = _FEW_STEPS if sparing else _USUAL_STEPS
-    while (steps := survey.read(window)).n_zeros == window or window <= most:
-        if steps.n_zeros > MAX_CLUSTERS:
-            raise ValueError(
-                f"More than {MAX_CLUSTERS:,} eigenvalues read 0, as connected components do, and "
-                "that is the limit on clusters. Pass n_clusters, or join the graph up with more "
-                "edges."
-            )
-        if steps.n_zeros < window - 1 and not _may_hide_clusters(survey, window):
-            break
-        window = min(max(2 * window, _USUAL_STEPS), MAX_CLUSTERS + 2)
-    return window
+def _solved(survey: Survey, n_clusters: int, reason: str, doubt: str = "") -> Selection:
+    clustering = survey.solve(n_clusters, survey.filter_for(n_clusters, n_clusters))
+    return _selection(survey, clustering, reason, doubt)
 
 
-def _may_hide_clusters(survey: Survey, window: int) -> bool:
-    """Whether the partition at the top of the window looks like groups of clusters."""
-    steps = survey.steps
-    divided = any(steps.is_decisive(k) for k in range(2, window))
-    last = steps.phases[window - 1]
-    slow = window <= _USUAL_STEPS and last * survey.probe.laplacian.n_nodes < _SLOW * window
-
-    def top() -> float:
-        return survey.split(max(range(window - 4, window), key=steps.gap)).objective
-
-    if window < _USUAL_STEPS and not divided:
-        return slow or survey.is_coarse or top() > _TOUCHING_GROUPS
-    if window >= _MOST_STEPS or survey.is_coarse or last > _INNER_STEP:
-        return False
-    return (slow or divided) and top() > (_TOUCHING_GROUPS if slow else _SEPARATE_GROUPS)
+def _selection(survey: Survey, clustering: Clustering, reason: str, doubt: str = "") -> Selection:
+    doubts = (*clustering.doubts, lopsided(clustering.labels, survey) or doubt)
+    evidence = Evidence(reason, _levels([survey]))
+    return Selection(survey.candidate, clustering, evidence, tuple(filter(None, doubts)))
 
 
-def _options(survey: Survey, most: int) -> list[_Option]:
-    steps, graph = survey.steps, survey.candidate
-    least_gap = CLEAR_GAP if graph.fragile or graph.suspect else 0
-    return [
-        _Option(survey, k, steps.prominence(k))
-        for k in range(2, min(most + 1, len(steps.phases), MAX_CLUSTERS + 1))
-        if steps.gap(k) > least_gap and not steps.is_chance_neck(k)
-    ]
+def _with_trials(selection: Selection, verdict: Verdict) -> Selection:
+    ranked = sorted(
+        verdict.scores.items(), key=lambda item: (item[0] is not verdict.best, -item[1])
+    )
+    evidence = replace(
+        selection.evidence,
+        steps=_levels(verdict.surveys),
+        trials=tuple(_trial(split, score) for split, score in ranked),
+        criterion=verdict.criterion,
+        beats_chance=verdict.beats_chance,
+        alternatives=_alternatives(ranked, verdict) if verdict.beats_chance else (),
+    )
+    return replace(selection, evidence=evidence)
 
 
-def _score(option: _Option) -> float:
-    # Bending modes open gaps too, but the pieces that they cut off are far from separate.
-    split = option.survey.split(option.n_clusters)
-    return option.promise * split.cohesion**4 * split.balance
+def _alternatives(ranked: list[tuple[Split, float]], verdict: Verdict) -> tuple[int, ...]:
+    """Return the other good values of k. Of two close values, only the better is listed."""
+    listed = [verdict.n_clusters]
+    for split, score in ranked:
+        k, is_apart = split.n_clusters, has_clear_gap(split) and not split.n_tiny
+        is_new = all(max(k / other, other / k) >= tuned.K_GROWTH for other in listed)
+        if k not in listed and (is_apart or (is_new and score >= tuned.GOOD_SHARE * ranked[0][1])):
+            listed.append(k)
+    return tuple(listed[1 : 1 + tuned.MOST_ALTERNATIVES])
 
 
-def _is_settled(options: Sequence[_Option]) -> bool:
-    """Whether a decisive gap wins on one graph, so that the others can be spared."""
-    return any(option.decisive for option in options) and next(iter(_try(options, _score))).decisive
+def _levels(surveys: Sequence[Survey]) -> dict[str, Floats]:
+    return {each.candidate.title: each.levels.values for each in surveys if len(each.levels)}
 
 
-def _is_one_blob(options: Sequence[_Option], judge: Survey) -> bool:
-    """Whether no graph has a decisive gap, and the smoothest has no significant one."""
-    if judge.steps.n_zeros > 1:
-        return False
-    for option in options:
-        if option.decisive and option.survey.split(option.n_clusters).smallest >= _FEWEST_ROWS:
-            return False
-    gaps = [
-        (judge.steps.significance(each.n_clusters), each.n_clusters)
-        for each in options
-        if each.survey is judge
-    ]
-    for significance, n_clusters in sorted(gaps, reverse=True)[: _MOST_TRIALS // 2]:
-        if significance > 1 and significance * _credibility(judge.split(n_clusters)) > 1:
-            return False
-    return True
-
-
-def _credibility(split: Split) -> float:
-    # A blob's own gaps come from its symmetry, which gives leaky pieces, or from its tails,
-    # which give small ones.
-    if split.cohesion < _LEAST_COHESION or split.smallest < _FEWEST_ROWS:
-        return 0
-    return split.cohesion * min(2 * split.balance, 1)
-
-
-def _try(options: Sequence[_Option], score: Callable[[_Option], float]) -> dict[_Option, float]:
-    """Score the options that can still win, and return them best first."""
-    scores: dict[_Option, float] = {}
-    for option in sorted(options, key=lambda each: (-each.promise, -each.gap))[:_MOST_TRIALS]:
-        if not scores or option.promise > max(scores.values()):
-            scores[option] = score(option)
-    return dict(sorted(scores.items(), key=lambda item: -item[1]))
-
-
-def _is_large(algorithm: Algorithm) -> bool:
-    return algorithm.dataset.n_points > _MANY_POINTS
-
-
-def _conclude(
-    chosen: Survey,
-    n_clusters: int,
-    reason: str,
-    surveys: Sequence[Survey],
-    scores: dict[_Option, float] | None = None,
-) -> Selection:
-    steps = {each.candidate.name: each.steps.phases for each in surveys if len(each.steps.phases)}
-    trials = tuple(_trial(option, score) for option, score in (scores or {}).items())
-    return Selection(chosen.candidate, chosen.solve(n_clusters), Evidence(reason, steps, trials))
-
-
-def _trial(option: _Option, score: float) -> Trial:
-    name, split = option.survey.candidate.name, option.survey.split(option.n_clusters)
-    ratio = math.exp(option.gap)
-    return Trial(name, option.n_clusters, ratio, split.cohesion, split.balance, score)
+def _trial(split: Split, score: float) -> Trial:
+    survey, k = split.survey, split.n_clusters
+    ratio = math.exp(gap(survey.levels, k)) if k < len(survey.levels) else math.nan
+    return Trial(survey.candidate.title, k, ratio, split.cohesion, split.balance, score)

@@ -1,92 +1,208 @@
-"""What the circuits say of one candidate graph: its steps, and its partitions on trial."""
+"""What the circuits say of one candidate graph: its levels, and its partitions on trial."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
+from scipy import sparse
+from sklearn.preprocessing import normalize
 
 from qspec._algorithm import Algorithm, Clustering
-from qspec.search import HillClimb, indicator
+from qspec._arrays import Floats, as_dense
+from qspec._limits import MAX_CLUSTERS
+from qspec._progress import stage
+from qspec.circuits import FLAT
+from qspec.search import Labels, Sketch, indicator
+from qspec.selection import _constants as tuned
 from qspec.selection._candidates import Candidate
-from qspec.selection._scores import Steps, balance
-from qspec.spectrum import resolving
+from qspec.selection._scores import Stay, balance, gap, neck_score
+from qspec.spectrum import Filter, Levels, design_filter, filter_for_zeros, read_levels
 
-# A narrower phase register cannot resolve the weak edges by which the candidates differ.
-_FINE_PHASE_QUBITS = 30
-# Steps this close may be one repeated eigenvalue, which no precision resolves.
+# Levels this close may be one repeated eigenvalue, which no precision resolves.
 _TIED_GAP = 1e-3
+# A gap this many times the range below it holds the filter's whole edge, whatever lies above.
+_ROOMY = 5
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Split:
-    """A partition on trial.
+    """A partition of one graph, on trial.
 
     Attributes:
-        objective: ⟨M⟩, which is the mean of k⟨x|ρ|x⟩ over the clusters x.
-        cohesion: The least of them.
-        smallest: The number of rows in the smallest cluster.
+        filter: What gave its ρ; None if the paper's search for a threshold did.
+        objective: Its ⟨M⟩.
+        cohesion: The ⟨M⟩ of its worst cluster alone, which is 1 if that cluster is separate.
+        necks: Its neck score; 0 unless the graph is on points and ρ was read exactly.
     """
 
+    survey: Survey
+    filter: Filter | None
+    labels: Labels
     objective: float
     cohesion: float
-    balance: float
-    smallest: int
+    necks: float
+
+    @cached_property
+    def sizes(self) -> Labels:
+        return np.bincount(self.labels)
+
+    @property
+    def n_clusters(self) -> int:
+        return len(self.sizes)
+
+    @property
+    def balance(self) -> float:
+        return balance(self.sizes)
+
+    @property
+    def n_tiny(self) -> int:
+        """How many clusters are a mere few rows beside the others."""
+        mean = self.sizes.mean()
+        return int((self.sizes < max(tuned.TINY_SHARE * mean, min(3, mean / 4))).sum())
+
+    @cached_property
+    def stay(self) -> Stay:
+        return Stay.of(self.survey.weights, self.labels)
 
 
 class Survey:
-    """Runs circuits on one candidate, and remembers their results."""
+    """Runs circuits on one candidate, and remembers their results.
 
-    def __init__(self, algorithm: Algorithm, candidate: Candidate) -> None:
-        self.candidate = candidate
-        self._splits: dict[int, Split] = {}
-        self._solved: dict[int, Clustering] = {}
-        self._algorithm = algorithm
+    Args:
+        algorithm: The user's options.
+        candidate: The graph.
+        inverse_dimensions: 1/d around each row, if splits are to get a neck score.
+    """
+
+    def __init__(
+        self, algorithm: Algorithm, candidate: Candidate, inverse_dimensions: Floats | None = None
+    ) -> None:
+        self.algorithm, self.candidate = algorithm, candidate
         self.probe = algorithm.probe(candidate.laplacian)
-        self.steps = Steps(np.empty(0), 2.0 ** -self.probe.precisions[-1])
-        if algorithm.dataset.points is not None:
-            self.steps = replace(self.steps, sample_size=candidate.laplacian.n_nodes)
+        self.levels = Levels()
+        self._inverse_dimensions = inverse_dimensions
+        self._lowest_resolved = candidate.laplacian.n_nodes
+        self._splits: dict[tuple[int, int], Split] = {}
+        self._solved: dict[tuple[int, Filter | None], Clustering] = {}
 
     @property
     def is_coarse(self) -> bool:
         """Whether the device, or the user, keeps the phase register narrow."""
-        return self.probe.precisions[-1] < _FINE_PHASE_QUBITS
+        return self.probe.precisions[-1] < tuned.FINE_PHASE_QUBITS
 
-    def read(self, number: int) -> Steps:
-        """Measure the lowest steps, unless that many are known."""
-        if len(self.steps.phases) < min(number, self.probe.laplacian.n_nodes):
-            self.steps = replace(self.steps, phases=self.probe.steps(number))
-        return self.steps
+    @property
+    def is_costly(self) -> bool:
+        """Whether a trial would cost as much as the real thing."""
+        return self.is_coarse or bool(self.probe.runner.shots)
 
-    def split(self, n_clusters: int) -> Split:
-        """Cluster the graph on trial."""
-        if n_clusters not in self._splits:
-            found = self.solve(n_clusters) if self.is_coarse else self._rehearse(n_clusters)
-            assert found.state is not None
-            sizes = np.bincount(found.labels)
-            kept = ((indicator(found.labels).T @ found.state.factors) ** 2).sum(axis=1) / sizes
-            self._splits[n_clusters] = Split(
-                objective=found.objective.value,
-                cohesion=min(float(n_clusters * kept.min()), 1.0),
-                balance=balance(sizes),
-                smallest=int(sizes.min()),
-            )
-        return self._splits[n_clusters]
+    @property
+    def sample_size(self) -> float:
+        """The number of points, or infinity for a network, which is no sample of anything."""
+        return np.inf if self.candidate.dataset.points is None else self.probe.laplacian.n_nodes
 
-    def solve(self, n_clusters: int) -> Clustering:
+    @cached_property
+    def weights(self) -> sparse.csr_array:
+        return self.probe.laplacian._weights()
+
+    def read(self, number: int, needed: int | None = None) -> Levels:
+        """Measure the lowest levels, unless they are known. See `read_levels`."""
+        known, n_nodes = self.levels, self.probe.laplacian.n_nodes
+        is_blurred = needed is not None and needed < self._lowest_resolved
+        if len(known) < min(number, n_nodes) or is_blurred:
+            with self.probe.runner.devices.scouting():
+                self.levels = read_levels(
+                    self.probe, max(number, len(known)), needed, known.phase_qubits
+                )
+            self._lowest_resolved = min(self._lowest_resolved, needed or self.levels.n_lowest)
+        return self.levels
+
+    def split(self, n_clusters: int, rank: int | None = None) -> Split:
+        """Cluster the graph on trial, with a filter that passes `rank` levels; by default k."""
+        key = n_clusters, rank or n_clusters
+        if key not in self._splits:
+            with stage(f"trying k={n_clusters}"):
+                chosen = self.filter_for(*key)
+                run = self.solve if self.is_costly else self._rehearse
+                self._splits[key] = self.judge(run(n_clusters, chosen), chosen)
+        return self._splits[key]
+
+    def fair_split(self, n_clusters: int, score: Callable[[Split], float]) -> Split:
+        """Split the graph, and widen the filter for as long as clusters come out tiny.
+
+        A small, nearly separate group has an eigenvalue as low as a real community's. Once the
+        filter passes both, ⟨M⟩ gains more from the community, since it has more nodes.
+        """
+        best = split = self.split(n_clusters)
+        limit = min(self.probe.laplacian.n_nodes // 2, n_clusters + tuned.MOST_EXTRA_LEVELS)
+        rank = max(n_clusters, self.levels.n_lowest)
+        while split.n_tiny and split.filter and not self.is_costly:
+            rank += max(2 * split.n_tiny, rank - max(n_clusters, self.levels.n_lowest))
+            if rank > min(limit, MAX_CLUSTERS):
+                break
+            split = self.split(n_clusters, rank)
+            best = max(best, split, key=score)
+        return best
+
+    def filter_for(self, n_clusters: int, rank: int) -> Filter | None:
+        """Return the filter that passes `rank` levels, or None for the paper's own search."""
+        probe = self.probe
+        if probe.is_papers or (probe.window == FLAT and not probe.runner.shots):
+            return None
+        levels, components = self.read(rank + 1, needed=rank), 0
+        if levels.n_lowest > rank and not (self.is_costly or self.candidate.regularization):
+            rank = components = levels.n_lowest
+            if rank > tuned.MOST_LEVELS:
+                return replace(filter_for_zeros(probe, levels), components=components)
+            levels = self.read(rank + 1, needed=rank)
+        values, number = levels.values - levels.values[0], rank + 1
+        if rank < len(values) and values[rank] < (1 + _ROOMY) * values[rank - 1]:
+            number = min(tuned.LEVELS_PER_CLUSTER * rank, rank + tuned.USUAL_LEVELS)
+            number = min(number + tuned.SPARE_LEVELS, MAX_CLUSTERS + tuned.SPARE_LEVELS)
+            # A search for k has read on already, and half as far again is far enough.
+            if 2 * len(levels) < 3 * rank + tuned.SPARE_LEVELS:
+                levels = self.read(number, needed=rank)
+        chosen = design_filter(probe, levels.values[:number], rank, self.candidate.softness)
+        return replace(chosen, components=components)
+
+    def solve(self, n_clusters: int, chosen: Filter | None) -> Clustering:
         """Cluster the graph with the user's options, and with no more precision than it takes."""
-        if n_clusters not in self._solved:
-            precisions, phases = self.probe.precisions, self.steps.phases
-            if n_clusters < len(phases) and self.steps.gap(n_clusters) > _TIED_GAP:
+        if (n_clusters, chosen) not in self._solved:
+            precisions, levels = self.probe.precisions, self.levels
+            if not chosen and n_clusters < len(levels) and gap(levels, n_clusters) > _TIED_GAP:
                 # Pass over the precisions that cannot resolve the gap.
-                least = resolving(phases[n_clusters] - phases[n_clusters - 1]) - 1
+                least = self.probe.resolving(*levels.values[n_clusters - 1 : n_clusters + 1]) - 1
                 precisions = precisions[max(min(least, precisions[-1]) - precisions[0], 0) :]
             probe = replace(self.probe, precisions=precisions)
-            self._solved[n_clusters] = self._algorithm.run(probe, n_clusters, None)
-        return self._solved[n_clusters]
+            self._solved[n_clusters, chosen] = self.algorithm.run(probe, n_clusters, chosen)
+        return self._solved[n_clusters, chosen]
 
-    def _rehearse(self, n_clusters: int) -> Clustering:
-        # The widest register runs in closed form, which costs far less than a state vector.
-        probe = replace(self.probe, precisions=self.probe.precisions[-1:])
-        quick = replace(self._algorithm, counting="histogram", optimizer=HillClimb(restarts=2))
-        return quick.run(probe, n_clusters, None)
+    def judge(self, found: Clustering, chosen: Filter | None = None) -> Split:
+        """Measure a clustering of this graph."""
+        labels, objective = found.labels, found.objective.value
+        if found.state is None or sparse.issparse(found.state.factors):
+            return Split(self, chosen, labels, objective, objective, 0.0)
+        factors, members, sizes = found.state.factors, indicator(labels), np.bincount(labels)
+        directions = members.T @ (normalize(factors) * found.placed[:, None])
+        cohesion = ((directions**2).sum(axis=1) / np.bincount(labels, found.placed) ** 2).min()
+        necks = 0.0
+        if self._inverse_dimensions is not None and len(sizes) > 1:
+            # The normalised Laplacian acts on a function times the root of the degree.
+            roots = np.ones((len(labels), 1))
+            if (normalization := self.probe.laplacian._normalization) is not None:
+                roots = np.sqrt(normalization.masses)[:, None]
+            smooth = factors @ as_dense(members.T @ (roots * factors)).T / roots
+            inverse = np.bincount(labels, self._inverse_dimensions) / sizes
+            power = tuned.NECK_POWER * (1 + self.candidate.stresses_sharing)
+            # Even a curve is a narrow sheet at the scale of its noise.
+            even = (1 - np.minimum(inverse, 0.5)) ** power
+            necks = neck_score(self.weights, labels, smooth, even)
+        return Split(self, chosen, labels, objective, min(float(cohesion), 1.0), necks)
+
+    def _rehearse(self, n_clusters: int, chosen: Filter | None) -> Clustering:
+        probe = self.probe if chosen else replace(self.probe, precisions=self.probe.precisions[-1:])
+        quick = replace(self.algorithm, quantum_counting=False, amplifier=None, optimizer=Sketch())
+        with probe.runner.devices.scouting():
+            return quick.run(probe, n_clusters, chosen)

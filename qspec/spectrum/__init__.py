@@ -3,10 +3,12 @@
 from typing import TYPE_CHECKING, Any
 
 from qspec.spectrum._counting import counting_qubits_for
+from qspec.spectrum._filter import Filter, cut_by_filter, design_filter, filter_for_zeros
 from qspec.spectrum._histogram import PhaseHistogram, weight_from_count
+from qspec.spectrum._levels import Levels, read_levels
 from qspec.spectrum._probe import Cut, Probe
 from qspec.spectrum._sampled import sampled_cut, sampled_cut_for_clusters
-from qspec.spectrum._threshold import cut_at_threshold, cut_for_clusters, resolving
+from qspec.spectrum._threshold import cut_at_threshold, cut_for_clusters
 
 if TYPE_CHECKING:
     from qspec.selection import Evidence

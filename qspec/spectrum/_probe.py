@@ -54,6 +54,11 @@ class Probe:
     precisions: range
     window: Window = FLAT
 
+    @property
+    def is_papers(self) -> bool:
+        """Whether the circuit has the paper's form: its Laplacian, and the flat window."""
+        return self.window == FLAT and not self.laplacian.normalized
+
     def encoded(self, phase_qubits: int) -> Encoded:
         return Encoded(self.laplacian, phase_qubits, self.evolution, self.window)
 

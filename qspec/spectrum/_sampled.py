@@ -11,10 +11,11 @@ check finds, and precision stops growing where that signal ends.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from qspec._arrays import Floats
 from qspec._limits import MAX_CLUSTERS, MAX_REPEATS
+from qspec.circuits import Encoded
 from qspec.spectrum._histogram import (
     PhaseHistogram,
     count_from_weight,
@@ -32,7 +33,7 @@ from qspec.spectrum._threshold import (
 # Without k, the count is resolved this far before the search gives up on a large graph.
 _MOST_FOUND = 64
 # With less signal than this, a corrected count says more about the noise than about the graph.
-_LEAST_SIGNAL = 0.15
+LEAST_SIGNAL = 0.15
 
 
 @dataclass
@@ -66,17 +67,13 @@ class _Tally:
 
     @property
     def drowned(self) -> bool:
-        return self.signal < _LEAST_SIGNAL
+        return self.signal < LEAST_SIGNAL
 
     @property
     def count(self) -> float:
         """The count that a noiseless device would give; as measured, if that is past telling."""
-        measured = self.histogram.count(self.threshold)
-        if self.signal == 1 or self.drowned:
-            return measured
-        cut = self.encoded.dial.cut(self.threshold)
-        random = float(count_from_weight(cut / self.encoded.dial.size, cut, self.encoded))
-        return max(random + (measured - random) / self.signal, 0.0)
+        clean = without_noise(self.histogram, self.encoded, self.signal)
+        return max(clean.count(self.threshold), 0.0)
 
     def error(self, expected: float = 1) -> float:
         """Return the count's standard error. A count of 0 from few shots is not a sure 0."""
@@ -86,12 +83,22 @@ class _Tally:
         spread = math.sqrt(weight * (1 - weight) / (self.histogram.shots or 1))
         return 2**laplacian.n_qubits * spread / (1 if self.drowned else self.signal)
 
-    def too_noisy(self) -> str:
-        return (
-            f"The device is too noisy for this graph: {self.signal:.0%} of the signal survives "
-            f"phase estimation on {self.phase_qubits} phase qubits, so the clusters may be wrong. "
-            "Use a quieter device or a smaller graph."
-        )
+
+def without_noise(histogram: PhaseHistogram, encoded: Encoded, signal: float) -> PhaseHistogram:
+    """Take the random readings out of a histogram, unless hardly any others are left."""
+    if not LEAST_SIGNAL <= signal < 1:
+        return histogram
+    cuts = encoded.dial.cuts(histogram.phases)
+    random = count_from_weight(cuts / encoded.dial.size, cuts, encoded)
+    return replace(histogram, counts=random + (histogram.counts - random) / signal)
+
+
+def too_noisy(signal: float, phase_qubits: int) -> str:
+    return (
+        f"The device is too noisy for this graph: {signal:.0%} of the signal survives phase "
+        f"estimation on {phase_qubits} phase qubits, so the clusters may be wrong. Use a quieter "
+        "device or a smaller graph."
+    )
 
 
 def sampled_cut_for_clusters(probe: Probe, n_clusters: int) -> Cut:
@@ -106,7 +113,7 @@ def sampled_cut_for_clusters(probe: Probe, n_clusters: int) -> Cut:
         tally = _Tally(probe, phase_qubits, _zero_alone(probe, phase_qubits), 2 * n_clusters + 2)
         if tally.drowned:
             best = tallies[-1] if tallies else tally
-            doubt = tally.too_noisy()
+            doubt = too_noisy(tally.signal, phase_qubits)
             return Cut(best.histogram, best.threshold, n_clusters, best.count, doubt=doubt)
         tallies.append(tally)
         while (error := tally.error(n_clusters)) > slack / 3:
@@ -193,6 +200,6 @@ def sampled_cut(probe: Probe, threshold: float | None) -> Cut:
     if error > 2 * SETTLED:
         doubt = f"The count is only known to be {count:.1f} ± {error:.1f}. Pass more shots."
     if fine.drowned or (count < 0.5 and fine.signal < 1):  # every graph has an eigenvalue 0
-        doubt = fine.too_noisy()
+        doubt = too_noisy(fine.signal, fine.phase_qubits)
     n_clusters = min(max(round(count), 1), probe.laplacian.n_nodes)
     return Cut(coarse.histogram, coarse.threshold, n_clusters, count, doubt=doubt)

@@ -108,9 +108,12 @@ def first_reading(count: Counter, level: float, dial: Dial) -> int:
     return high
 
 
-def resolving(phase: float) -> int:
-    """Return the width of phase register that has at least four readings below the phase."""
-    return math.ceil(-math.log2(phase)) + 2
+def surplus(n_components: int, n_clusters: int) -> str:
+    return (
+        f"The graph has {n_components:,} connected components (eigenvalues that read 0), more "
+        f"than n_clusters={n_clusters}, so some were merged; none was split. Pass "
+        f"n_clusters={n_components}, or join the graph up with more neighbours or edges."
+    )
 
 
 def require_few_clusters(count: float, threshold: float) -> None:
@@ -158,13 +161,8 @@ def _best_miss(misses: list[Cut]) -> Cut:
         # The register is too narrow for a stretch, but it reads the zeros cleanly.
         return last
     if reading(last) == 1 and zeros > wanted and abs(last.count - zeros) < 0.01:
-        doubt = (
-            f"The graph has {zeros:,} connected components (eigenvalues that read 0), more than "
-            f"n_clusters={wanted}, so some were merged; none was split. Pass n_clusters={zeros}, "
-            "or join the graph up with more neighbours or edges."
-        )
         first = next(cut for cut in misses if abs(cut.count - zeros) < 0.01)
-        return replace(first, components=zeros, doubt=doubt)
+        return replace(first, components=zeros, doubt=surplus(zeros, wanted))
     if reading(last) < 2**6:
         return replace(last, doubt=unsettled(last.count, phase_qubits))
     doubt = (

@@ -6,7 +6,7 @@ from sklearn.neighbors import kneighbors_graph
 from qspec import ClusteringWarning
 from qspec.graph import Laplacian
 from qspec.graph._build import read_dataset
-from qspec.selection._candidates import build_graphs
+from qspec.selection import simplest_graph
 from tests.oracle import random_graph
 
 
@@ -19,7 +19,7 @@ def test_neighbour_graphs_are_scaled_by_the_true_largest_degree(affinity, join):
     weights = join(listed, listed.T)
     degrees = weights.sum(axis=1)
     dataset = read_dataset(points, affinity, "euclidean")
-    found = build_graphs(points, dataset, affinity, 4)[0].laplacian.matrix.toarray()
+    found = simplest_graph(dataset, affinity, 4).laplacian.matrix.toarray()
     np.testing.assert_allclose(found, (np.diag(degrees) - weights) / (2 * (degrees.max() + 1)))
 
 

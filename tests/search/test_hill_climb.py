@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from qspec.search import HillClimb
+from qspec.search import HillClimb, Weighing
 from qspec.search._ascent import ascend
 from qspec.search._density import Estimated, Factored
 from tests.oracle import objective
@@ -21,7 +21,7 @@ def test_the_climb_rises_to_where_no_single_move_gains(seed, kind):
     rng = np.random.default_rng(seed)
     factors = random_factors(rng, 25, 4)
     rho, groups = factors @ factors.T, np.arange(25) % (18 if kind == "merged" else 25)
-    density = Factored.from_nodes(factors, groups)
+    density = Factored(Weighing.even(groups).of_points(factors), Weighing.even(groups).sizes)
     if kind == "matrix":
         density = Estimated(sparse.csr_array(rho), np.ones(25))
     found = ascend(density, rng.permutation(len(density.sizes)) % 4, 4)

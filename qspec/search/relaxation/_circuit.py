@@ -19,6 +19,10 @@ _FLOOR = 1e-18
 def measured_relaxation(origin: Origin, diff_method: str) -> Callable[[jax.Array], jax.Array]:
     """Return Tr(ρXXᵀ) as a function of X, which JAX can differentiate but not compile."""
     overlap = TrainableOverlap(origin.runner, origin.circuit, diff_method)
+    weighing = origin.weighing
+    amplitudes = (
+        np.ones(len(weighing.groups)) if weighing.amplitudes is None else weighing.amplitudes
+    )
     padding = origin.circuit.encoded.laplacian.n_padding
 
     def measure(angles: jax.Array) -> tuple[jax.Array, jax.Array]:
@@ -32,18 +36,16 @@ def measured_relaxation(origin: Origin, diff_method: str) -> Callable[[jax.Array
     def relaxed(columns: jax.Array) -> jax.Array:
         # The ascent turns compilation off for the sake of the circuits, but this part can have it.
         with jax.disable_jit(False):
-            angles, lengths = _preparation(columns, origin.groups, padding)
+            angles, lengths = _preparation(columns[weighing.groups].T * amplitudes, padding)
         return overlaps(angles) @ lengths
 
     return relaxed
 
 
 @partial(jax.jit, static_argnames="padding")
-def _preparation(
-    columns: jax.Array, groups: jax.Array, padding: int
-) -> tuple[jax.Array, jax.Array]:
-    """Return for each column the angles that prepare its direction, and its squared length."""
-    squares = jnp.pad(columns[groups].T ** 2, [(0, 0), (0, padding)])
+def _preparation(states: jax.Array, padding: int) -> tuple[jax.Array, jax.Array]:
+    """Return for each row the angles that prepare its direction, and its squared length."""
+    squares = jnp.pad(states**2, [(0, 0), (0, padding)])
     n_clusters, size = squares.shape
     levels = []
     for level in range(size.bit_length() - 1):

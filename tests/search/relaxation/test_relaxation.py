@@ -11,7 +11,7 @@ from sklearn.metrics import adjusted_rand_score
 from _datasets import PAPER_EXAMPLES
 from qspec import ConvergenceError, QuantumSpectralClustering, ShotError
 from qspec.backends import Jobs
-from qspec.search import Relaxation
+from qspec.search import Relaxation, Weighing
 from qspec.search._density import Factored
 from qspec.search.relaxation._ascent import _compiled
 from qspec.search.relaxation._optimizer import _rounded
@@ -81,7 +81,10 @@ def test_a_tiny_cluster_survives_and_like_problems_share_a_program():
 def test_merged_points_weigh_as_their_copies_do():
     # The middle point lies nearer the first, but the first is too heavy to come to meet it.
     rows, groups = np.array([[0.0], [0.45], [1.0]]), np.repeat([0, 1, 2], [30, 30, 1])
-    objective = Factored.from_nodes(rows[groups] / np.linalg.norm(rows[groups]), groups)
+    objective = Factored(
+        Weighing.even(groups).of_points(rows[groups] / np.linalg.norm(rows[groups])),
+        np.bincount(groups).astype(float),
+    )
     result = search(objective, 2)
     assert result.labels[0] != result.labels[1] == result.labels[2]
     assert result.history[-2] == pytest.approx(objective(result.labels), abs=1e-4)

@@ -1,0 +1,180 @@
+"""The two ways to learn what a circuit leaves: from the exact state, or from shots."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from sklearn.utils.extmath import row_norms
+
+from qspec.backends import Runner
+from qspec.circuits import Amplification, Amplified, Amplifier, MarkedState, grover_success
+from qspec.graph import Dataset
+from qspec.search import (
+    Estimate,
+    Factored,
+    Origin,
+    Sampled,
+    SearchResult,
+    Weighing,
+    expectation,
+    merge_components,
+    read_diagonal,
+)
+from qspec.spectrum import (
+    Cut,
+    Probe,
+    cut_at_threshold,
+    cut_for_clusters,
+    sampled_cut,
+    sampled_cut_for_clusters,
+    weight_from_count,
+)
+
+Maximize = Callable[[Factored | Sampled], SearchResult]
+
+# With shots, Grover steps multiply the depth, and the noise with it. They are taken only if they
+# divide the phase estimations per accepted shot by this much.
+_WORTHWHILE_SAVING = 3
+
+# A node is placed if its chance in ρ is at least this share of the mean. A simulator's error hides
+# the direction of a fainter one, and shots would hardly ever read it.
+_FAINTEST_EXACT, _FAINTEST_SAMPLED = 1e-5, 0.15
+
+
+@dataclass(frozen=True)
+class Observed:
+    """The best partition of the placed points, and what was measured of it.
+
+    Attributes:
+        state: ρ; None with shots.
+        doubt: Why the measurements do not fully support the labels; empty if they do.
+    """
+
+    weighing: Weighing
+    found: SearchResult
+    objective: Estimate
+    success_probability: float
+    state: MarkedState | None = None
+    doubt: str = ""
+
+
+class Readout(Protocol):
+    """The steps of the algorithm that differ between exact results and shots."""
+
+    @property
+    def counts_by_sampling(self) -> bool:
+        """Whether counts come from shots of the phase histogram."""
+
+    def count(self, probe: Probe, n_clusters: int | None, threshold: float | None) -> Cut:
+        """Find k from a threshold, or a threshold from k."""
+
+    def iterations(self, amplifier: Amplifier, plain: Amplified, cut: Cut) -> int:
+        """Return how many Grover steps to take."""
+
+    def observe(self, circuit: Amplified, cut: Cut, weighted: bool, maximize: Maximize) -> Observed:
+        """Have `maximize` search the ⟨M⟩ of the circuit."""
+
+
+def readout_for(
+    runner: Runner, dataset: Dataset, counting: str, rng: np.random.Generator
+) -> Readout:
+    """Return the readout that the runner's shots call for."""
+    if runner.shots:
+        return SampledReadout(runner, dataset, counting)
+    return ExactReadout(runner, dataset, counting, rng)
+
+
+@dataclass(frozen=True)
+class ExactReadout:
+    """Reads ρ once, and works out every ⟨M⟩ from it."""
+
+    runner: Runner
+    dataset: Dataset
+    counting: str
+    rng: np.random.Generator
+
+    counts_by_sampling = False
+
+    def count(self, probe: Probe, n_clusters: int | None, threshold: float | None) -> Cut:
+        return _settled_cut(probe, n_clusters, threshold, self.counting)
+
+    def iterations(self, amplifier: Amplifier, plain: Amplified, cut: Cut) -> int:
+        return amplifier.iterations_for(weight_from_count(cut.count, cut.threshold, plain.encoded))
+
+    def observe(self, circuit: Amplified, cut: Cut, weighted: bool, maximize: Maximize) -> Observed:
+        (state,) = self.runner.run([circuit.state], "state")
+        groups = self.dataset.groups
+        weighing = Weighing.even(groups)
+        if weighted:
+            diagonal = row_norms(state.factors, squared=True)
+            weighing = Weighing.by_diagonal(diagonal, groups, _FAINTEST_EXACT, cut.n_clusters)
+        factors = weighing.of_points(state.factors)
+        if cut.components:
+            places = np.flatnonzero(weighing.placed)
+            merged = merge_components(
+                factors, places, cut.components, self.dataset, cut.n_clusters, self.rng
+            )
+            found = SearchResult(merged)
+        else:
+            origin = Origin(self.runner, circuit, weighing)
+            found = maximize(Factored.trimmed(factors, weighing.sizes, origin))
+        value = Estimate(expectation(factors, found.labels, weighing.sizes), 0.0)
+        return Observed(weighing, found, value, state.probability, state)
+
+
+@dataclass(frozen=True)
+class SampledReadout:
+    """Runs a circuit for every term of ⟨M⟩ that the search asks for."""
+
+    runner: Runner
+    dataset: Dataset
+    counting: str
+
+    @property
+    def counts_by_sampling(self) -> bool:
+        return self.counting != "quantum"
+
+    def count(self, probe: Probe, n_clusters: int | None, threshold: float | None) -> Cut:
+        if not self.counts_by_sampling:
+            if n_clusters is None and threshold is None:
+                n_clusters = sampled_cut(probe, None).n_clusters
+            return _settled_cut(probe, n_clusters, threshold, self.counting)
+        if n_clusters is None:
+            return sampled_cut(probe, threshold)
+        return sampled_cut_for_clusters(probe, n_clusters)
+
+    def iterations(self, amplifier: Amplifier, plain: Amplified, cut: Cut) -> int:
+        # Few shots can undercount, and too many Grover steps lose what they had gained.
+        weight = weight_from_count(max(cut.count, cut.n_clusters), cut.threshold, plain.encoded)
+        iterations = amplifier.iterations_for(weight)
+        if amplifier is not Amplification:
+            return iterations
+        saving = grover_success(weight, iterations) / (2 * iterations + 1) / weight
+        return iterations if saving >= _WORTHWHILE_SAVING else 0
+
+    def observe(self, circuit: Amplified, cut: Cut, weighted: bool, maximize: Maximize) -> Observed:
+        groups = self.dataset.groups
+        weighing = Weighing.even(groups)
+        if weighted:
+            diagonal = read_diagonal(self.runner, circuit)
+            weighing = Weighing.by_diagonal(diagonal, groups, _FAINTEST_SAMPLED, cut.n_clusters)
+        sampled = Sampled(self.runner, circuit, weighing, cut.n_clusters)
+        found = maximize(sampled)
+        value = sampled.measure(found.labels)
+        doubt = sampled.doubt(found.labels)
+        return Observed(weighing, found, value, sampled.success_probability, doubt=doubt)
+
+
+def _settled_cut(
+    probe: Probe, n_clusters: int | None, threshold: float | None, counting: str
+) -> Cut:
+    """Raise the precision until the count is a whole number."""
+    if n_clusters is not None:
+        return cut_for_clusters(probe, n_clusters, by_counting=counting == "quantum")
+    assert threshold is not None
+    # Gate by gate, counting takes 2^t′ Grover steps, so there it is run only on request.
+    cheap = counting == "auto" and not probe.runner.devices.gate_by_gate
+    return cut_at_threshold(probe, threshold, quantum=cheap or counting == "quantum")

@@ -1,0 +1,54 @@
+"""Warnings for results that look confident and mean little."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from qspec.search import Labels
+from qspec.selection import _constants as tuned
+from qspec.selection._survey import Survey
+
+
+def lopsided(labels: Labels, survey: Survey) -> str:
+    """Say why the result is one giant cluster and a few small groups; empty if it is not."""
+    sizes = np.bincount(labels)
+    giant, *others = sorted(sizes / len(labels), reverse=True)
+    is_dwarf = others and (others[0] < tuned.DWARF_SHARE or np.sort(sizes)[-2] <= 2)
+    if not is_dwarf or giant < min(tuned.GIANT_SHARE, 1 - 2 * len(others) / len(labels)):
+        return ""
+    if sizes.max() < max(len(labels) / 2, 8):
+        return ""
+    inside, candidate = labels == sizes.argmax(), survey.candidate
+    edges = survey.weights[np.flatnonzero(~inside)]
+    if candidate.dataset.points is not None:
+        cause = "are outliers, or lie in small clumps far from the rest"
+    elif inside[edges.indices].any():
+        cause = "hang on the rest by few or light edges"
+    else:
+        cause = "lie in small components of their own" if edges.nnz else "have no edges"
+    if survey.probe.is_papers or not candidate.normalized:
+        cause += ", and the Laplacian D − W sets such rows apart before any real cluster"
+        remedy = 'Pass laplacian="normalized" and window="smooth"'
+        if candidate.name.endswith("neighbors"):
+            remedy += ', use affinity="auto"'
+    else:
+        cause += ", and no split of the large cluster scored better"
+        remedy = "Ask for more clusters"
+    return (
+        f"One cluster holds {sizes.max():,} of the {len(labels):,} rows. The other "
+        f"{np.count_nonzero(~inside):,} {cause}. {remedy}, or leave those rows out and fit again."
+    )
+
+
+def by_chance(n_clusters: int, survey: Survey) -> str:
+    """Say that data without clusters would give as good a partition."""
+    if survey.candidate.dataset.points is None:
+        cause = "random networks with the same degrees divide as well as this one"
+        remedy = "check that heavier edges mean more alike, and that no edges are missing"
+    else:
+        cause = "the points do not thin out between them, so one even cloud divides as well"
+        remedy = "leave out columns that are noise, or try another metric"
+    return (
+        f"These {n_clusters} clusters are no better than chance: {cause}. Fit without n_clusters "
+        f"to see whether another number does better, or {remedy}."
+    )

@@ -1,0 +1,125 @@
+"""The fewest phase qubits, and the taper and threshold, that pass a wanted part of the spectrum."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from qspec._arrays import Floats
+from qspec._limits import TRUNCATION_TOLERANCE
+from qspec.circuits import FLAT, Dial, Window
+from qspec.spectrum._levels import Levels
+from qspec.spectrum._probe import Cut, Probe
+from qspec.spectrum._sampled import LEAST_SIGNAL, too_noisy
+from qspec.spectrum._threshold import surplus
+
+# The orders of taper to choose among. Their kernels span the factor of two between two widths.
+_ORDERS = (2, 4, 6, 8, 12, 16, 24)
+# How far the angle arcsin √p of any level may be from the one wanted. That passes a level with a
+# chance of 0.98 in place of 1, or of 0.02 in place of 0.
+_CLOSE_ENOUGH = 0.14
+# The edge is never sharper than this share of its height, so equal eigenvalues pass alike.
+_SHARPEST = 1 / 200
+# The filter has died out by this share of the way to the last level, which spares a simulator
+# the eigenvectors at the very end of what it has found.
+_REACH = 0.97
+# A filter that passes this many times the eigenvalues wanted has had too few qubits.
+_BLURRED = 4
+
+
+@dataclass(frozen=True)
+class Filter:
+    """A phase register and a threshold, which set the chance p(λ) that an eigenvalue is marked.
+
+    Attributes:
+        components: The number of connected components if they outnumber the clusters, else 0.
+    """
+
+    phase_qubits: int
+    window: Window
+    threshold: float
+    components: int = 0
+
+
+def design_filter(probe: Probe, levels: Floats, rank: int, softness: float) -> Filter:
+    """Return a filter that falls from 1 to 0 around the gap after the lowest `rank` levels.
+
+    Args:
+        probe: The graph, and the widths of register that may be used.
+        levels: The lowest eigenvalues, as measured. The filter has died out by the last.
+        rank: How many of them should pass.
+        softness: The width of the filter's edge, as a share of the range of those that pass. A
+            gap that is wider than this holds the whole edge.
+    """
+    cap = probe.precisions[-1]
+    windows: tuple[Window, ...] = (FLAT,) if probe.window == FLAT else _ORDERS
+    if rank >= len(levels):
+        return Filter(cap if len(probe.precisions) == 1 else 1, windows[0], 1.0)
+    # Each eigenvalue past the last level may be marked with this chance.
+    spare = TRUNCATION_TOLERANCE / 2 * rank / max(probe.laplacian.n_nodes - len(levels), 1)
+    deviations = -float(ndtri(min(spare, 1e-4)))
+    below, above = levels[rank - 1], levels[rank]
+    middle, end = (below + above) / 2, max(levels[0] + _REACH * (levels[-1] - levels[0]), above)
+    spread = max(
+        min(softness * (below - levels[0]), (end - middle) / deviations),
+        (above - below) / (2 * deviations),
+        _SHARPEST * (middle - levels[0]),
+        np.finfo(float).tiny,
+    )
+    wanted = np.arcsin(np.sqrt(ndtr((middle - levels) / spread)))
+    end = max(end, middle + deviations * spread)
+    # Only a simulator that leaves eigenvectors out needs this. A flat window could not meet it.
+    strict = probe.window != FLAT and probe.runner.devices.truncates(probe.laplacian)
+
+    def error(dial: Dial, threshold: float) -> float:
+        chances = dial.chances(levels, threshold).clip(0, 1)
+        missed = float(np.abs(np.arcsin(np.sqrt(chances)) - wanted).max())
+        if missed > _CLOSE_ENOUGH or not strict:
+            return missed
+        leak = dial.leak(end, max(end, 0.5), [dial.cut(threshold)])[0]
+        return missed if leak <= spare else _CLOSE_ENOUGH * 1.01
+
+    # No narrower register has a reading inside the edge.
+    first = probe.resolving(max(middle - 2 * spread, 0), middle + 2 * spread) - 2
+    first = cap if len(probe.precisions) == 1 else min(max(first, 2), cap)
+    tried: dict[Filter, float] = {}
+    for width in range(first, min(first + 6, cap) + 1):
+        for window in windows:
+            dial = replace(probe, window=window).encoded(width).dial
+            # The chance is ½ half a reading below the threshold.
+            nearest = int(dial.positions(middle) + 0.5)
+            for readings in (max(nearest, 1), nearest + 1):
+                threshold = dial.threshold(readings)
+                tried[Filter(width, window, threshold)] = error(dial, threshold)
+        if min(tried.values()) <= _CLOSE_ENOUGH:
+            break
+    return min(tried, key=tried.__getitem__)
+
+
+def filter_for_zeros(probe: Probe, levels: Levels) -> Filter:
+    """Return a filter that passes only the eigenvalues that read 0."""
+    dial = probe.encoded(levels.phase_qubits).dial
+    return Filter(levels.phase_qubits, probe.window, dial.threshold(dial.lobe + 1))
+
+
+def cut_by_filter(probe: Probe, chosen: Filter, n_clusters: int, quantum: bool) -> Cut:
+    """Count what a filter passes, by quantum counting or from the histogram."""
+    probe = replace(probe, window=chosen.window)
+    histogram = probe.histogram(chosen.phase_qubits, n_clusters + 1, 0)
+    count = histogram.count(chosen.threshold)
+    if quantum:
+        count = probe.count(chosen.phase_qubits, max(count, n_clusters), chosen.threshold)
+    doubt = surplus(chosen.components, n_clusters) if chosen.components else ""
+    if chosen.threshold < 1 and (signal := probe.signal(chosen.phase_qubits)) < LEAST_SIGNAL:
+        doubt = too_noisy(signal, chosen.phase_qubits)
+    elif chosen.phase_qubits == probe.precisions[-1] and count > _BLURRED * max(
+        n_clusters, chosen.components
+    ):
+        doubt = (
+            f"With {chosen.phase_qubits} phase qubits, {count:.1f} eigenvalues pass the filter, "
+            f"far more than n_clusters={n_clusters}, so the clusters may be wrong. Pass more "
+            'phase_qubits, or use device="auto".'
+        )
+    return Cut(histogram, chosen.threshold, n_clusters, count, chosen.components, doubt)
