@@ -94,7 +94,8 @@ _Edges = tuple[Sequence[Hashable], np.ndarray, Hashable | None, Sequence[Any]]
 
 def _from_networkx(graph: Any, weight: Hashable | None) -> _Edges:
     index = {node: position for position, node in enumerate(graph)}
-    ends, attributes = [], []
+    ends: list[int] = []
+    attributes = []
     for source, target, own in graph.edges(data=True):
         ends += index[source], index[target]
         attributes.append(own)

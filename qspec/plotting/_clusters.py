@@ -210,7 +210,6 @@ def _label_axes(ax: Axes, layout: Layout, names: np.ndarray) -> None:
 
 def _name_nodes(ax: Axes, positions: np.ndarray, names: Any) -> None:
     # Below the nodes, since the name of a cluster stands above one.
-    style = {"ha": "center", "va": "top", "size": "x-small" if len(names) <= 40 else "xx-small"}
     for name, position in zip(names, positions, strict=True):
         ax.annotate(
             str(name),
@@ -218,7 +217,10 @@ def _name_nodes(ax: Axes, positions: np.ndarray, names: Any) -> None:
             xytext=(0, -4),
             textcoords="offset points",
             parse_math=False,
-            **style | _HALO,
+            ha="center",
+            va="top",
+            size="x-small" if len(names) <= 40 else "xx-small",
+            **_HALO,
         )
     ax.margins(0.1)
 

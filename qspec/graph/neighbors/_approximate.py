@@ -97,7 +97,7 @@ class Index:
             projection = Projection.of(points, metric, units)
         coordinates = _project(projection, points)
         n_points, n_axes = coordinates.shape
-        cells = faiss.index_factory(n_axes, f"IVF{min(2 * isqrt(n_points), n_points)},Flat")
+        cells: Any = faiss.index_factory(n_axes, f"IVF{min(2 * isqrt(n_points), n_points)},Flat")
         # The centres only share out the work, so rough ones from few points will do.
         cells.cp.niter, cells.cp.min_points_per_centroid = 5, 1
         cells.cp.max_points_per_centroid = 32
@@ -166,7 +166,8 @@ class Index:
         """Return squared distances and indices, scanning more cells where those hold too few."""
         import faiss
 
-        count, settings = min(count, len(self.homes)), faiss.SearchParametersIVF(nprobe=n_cells)
+        count, settings = min(count, len(self.homes)), faiss.SearchParametersIVF()
+        settings.nprobe = n_cells
         squares, found = self.cells.search(queries, count, params=settings)
         if (short := found[:, -1] < 0).any() and n_cells < self.cells.nlist:
             squares[short], found[short] = self._scan(queries[short], count, 2 * n_cells)
