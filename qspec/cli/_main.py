@@ -7,7 +7,8 @@ import warnings
 from collections.abc import Sequence
 
 from qspec.cli._console import remark
-from qspec.cli._parser import UsageError, build_parser, in_terms_of_flags
+from qspec.cli._parser import UsageError, build_parser
+from qspec.cli._wording import in_terms_of_flags
 
 # What a shell reports for a process that SIGINT or SIGPIPE ended.
 _INTERRUPTED = 130

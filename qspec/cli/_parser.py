@@ -1,33 +1,16 @@
 """Every flag. This module imports nothing heavy, so that --help is quick."""
 
 import argparse
-import re
 from collections.abc import Callable
 from typing import Any, NoReturn
 
 from qspec import __version__
 from qspec._limits import MAX_CLUSTERS, MAX_PHASE_QUBITS, MAX_POINTS
+from qspec.cli._values import delimiter, path, threshold, whole
 
 _FILE_HELP = (
     "a table, a matrix or a graph, such as CSV, .xlsx, Parquet, .npy, .npz, .h5ad or GraphML, "
     "plain or compressed; - for standard input"
-)
-_DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
-_FLAGS = {
-    "n_nodes": "--nodes",
-    "n_clusters": "--clusters",
-    "n_neighbors": "--neighbors",
-    "neighbor_search": "--neighbor-search",
-    "phase_qubits": "--phase-qubits",
-    "weight_bits": "--weight-bits",
-    "work_qubits": "--work-qubits",
-    "random_state": "--seed",
-    "max_shots": "--max-shots",
-    "batch_size": "--batch-size",
-}
-_ASSIGNMENT = re.compile(
-    r"\b(affinity|amplification|counting|device|evolution|laplacian|metric|optimizer|shots|"
-    rf"threshold|window|{'|'.join(_FLAGS)})=(?!None)[\"']?([\w.+-]*\w|\.\.\.)[\"']?"
 )
 
 
@@ -55,18 +38,6 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
-def in_terms_of_flags(message: str) -> str:
-    """Respell the Python arguments that a message from the library names."""
-
-    def flag(match: re.Match[str]) -> str:
-        return f"{_FLAGS.get(match[1], '--' + match[1])} {match[2]}"
-
-    message = message.replace("dry_run(X)", "--dry-run").replace("Jobs(cache=...)", "--cache")
-    message = re.sub(r"Jobs\(resend=True\)|\bresend=True", "--resend", message)
-    message = _ASSIGNMENT.sub(flag, message)
-    return re.sub(rf"(?<![\w'])({'|'.join(_FLAGS)})(?![\w'=])", lambda m: _FLAGS[m[1]], message)
-
-
 def _add_cluster(commands: Any) -> None:
     command = commands.add_parser(
         "cluster",
@@ -76,20 +47,20 @@ def _add_cluster(commands: Any) -> None:
         "standard output with a 'cluster' column, and a summary goes to standard error.",
         epilog=f"Limits: {MAX_POINTS:,} points and {MAX_CLUSTERS:,} clusters.",
     )
-    command.add_argument("file", type=_path, metavar="FILE", help=_FILE_HELP)
+    command.add_argument("file", type=path, metavar="FILE", help=_FILE_HELP)
     count = command.add_argument_group("number of clusters (default: found from the data)")
     add = count.add_mutually_exclusive_group().add_argument
     add(
         "-k",
         "--clusters",
         dest="n_clusters",
-        type=_whole(1, MAX_CLUSTERS),
+        type=whole(1, MAX_CLUSTERS),
         metavar="K",
         help="find exactly this many",
     )
     add(
         "--threshold",
-        type=_threshold,
+        type=threshold,
         metavar="X",
         help="find one for each eigenvalue of the scaled Laplacian below X, such as 0.002 or 2^-9",
     )
@@ -98,12 +69,12 @@ def _add_cluster(commands: Any) -> None:
     add(
         "-o",
         "--out",
-        type=_path,
+        type=path,
         metavar="PATH",
         help="write the rows here: CSV, tabs for .tsv, the graph for .graphml; gzipped for .gz",
     )
-    add("--plot", type=_path, metavar="PATH", help="draw the clusters, as .png, .svg or .pdf")
-    add("--json", type=_path, metavar="PATH", help="save a record of the settings and results")
+    add("--plot", type=path, metavar="PATH", help="draw the clusters, as .png, .svg or .pdf")
+    add("--json", type=path, metavar="PATH", help="save a record of the settings and results")
     add(
         "--verbose",
         action=argparse.BooleanOptionalAction,
@@ -136,23 +107,23 @@ def _add_estimate(commands: Any) -> None:
     )
     add = command.add_argument
     add("file", nargs="?", metavar="FILE", help=_FILE_HELP)
-    add("--nodes", dest="n_nodes", type=_whole(2, MAX_POINTS), metavar="N", help="such as 2^20")
-    add("--degree", type=_whole(1), metavar="D", help="the neighbours of each node")
+    add("--nodes", dest="n_nodes", type=whole(2, MAX_POINTS), metavar="N", help="such as 2^20")
+    add("--degree", type=whole(1), metavar="D", help="the neighbours of each node")
     add(
         "-k",
         "--clusters",
         dest="n_clusters",
-        type=_whole(1),
+        type=whole(1),
         metavar="K",
         help="the clusters to expect (default: 2)",
     )
-    add("--threshold", type=_threshold, metavar="X", help="(default: the paper's rule of thumb)")
+    add("--threshold", type=threshold, metavar="X", help="(default: the paper's rule of thumb)")
     add(
         "--fit",
         action="store_true",
         help="cluster FILE on a simulator first, and cost the circuit that this really used",
     )
-    add("--json", type=_path, metavar="PATH", help="save the estimate; - prints it as JSON")
+    add("--json", type=path, metavar="PATH", help="save the estimate; - prints it as JSON")
     _add_reading(command)
     _add_graph(command)
     add = _add_circuit(command)
@@ -190,8 +161,8 @@ def _add_reading(command: argparse.ArgumentParser) -> None:
     )
     add("--standardize", action="store_true", help="give every feature mean 0 and variance 1")
     add("--header", action=argparse.BooleanOptionalAction, help="whether the columns have names")
-    add("--skip-rows", type=_whole(0), metavar="N", help="ignore the first N rows of the file")
-    add("--delimiter", type=_delimiter, metavar="CHAR", help="one character, 'tab' or 'space'")
+    add("--skip-rows", type=whole(0), metavar="N", help="ignore the first N rows of the file")
+    add("--delimiter", type=delimiter, metavar="CHAR", help="one character, 'tab' or 'space'")
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
     add("--encoding", metavar="NAME", help="the text encoding, such as cp1251 or shift_jis")
     add("--sheet", metavar="NAME", help="the sheet of a workbook")
@@ -208,7 +179,7 @@ def _add_graph(command: argparse.ArgumentParser) -> None:
     add(
         "--neighbors",
         dest="n_neighbors",
-        type=_whole(1),
+        type=whole(1),
         metavar="D",
         help="neighbours of each point, not counting itself (default: chosen)",
     )
@@ -225,7 +196,7 @@ def _add_circuit(command: argparse.ArgumentParser) -> Callable[..., object]:
     add = command.add_argument_group("circuit").add_argument
     add(
         "--phase-qubits",
-        type=_whole(1, MAX_PHASE_QUBITS),
+        type=whole(1, MAX_PHASE_QUBITS),
         metavar="T",
         help="the precision of phase estimation (default: chosen)",
     )
@@ -234,12 +205,12 @@ def _add_circuit(command: argparse.ArgumentParser) -> Callable[..., object]:
         choices=("grover", "fixed_point", "none"),
         help="'none' is post-selection alone (default: grover)",
     )
-    add("--trotter-order", dest="order", type=_whole(1), metavar="N", help="1, or an even number")
-    add("--trotter-steps", dest="steps", type=_whole(1), metavar="N", help="steps per evolution")
-    add("--weight-bits", type=_whole(3), metavar="N", help="a walk's bits per weight (default: 16)")
+    add("--trotter-order", dest="order", type=whole(1), metavar="N", help="1, or an even number")
+    add("--trotter-steps", dest="steps", type=whole(1), metavar="N", help="steps per evolution")
+    add("--weight-bits", type=whole(3), metavar="N", help="a walk's bits per weight (default: 16)")
     add(
         "--work-qubits",
-        type=_whole(0),
+        type=whole(0),
         metavar="N",
         help="the most that a walk may take; more save Toffolis (default: chosen)",
     )
@@ -254,7 +225,7 @@ def _add_running(command: argparse.ArgumentParser) -> None:
         help="how <M> is maximised (default: hill_climb)",
     )
     add("--device", metavar="NAME", help="a PennyLane device (default: auto)")
-    add("--shots", type=_whole(1), metavar="N", help="shots per circuit (default: exact values)")
+    add("--shots", type=whole(1), metavar="N", help="shots per circuit (default: exact values)")
     add(
         "--rewrite",
         action=argparse.BooleanOptionalAction,
@@ -263,7 +234,7 @@ def _add_running(command: argparse.ArgumentParser) -> None:
     add(
         "--seed",
         dest="random_state",
-        type=_whole(0, 2**32 - 1),
+        type=whole(0, 2**32 - 1),
         default=0,
         metavar="N",
         help="the seed of all random choices (default: 0)",
@@ -271,47 +242,8 @@ def _add_running(command: argparse.ArgumentParser) -> None:
 
     add = command.add_argument_group("paid jobs").add_argument
     add("--dry-run", action="store_true", help="list circuits, depth and shots, and send nothing")
-    add("--max-shots", type=_whole(0), metavar="N", help="stop before sending more shots than N")
-    add("--cache", type=_path, metavar="FOLDER", help="keep results here, to resume a stopped run")
-    add("--batch-size", type=_whole(1), metavar="N", help="the most circuits to send at once")
-    add("--retries", type=_whole(0), metavar="N", help="repeats of a call after a passing fault")
+    add("--max-shots", type=whole(0), metavar="N", help="stop before sending more shots than N")
+    add("--cache", type=path, metavar="FOLDER", help="keep results here, to resume a stopped run")
+    add("--batch-size", type=whole(1), metavar="N", help="the most circuits to send at once")
+    add("--retries", type=whole(0), metavar="N", help="repeats of a call after a passing fault")
     add("--resend", action="store_true", help="send again what may have been paid for already")
-
-
-def _whole(least: int, most: int | None = None) -> Callable[[str], int]:
-    def convert(text: str) -> int:
-        value = _number(text)
-        if not (value.is_integer() and least <= value <= (most or value)):
-            allowed = f"from {least} to {most:,}" if most else f"of at least {least}"
-            raise argparse.ArgumentTypeError(f"expected a whole number {allowed}, got {text!r}")
-        return int(value)
-
-    return convert
-
-
-def _threshold(text: str) -> float:
-    if not 0 < (value := _number(text)) <= 1:
-        raise argparse.ArgumentTypeError(f"expected a number above 0 and at most 1, got {text!r}")
-    return value
-
-
-def _number(text: str) -> float:
-    """Read a number or a power of two; NaN, which passes no check, for anything else."""
-    try:
-        power = re.fullmatch(r"2(?:\^|\*\*)(.+)", text)
-        return 2.0 ** int(power[1]) if power else float(text)
-    except (ValueError, OverflowError):
-        return float("nan")
-
-
-def _delimiter(text: str) -> str:
-    delimiter = _DELIMITER_NAMES.get(text.lower(), text)
-    if len(delimiter) != 1 or delimiter in '"\r\n':
-        raise argparse.ArgumentTypeError(f"expected one character, 'tab' or 'space', got {text!r}")
-    return delimiter
-
-
-def _path(text: str) -> str:
-    if not text:
-        raise argparse.ArgumentTypeError("expected a path, got nothing")
-    return text
