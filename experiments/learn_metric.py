@@ -165,7 +165,7 @@ def main():
     add("--sets", nargs="+", default=SETS, metavar="NAME", help="default: %(default)s")
     add("--labelled", type=float, default=0.1, help="share of the rows with a label")
     add("--updates", type=int, default=40, help="updates of the optimiser")
-    add("--repeats", type=int, default=5, help="how many seeds, from --seed up")
+    add("--repeats", type=int, default=3, help="how many seeds, from --seed up")
     options = parser.parse_args()
     for name in options.sets:
         if not (path := Path(options.data, "points", f"{name}.npz")).is_file():

@@ -102,7 +102,7 @@ def closed_form(plan: Plan, measurements: Sequence[MeasurementProcess]) -> Close
 def _quickly(plan: Plan, measurements: Sequence[MeasurementProcess], cut: int) -> ClosedForm | None:
     """Serve a tapered circuit in single precision, if it asks for rough values or a smooth cut."""
     histograms = [each.settings for each in measurements if isinstance(each, PhaseHistogramMP)]
-    pairs, most = None, _most_pairs(plan.laplacian.n_nodes)
+    pairs, most = None, most_pairs(plan.laplacian.n_nodes)
     if not histograms and 0 < cut < plan.dial.size and _is_smooth(plan, cut):
 
         def is_enough(found: Eigenpairs) -> bool:
@@ -158,9 +158,9 @@ def _highest_cut(plan: Plan, measurement: MeasurementProcess) -> int:
 
 def _with_pairs(plan: Plan, count: int, accurate: int | None = None) -> ClosedForm:
     n_nodes = plan.laplacian.n_nodes
-    if n_nodes > MAX_WHOLE_NODES and count > _most_pairs(n_nodes):
+    if n_nodes > MAX_WHOLE_NODES and count > most_pairs(n_nodes):
         raise DeviceError(
-            f"This circuit tells more than {_most_pairs(n_nodes):,} eigenvalues apart, the most "
+            f"This circuit tells more than {most_pairs(n_nodes):,} eigenvalues apart, the most "
             f"that qspec.spectral computes for {n_nodes:,} nodes. Ask for fewer clusters or a "
             "lower threshold, or measure phase_histogram(wires, lowest=...)."
         )
@@ -169,12 +169,12 @@ def _with_pairs(plan: Plan, count: int, accurate: int | None = None) -> ClosedFo
     return ClosedForm(plan, lowest_eigenpairs(plan.laplacian, count, accurate))
 
 
-def _most_pairs(n_nodes: int) -> int:
+def most_pairs(n_nodes: int) -> int:
     return min(MAX_CLUSTERS + 24, _MAX_VECTOR_ENTRIES // n_nodes)
 
 
 def _more(plan: Plan, form: ClosedForm) -> int:
-    have, most = len(form.pairs.values), _most_pairs(plan.laplacian.n_nodes)
+    have, most = len(form.pairs.values), most_pairs(plan.laplacian.n_nodes)
     return max(have + 1, min(max(2 * have, 8), most))
 
 
@@ -216,7 +216,7 @@ def _is_settled(form: ClosedForm, cut: int) -> bool:
         return False
     share, bound = _shortfall(form, cut)
     # Far above the cut, more eigenpairs lower the bound too slowly to be worth their cost.
-    many = min(4 * share + 32, _most_pairs(form.plan.laplacian.n_nodes))
+    many = min(4 * share + 32, most_pairs(form.plan.laplacian.n_nodes))
     is_futile = form.pairs.floor > form.plan.dial.edges(cut) and len(form.pairs.values) >= many
     return bound <= TRUNCATION_TOLERANCE or bool(is_futile)
 

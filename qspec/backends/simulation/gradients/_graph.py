@@ -90,7 +90,7 @@ class Graph:
     @cached_property
     def _merged(self) -> Floats:
         """The weight of each pair of nodes, which may be listed more than once."""
-        return np.bincount(_pairs(self.edge_list)[1] + 1, self.weights, 1)[1:]
+        return np.bincount(_pairs(self.edge_list)[1] + 1, self.weights, 1)[1:].astype(float)
 
     @cached_property
     def _shares(self) -> Floats:
@@ -107,12 +107,16 @@ class Graph:
     @cached_property
     def _incidence(self) -> sparse.csr_array:
         count = len(self._ends)
-        layout = np.tile(np.float32([1, -1]), count), self._ends.ravel(), 2 * np.arange(count + 1)
+        layout = (
+            np.tile(np.array([1, -1], np.float32), count),
+            self._ends.ravel(),
+            2 * np.arange(count + 1),
+        )
         return with_short_indices(sparse.csr_array(layout, shape=(count, self.n_nodes)))
 
     def _at_nodes(self, on_edges: Floats) -> Floats:
         """Sum over the edges of each node."""
-        return np.bincount(self._ends.ravel(), np.repeat(on_edges, 2), self.n_nodes)
+        return np.bincount(self._ends.ravel(), np.repeat(on_edges, 2), self.n_nodes).astype(float)
 
     def _at_ends(self, on_nodes: Floats) -> Floats:
         """Sum over the two ends of each edge."""

@@ -49,7 +49,9 @@ def on_host(function: HostFunction, inputs: Arrays, indices: Arrays) -> jax.Arra
 
 
 @on_host.defjvp
-def _differential(function: HostFunction, primals: Arrays, tangents: Arrays) -> Arrays:
+def _differential(
+    function: HostFunction, primals: Arrays, tangents: Arrays
+) -> tuple[jax.Array, jax.Array]:
     inputs, indices = primals
     value = on_host(function, inputs, indices)
 
@@ -106,7 +108,7 @@ def _call(compute: Callable[..., Arrays], like: Arrays, *arguments: Any) -> list
     def run(known: Arrays) -> list[np.ndarray]:
         wide = [each.astype(float) if each.dtype.kind == "f" else each for each in known]
         with _ONE_AT_A_TIME:
-            results = compute(*structure.unflatten(wide))
+            results = compute(*jax.tree.unflatten(structure, wide))
         return [
             np.array(r, dtype, order="C") for r, (_, dtype) in zip(results, wanted, strict=True)
         ]

@@ -11,7 +11,7 @@ from pennylane.exceptions import DeviceError
 from qspec._arrays import as_dense
 from qspec._errors import ClusteringWarning
 from qspec._limits import require_memory
-from qspec.backends.simulation._closed_form import MAX_WHOLE_NODES, _most_pairs
+from qspec.backends.simulation._closed_form import MAX_WHOLE_NODES, most_pairs
 from qspec.backends.simulation.eigensolver import lowest_eigenpairs
 from qspec.backends.simulation.gradients._filter import Filter
 from qspec.backends.simulation.gradients._graph import Graph
@@ -61,7 +61,7 @@ def lowest_spectrum(graph: Graph, filter_: Filter) -> Spectrum:
     """Return p(L) from the eigenpairs that the filter passes."""
     if _is_taken_whole(graph, filter_):
         return whole_spectrum(graph, filter_)
-    laplacian, reach, most = graph.laplacian, _reach(graph, filter_), _most_pairs(graph.n_nodes)
+    laplacian, reach, most = graph.laplacian, _reach(graph, filter_), most_pairs(graph.n_nodes)
     small = graph.n_nodes <= MAX_WHOLE_NODES
     limit = 0 if reach == 1 else 2 * _FEW_PAIRS if small else most
     count = 1

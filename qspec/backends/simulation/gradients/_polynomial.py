@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import islice
+from typing import Any
 
 import numpy as np
 from scipy import fft, linalg, sparse
@@ -62,7 +63,7 @@ def chebyshev_series(filter_: Filter, top: float) -> Series | None:
     coefficients = fft.dct(filter_.chances(phases), type=1) / points
     coefficients[[0, -1]] /= 2
     errors = np.cumsum(np.abs(coefficients[::-1]))[::-1]
-    length = max(np.count_nonzero(errors > TOLERANCE), 2)
+    length = max(int(np.count_nonzero(errors > TOLERANCE)), 2)
     return Series(coefficients[:length], top) if length <= MAX_DEGREE else None
 
 
@@ -127,17 +128,17 @@ class Polynomial:
             following -= before
             before, latest = latest, following
 
-    def _gradient(self, left: Floats, right: Floats) -> Floats:
+    def _gradient(self, left: np.ndarray, right: np.ndarray) -> Floats:
         """Return the gradient of Tr(leftᵀ p(L) right) by the weights."""
         signs, rows = self._series.divided_differences
 
-        def part(chunk: slice) -> Floats:
+        def part(chunk: slice) -> Any:
             ones = self._sums(rows, left[:, chunk])
             others = ones if left is right else self._sums(rows, right[:, chunk])
             pairs = zip(signs, ones, others, strict=True)
             return sum(sign * self._graph.entries(one, other) for sign, one, other in pairs)
 
-        return self._graph.pull_back(sum(map_in_threads(part, _chunks(left.shape[1]))))
+        return self._graph.pull_back(np.sum(map_in_threads(part, _chunks(left.shape[1])), axis=0))
 
     def _sums(self, rows: Floats, columns: Floats) -> Floats:
         """Return, for each row of coefficients, its series times the columns."""
@@ -167,7 +168,7 @@ class _Sketch:
     images: Floats
 
     @cached_property
-    def _parts(self) -> tuple[float, Floats, Floats]:
+    def _parts(self) -> tuple[float, np.ndarray, Floats]:
         # The ridge outweighs the polynomial's error, and keeps the inverse smooth at low rank.
         ridge = 2 * TOLERANCE * len(self.probes)
         overlaps = self.probes.T @ self.images

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, cast
 
 import jax
 import jax.numpy as jnp
@@ -21,13 +21,15 @@ from qspec.backends.simulation._measure import (
 from qspec.backends.simulation._plan import Plan, terms
 from qspec.backends.simulation.gradients._outcome import TracedOutcome
 from qspec.backends.simulation.gradients._quantities import TracedGraph
+from qspec.graph import EdgeLaplacian
 
 
 def traced_results(tape: QuantumScript, plan: Plan) -> Any:
     """Return the tape's results, nested as PennyLane expects."""
     # A distribution sums to 1 only if the Grover steps saw the true marked weight.
     lists = not all(isinstance(each, ExpectationMP) for each in tape.measurements)
-    graph = TracedGraph.of(plan.laplacian, plan.dial, exact_trace=lists and not plan.counting)
+    laplacian = cast(EdgeLaplacian, plan.laplacian)
+    graph = TracedGraph.of(laplacian, plan.dial, exact_trace=lists and not plan.counting)
     outcome = TracedOutcome(plan, graph)
     values = tuple(_measure(each, plan, outcome) for each in tape.measurements)
     return values[0] if len(values) == 1 else values

@@ -37,11 +37,12 @@ def gradient_method(asked: Any, tape: QuantumScript | None) -> Any:
         return asked
     if tape is None:
         return "backprop"
-    if any(qp.math.get_interface(each) not in ("numpy", "jax") for each in _parameters(tape)):
-        return _no_gradient
-    # PennyLane can run a circuit behind JAX's back only if it knows the shapes of the results.
-    shaped = all(isinstance(each, _DIFFERENTIABLE | SampleMP) for each in tape.measurements)
-    return _no_gradient if shaped and not _is_differentiable(tape) else "backprop"
+    # PennyLane can wrap a circuit's results only if it knows their shapes. The device itself
+    # refuses to trace any others.
+    if not all(isinstance(each, _DIFFERENTIABLE | SampleMP) for each in tape.measurements):
+        return "backprop"
+    in_jax = all(qp.math.get_interface(each) in ("numpy", "jax") for each in _parameters(tape))
+    return "backprop" if in_jax and _is_differentiable(tape) else _no_gradient
 
 
 def _is_differentiable(tape: QuantumScript) -> bool:
@@ -68,6 +69,8 @@ def runs_in_jax(tape: QuantumScript, plan: Plan) -> bool:
         if not listed:
             raise DeviceError("To trace an observable, build the graph with Laplacian.from_edges.")
         return True
+    if isinstance(plan.laplacian, EdgeLaplacian) and plan.laplacian.traced:
+        raise DeviceError(f"Only JAX can trace these weights. {_DERIVATIVES}")
     # On a large graph the two closed forms approximate differently, and a value must be the same
     # with and without its gradient.
     given = any(isinstance(each, jax.Array) for each in _parameters(tape))

@@ -154,6 +154,6 @@ def test_what_does_not_fit_names_what_does(monkeypatch):
     path = {"edges": np.c_[nodes[:-1], nodes[1:]], "threshold": 0.1, "phase_qubits": 4}
     with pytest.raises(MemoryError, match='window="smooth"'):
         expectation(np.ones(len(nodes) - 1), nodes % 2, **path)
-    monkeypatch.setattr(_method, "_most_pairs", lambda _: 10)
+    monkeypatch.setattr(_method, "most_pairs", lambda _: 10)
     with pytest.raises(DeviceError, match="Lower the threshold"):
         by_pairs(*problem("moons", 20, readings=2**17))

@@ -188,21 +188,31 @@ def marked_state(laplacian, registers):
         lambda: qp.grad(qnode(diff_method="backprop"))(qp.numpy.array(WEIGHTS)),
         lambda: jax.grad(qnode(diff_method="parameter-shift"))(WEIGHTS),
         lambda: jax.grad(qnode(diff_method="finite-diff"))(WEIGHTS),
+        lambda: qp.grad(qnode(measure=marked_state))(qp.numpy.array(WEIGHTS)),
         lambda: jax.jit(qnode(measure=marked_state))(WEIGHTS),
         lambda: jax.jacobian(qnode(measure=lambda _, r: circuits.phase_histogram(r.phase)))(
             WEIGHTS
         ),
     ],
-    ids=["autograd", "autograd backprop", "shift", "differences", "marked_state", "histogram"],
+    ids=[
+        "autograd",
+        "autograd backprop",
+        "shift",
+        "differences",
+        "autograd state",
+        "marked_state",
+        "histogram",
+    ],
 )
 def test_what_has_no_gradient_names_what_has(attempt):
     with pytest.raises(DeviceError, match=r'JAX and diff_method="best"'):
         attempt()
 
 
-def test_known_jax_weights_serve_every_measurement():
+@pytest.mark.parametrize("array", [jnp.array, qp.numpy.array])
+def test_known_weights_of_any_library_serve_every_measurement(array):
     circuit = qnode(window="smooth", measure=marked_state)
-    assert circuit(jnp.array(WEIGHTS)).probability == pytest.approx(circuit(WEIGHTS).probability)
+    assert circuit(array(WEIGHTS)).probability == pytest.approx(circuit(WEIGHTS).probability)
 
 
 def test_second_derivatives_are_refused_and_bad_weights_give_nan():
