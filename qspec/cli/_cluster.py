@@ -14,7 +14,7 @@ from qspec.cli._parser import UsageError
 from qspec.cli._picture import draw, picture_format
 from qspec.cli._record import run_record
 from qspec.cli._settings import build_estimator, given_fields, read_input
-from qspec.cli._summary import describe_fit, describe_graph
+from qspec.cli._summary import describe_fit, describe_graph, own_warnings
 from qspec.cli.readers import Reading
 
 
@@ -61,6 +61,7 @@ def run(arguments: Namespace) -> None:
     else:
         closed = None
     if record:
+        warned += own_warnings(model)
         save("record", record, run_record(reading, dataset, model, seconds, warned))
     if plot:
         with progress(arguments, "drawing"):

@@ -2,6 +2,7 @@
 
 import time
 from argparse import Namespace
+from collections.abc import Callable
 from inspect import signature
 from typing import Any
 
@@ -28,24 +29,36 @@ def run(arguments: Namespace) -> None:
     record: str | None = getattr(arguments, "json", None)
     table = None if record == "-" else "-"
     check_destinations(getattr(arguments, "file", None), {"the table": table, "--json": record})
-    reading = None if size else Reading(**given_fields(arguments, Reading))
-    dataset = read_input(arguments, reading) if reading else None
-    with progress(arguments, "loading PennyLane"):
-        from qspec.resources import estimate
-
-    settings = library_arguments(arguments, signature(estimate).parameters)
-    subject = None
-    if reading and dataset and "fit" in arguments:
-        subject = _fitted(arguments, reading, dataset)
-        settings = {"evolution": settings.get("evolution")}
-    with progress(arguments, "estimating"):
-        if reading and dataset and subject is None:
-            subject = _first_graph(arguments, reading, dataset)
-        result = estimate(subject, **settings)
+    result = _for_size(arguments) if size else _for_file(arguments)
     if record:
         save("record", record, estimate_record(result))
     if table:
         write(table, f"{result}\n".encode())
+
+
+def _load_estimate(arguments: Namespace) -> tuple[Callable[..., Any], dict[str, Any]]:
+    """Return `qspec.resources.estimate`, and the arguments for it that the flags give."""
+    with progress(arguments, "loading PennyLane"):
+        from qspec.resources import estimate
+
+    return estimate, library_arguments(arguments, signature(estimate).parameters)
+
+
+def _for_size(arguments: Namespace) -> Any:
+    estimate, settings = _load_estimate(arguments)
+    with progress(arguments, "estimating"):
+        return estimate(**settings)
+
+
+def _for_file(arguments: Namespace) -> Any:
+    reading = Reading(**given_fields(arguments, Reading))
+    dataset = read_input(arguments, reading)
+    estimate, settings = _load_estimate(arguments)
+    model = _fitted(arguments, reading, dataset) if "fit" in arguments else None
+    with progress(arguments, "estimating"):
+        if model is not None:
+            return estimate(model, evolution=settings.get("evolution"))
+        return estimate(_first_graph(arguments, reading, dataset), **settings)
 
 
 def _fitted(arguments: Namespace, reading: Reading, dataset: Dataset) -> Any:

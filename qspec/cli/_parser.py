@@ -132,16 +132,6 @@ def _add_estimate(commands: Any) -> None:
         choices=("trotter", "walk"),
         help="'walk' takes far fewer gates on a large graph, and more qubits (default: trotter)",
     )
-    add(
-        "--laplacian",
-        choices=("auto", "unnormalized", "normalized"),
-        help="'unnormalized' is the paper's D - W (default: auto)",
-    )
-    add(
-        "--window",
-        choices=("auto", "flat", "smooth"),
-        help="how the phase register starts; 'flat' is the paper's (default: auto)",
-    )
 
 
 def _add_reading(command: argparse.ArgumentParser) -> None:
@@ -195,6 +185,16 @@ def _add_circuit(command: argparse.ArgumentParser) -> Callable[..., object]:
     """Add the circuit's flags that both commands take, and return the means to add more."""
     add = command.add_argument_group("circuit").add_argument
     add(
+        "--laplacian",
+        choices=("auto", "unnormalized", "normalized"),
+        help="'unnormalized' is the paper's D - W (default: auto)",
+    )
+    add(
+        "--window",
+        choices=("auto", "flat", "smooth"),
+        help="how the phase register starts; 'flat' is the paper's (default: auto)",
+    )
+    add(
         "--phase-qubits",
         type=whole(1, MAX_PHASE_QUBITS),
         metavar="T",
@@ -229,7 +229,7 @@ def _add_running(command: argparse.ArgumentParser) -> None:
     add(
         "--rewrite",
         action=argparse.BooleanOptionalAction,
-        help="--no-rewrite simulates the circuit exactly as drawn, which is far slower",
+        help="--no-rewrite simulates the circuit gate by gate, which is far slower",
     )
     add(
         "--seed",

@@ -19,6 +19,11 @@ _PACKAGES = ("jax", "numpy", "optax", "pennylane", "scikit-learn", "scipy")
 _RESULTS = (
     "n_clusters",
     "affinity",
+    "neighbor_search",
+    "laplacian_form",
+    "regularization",
+    "window",
+    "taper_order",
     "threshold",
     "count",
     "phase_qubits",
@@ -49,6 +54,8 @@ def run_record(
         "result": {
             **{name: getattr(model, f"{name}_") for name in _RESULTS},
             "cluster_sizes": np.bincount(model.labels_).tolist(),
+            "other_n_clusters": model.evidence_.alternatives,
+            "n_unplaced": np.count_nonzero(~model.placed_),
             "circuits": model.usage_.total_circuits,
             "shots": model.usage_.total_shots,
             "seconds": round(seconds, 3),
@@ -81,6 +88,8 @@ def _plain(value: Any) -> Any:
         value = asdict(value)
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_plain, value))
     if isinstance(value, np.generic):
         value = value.item()
     # JSON has no NaN and no infinity.

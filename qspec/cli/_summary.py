@@ -67,6 +67,16 @@ def describe_fit(model: Any, seconds: float) -> None:
     """Say what the fit found, and what it took."""
     sizes = [str(size) for size in np.bincount(model.labels_)]
     say_field("clusters", f"k = {model.n_clusters_}, of sizes {listed(sizes, 12)}")
+    if others := model.evidence_.alternatives:
+        say_field("other k", f"{listed(others)} would also be good; choose with --clusters")
+    if n_unplaced := int(np.count_nonzero(~model.placed_)):
+        rows = counted(n_unplaced, "node" if model.affinity == "precomputed" else "point")
+        say_field(
+            "unplaced",
+            f"{rows} not placed by the circuit, but by neighbours or in the largest cluster",
+        )
+    regularized = " and regularized" if model.regularization_ else ""
+    say_field("laplacian", f"{model.laplacian_form_}{regularized}, with a {model.window_} window")
     say_field("threshold", f"{model.threshold_:.4g}, with a count of {model.count_:.2f} below it")
     say_field("qubits", f"{model.n_qubits_}, with {model.phase_qubits_} for the phase")
     say_field("device", model.device_)
@@ -76,6 +86,35 @@ def describe_fit(model: Any, seconds: float) -> None:
     error = f" +/- {model.objective_error_:.4f}" if model.objective_error_ else ""
     say_field("<M>", f"{model.objective_:.4f}{error}")
     say_field("time", f"{seconds:.1f} s")
+    for warning in own_warnings(model):
+        remark("warning", warning)
+
+
+def own_warnings(model: Any) -> list[str]:
+    """Return what the command warns of beyond the library: one cluster looks like a result."""
+    if model.n_clusters_ > 1:
+        return []
+    is_graph = model.affinity == "precomputed"
+    if model.n_clusters == 1:
+        cause, remedy = "--clusters 1 asks for that", "Drop the flag to have their number found"
+    elif model.threshold is not None:
+        cause = f"no more than one eigenvalue lies below --threshold {model.threshold:g}"
+        remedy = "Raise it, or pass --clusters K in its place"
+    elif model.shots:
+        cause = "with shots only the parts that no edge joins are counted, and there is one"
+        remedy = "Pass --clusters K or --threshold X"
+    elif not model.evidence_.trials:
+        cause = "the data are too few, or too alike, to compare any partitions"
+        remedy = "Check the input, or pass --clusters K"
+    else:
+        chance = "a random network" if is_graph else "one even cloud of points"
+        cause = f"no partition was better than those of {chance}"
+        remedy = "Pass --clusters K to split it all the same, or " + (
+            "check that heavier edges mean more alike"
+            if is_graph
+            else "leave out noisy columns with --columns, or try --standardize or another --metric"
+        )
+    return [f"Everything is in one cluster (k = 1), because {cause}. {remedy}."]
 
 
 def _is_featureless(dataset: Dataset, n_edges: int) -> bool:

@@ -75,7 +75,8 @@ EVERY_OPTION = (
     "--affinity mutual_neighbors --neighbors 5 --metric cosine --phase-qubits 7 --amplification "
     "none --evolution trotter --trotter-order 2 --trotter-steps 3 --optimizer relaxation --device "
     "default.qubit --shots 1e3 --seed 4 --verbose --counting histogram --no-rewrite --max-shots 9 "
-    "--cache kept --batch-size 6 --retries 0 --resend --neighbor-search exact"
+    "--cache kept --batch-size 6 --retries 0 --resend --neighbor-search exact "
+    "--laplacian normalized --window smooth"
 )
 
 

@@ -5,6 +5,7 @@ import io
 import json
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import networkx as nx
@@ -99,6 +100,69 @@ def test_distances_between_all_pairs_are_said_to_leave_no_clusters(qspec, save):
     result = qspec(f"estimate {save(delimited(rows))}")
     assert "'km' looks like a distance" in summary(result)["weights"]
     assert "Every two nodes are joined alike" in result.err
+
+
+def edge_list(graph):
+    return delimited([("source", "target"), *graph.edges])
+
+
+def test_other_good_values_of_k_are_listed_and_recorded(qspec, monkeypatch):
+    fit = QuantumSpectralClustering.fit
+
+    def fit_with_alternatives(model, X):
+        model.evidence_ = replace(fit(model, X).evidence_, alternatives=(np.int64(7), 4))
+
+    monkeypatch.setattr(QuantumSpectralClustering, "fit", fit_with_alternatives)
+    result = qspec("cluster points.csv --json run.json")
+    assert summary(result)["other k"].startswith("7, 4 ")
+    assert json.loads(Path("run.json").read_text())["result"]["other_n_clusters"] == [7, 4]
+
+
+@pytest.mark.parametrize(
+    ("flags", "form", "window"),
+    [
+        ("", "normalized", "smooth"),
+        ("--laplacian unnormalized --window flat", "unnormalized", "flat"),
+    ],
+)
+def test_the_laplacian_and_the_window_are_said_and_recorded(qspec, flags, form, window):
+    result = qspec(f"cluster points.csv -k 2 --json run.json {flags}")
+    record = json.loads(Path("run.json").read_text())["result"]
+    assert (record["laplacian_form"], record["window"]) == (form, window)
+    assert summary(result)["laplacian"] == f"{form}, with a {window} window"
+    assert (record["n_unplaced"], "unplaced" in summary(result)) == (0, False)
+
+
+def test_nodes_that_the_circuit_cannot_place_are_counted(qspec, save):
+    graph = nx.barbell_graph(8, 0)
+    graph.add_edges_from([(20, 20), (21, 21)])
+    result = qspec(f"cluster {save(edge_list(graph))} -k 2 --json run.json")
+    assert summary(result)["unplaced"].startswith("2 nodes")
+    assert json.loads(Path("run.json").read_text())["result"]["n_unplaced"] == 2
+
+
+ONE_CLOUD = delimited(np.random.default_rng(0).normal(size=(120, 2)).tolist())
+
+
+@pytest.mark.parametrize(
+    ("content", "flags", "cause"),
+    [
+        (ONE_CLOUD, "", "one even cloud"),
+        (edge_list(nx.gnp_random_graph(60, 0.2, seed=0)), "", "a random network"),
+        (edge_list(nx.complete_graph(4)), "--shots 500", "with shots"),
+        (edge_list(nx.complete_graph(4)), "--threshold 0.05", "below --threshold 0.05"),
+        ("x,y\n1.5,2\n1.5,2\n1.5,2\n", "", "too few, or too alike"),
+        (POINTS, "-k 1", "--clusters 1 asks"),
+    ],
+    ids=["cloud", "network", "shots", "threshold", "alike", "asked"],
+)
+def test_one_cluster_always_comes_with_its_cause_and_a_remedy(qspec, save, content, flags, cause):
+    result = qspec(f"cluster {save(content)} {flags} --json run.json")
+    assert set(clusters(result)) == {"0"}
+    warning = json.loads(Path("run.json").read_text())["result"]["warnings"][-1]
+    assert cause in warning
+    assert "--clusters" in warning
+    assert f"qspec: warning: {warning}" in result.err
 
 
 def test_progress_names_each_stage_and_leaves_the_rows_alone(qspec):
