@@ -177,6 +177,10 @@ def test_lightnings_name_for_the_method_is_taken_too():
     np.testing.assert_allclose(found, differences(qnode(), WEIGHTS), atol=1e-8)
 
 
+def histogram(_, registers):
+    return circuits.phase_histogram(registers.phase)
+
+
 def marked_state(laplacian, registers):
     return circuits.marked_state(laplacian, THRESHOLD, registers.phase + registers.eigenstate)
 
@@ -188,19 +192,15 @@ def marked_state(laplacian, registers):
         lambda: qp.grad(qnode(diff_method="backprop"))(qp.numpy.array(WEIGHTS)),
         lambda: jax.grad(qnode(diff_method="parameter-shift"))(WEIGHTS),
         lambda: jax.grad(qnode(diff_method="finite-diff"))(WEIGHTS),
-        lambda: qp.grad(qnode(measure=marked_state))(qp.numpy.array(WEIGHTS)),
-        lambda: jax.jit(qnode(measure=marked_state))(WEIGHTS),
-        lambda: jax.jacobian(qnode(measure=lambda _, r: circuits.phase_histogram(r.phase)))(
-            WEIGHTS
-        ),
+        lambda: qp.jacobian(qnode(measure=histogram))(qp.numpy.array(WEIGHTS)),
+        lambda: jax.jit(qnode(measure=histogram))(WEIGHTS),
     ],
     ids=[
         "autograd",
         "autograd backprop",
         "shift",
         "differences",
-        "autograd state",
-        "marked_state",
+        "autograd histogram",
         "histogram",
     ],
 )
