@@ -3,13 +3,15 @@
 import numpy as np
 import pytest
 from pennylane.exceptions import DeviceError
+from sklearn.datasets import make_blobs
 from sklearn.metrics import adjusted_rand_score
 
 from _datasets import blobs, moons
-from qspec import QuantumSpectralClustering
+from qspec import ClusteringWarning, QuantumSpectralClustering
 from qspec.backends import DeviceChoice, Runner, TrainableOverlap
 from qspec.circuits import Amplified, Encoded, WalkEvolution
 from qspec.graph import Laplacian
+from qspec.resources import estimate
 
 JOINED = np.kron(np.eye(2), np.ones((3, 3)))
 JOINED[2, 3] = JOINED[3, 2] = 0.2
@@ -66,6 +68,23 @@ def test_the_circuit_is_differentiated_for_a_term_of_the_objective():
     angles = np.array([np.pi / 2, np.pi / 2, 0])
     value, _ = TrainableOverlap(runner, circuit, "adjoint").value_and_gradient(angles)
     assert value == pytest.approx((state.factors.sum(axis=0) ** 2).sum() / 4, abs=1e-9)
+
+
+@pytest.mark.parametrize("example", [moons, blobs])
+def test_the_default_fit_filters_the_normalised_laplacian_on_lightning(example):
+    points, truth = example()
+    model = QuantumSpectralClustering(evolution="walk", random_state=0).fit(points)
+    assert (model.laplacian_form_, model.window_) == ("normalized", "smooth")
+    assert (model.device_, adjusted_rand_score(truth, model.labels_)) == ("lightning.qubit", 1)
+    cost = estimate(model)
+    assert (cost.laplacian, cost.window) == ("normalized", model.taper_order_)
+
+
+def test_no_phase_qubit_is_spent_on_telling_rounded_zeros_apart():
+    points, _ = make_blobs(600, centers=6, center_box=(-200, 200), random_state=0)
+    with pytest.warns(ClusteringWarning, match="6 connected components"):
+        model = QuantumSpectralClustering(3, evolution="walk", random_state=0).fit(points)
+    assert model.phase_qubits_ < 12
 
 
 def test_a_large_graph_runs_in_closed_form_and_not_gate_by_gate():

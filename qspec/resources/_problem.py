@@ -95,10 +95,17 @@ class Search:
 
 
 def on_scale(dial: Dial, threshold: float, scale: PhaseScale) -> Dial:
-    """Return the dial of another evolution that has about as many readings below the threshold."""
+    """Return the dial on which another evolution filters the spectrum about as sharply.
+
+    The flat window keeps its number of readings below the threshold. A taper keeps the width of its
+    edge, which is set by the range of eigenvalues in the last of those readings.
+    """
     if scale == dial.scale:
         return dial
     n_readings = dial.n_readings(threshold)
-    width = round(log2(n_readings / scale.phases(dial.threshold(n_readings))))
+    compared = 1 if dial.order else n_readings
+    low, high = scale.phases(dial.values([n_readings - compared, n_readings]))
+    # A walk has no phases for values past the top of its scale, where any width serves.
+    width = round(log2(compared / (high - low))) if high > low else 1
     width = min(max(width, 1), MAX_PHASE_QUBITS)
     return dial_from(width, {"window": dial.window, "scale": scale})

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from qspec._arrays import Floats
-from qspec._limits import MAX_REPEATS
-from qspec.circuits import FLAT
+from qspec._limits import MAX_CLUSTERS, MAX_REPEATS
+from qspec.circuits import FLAT, encoding_of
 from qspec.spectrum._histogram import PhaseHistogram, pool
 from qspec.spectrum._probe import Probe
 from qspec.spectrum._sampled import LEAST_SIGNAL, without_noise
@@ -56,7 +56,7 @@ def read_levels(probe: Probe, number: int, needed: int | None = None, start: int
     """
     number, runner = min(number, probe.laplacian.n_nodes), probe.runner
     aim = _APART if runner.shots or runner.devices.gate_by_gate else _FAR
-    cap = probe.precisions[-1]
+    cap, floor = probe.precisions[-1], encoding_of(probe.evolution, probe.laplacian).floor
     if len(probe.precisions) == 1 or (probe.window == FLAT and not runner.shots):
         # The flat window leaks, and only the widest register is sure to drown that.
         start = cap
@@ -64,7 +64,11 @@ def read_levels(probe: Probe, number: int, needed: int | None = None, start: int
     signal = probe.signal(width)
     while True:
         histogram = _histogram(probe, width, number, needed or number, signal)
-        dial, values = histogram._dial, histogram.steps(number)
+        dial, values = histogram._dial, np.maximum(histogram.steps(number), floor)
+        if values[-1] <= floor and number < (most := min(probe.laplacian.n_nodes, MAX_CLUSTERS)):
+            # A simulator knows every exact zero, but only the rounded ones that are asked for.
+            number = min(2 * number, most)
+            continue
         heights = dial.positions(values) - dial.positions(values[0])
         blur = _BLUR if dial.order else 0.75
         height = _deciding_height(heights, needed, blur, aim)

@@ -79,7 +79,8 @@ class WalkEvolution:
         """Return the numbers of coin and work wires for this graph, and the scale of its phases."""
         layout = walk_layout(self, laplacian)
         rate = WalkTables.of(laplacian, self.weight_bits).rate
-        return Encoding(layout.coin_qubits, layout.work_qubits, WalkScale(rate))
+        floor = (np.pi / 2**self.weight_bits) ** 2 * layout.normalized
+        return Encoding(layout.coin_qubits, layout.work_qubits, WalkScale(rate), floor)
 
     def encoded_laplacian(self, laplacian: Laplacian) -> Laplacian:
         """Return the Laplacian that the gates really encode, after rounding."""
