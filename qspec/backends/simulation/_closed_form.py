@@ -16,11 +16,11 @@ from qspec._errors import ClusteringWarning
 from qspec._limits import MAX_CLUSTERS, TRUNCATION_TOLERANCE
 from qspec.backends.simulation._plan import Plan, register_of, terms
 from qspec.backends.simulation.eigensolver import (
-    FINEST_PHASE,
     Eigenpairs,
     lowest_eigenpairs,
     quick_eigenpairs,
     quick_eigenvalues,
+    quick_error,
 )
 from qspec.circuits import (
     Angles,
@@ -103,7 +103,7 @@ def _quickly(plan: Plan, measurements: Sequence[MeasurementProcess], cut: int) -
     """Serve a tapered circuit in single precision, if it asks for rough values or a smooth cut."""
     histograms = [each.settings for each in measurements if isinstance(each, PhaseHistogramMP)]
     pairs, most = None, most_pairs(plan.laplacian.n_nodes)
-    if not histograms and 0 < cut < plan.dial.size and _is_smooth(plan, cut):
+    if not histograms and 0 < cut < plan.dial.size and _hides_rounding(plan, cut):
 
         def is_enough(found: Eigenpairs) -> bool:
             form = ClosedForm(plan, found)
@@ -120,14 +120,21 @@ def _quickly(plan: Plan, measurements: Sequence[MeasurementProcess], cut: int) -
         if pairs is not None:
             # Rounding blurs the lowest values, which only a coarser register than that hides.
             first = pairs.values[pairs.values > 0].min(initial=np.inf)
-            if first >= FINEST_PHASE or _blurred(plan, 0, 1) >= FINEST_PHASE / 100:
+            if max(first / 100, _blurred(plan, 0, 1) / 10) >= quick_error(0):
                 return ClosedForm(plan, pairs)
     return None
 
 
-def _is_smooth(plan: Plan, cut: int) -> bool:
+def _hides_rounding(plan: Plan, cut: int) -> bool:
+    """Say whether the filter's edge is too wide to show the errors of single precision."""
     edge = float(plan.dial.edges(cut))
-    return _blurred(plan, edge, 1) - edge >= FINEST_PHASE
+    return _blurred(plan, edge, 1) - edge >= 300 * quick_error(_blurred(plan, edge, 6))
+
+
+def _is_smooth(plan: Plan, cut: int) -> bool:
+    """Say whether the filter's edge is wider than a thousandth of its height."""
+    edge = float(plan.dial.edges(cut))
+    return _blurred(plan, edge, 1) - edge > edge / 1000
 
 
 def _blurred(plan: Plan, value: float, deviations: float) -> float:
@@ -199,7 +206,7 @@ def _resolve_cut(plan: Plan, cut: int) -> ClosedForm:
         form = _with_pairs(plan, _more(plan, form), accurate=0)
     form = _accepted(form, cut)
     weighty = int(np.count_nonzero(form.below(np.array([cut])) > TRUNCATION_TOLERANCE))
-    settings = {"tolerance": _SMOOTH_TOLERANCE} if plan.dial.order and _is_smooth(plan, cut) else {}
+    settings = {"tolerance": _SMOOTH_TOLERANCE} if _is_smooth(plan, cut) else {}
     return ClosedForm(plan, lowest_eigenpairs(plan.laplacian, weighty, weighty, **settings))
 
 

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -9,7 +10,7 @@ from qspec.circuits import ExactEvolution, marked_state
 from qspec.circuits._programs import Encoded
 from qspec.graph import Laplacian
 from qspec.spectrum._histogram import pool
-from tests.backends.simulation.eigensolver.graphs import GRAPHS
+from tests.backends.simulation.eigensolver.graphs import GRAPHS, chained, cloud
 
 CASES = {
     "network": (lambda: planted_network(1200, 0)[0], 0.5),
@@ -64,10 +65,21 @@ def test_a_rough_histogram_locates_the_lowest_eigenvalues(name):
     np.testing.assert_allclose(steps, values, atol=0.01 * np.ptp(values))
 
 
-def test_a_fine_register_reads_values_that_single_precision_would_blur():
-    laplacian = Laplacian.from_affinity(GRAPHS["weakly joined copies"](), normalized=True)
-    values = np.linalg.eigvalsh(laplacian.matrix.toarray())[:12]
-    encoded = Encoded(laplacian, 45, ExactEvolution(), "smooth")
+@pytest.mark.parametrize("weight", [1e-5, 1e-10])
+def test_a_fine_register_parts_values_that_single_precision_would_blur(weight):
+    weights = chained(cloud(150, 5), 6, weight)
+    laplacian = Laplacian.from_affinity(weights, normalized=True)
+    # To first order in the weight, the lowest pairs are those of a path of six nodes.
+    angles = np.pi * np.arange(6) / 6
+    values = weight * np.sin(angles / 2) ** 2 / (weights.sum() / 6)
+    encoded = Encoded(laplacian, 52, ExactEvolution(), "smooth")
     steps = pool([run(lambda: encoded.histogram(12, sharp=0))], encoded, None).steps(12)
-    assert values[7] < 1e-8
-    np.testing.assert_allclose(steps[1:], values[1:], rtol=0.02)
+    np.testing.assert_allclose(steps[1:6], values[1:], rtol=0.02)
+
+    encoded = replace(encoded, phase_qubits=round(np.log2(20 / values[2])))
+    wires = encoded.registers.phase + encoded.registers.eigenstate
+    threshold = (values[2] + values[3]) / 2
+    state = run(lambda: (encoded.prepare(), marked_state(laplacian, threshold, wires))[1])
+    shares = np.cos(np.outer(np.arange(6) + 0.5, angles[:3])) ** 2
+    found = (state.factors**2).sum(axis=1).reshape(6, -1).sum(axis=1)
+    np.testing.assert_allclose(found, (shares / shares.sum(axis=0)).mean(axis=1), atol=1e-3)

@@ -2,8 +2,8 @@
 
 from qspec.backends.simulation.eigensolver._layout import Eigenpairs
 from qspec.backends.simulation.eigensolver._quick import (
-    FINEST_PHASE,
     quick_eigenpairs,
     quick_eigenvalues,
+    quick_error,
 )
 from qspec.backends.simulation.eigensolver._solver import approximate_inverse, lowest_eigenpairs

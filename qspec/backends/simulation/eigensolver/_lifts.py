@@ -20,9 +20,6 @@ _RULE_SIZES = (20, 30, 45, 70, 100, 150)
 # less would leave too much of the work to orthogonalisation.
 _GAIN = 500.0
 
-# Up to here a block of vectors stays in the cache, and one product serves all of them.
-CACHED_NODES = 100_000
-
 
 @dataclass(frozen=True)
 class Inverse:
@@ -54,15 +51,17 @@ class Polynomial:
     Attributes:
         problem: L's components and null space, with twice the polynomial's argument as its matrix.
         top: About the highest eigenvalue. The degree is odd, so a higher one only gives p < −1.
+        in_blocks: Whether one product serves a whole block, or each thread takes its own vectors.
     """
 
     problem: Problem
     knee: float
     top: float
     degree: int
+    in_blocks: bool
 
     @classmethod
-    def lifting(cls, problem: Problem, count: int) -> Polynomial:
+    def lifting(cls, problem: Problem, count: int, in_blocks: bool) -> Polynomial:
         """Return one whose knee probably lies above the lowest `count` eigenvalues."""
         matrix = problem.matrix
         for nodes, shares in _gauss_rules(_with_entries(problem, matrix.data)):
@@ -80,7 +79,7 @@ class Polynomial:
         doubled = matrix.data * (-4 / (top - knee))
         rows = np.repeat(np.arange(matrix.shape[0], dtype=np.int32), np.diff(matrix.indptr))
         doubled[rows == matrix.indices] += 2 * (top + knee) / (top - knee)
-        return cls(_with_entries(problem, doubled), float(knee), float(top), degree)
+        return cls(_with_entries(problem, doubled), float(knee), float(top), degree, in_blocks)
 
     @property
     def cost(self) -> int:
@@ -89,7 +88,7 @@ class Polynomial:
 
     def apply(self, rows: np.ndarray) -> np.ndarray:
         """Return the image of each row."""
-        if rows.shape[1] > CACHED_NODES:
+        if not self.in_blocks:
             return np.array(map_in_threads(self._times_vector, list(rows)))
         before = np.ascontiguousarray(rows.T)
         current = self.problem.slabs.times(before, lambda part, _: np.multiply(part, 0.5, out=part))

@@ -6,10 +6,11 @@ Both functions return None where that does not suit the graph, and `lowest_eigen
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
 from qspec._progress import stage
 from qspec.backends.simulation.eigensolver._dense import sparse_pairs
@@ -21,17 +22,21 @@ from qspec.backends.simulation.eigensolver._layout import (
     layout_of,
     per_laplacian,
 )
-from qspec.backends.simulation.eigensolver._lifts import CACHED_NODES, Polynomial
+from qspec.backends.simulation.eigensolver._lifts import Polynomial
 from qspec.backends.simulation.eigensolver._multigrid import band_widths
 from qspec.backends.simulation.eigensolver._problem import Problem
 from qspec.backends.simulation.eigensolver._ritz import Ritz
 from qspec.graph import Laplacian
 
-# Single precision moves an eigenvalue by about 1e-8, which a filter this steep still hides.
-FINEST_PHASE = 1e-5
+# Single precision moves an eigenvalue by about 1e-8. Those below this are recomputed in double
+# precision, once their vectors' residuals are small enough to leave an error of about 1e-12.
+_SMALL_VALUE, _SMALL_RESIDUAL = 1e-4, 3e-6
 
 # A product carries a vector one edge further, so a deeper graph is left to the multigrid.
 _MOST_DEPTH = 50
+
+# A block's rows within so wide a band stay in the cache. Past it, single vectors are quicker.
+_CACHED_BAND = 8_000
 
 # LAPACK takes the components up to the first size, and all if the others fall short of the second.
 _SMALL_COMPONENT = 32
@@ -45,10 +50,15 @@ _MOST_WIDTH = 64
 _RESOLUTION = 0.01
 
 
+def quick_error(value: float) -> float:
+    """Return about how far rounding moves the eigenvalues up to this one."""
+    return 1e-12 if value < _SMALL_VALUE else 1e-8
+
+
 def quick_eigenvalues(laplacian: Laplacian, count: int) -> Eigenpairs | None:
     """Return at least the `count` lowest eigenvalues, and no vectors.
 
-    They are good to 1% of their range, or to about 1e-8 if that is more.
+    They are good to 1% of their range, or to `quick_error` if that is more.
     """
     solver = _solver_of(laplacian)
     return solver.search(lambda: solver.located(count), count)
@@ -79,8 +89,11 @@ class _Solver:
         self.layout, problem = layout, layout.problem
         self.lanczos: Lanczos | None = None
         self.ritz: Ritz | None = None
+        self.is_sharp = False
         self.latest: Eigenpairs | None = None
-        self.lifted, self.is_suited = 0, _depth(problem) <= _MOST_DEPTH
+        band = band_widths(problem.matrix)[: problem.sizes[0]].mean() if len(layout.order) else 1
+        self.lifted, self.in_blocks = 0, band <= _CACHED_BAND
+        self.is_suited = _depth(problem, band) <= _MOST_DEPTH
         if self.is_suited:
             large = problem.sizes[problem.sizes > _SMALL_COMPONENT]
             self.large, small = problem.split(len(large) if large.sum() > _SMALL_GRAPH else 0)
@@ -92,7 +105,7 @@ class _Solver:
             return self.found()
         with stage("eigenvectors") as advance:
             while self.is_suited:
-                if self.ritz is not None and (spectrum := attempt()) is not None:
+                if self.is_sharp and (spectrum := attempt()) is not None:
                     return spectrum
                 self._grow(count - self.layout.n_null)
                 advance()
@@ -123,7 +136,7 @@ class _Solver:
             if self.ritz is not None and self.lanczos is not None:
                 ritz = self.ritz
                 values, floor, drifts = ritz.values[: ritz.found], ritz.floor, ritz.drifts
-                columns = self.lanczos.columns(ritz.rotation[:, : ritz.found])
+                columns = self.lanczos.columns(ritz.coordinates(ritz.found))
             self.latest = self._merged(values, floor, drifts, columns)
         return self.latest
 
@@ -146,34 +159,44 @@ class _Solver:
     def _grow(self, count: int) -> None:
         lanczos, ritz = self.lanczos, self.ritz
         if lanczos is None or ritz is None:
-            lanczos = self._start(count, 16 if self.large.matrix.shape[0] <= CACHED_NODES else 4)
+            lanczos = self._start(count, 16 if self.in_blocks else 4)
         elif ritz.is_too_narrow:
             lanczos = self._start(count, 4 * lanczos.width)
         elif max(count, ritz.found) > 0.75 * self.lifted:
             lanczos = self._start(max(count, 2 * ritz.found), lanczos.width)
-        self.lanczos, self.ritz, self.latest = None, None, None
+        self.lanczos, self.ritz, self.latest, self.is_sharp = None, None, None, False
         if lanczos is None or lanczos.is_spent:
             self.is_suited = False
         else:
             lanczos.grow()
             self.lanczos, self.ritz = lanczos, lanczos.ritz()
+            self._sharpen(lanczos, self.ritz)
+
+    def _sharpen(self, lanczos: Lanczos, ritz: Ritz) -> None:
+        """Resolve the small eigenvalues within the span of their vectors, if those allow it."""
+        small = int(np.searchsorted(ritz.values[: ritz.found], _SMALL_VALUE))
+        self.is_sharp = bool((ritz.errors[:small] < _SMALL_RESIDUAL * ritz.heights[:small]).all())
+        if small and self.is_sharp:
+            rows = lanczos.columns(ritz.rotation[:, :small]).T.astype(float, order="C")
+            self.large.deflate(rows)
+            values, turn = linalg.eigh(self.large.images(rows) @ rows.T, rows @ rows.T)
+            self.ritz = replace(ritz, sharpened=(values, turn))
 
     def _start(self, count: int, width: int) -> Lanczos | None:
         rank = self.large.matrix.shape[0] - self.large.n_null
         if width > _MOST_WIDTH or 2 * count + 6 * width > rank:
             return None
         self.lifted = max(2 * count, _LEAST_LIFTED, self.lifted)
-        polynomial = Polynomial.lifting(self.large, self.lifted)
+        polynomial = Polynomial.lifting(self.large, self.lifted, self.in_blocks)
         return Lanczos(polynomial, width, min(3 * self.lifted + 12 * width, rank))
 
 
-def _depth(problem: Problem) -> float:
+def _depth(problem: Problem, band: float) -> float:
     """Estimate over how many edges the lowest eigenvectors vary."""
     if not len(problem.sizes):
         return 0.0
     # A breadth-first order has about one level to a band's width.
-    widths = band_widths(problem.matrix)[: problem.sizes[0]]
-    depth = len(widths) / widths.mean()
+    depth = problem.sizes[0] / band
     if problem.ground:
         # The ground makes them die out, as mass does a wave.
         depth = min(depth, np.sqrt(np.mean(problem.roots**2) / problem.ground))

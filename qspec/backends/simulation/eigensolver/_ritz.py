@@ -29,17 +29,33 @@ class Ritz:
     Attributes:
         rotation: Their coordinates in the basis, a column each. It begins with the start block.
         residuals: Their residuals' coordinates in the block after the basis.
+        sharpened: Better values for the first pairs, and the turn that gives their vectors.
     """
 
     lift: Lift
     heights: np.ndarray
     rotation: np.ndarray
     residuals: np.ndarray
+    sharpened: tuple[np.ndarray, np.ndarray] = (np.empty(0), np.empty((0, 0)))
 
     @cached_property
     def values(self) -> np.ndarray:
         """Upper bounds on L's eigenvalues above the null space, where the heights are above 1."""
-        return np.maximum(self.lift.preimage(self.heights), np.finfo(float).tiny)
+        values = self.lift.preimage(self.heights)
+        values[: len(self.sharpened[0])] = self.sharpened[0]
+        return np.maximum.accumulate(np.maximum(values, np.finfo(float).tiny))
+
+    @property
+    def errors(self) -> np.ndarray:
+        """The length of each residual."""
+        return np.linalg.norm(self.residuals, axis=0)
+
+    def coordinates(self, count: int) -> np.ndarray:
+        """Return those of the first vectors, as columns."""
+        turn = self.sharpened[1]
+        return np.hstack(
+            [self.rotation[:, : len(turn)] @ turn, self.rotation[:, len(turn) : count]]
+        )
 
     @cached_property
     def found(self) -> int:
@@ -66,9 +82,10 @@ class Ritz:
     @property
     def drifts(self) -> np.ndarray:
         """Bound the sine of the angle from each vector found to the true ones (Davis and Kahan)."""
-        errors = np.linalg.norm(self.residuals[:, : self.found], axis=0) + self._noise
+        errors = self.errors[: self.found] + self._noise
         margins = self.heights[: self.found] - self._ceiling
-        return errors / np.maximum(margins, errors)
+        drifts, turn = errors / np.maximum(margins, errors), self.sharpened[1]
+        return np.r_[drifts[: len(turn)] @ np.abs(turn), drifts[len(turn) :]]
 
     @property
     def is_too_narrow(self) -> bool:
@@ -119,7 +136,9 @@ class Ritz:
     @cached_property
     def _ties(self) -> np.ndarray:
         """Whether rounding hides the gap after each pair."""
-        return (-np.diff(self.heights) < self._noise) | (np.diff(self.values) < self._rounding)
+        return (-np.diff(self.heights) < self._noise) | (
+            np.diff(self.lift.preimage(self.heights)) < self._rounding
+        )
 
     @cached_property
     def _ceiling(self) -> float:

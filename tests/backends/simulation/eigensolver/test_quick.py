@@ -7,7 +7,6 @@ from scipy.sparse.linalg import eigsh
 
 from _planted import planted_network
 from qspec.backends.simulation.eigensolver import (
-    _lifts,
     _quick,
     _slabs,
     quick_eigenpairs,
@@ -32,8 +31,7 @@ SHALLOW = {
 def products(request, monkeypatch):
     monkeypatch.setattr(_slabs, "_ENTRIES", 2_000)
     if request.param != "in blocks":
-        for module in (_lifts, _quick):
-            monkeypatch.setattr(module, "CACHED_NODES", 0)
+        monkeypatch.setattr(_quick, "_CACHED_BAND", 0)
 
 
 def at_least(count):
