@@ -71,7 +71,12 @@ class Algorithm:
         if self.phase_qubits is not None:
             precisions = range(self.phase_qubits, self.phase_qubits + 1)
         else:
-            precisions = self.runner.devices.precisions(laplacian, self.readout.counts_by_sampling)
+            devices = self.runner.devices
+            precisions = devices.precisions(laplacian, self.readout.counts_by_sampling)
+            if self.window != FLAT:
+                # A taper needs no least width, and it can make do with the wires that there are.
+                room = devices.room(laplacian, bool(self.runner.shots))
+                precisions = range(1, min(precisions[-1], room) + 1)
         return Probe(self.runner, laplacian, self.evolution, precisions, self.window)
 
     def run(

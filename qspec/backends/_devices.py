@@ -21,7 +21,7 @@ from qspec.backends.simulation import (
     require_state_vector,
     rewritten_qubits,
 )
-from qspec.circuits import Evolution, ExactEvolution, encoding_of, has_known_spectrum
+from qspec.circuits import Evolution, ExactEvolution, Registers, encoding_of, has_known_spectrum
 from qspec.graph import Laplacian
 
 LIGHTNING = "lightning.qubit"
@@ -87,6 +87,17 @@ class DeviceChoice:
         """The most phase qubits that can be run on a graph of any size."""
         is_closed = self.way is Way.CLOSED_FORM or (self.way is Way.REWRITTEN and self._automatic)
         return MAX_PHASE_QUBITS if is_closed else 0
+
+    def room(self, laplacian: Laplacian, has_shots: bool) -> int:
+        """Return how many phase qubits fit on the wires with which the user opened the device."""
+        wires = getattr(self._request, "wires", None)
+        if wires is None:
+            return MAX_PHASE_QUBITS
+        if self.way is Way.REWRITTEN:
+            return max(len(wires) - laplacian.n_qubits, 1)
+        others = len(Registers.of(laplacian, 1, evolution=self._evolution).wires) - 1
+        # Pair readout takes a flag.
+        return max(len(wires) - others - has_shots, 1)
 
     def truncates(self, laplacian: Laplacian) -> bool:
         """Say whether a graph's circuits may be simulated from the low end of its spectrum."""

@@ -21,6 +21,9 @@ ON_A_LINE = 4
 
 # Columns may be in different units if the widest spread is this many times the median spread.
 MIXED_SPREAD = 10
+# A table of fewer columns than the first figure mixes units more often than not. Its raw columns
+# are taken only if their neck score is the second figure times that of the standardised ones.
+TABLE_COLUMNS, TABLE_ODDS = 100, 1.5
 # Points are shapes if their neighbourhoods have fewer dimensions than this: curves and sheets.
 SHAPE_DIMENSION = 2.5
 
@@ -30,6 +33,10 @@ SHAPE_DIMENSION = 2.5
 REGULARIZATION = 0.5
 # Weights are raised to this power, so that a few heavy edges do not become clusters of two.
 WEIGHT_POWER = 0.5
+# If the first levels lie this close, regularisation has only lifted them all alike.
+LEVEL_SPREAD = 1e-4
+# Such a network is clustered without it, unless the sizes then have less balance than this.
+LEAST_BALANCE = 0.5
 # A network whose clusters lose less of their weight than this may be a drawing of thin shapes.
 THIN_ESCAPE = 0.05
 # An eigenvalue of the unregularised Laplacian below this takes a walk over 20 moves to forget.
@@ -56,6 +63,8 @@ CLEAR_GAP = 3.0
 CHANCE_GAP = 0.1
 # Chance opens wider gaps as clusters shrink towards this many points.
 FEW_POINTS = 15
+# But however few they are, it does not open a ratio of 100.
+CLEAREST_GAP = 4.6
 # Bending modes open gaps too, but their pieces are far from separate. This power tells them apart.
 COHESION_POWER = 4
 # Arbitrary pieces of a cluster stay below this ⟨M⟩, and groups of touching clusters pass it.

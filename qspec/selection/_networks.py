@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 from scipy import sparse
 
 from qspec._algorithm import Algorithm
+from qspec._arrays import Floats
 from qspec._progress import stage
 from qspec.graph import NORMALIZED_SCALE
 from qspec.selection import _constants as tuned
 from qspec.selection._candidates import Candidate
-from qspec.selection._gaps import find_by_gap, gap_score, has_clear_gap
+from qspec.selection._gaps import find_by_gap, gap_score, has_clear_gap, is_large
 from qspec.selection._scan import peaks_late, scan
 from qspec.selection._survey import Split, Survey
 from qspec.selection._verdict import Verdict, highest
@@ -26,26 +27,41 @@ def choose_for_network(
     survey = Survey(algorithm, graphs[0])
     if len(graphs) == 1:
         return find_by_gap([survey], most)
-    number = tuned.FEW_LEVELS if n_clusters is None else n_clusters + 1
-    if survey.read(number, needed=n_clusters).n_lowest >= number and not survey.is_costly:
-        # Many components are alike, and only without regularisation do they read as such.
+    number = tuned.USUAL_LEVELS if n_clusters is None else max(n_clusters + 1, tuned.FEW_LEVELS)
+    values = survey.read(number, needed=n_clusters).values
+
+    @cache
+    def as_shapes() -> Verdict:
         return _as_shapes(Survey(algorithm, graphs[1]), n_clusters, most)
+
+    is_tied = survey.levels.n_lowest > (n_clusters or most)
+    if (is_tied or np.ptp(values) < tuned.LEVEL_SPREAD) and not survey.is_costly:
+        # So it is in a lattice, and among many like components.
+        best = as_shapes().best
+        if best is None or (best.balance > tuned.LEAST_BALANCE and not best.n_tiny):
+            return as_shapes()
 
     split = partial(survey.fair_split, score=_surprise)
     if n_clusters is not None:
         criterion, score, splits = "walk", _surprise, [split(n_clusters)]
     else:
-        splits = scan(survey, most, split, _surprise, _is_rising)
+        alone = _band_of_outliers(values) if is_large(survey) else None
+        splits = [split(alone)] if alone else scan(survey, most, split, _surprise, _is_rising)
         criterion, score = "walk", _surprise
-        if splits and splits[-1].n_clusters > tuned.USUAL_LEVELS / 2 and peaks_late(splits, score):
+        if (
+            splits[1:]
+            and splits[-1].n_clusters > tuned.USUAL_LEVELS / 2
+            and peaks_late(splits, score)
+        ):
             # In a large sparse network ever smaller groups surprise, so that names no scale.
             criterion, score = "stability", _stability
     scores = {each: score(each) for each in splits}
     if (best := highest(scores)) is None:
         return Verdict(criterion, [survey], scores, None, False)
 
-    if not survey.is_costly and min(1 - each.stay.one_move for each in splits) < tuned.THIN_ESCAPE:
-        shapes = _as_shapes(Survey(algorithm, graphs[1]), n_clusters, most)
+    escapes = [1 - each.stay.one_move for each in splits if each.balance > tuned.LEAST_BALANCE]
+    if not survey.is_costly and min(escapes, default=1) < tuned.THIN_ESCAPE:
+        shapes = as_shapes()
         if shapes.best and _is_thin_and_separate(shapes.best):
             return replace(shapes, surveys=[*shapes.surveys, survey])
     tested = n_clusters is None or not survey.is_costly
@@ -64,9 +80,8 @@ def network_beats_chance(splits: list[Split]) -> bool:
     if max(each.stay.modularity for each in splits) * degree > tuned.SURE_MODULARITY:
         return True
     values = survey.read(2).values
-    gaps = np.diff(values)
-    wide = (each for each in splits if each.n_clusters < len(values) and not each.n_tiny)
-    if any(gaps[each.n_clusters - 1] > max(tuned.SURE_GAP, gaps[0]) for each in wide):
+    gaps = np.diff(values[: weights.shape[0] // 2 + 1])
+    if gaps[1:].max(initial=0) > max(tuned.SURE_GAP, gaps[:1].sum()):
         return True
     copies = int(np.clip(tuned.SHUFFLED_EDGES // weights.nnz, *tuned.SHUFFLES))
     with stage("shuffled copies", copies) as advance:
@@ -99,6 +114,16 @@ def _shuffled(weights: sparse.csr_array, seed: int) -> sparse.csr_array:
         ends[again] = rng.permutation(ends[again].ravel()).reshape(-1, 2)
     one_way = sparse.csr_array((edges.data[good], tuple(ends[good].T)), weights.shape)
     return one_way + one_way.T
+
+
+def _band_of_outliers(values: Floats) -> int | None:
+    """Return k if one gap takes up most of the range of the levels after the first.
+
+    Planted communities show so. It spares a large network the trials of other values.
+    """
+    gaps = np.diff(values[1:])
+    k = int(gaps.argmax()) + 2
+    return k if gaps.max() > np.ptp(values[1:]) / 2 and len(values) > k + 2 else None
 
 
 def _as_shapes(survey: Survey, n_clusters: int | None, most: int) -> Verdict:

@@ -29,17 +29,25 @@ def choose_for_points(
     algorithm: Algorithm, graphs: PointGraphs, n_clusters: int | None, most: int
 ) -> Verdict:
     """Choose the units, the graph and, unless it is given, k."""
-    verdicts = []
-    for each in graphs.in_each_unit():
+    *standardized, raw = graphs.in_each_unit()
+
+    def choose(graphs: PointGraphs) -> Verdict:
         if n_clusters is None:
-            verdicts.append(_find_k(algorithm, each, most))
-        else:
-            verdicts.append(_find_graph(algorithm, each, n_clusters))
-        if verdicts[-1].beats_chance and algorithm.dataset.n_points > tuned.VERY_MANY_POINTS:
-            break
+            return _find_k(algorithm, graphs, most)
+        return _find_graph(algorithm, graphs, n_clusters)
+
+    if not standardized:
+        return choose(raw)
+    first = choose(standardized[0])
+    if first.beats_chance and algorithm.dataset.n_points > tuned.VERY_MANY_POINTS:
+        return first
     # Standardising rescues columns with small units, but it also blows up faint noise. The neck
     # score knows no unit, so it can tell which has happened.
-    return max(verdicts, key=lambda each: (each.beats_chance, each.best.necks if each.best else 0))
+    second = choose(raw)
+    if not (first.best and second.best and first.beats_chance):
+        return second if second.beats_chance else first
+    odds = tuned.TABLE_ODDS if algorithm.dataset.points.shape[1] < tuned.TABLE_COLUMNS else 1
+    return second if second.beats_chance and second.best.necks > odds * first.best.necks else first
 
 
 def points_beat_chance(split: Split) -> bool:

@@ -28,7 +28,7 @@ def scan(
         is_rising: Says of the partitions so far whether a higher k may still do better.
     """
     tried: dict[int, Split] = {}
-    number, k = tuned.FEW_LEVELS, 2
+    number, k = max(tuned.FEW_LEVELS, len(survey.levels)), 2
     while True:
         levels = survey.read(number)
         is_last = number >= min(max(tuned.MOST_LEVELS, 2 * levels.n_lowest), most + 2)

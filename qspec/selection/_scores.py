@@ -25,7 +25,8 @@ def gap(levels: Levels, k: int) -> float:
 
 def is_clear(levels: Levels, k: int, n_points: float) -> bool:
     """Say whether the gap is too wide for chance on any graph, even among few points."""
-    return k < len(levels) and gap(levels, k) > tuned.CLEAR_GAP + tuned.FEW_POINTS * k / n_points
+    enough = min(tuned.CLEAR_GAP + tuned.FEW_POINTS * k / n_points, tuned.CLEAREST_GAP)
+    return k < len(levels) and gap(levels, k) > enough
 
 
 def prominence(levels: Levels, k: int) -> float:

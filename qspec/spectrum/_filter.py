@@ -25,8 +25,6 @@ _SHARPEST = 1 / 200
 # The filter has died out by this share of the way to the last level, which spares a simulator
 # the eigenvectors at the very end of what it has found.
 _REACH = 0.97
-# A filter that passes this many times the eigenvalues wanted has had too few qubits.
-_BLURRED = 4
 
 
 @dataclass(frozen=True)
@@ -35,12 +33,14 @@ class Filter:
 
     Attributes:
         components: The number of connected components if they outnumber the clusters, else 0.
+        blurred: The same, where a narrow register or shots may have run other levels in with them.
     """
 
     phase_qubits: int
     window: Window
     threshold: float
     components: int = 0
+    blurred: int = 0
 
 
 def design_filter(probe: Probe, levels: Floats, rank: int, softness: float) -> Filter:
@@ -114,12 +114,10 @@ def cut_by_filter(probe: Probe, chosen: Filter, n_clusters: int, quantum: bool) 
     doubt = surplus(chosen.components, n_clusters) if chosen.components else ""
     if chosen.threshold < 1 and (signal := probe.signal(chosen.phase_qubits)) < LEAST_SIGNAL:
         doubt = too_noisy(signal, chosen.phase_qubits)
-    elif chosen.phase_qubits == probe.precisions[-1] and count > _BLURRED * max(
-        n_clusters, chosen.components
-    ):
+    elif chosen.blurred:
         doubt = (
-            f"With {chosen.phase_qubits} phase qubits, {count:.1f} eigenvalues pass the filter, "
-            f"far more than n_clusters={n_clusters}, so the clusters may be wrong. Pass more "
-            'phase_qubits, or use device="auto".'
+            f"With {probe.precisions[-1]} phase qubits, the lowest eigenvalues read alike. Either "
+            f"the graph has {chosen.blurred:,} connected components, which need "
+            f"n_clusters={chosen.blurred}, or it needs more phase_qubits."
         )
     return Cut(histogram, chosen.threshold, n_clusters, count, chosen.components, doubt)

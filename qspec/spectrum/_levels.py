@@ -19,8 +19,8 @@ _BLUR = 4
 # A level is resolved when it reads this far above the lowest. The first figure shows a ratio of 32
 # to all that is blurred. The second only parts the two, for devices on which depth is dear.
 _FAR, _APART = 32 * _BLUR, 2 * _BLUR
-# The width of phase register to start from, for each of those two aims.
-_FIRST_QUBITS = {_FAR: 12, _APART: 4}
+# The width of phase register to start from where width is free, and where it is not.
+_FIRST_FREE, _FIRST_DEAR = 12, 4
 # With shots, the count at the last level that matters is measured to this standard error.
 _COUNT_ERROR = 0.15
 
@@ -55,12 +55,14 @@ def read_levels(probe: Probe, number: int, needed: int | None = None, start: int
         start: A width that is known not to be too wide.
     """
     number, runner = min(number, probe.laplacian.n_nodes), probe.runner
-    aim = _APART if runner.shots or runner.devices.gate_by_gate else _FAR
+    is_dear = bool(runner.shots) or runner.devices.gate_by_gate
+    is_free = bool(runner.devices.widest_register) and not is_dear
+    aim = _FAR if is_free or (needed is None and not is_dear) else _APART
     cap, floor = probe.precisions[-1], encoding_of(probe.evolution, probe.laplacian).floor
     if len(probe.precisions) == 1 or (probe.window == FLAT and not runner.shots):
         # The flat window leaks, and only the widest register is sure to drown that.
         start = cap
-    width = min(max(start, _FIRST_QUBITS[aim]), cap)
+    width = min(max(start, _FIRST_FREE if is_free else _FIRST_DEAR), cap)
     signal = probe.signal(width)
     while True:
         histogram = _histogram(probe, width, number, needed or number, signal)
@@ -75,7 +77,7 @@ def read_levels(probe: Probe, number: int, needed: int | None = None, start: int
         if height >= aim or width == cap:
             break
         # On a device, one qubit too many doubles the depth.
-        wider = math.ceil(math.log2(aim / max(height, 1))) if aim == _FAR else 1
+        wider = 1 if runner.devices.gate_by_gate else math.ceil(math.log2(aim / max(height, 1)))
         if (signal := probe.signal(min(width + wider, cap))) < LEAST_SIGNAL:
             break
         width = min(width + wider, cap)
