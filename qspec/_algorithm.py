@@ -12,7 +12,7 @@ from qspec._arrays import Floats
 from qspec._progress import stage
 from qspec._readout import Readout
 from qspec.backends import Runner
-from qspec.circuits import Amplified, Amplifier, Evolution, MarkedState, Window
+from qspec.circuits import FLAT, Amplified, Amplifier, Evolution, MarkedState, Window
 from qspec.graph import Dataset, Laplacian, by_first_appearance
 from qspec.search import (
     Estimate,
