@@ -57,19 +57,24 @@ def differences(function, weights, step=1e-5):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_devices_agree_with_each_other_and_with_finite_differences(seed):
-    # JAX compiles each operation anew for each shape, so all the graphs have one size.
-    edges, weights = random_edges(seed, 3)
+    edges, weights = random_edges(seed, 4 + seed % 2)
     settings = edges, FORMS[2 * (seed % 2)], ["flat", "smooth"][seed // 2], EXACT, int(seed == 1)
     closed_form = objective("qspec.spectral", *settings)
     expected = differences(closed_form, weights)
     backprop, adjoint = (
-        jax.grad(objective(device, *settings))(weights)
+        qp.grad(objective(device, *settings))(qp.numpy.array(weights))
         for device in ("default.qubit", "lightning.qubit")
     )
     assert np.abs(expected).max() > 1e-4
     np.testing.assert_allclose(backprop, expected, atol=1e-8)
     np.testing.assert_allclose(adjoint, backprop, atol=1e-12)
     np.testing.assert_allclose(jax.grad(closed_form)(weights), backprop, atol=1e-10)
+
+
+def test_jax_differentiates_on_lightning_without_jit():
+    circuit = objective("lightning.qubit", TRIANGLE[:2])
+    expected = differences(circuit, WEIGHTS[:2])
+    np.testing.assert_allclose(jax.grad(circuit)(WEIGHTS[:2]), expected, atol=1e-8)
 
 
 @pytest.mark.parametrize("device", ["default.qubit", "lightning.qubit"])
@@ -167,7 +172,7 @@ def test_the_histogram_is_differentiable_and_the_marked_state_says_what_is(devic
 
 
 def test_gradients_survive_decomposition_into_cnots():
-    circuit = objective("default.qubit", TRIANGLE)
+    circuit = objective("default.qubit", [(0, 1), (1, 2), (2, 3)])
     mixed = qp.QNode(circuit.func, qp.device("default.mixed", wires=6))
     found = qp.grad(mixed)(qp.numpy.array(WEIGHTS))
     np.testing.assert_allclose(found, differences(circuit, WEIGHTS), atol=1e-8)

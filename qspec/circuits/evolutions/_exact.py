@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import lru_cache
+from weakref import WeakValueDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -14,6 +15,9 @@ from scipy.linalg import schur
 from qspec.circuits._block import Wires
 from qspec.circuits.evolutions._exact_gates import ControlledMatrix, ExactPower
 from qspec.graph import EdgeLaplacian, Laplacian
+
+# Every Grover step repeats the same powers, so the gates of a circuit share their matrices.
+_IN_USE: WeakValueDictionary[Hashable, NDArray[np.complex128]] = WeakValueDictionary()
 
 
 @dataclass(frozen=True)
@@ -26,9 +30,14 @@ class ExactEvolution:
         """Return the power of U as one controlled matrix."""
         if isinstance(laplacian, EdgeLaplacian) and laplacian.trainable:
             return [ExactPower(laplacian, power, [control, *wires])]
+        key, on = (laplacian._identity, power), [control, *wires]
+        if (matrix := _IN_USE.get(key)) is not None:
+            return [ControlledMatrix(matrix, on)]
         values, vectors = _diagonalize(laplacian)
         unitary = (vectors * np.exp(2j * np.pi * (values * power % 1))) @ vectors.T
-        return [ControlledMatrix.of(unitary, [control, *wires])]
+        gate = ControlledMatrix.of(unitary, on)
+        _IN_USE[key] = gate.data[0]
+        return [gate]
 
     def encoded_laplacian(self, laplacian: Laplacian) -> Laplacian:
         """Return the Laplacian itself, since U has no error."""

@@ -7,12 +7,11 @@ from typing import Any, NoReturn
 
 import numpy as np
 import pennylane as qp
-from autograd.tracer import isbox
 from pennylane.operation import Operator
 
 from qspec.circuits._block import Block, Wires
 from qspec.circuits.evolutions._trainable import Terms, shift_node, shift_pair
-from qspec.graph import PADDING_EIGENVALUE, EdgeLaplacian
+from qspec.graph import PADDING_EIGENVALUE, EdgeLaplacian, is_traced
 
 # With L in [0, 1), this many terms give e^{2πiL / 2^halvings} to the last bit.
 _HALVINGS, _TAYLOR_TERMS = 4, 13
@@ -26,8 +25,8 @@ _FIRST_ORDER = (
 class ControlledMatrix(qp.QubitUnitary):
     """A matrix that acts when the first wire is 1, and is never trained.
 
-    To a device it is a plain `QubitUnitary`. Lightning cannot differentiate past a
-    `ControlledQubitUnitary`, and Qiskit's Aer cannot invert one.
+    To a device it is a plain `QubitUnitary`, because lightning cannot differentiate past a
+    `ControlledQubitUnitary`.
     """
 
     # Under jax.jit, PennyLane takes every matrix for a trainable one, and would decompose it in
@@ -133,7 +132,8 @@ def _beside(first: Any, second: Any) -> Any:
 def _split_off_change(matrix: Any) -> tuple[Any, Any]:
     """Return the matrix as a constant, and a zero that has its first derivative and no other."""
     if qp.math.get_interface(matrix) != "jax":
-        if isbox(matrix) and isbox(matrix._value):
+        # Autograd wraps a value once for each order of derivative.
+        if is_traced(getattr(matrix, "_value", 0.0)):
             raise NotImplementedError(_FIRST_ORDER)
         # A copy, since a PennyLane tensor that is only detached still counts as trainable.
         fixed = np.array(qp.math.toarray(matrix))
