@@ -152,7 +152,7 @@ class Laplacian:
         )
         return plain, np.sqrt(weights.sum(axis=1))
 
-    @property
+    @cached_property
     def _ceiling(self) -> float:
         """A bound on the highest eigenvalue."""
         return 2 * float(self.matrix.diagonal().max())

@@ -162,7 +162,7 @@ class _Solver:
             lanczos = self._start(count, 16 if self.in_blocks else 4)
         elif ritz.is_too_narrow:
             lanczos = self._start(count, 4 * lanczos.width)
-        elif max(count, ritz.found) > 0.75 * self.lifted:
+        elif max(count, ritz.found * self.is_sharp) > 0.75 * self.lifted:
             lanczos = self._start(max(count, 2 * ritz.found), lanczos.width)
         self.lanczos, self.ritz, self.latest, self.is_sharp = None, None, None, False
         if lanczos is None or lanczos.is_spent:
