@@ -27,6 +27,8 @@ MAX_ORDER = 128
 _NEGLIGIBLE = 1e-15
 # Points to a reading in the table of leaks, and the most by which a peak between two may top them.
 _GRID, _BETWEEN = 64, 1.01
+# The kernel makes at most one wave as a phase moves by a reading, so these terms reach rounding.
+_TERMS = 24
 
 
 def checked_window(window: Window) -> Window:
@@ -62,16 +64,19 @@ def tapered_below(
 ) -> Floats:
     """Return the chance of a run of readings from `first`: a row a phase, a column a length."""
     nearest, fraction = split_phases(np.asarray(phases), width)
-    kernel = _kernel(fraction, width, order)
-    span = kernel.shape[1]
-    partial = np.zeros((len(kernel), span + 1))
-    np.cumsum(kernel, axis=1, out=partial[:, 1:])
+    series = _partial_sums(min(width, _widest(order)), order)
+    span = len(series) - 1
+    terms = np.cos(np.arccos(2 * fraction)[:, None] * np.arange(_TERMS))
 
     # Sum round the circle from the start of the kernel, to each end of each run.
     ends = first + np.concatenate([[0], np.asarray(lengths, dtype=np.int64)])
     places = ends + (span // 2 - nearest[:, None])
     turns = places >> width
-    sums = np.take_along_axis(partial, np.minimum(places & (2**width - 1), span), axis=1)
+    places = np.minimum(places & (2**width - 1), span)
+    if len(ends) * _TERMS < span:
+        sums = np.einsum("ijk,ik->ij", series[places], terms)
+    else:
+        sums = np.take_along_axis(terms @ series.T, places, axis=1)
     # Whole turns are taken off first, so that a small chance is not lost beside 1.
     return np.clip((turns[:, 1:] - turns[:, :1] - sums[:, :1]) + sums[:, 1:], 0, 1)
 
@@ -97,6 +102,17 @@ def _kernel(fraction: Floats, width: int, order: int) -> Floats:
     taper *= (-1.0) ** np.arange(span) / np.sqrt(span * (taper @ taper))
     amplitudes = np.fft.fft(taper * np.exp(2j * np.pi * fraction[:, None] * times))
     return amplitudes.real**2 + amplitudes.imag**2
+
+
+@lru_cache(maxsize=128)
+def _partial_sums(width: int, order: int) -> Floats:
+    """Return the sum of the kernel up to each reading, as a Chebyshev series in 2 · fraction."""
+    angles = np.pi * (np.arange(_TERMS) + 0.5) / _TERMS
+    sums = np.cumsum(_kernel(np.cos(angles) / 2, width, order), axis=1)
+    series = sums.T @ np.cos(angles[:, None] * np.arange(_TERMS)) * (2 / _TERMS)
+    series[:, 0] /= 2
+    # Before the kernel and after it the sums are exact.
+    return np.vstack([np.zeros(_TERMS), series[:-1], np.eye(1, _TERMS)])
 
 
 @lru_cache(maxsize=32)
