@@ -1,122 +1,125 @@
-"""How often two groups are recovered on a noisy device, against error rate and size.
+"""How often two groups are recovered at the error rates of a current chip.
 
-The graph is two cliques of equal size. Each trial numbers its nodes in a new random order, which
-decides how deep the circuits are. On qiskit.aer every CNOT is followed by depolarising noise, and
-any two qubits can meet. With --device qiskit.remote the layout and the noise are those of
-FakeGuadalupeV2, a recorded IBM machine, and --error-rates is not used. Both need the qiskit extra.
+The graph is two rings or two wheels of equal size, joined by one edge. The device is the chip
+of `_chip.py`, which needs the qiskit extra. Trials differ in their shots and in the search's seed.
 """
 
 from __future__ import annotations
 
 import warnings
-from functools import cache
 from importlib.util import find_spec
 from itertools import groupby
 from operator import itemgetter
 from typing import Any
 
 import numpy as np
-import pennylane as qp
+from numpy.typing import NDArray
 from sklearn.metrics import adjusted_rand_score
 
+from _chip import Chip, calibration
 from _harness import Experiment, argument_parser, grid
-from qspec import QuantumSpectralClustering
-from qspec._errors import ClusteringWarning, ShotError
+from qspec import ClusteringWarning, QuantumSpectralClustering, ShotError
 
-GUADALUPE = "FakeGuadalupeV2"
-
-
-@cache
-def guadalupe() -> Any:
-    from qiskit_ibm_runtime.fake_provider import FakeGuadalupeV2
-
-    backend = FakeGuadalupeV2()
-    # Otherwise every job builds the noise model again, which takes longer than the job.
-    backend._setup_sim()
-    return backend
+SHAPES = ("ring", "wheel")
 
 
-def noisy_device(noise: float | str, n_nodes: int, seed: int) -> Any:
-    if noise == GUADALUPE:
-        seeds = {"seed_transpiler": seed, "simulator": {"seed_simulator": seed}}
-        return qp.device("qiskit.remote", wires=16, backend=guadalupe(), **seeds)
-    from qiskit_aer.noise import NoiseModel, depolarizing_error
+def bridged(shape: str, n_nodes: int) -> NDArray[np.float64]:
+    """Return two copies of a shape, each numbered around its rim and then its hub."""
+    size = n_nodes // 2
+    rim = np.arange(size if shape == "ring" else size - 1)
+    half = np.zeros((size, size))
+    half[rim, np.roll(rim, 1)] = 1
+    if shape == "wheel":
+        half[-1, rim] = 1
+    weights = np.kron(np.eye(2), half)
+    weights[0, size] = 1
+    return np.maximum(weights, weights.T)
 
-    model = NoiseModel()
-    model.add_all_qubit_quantum_error(depolarizing_error(noise, 2), "cx")
-    wires = 2 * (n_nodes - 1).bit_length() + 3
-    return qp.device("qiskit.aer", wires=wires, noise_model=model, seed_simulator=seed)
+
+def estimator(**options: Any) -> QuantumSpectralClustering:
+    return QuantumSpectralClustering(2, affinity="precomputed", evolution="trotter", **options)
 
 
-def measure(n_nodes: int, noise: float | str, trial: int, shots: int, seed: int) -> dict[str, Any]:
+def cnots_needed(shape: str, n_nodes: int) -> int | None:
+    """Return the size, before routing, of the last circuit of a fit without noise."""
+    model = estimator(device=Chip.name, shots=2000, random_state=0)
+    return model.dry_run(bridged(shape, n_nodes)).circuits[-1].two_qubit_gates
+
+
+def measure(
+    shape: str, n_nodes: int, scale: float, trial: int, shots: int, seed: int
+) -> dict[str, Any]:
     rng = np.random.default_rng([seed, n_nodes, trial])
-    groups = rng.permutation(n_nodes) % 2
-    model = QuantumSpectralClustering(
-        n_clusters=2,
-        affinity="precomputed",
-        evolution="trotter",
-        device=noisy_device(noise, n_nodes, int(rng.integers(2**31))),
-        shots=shots,
-        random_state=int(rng.integers(2**31)),
-    )
+    device = Chip(scale, int(rng.integers(2**31)))
+    model = estimator(device=device, shots=shots, random_state=int(rng.integers(2**31)))
+    graph, groups = bridged(shape, n_nodes), np.arange(n_nodes) // (n_nodes // 2)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ClusteringWarning)
         try:
-            model.fit(np.equal.outer(groups, groups).astype(float))
+            ari = adjusted_rand_score(groups, model.fit(graph).labels_)
+            warned = any(warning.category is ClusteringWarning for warning in caught)
         except ShotError:
-            return {"ari": 0.0, "warned": True, "cnots": None}
-    return {
-        "ari": adjusted_rand_score(groups, model.labels_),
-        "warned": any(warning.category is ClusteringWarning for warning in caught),
-        "cnots": model.usage_.circuits[-1].two_qubit_gates,
-    }
+            ari, warned = 0.0, True
+    return {"ari": ari, "warned": warned, "shots": model.usage_.total_shots}
 
 
 def summarize(trials: list[dict[str, Any]]) -> list[dict[str, Any]]:
     rows = []
-    for (n_nodes, noise), group in groupby(trials, itemgetter("n_nodes", "noise")):
+    for (shape, n_nodes, scale), group in groupby(trials, itemgetter("shape", "n_nodes", "scale")):
         same = list(group)
-        cnots = [trial["cnots"] for trial in same if trial["cnots"] is not None]
         rows.append(
             {
+                "shape": shape,
                 "nodes": n_nodes,
-                "noise": noise,
+                "error scale": scale,
+                "CNOTs without noise": cnots_needed(shape, n_nodes),
                 "trials": len(same),
                 "recovered": sum(trial["ari"] == 1 for trial in same),
                 "mean ARI": float(np.mean([trial["ari"] for trial in same])),
                 "warned": sum(trial["warned"] for trial in same),
                 "wrong in silence": sum(trial["ari"] < 1 and not trial["warned"] for trial in same),
-                "median CNOTs": int(np.median(cnots)) if cnots else None,
+                "median shots": int(np.median([trial["shots"] for trial in same])),
             }
         )
     return rows
 
 
 def main() -> None:
-    parser = argument_parser(__doc__, device="qiskit.aer")
-    parser.add_argument("--nodes", type=int, nargs="+", default=[4, 6, 8])
-    parser.add_argument("--error-rates", type=float, nargs="+", default=[0.003, 0.01, 0.03, 0.1])
-    parser.add_argument("--trials", type=int, default=10)
-    parser.add_argument("--shots", type=int, default=2000)
+    parser = argument_parser(__doc__, device=Chip.name)
+    add = parser.add_argument
+    add("--shapes", nargs="+", choices=SHAPES, default=SHAPES)
+    add("--nodes", type=int, nargs="+", default=[8, 12, 16])
+    add("--scales", type=float, nargs="+", default=[1.0, 0.3], help="factors on every error")
+    add("--trials", type=int, default=10)
+    add("--shots", type=int, default=2000)
     options = parser.parse_args()
-    if options.device not in ("qiskit.aer", "qiskit.remote"):
-        parser.error(f"--device must be qiskit.aer or qiskit.remote; got {options.device}.")
-    if find_spec("pennylane_qiskit") is None:
+    if options.device != Chip.name:
+        parser.error(f"this experiment has its own device, {Chip.name}; got {options.device}.")
+    if any(n_nodes < 8 or n_nodes % 2 for n_nodes in options.nodes):
+        parser.error(f"--nodes must be even and at least 8; got {options.nodes}.")
+    if find_spec("qiskit_ibm_runtime") is None:
         parser.error('this experiment needs the qiskit extra: pip install ".[qiskit]"')
     experiment = Experiment.from_options(options)
 
-    noises = options.error_rates if options.device == "qiskit.aer" else [GUADALUPE]
-    cases = grid(n_nodes=options.nodes, noise=noises, trial=range(options.trials))
+    errors = calibration()[1]
+    print("Median errors:", ", ".join(f"{name} {rate:.3%}" for name, rate in errors.items()))
+    cases = grid(
+        shape=options.shapes,
+        n_nodes=options.nodes,
+        scale=options.scales,
+        trial=range(options.trials),
+    )
     rows = summarize(experiment.run(measure, cases, shots=options.shots, seed=options.seed))
     experiment.write_table(rows)
 
     with experiment.figure() as figure:
         axes = figure.subplots()
-        for noise in noises:
-            line = [(row["nodes"], row["mean ARI"]) for row in rows if row["noise"] == noise]
-            axes.plot(*zip(*line, strict=True), marker="o", label=str(noise))
+        kind = itemgetter("shape", "error scale")
+        for (shape, scale), line in groupby(sorted(rows, key=kind), kind):
+            points = [(row["nodes"], row["mean ARI"]) for row in line]
+            axes.plot(*zip(*points, strict=True), marker="o", label=f"{shape}s, errors × {scale:g}")
         axes.set(xlabel="nodes", ylabel="mean ARI", xticks=options.nodes, ylim=(-0.2, 1.05))
-        axes.legend(title="two-qubit error")
+        axes.legend()
 
 
 if __name__ == "__main__":

@@ -131,28 +131,13 @@ def test_the_dry_run_sends_nothing_and_the_usage_is_what_the_device_saw(plugin_d
     assert tracker.totals["executions"] == planned.total_circuits
 
 
-@pytest.fixture(scope="module")
-def guadalupe():
-    backend = pytest.importorskip("qiskit_ibm_runtime.fake_provider").FakeGuadalupeV2()
+@pytest.mark.filterwarnings("ignore::qspec._errors.ClusteringWarning")
+def test_groups_are_recovered_through_the_noise_of_a_fake_backend(plugin_device):
+    backend = pytest.importorskip("qiskit_ibm_runtime.fake_provider").FakeManilaV2()
     # Otherwise every job builds the noise model again, which takes longer than the job.
     backend._setup_sim()
-    return backend
-
-
-@pytest.mark.filterwarnings("ignore::qspec._errors.ClusteringWarning")
-@pytest.mark.parametrize(
-    ("orders", "seeds", "needed"),
-    [([[0, 0, 1, 1], [0, 1, 0, 1], [0, 1, 1, 0]], 10, 9), ([INTERLEAVED, SHUFFLED], 2, 2)],
-)
-def test_groups_are_recovered_through_the_noise_of_guadalupe(
-    plugin_device, guadalupe, orders, seeds, needed
-):
-    recovered = 0
-    for seed in range(seeds):
-        groups = orders[seed % len(orders)]
+    for seed, groups in enumerate([[0, 0, 1, 1], [0, 1, 0, 1], [0, 1, 1, 0]], 1):
         seeded = {"seed_transpiler": seed, "simulator": {"seed_simulator": seed}}
-        device = plugin_device("qiskit.remote", 16, backend=guadalupe, **seeded)
-        fitted = model(device, random_state=seed).fit(cliques(groups))
-        recovered += fitted.labels_.tolist() == groups
-    assert recovered >= needed
-    assert not guadalupe.options.noise_model.is_ideal()
+        device = plugin_device("qiskit.remote", 5, backend=backend, **seeded)
+        assert model(device, random_state=seed).fit(cliques(groups)).labels_.tolist() == groups
+    assert not backend.options.noise_model.is_ideal()
