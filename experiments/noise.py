@@ -23,8 +23,11 @@ from qspec import ClusteringWarning, QuantumSpectralClustering, ShotError
 SHAPES = ("ring", "wheel")
 
 
-def bridged(shape: str, n_nodes: int) -> NDArray[np.float64]:
-    """Return two copies of a shape, each numbered around its rim and then its hub."""
+def bridged(shape: str, n_nodes: int, shuffle: bool) -> tuple[NDArray, NDArray]:
+    """Return two joined copies of a shape, and the copy that each node belongs to.
+
+    Each is numbered around its rim and then its hub, unless the nodes are shuffled.
+    """
     size = n_nodes // 2
     rim = np.arange(size if shape == "ring" else size - 1)
     half = np.zeros((size, size))
@@ -33,26 +36,27 @@ def bridged(shape: str, n_nodes: int) -> NDArray[np.float64]:
         half[-1, rim] = 1
     weights = np.kron(np.eye(2), half)
     weights[0, size] = 1
-    return np.maximum(weights, weights.T)
+    order = np.random.default_rng(0).permutation(n_nodes) if shuffle else np.arange(n_nodes)
+    return np.maximum(weights, weights.T)[np.ix_(order, order)], order // size
 
 
 def estimator(**options: Any) -> QuantumSpectralClustering:
     return QuantumSpectralClustering(2, affinity="precomputed", evolution="trotter", **options)
 
 
-def cnots_needed(shape: str, n_nodes: int) -> int | None:
+def cnots_needed(graph: NDArray) -> int | None:
     """Return the size, before routing, of the last circuit of a fit without noise."""
     model = estimator(device=Chip.name, shots=2000, random_state=0)
-    return model.dry_run(bridged(shape, n_nodes)).circuits[-1].two_qubit_gates
+    return model.dry_run(graph).circuits[-1].two_qubit_gates
 
 
 def measure(
-    shape: str, n_nodes: int, scale: float, trial: int, shots: int, seed: int
+    shape: str, n_nodes: int, scale: float, trial: int, shots: int, seed: int, shuffle: bool
 ) -> dict[str, Any]:
     rng = np.random.default_rng([seed, n_nodes, trial])
     device = Chip(scale, int(rng.integers(2**31)))
     model = estimator(device=device, shots=shots, random_state=int(rng.integers(2**31)))
-    graph, groups = bridged(shape, n_nodes), np.arange(n_nodes) // (n_nodes // 2)
+    graph, groups = bridged(shape, n_nodes, shuffle)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ClusteringWarning)
         try:
@@ -63,7 +67,7 @@ def measure(
     return {"ari": ari, "warned": warned, "shots": model.usage_.total_shots}
 
 
-def summarize(trials: list[dict[str, Any]]) -> list[dict[str, Any]]:
+def summarize(trials: list[dict[str, Any]], shuffle: bool) -> list[dict[str, Any]]:
     rows = []
     for (shape, n_nodes, scale), group in groupby(trials, itemgetter("shape", "n_nodes", "scale")):
         same = list(group)
@@ -72,7 +76,7 @@ def summarize(trials: list[dict[str, Any]]) -> list[dict[str, Any]]:
                 "shape": shape,
                 "nodes": n_nodes,
                 "error scale": scale,
-                "CNOTs without noise": cnots_needed(shape, n_nodes),
+                "CNOTs without noise": cnots_needed(bridged(shape, n_nodes, shuffle)[0]),
                 "trials": len(same),
                 "recovered": sum(trial["ari"] == 1 for trial in same),
                 "mean ARI": float(np.mean([trial["ari"] for trial in same])),
@@ -90,6 +94,7 @@ def main() -> None:
     add("--shapes", nargs="+", choices=SHAPES, default=SHAPES)
     add("--nodes", type=int, nargs="+", default=[8, 12, 16])
     add("--scales", type=float, nargs="+", default=[1.0, 0.3], help="factors on every error")
+    add("--shuffle", action="store_true", help="number the nodes in one fixed random order")
     add("--trials", type=int, default=10)
     add("--shots", type=int, default=2000)
     options = parser.parse_args()
@@ -109,7 +114,8 @@ def main() -> None:
         scale=options.scales,
         trial=range(options.trials),
     )
-    rows = summarize(experiment.run(measure, cases, shots=options.shots, seed=options.seed))
+    settings = {"shots": options.shots, "seed": options.seed, "shuffle": options.shuffle}
+    rows = summarize(experiment.run(measure, cases, **settings), options.shuffle)
     experiment.write_table(rows)
 
     with experiment.figure() as figure:

@@ -64,6 +64,25 @@ def test_the_other_ways_in_work_too(plugin_device, name, options):
     assert model(name, **options).fit(cliques([0, 1, 1, 0])).labels_.tolist() == [0, 1, 1, 0]
 
 
+@pytest.mark.parametrize(
+    ("kind", "options"),
+    [
+        ("qiskit.aer", {"laplacian": "normalized"}),
+        ("cirq.simulator", {"window": "smooth"}),
+        ("qiskit.remote", {"laplacian": "normalized", "window": "smooth"}),
+        ("ionq", {"laplacian": "normalized", "window": "smooth"}),
+    ],
+    ids=str,
+)
+def test_the_normalised_form_and_the_taper_work(plugin_device, new_cloud, tmp_path, kind, options):
+    device = plugin_device(kind, 11) if "." in kind else new_cloud(kind).device(11)
+    estimator = model(device, jobs=Jobs(cache=tmp_path), **options)
+    assert estimator.fit(cliques([0, 1, 1, 0])).labels_.tolist() == [0, 1, 1, 0]
+    assert estimator.laplacian_form_ == options.get("laplacian", "unnormalized")
+    assert estimator.window_ == options.get("window", "flat")
+    assert estimator.fit(cliques([0, 1, 1, 0])).usage_.total_shots == 0
+
+
 @pytest.mark.parametrize("name", ["qiskit.aer", "qiskit.remote"])
 def test_without_shots_a_device_that_only_samples_is_sent_nothing(plugin_device, name):
     device = plugin_device(name, 9)

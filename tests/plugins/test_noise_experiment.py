@@ -37,4 +37,5 @@ def test_the_chip_samples_what_aer_would():
 @pytest.mark.parametrize("shape", noise.SHAPES)
 def test_eight_nodes_are_recovered_on_it(shape):
     pytest.importorskip("qiskit_ibm_runtime")
-    assert noise.measure(shape, 8, scale=1.0, trial=0, shots=2000, seed=0)["ari"] == 1
+    result = noise.measure(shape, 8, scale=1.0, trial=0, shots=2000, seed=0, shuffle=False)
+    assert result["ari"] == 1

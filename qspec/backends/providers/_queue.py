@@ -7,6 +7,7 @@ import warnings
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import pennylane as qp
@@ -88,10 +89,11 @@ class JobQueue:
             for tape, (batch, _) in zip(tapes, expansions, strict=True)
             for record in priced_records(adapter, tape, batch, stage)
         ]
-        store, keys = self._locate(adapter, sent, own_way=execute is not None)
-        orders = [
-            Order(t, record, *key) for t, record, key in zip(sent, records, keys, strict=True)
-        ]
+        requests = self._requests(adapter, sent, own_way=execute is not None)
+        store = self._stores[-1]
+        readable = store.has_version_1 and not adapter.transformed
+        former = list(map(fingerprint_v1, adapter.identities_v1())) if readable else []
+        orders = [self._order(*each, former) for each in zip(sent, records, requests, strict=True)]
         if isinstance(adapter, Cloud):
             results = Tracked(adapter, store, self._account, self._jobs).obtain(orders)
         else:
@@ -99,47 +101,47 @@ class JobQueue:
         answers = iter(results)
         return [finish(list(itertools.islice(answers, len(batch)))) for batch, finish in expansions]
 
-    def _locate(
+    def _requests(
         self, adapter: Adapter, tapes: Sequence[QuantumScript], own_way: bool
-    ) -> tuple[Store, list[tuple[str, tuple[str, ...]]]]:
-        """Return where the results of the tapes are kept, and their keys there."""
-        folder, device, identity, former = self._folder, adapter.device, None, []
-        lasting = folder is not None or adapter.billed
-        requests = [""] * len(tapes)
+    ) -> list[str]:
+        """Return a digest of each tape on its device, and open the store that goes with them."""
+        if self._folder is None and not adapter.billed:
+            self._open_store(adapter, None, identified=False)
+            return [""] * len(tapes)
         try:
             if own_way and adapter.transformed:
                 raise Unidentified("it has a transform, which rewritten circuits do not show")
-            if lasting:
-                identity = adapter.identity(max(map(adapter.width, tapes), default=0))
-                requests = [fingerprint([identity, adapter.places(t), t]) for t in tapes]
-            if folder and not adapter.transformed:
-                former = [fingerprint_v1(each) for each in adapter.identities_v1()]
+            identity = adapter.identity(max(map(adapter.width, tapes), default=0))
+            requests = [fingerprint([identity, adapter.places(tape), tape]) for tape in tapes]
         except Unidentified as reason:
-            if folder:
+            if self._folder:
                 warnings.warn(
                     f"The cache is not used, because the device {adapter.name!r} cannot be told "
                     f"from others of its kind: {reason}. Its results are not kept.",
                     RuntimeWarning,
                     stacklevel=2,
                 )
-            folder, identity = None, None
-            if adapter.billed:
-                # A job in doubt must still be known again, lest it be sent twice.
-                requests = [fingerprint_v1(["unidentified", tape]) for tape in tapes]
+            self._open_store(adapter, None, identified=False)
+            # A job in doubt must still be known again, lest it be sent twice.
+            return [fingerprint_v1(tape) for tape in tapes]
+        self._open_store(adapter, self._folder, identified=True)
+        return requests
 
-        if not (self._adapter and self._adapter.device is device) or (
-            self._stores[-1].folder != folder
-        ):
-            self._stores.append(Store(folder, device if lasting else None, identity is not None))
-        self._adapter, store = adapter, self._stores[-1]
-        keys = []
-        for request, tape in zip(requests, tapes, strict=True):
-            # A circuit asked for again wants fresh shots, not the same ones twice.
-            repeat = self._times_asked[request]
-            self._times_asked[request] += 1
-            keys_v1 = tuple(f"{fingerprint_v1([each, tape])}-{repeat}" for each in former)
-            keys.append((f"{request}-{repeat}", keys_v1))
-        return store, keys
+    def _open_store(self, adapter: Adapter, folder: Path | None, identified: bool) -> None:
+        same_device = self._adapter is not None and self._adapter.device is adapter.device
+        if not same_device or self._stores[-1].folder != folder:
+            lasting = folder is not None or adapter.billed
+            self._stores.append(Store(folder, adapter.device if lasting else None, identified))
+        self._adapter = adapter
+
+    def _order(
+        self, tape: QuantumScript, record: CircuitRecord, request: str, identities_v1: Sequence[str]
+    ) -> Order:
+        # A circuit asked for again wants fresh shots, not the same ones twice.
+        repeat = self._times_asked[request]
+        self._times_asked[request] += 1
+        keys_v1 = tuple(f"{fingerprint_v1([each, tape])}-{repeat}" for each in identities_v1)
+        return Order(tape, record, f"{request}-{repeat}", keys_v1)
 
 
 def resumes(device: str | Device, jobs: Jobs | None) -> bool:

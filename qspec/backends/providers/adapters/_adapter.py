@@ -31,8 +31,6 @@ Expansion = tuple[Sequence[QuantumScript], Callable[[Sequence[Any]], Any]]
 
 _KNOWN_MODULES = ("abc.", "builtins.", "pennylane.", "pennylane_lightning.", "qspec.")
 _OWN_NAMES = ("default.", "lightning.", "null.", "qspec.", "reference.")
-# Version 1 of the cache could not see these when set, and took them to be off.
-_OFF_BY_DEFAULT = {"readout_err", "_mcmc", "_kernel_name", "_num_burnin"}
 
 
 class Adapter:
@@ -230,14 +228,13 @@ class Adapter:
             for name, value in vars(self.target).items()
             if not name.startswith("_") and isinstance(value, str | int | float)
         }
-        # None counts as unseen, since the same attribute may hold a dictionary on another device.
-        unseen = [
-            name
-            for name, value in settings_of(self.target, self.not_settings).items()
-            if name not in seen and (name not in _OFF_BY_DEFAULT or value)
-        ]
-        borrowed_name = self._foreign_classes() and self.name.startswith(_OWN_NAMES)
-        return [] if unseen or borrowed_name else [{"options": options_v1(seen)}]
+        if self._foreign_classes():
+            # None counts too, since the same attribute may hold a dictionary on another device.
+            unseen = settings_of(self.target, self.not_settings).keys() - seen.keys()
+            confused = bool(unseen) or self.name.startswith(_OWN_NAMES)
+        else:
+            confused = bool(vars(self.target).get("_mcmc"))
+        return [] if confused else [{"options": options_v1(seen)}]
 
     def _foreign_classes(self) -> list[type]:
         kinds = type(self.target).__mro__

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -51,7 +50,8 @@ class Blind(Delivery):
 
     def _run(self, submission: Submission, batch: Sequence[Order]) -> Sequence[Any]:
         adapter, tapes = self._adapter, [order.tape for order in batch]
-        for attempt in itertools.count():
+        attempt = 0
+        while True:
             if adapter.billed:
                 self._store.note(submission)
             try:
@@ -63,6 +63,7 @@ class Blind(Delivery):
                 if refused or is_bad_input(error):
                     self._store.close(submission)
                     if self._may_retry(error, attempt):
+                        attempt += 1
                         continue
                     raise
                 self._account.sent(batch)
@@ -75,4 +76,3 @@ class Blind(Delivery):
                     "have been accepted, and its plugin hides the ids of jobs, so qspec has not "
                     f"sent it again. If the plugin has a timeout, raise it. {RESEND}"
                 ) from error
-        raise AssertionError("unreachable")

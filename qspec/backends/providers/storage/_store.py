@@ -61,6 +61,11 @@ class Store:
         self._used: set[str] = set()
 
     @property
+    def has_version_1(self) -> bool:
+        """Whether an earlier release has written to the cache."""
+        return self._version_1 is not None and self._version_1.folder.is_dir()
+
+    @property
     def open_jobs(self) -> list[Submission]:
         """The open jobs that hold circuits of this fit."""
         return [job for job in self._memory.submissions.values() if self._used & set(job.keys)]
