@@ -9,6 +9,7 @@ from qspec.plotting._clusters import plot_clusters
 from qspec.plotting._density import plot_density_matrix
 from qspec.plotting._histogram import plot_phase_histogram
 from qspec.plotting._history import plot_history
+from qspec.plotting._scores import plot_scores
 
 __all__ = [
     "plot_circuit",
@@ -16,4 +17,5 @@ __all__ = [
     "plot_density_matrix",
     "plot_history",
     "plot_phase_histogram",
+    "plot_scores",
 ]

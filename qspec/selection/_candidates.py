@@ -83,8 +83,7 @@ class PointGraphs:
         """The graph to take when circuits cannot be spent on a choice."""
         if self.affinity == "auto":
             return self._weighted("shallow", tuned.SHALLOW, self._sizes[0])
-        near = self.dataset.neighbors(self.n_neighbors or DEFAULT_NEIGHBORS)
-        build = partial(NEIGHBOR_GRAPHS[self.affinity], near)
+        build = partial(NEIGHBOR_GRAPHS[self.affinity], self._near)
         return Candidate(self.affinity, self.dataset, build, self.normalized)
 
     @cached_property
@@ -96,7 +95,7 @@ class PointGraphs:
         density = self._weighted("density", tuned.DENSITY, narrow)
         wide = self._weighted("wide", tuned.WIDE, broad)
         if not self.are_shapes:
-            return [wide, density, self._weighted("fine", tuned.FINE, narrow)]
+            return [wide, self._weighted("fine", tuned.FINE, narrow)]
         graphs = [density, wide]
         if self._on_a_line:
             graphs = [replace(graph, fragile=True) for graph in graphs]
@@ -105,9 +104,15 @@ class PointGraphs:
         return [replace(graph, softness=tuned.SHAPE_EDGE) for graph in graphs]
 
     @cached_property
+    def neutral(self) -> sparse.csr_array:
+        """The weights on which partitions from different graphs are compared."""
+        return self._weighted("neutral", tuned.NEUTRAL, self._sizes[0]).laplacian._weights()
+
+    @cached_property
     def inverse_dimensions(self) -> Floats:
         """For each row, 1/d in its neighbourhood."""
-        return inverse_dimensions(self._near, self._sizes[1])[self.dataset.groups]
+        size = self._sizes[1] if self.affinity == "auto" else None
+        return inverse_dimensions(self._near.distances[:, :size])[self.dataset.groups]
 
     @property
     def are_shapes(self) -> bool:
@@ -130,6 +135,8 @@ class PointGraphs:
 
     @cached_property
     def _near(self) -> Neighbors:
+        if self.affinity != "auto":
+            return self.dataset.neighbors(self.n_neighbors or DEFAULT_NEIGHBORS)
         return self.dataset.neighbors(_with_spares(self._sizes[1]))
 
     def _weighted(self, name: str, weighting: Weighting, size: int) -> Candidate:

@@ -12,6 +12,8 @@ DENSITY = Weighting(sharing=2, thinning=4, anchor=0.5)
 WIDE = Weighting(tight=True, sharing=4, thinning=4, anchor=0.05)
 # Follows only the nearest few, which suits classes with few members.
 FINE = Weighting(decay=4, tight=True)
+# Stresses nothing, so it can judge the partitions of the others without flattering any.
+NEUTRAL = Weighting()
 # Parts evenly spaced curves that run closer to each other than ten spacings.
 CURVES = Weighting(decay=4, tight=True, nearest=2)
 # With more points than this, such curves are far enough apart for the other graphs.
@@ -48,8 +50,12 @@ SLOW_LEVEL = 0.0125
 # the next few eigenvectors in play where no gap sets them apart. In a thin shape those only bend
 # along it, so there the edge is sharper.
 SOFT_EDGE, SHAPE_EDGE = 0.55, 0.2
+# If the level above a gap is this many times as high as the one below, the gap holds the edge.
+ROOMY_GAP = 6
 # The filter dies out within this many times k levels, and this many more.
 LEVELS_PER_CLUSTER, SPARE_LEVELS = 3, 4
+# With k given and no gap at k, filters that pass these multiples of k levels are tried as well.
+OTHER_RANKS = 1.45, 0.6
 # A cluster is tiny below this share of the mean size. A filter that gives one is widened.
 TINY_SHARE = 0.05
 # No filter is widened by more levels than this, which bounds the time that it can take.
@@ -71,6 +77,8 @@ COHESION_POWER = 4
 GROUPS_OBJECTIVE = 0.9
 # In an even cloud of N points, level k lies above this many times k / N. Necks push it lower.
 EVEN_CLOUD = 0.035
+# A gap stands out if it is this many times the mean gap below it.
+WIDE_GAP = 2.0
 # A gap score of this much is what two separate clusters of equal size get.
 SEPARATE_SCORE = 2.0
 
@@ -83,7 +91,7 @@ CHANCE_GAP_SCORE = 0.3, 20.0
 # a flat one would. Weights that stress shared neighbours double the power.
 NECK_POWER = 2
 # The neck score of an even cloud stays below this.
-CHANCE_NECK_SCORE = 0.14
+CHANCE_NECK_SCORE = 0.12
 # The modularity of a random network is about 1/√degree, so this multiple of it needs no test.
 SURE_MODULARITY = 1.5
 # In the regularised spectrum, which spans ½, no random network has a gap this wide.
@@ -100,6 +108,8 @@ REDRAWS = 6
 
 # One move favours many small clusters, and many moves a few large ones.
 WALK_MOVES = 3
+# In many dimensions, ⟨M⟩ to this power tips a close call towards clusters that hold together.
+OBJECTIVE_POWER = 0.25
 
 # ---- Effort --------------------------------------------------------------------------------------
 

@@ -9,7 +9,7 @@ from qspec._limits import MAX_CLUSTERS
 from qspec.selection import _constants as tuned
 from qspec.selection._scores import gap, is_clear, prominence
 from qspec.selection._survey import Split, Survey
-from qspec.selection._verdict import Verdict, highest
+from qspec.selection._verdict import Verdict, highest, highest_or_cheaper
 
 
 def find_by_gap(surveys: Iterable[Survey], most: int) -> Verdict:
@@ -22,14 +22,16 @@ def find_by_gap(surveys: Iterable[Survey], most: int) -> Verdict:
         seen.append(survey)
         survey.read(tuned.FEW_LEVELS if survey.candidate.fragile else len(seen[0].levels))
         for k in prominent_gaps(survey, most)[: tuned.MOST_GAP_TRIALS]:
-            # No trial can raise a score above its prominence.
-            if prominence(survey.levels, k) > tuned.GOOD_SHARE * max(scores.values(), default=0):
+            # No trial can raise a score above its prominence, but a clear gap is worth listing.
+            bar = tuned.GOOD_SHARE * max(scores.values(), default=0)
+            is_apart = is_clear(survey.levels, k, survey.sample_size) and not is_large(survey)
+            if is_apart or prominence(survey.levels, k) > bar:
                 split = survey.split(k)
                 scores[split] = gap_score(split)
         if is_large(survey) and (best := highest(scores)) and has_clear_gap(best):
             break
     beats_chance = any(map(gap_beats_chance, scores))
-    return Verdict("gap", seen, scores, highest(scores), beats_chance)
+    return Verdict("gap", seen, scores, highest_or_cheaper(scores), beats_chance)
 
 
 def prominent_gaps(survey: Survey, most: int) -> list[int]:

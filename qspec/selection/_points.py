@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
-from operator import attrgetter
+from functools import cache, partial
+from typing import Any
 
 from qspec._algorithm import Algorithm
 from qspec.selection import _constants as tuned
@@ -17,12 +18,11 @@ from qspec.selection._gaps import (
     has_clear_gap,
     is_large,
 )
+from qspec.selection._geometry import has_stripes
 from qspec.selection._scan import peaks_late, scan
-from qspec.selection._scores import Stay, gap
+from qspec.selection._scores import Stay, gap, is_clear
 from qspec.selection._survey import Split, Survey
-from qspec.selection._verdict import Verdict, highest
-
-_necks = attrgetter("necks")
+from qspec.selection._verdict import Verdict, highest, highest_or_cheaper
 
 
 def choose_for_points(
@@ -46,8 +46,17 @@ def choose_for_points(
     second = choose(raw)
     if not (first.best and second.best and first.beats_chance):
         return second if second.beats_chance else first
-    odds = tuned.TABLE_ODDS if algorithm.dataset.points.shape[1] < tuned.TABLE_COLUMNS else 1
+    odds = _odds_against_raw(algorithm.dataset.points, second.best)
     return second if second.beats_chance and second.best.necks > odds * first.best.necks else first
+
+
+def _odds_against_raw(points: Any, best: Split) -> float:
+    """Return how many times better the necks must be for the columns to be left as they are."""
+    if points.shape[1] >= tuned.TABLE_COLUMNS:
+        return 1.0
+    if has_stripes(points):
+        return math.inf
+    return 1.0 if has_clear_gap(best) and not best.n_tiny else tuned.TABLE_ODDS
 
 
 def points_beat_chance(split: Split) -> bool:
@@ -65,42 +74,51 @@ def _find_k(algorithm: Algorithm, graphs: PointGraphs, most: int) -> Verdict:
     surveys = _surveys(algorithm, graphs)
     if graphs.are_shapes or not graphs.normalized:
         return find_by_gap(surveys, most)
+
+    @cache
+    def score(split: Split) -> float:
+        # Necks alone cannot tell a group of clusters from one, and a walk alone cuts any blob.
+        stability = max(Stay.of(graphs.neutral, split.labels).stability, 0)
+        return float(split.necks * stability * split.objective**tuned.OBJECTIVE_POWER)
+
     survey = next(surveys)
     by_gap = find_by_gap([survey], most)
-    splits = scan(survey, most, survey.split, _necks, partial(peaks_late, score=_necks))
-    scores = {split: split.necks for split in splits}
+    splits = scan(survey, most, survey.split, score, partial(peaks_late, score=score))
+    scores = {split: score(split) for split in splits}
     best = highest(scores)
-    if best is None or best.necks <= tuned.CHANCE_NECK_SCORE:
+    if best is None or max(split.necks for split in splits) <= tuned.CHANCE_NECK_SCORE:
         return by_gap if by_gap.beats_chance else Verdict("necks", [survey], scores, best, False)
-    # Parting many clusters adds few pairs to the neck score, so a prominent gap may go finer.
+    # Parting small clusters adds few pairs to the neck score, so a prominent gap may go finer.
     finer = by_gap.best
-    if finer and finer.n_clusters > best.n_clusters and gap_score(finer) >= tuned.SEPARATE_SCORE:
-        return replace(by_gap, beats_chance=True)
+    if finer and finer.n_clusters > best.n_clusters and not finer.n_tiny:
+        is_prominent = gap_score(finer) >= tuned.SEPARATE_SCORE
+        if is_prominent or has_clear_gap(finer):
+            return replace(by_gap, beats_chance=True)
     return Verdict("necks", [survey], scores, best, True)
 
 
 def _find_graph(algorithm: Algorithm, graphs: PointGraphs, n_clusters: int) -> Verdict:
-    surveys, splits = [], []
+    by_gap = graphs.are_shapes or not graphs.normalized
+    surveys: list[Survey] = []
+    splits: list[Split] = []
     for survey in _surveys(algorithm, graphs):
         surveys.append(survey)
         levels = survey.read(n_clusters + 1, needed=n_clusters)
-        if splits and survey.candidate.fragile and gap(levels, n_clusters) <= tuned.CLEAR_GAP:
+        is_clear_here = is_clear(levels, n_clusters, survey.sample_size)
+        if splits and survey.candidate.fragile and not is_clear_here:
             continue
-        splits.append(split := survey.fair_split(n_clusters, _necks_above_chance))
-        if is_large(survey) and has_clear_gap(split) and not split.n_tiny:
+        first = survey.fair_split(n_clusters, _necks_above_chance)
+        is_apart = has_clear_gap(first) and not first.n_tiny
+        splits += [first] if by_gap else survey.splits_into(n_clusters, _necks_above_chance)
+        if is_apart and (is_large(survey) or not by_gap):
+            splits, by_gap = [first], True
             break
-    if graphs.are_shapes or not graphs.normalized:
-        criterion, scores = "gap", {split: _gap_and_balance(split) for split in splits}
-    else:
-        # Each graph's own weights flatter its own partition, so all are judged on bare edges.
-        edges = surveys[0].weights.sign()
-        criterion, scores = (
-            "walk",
-            {split: Stay.of(edges, split.labels).surprise for split in splits},
-        )
-    return Verdict(
-        criterion, surveys, scores, highest(scores), any(map(points_beat_chance, splits))
-    )
+    beats_chance = any(map(points_beat_chance, splits))
+    if by_gap:
+        scores = {split: _gap_and_balance(split) for split in splits}
+        return Verdict("gap", surveys, scores, highest_or_cheaper(scores), beats_chance)
+    scores = {split: Stay.of(graphs.neutral, split.labels).modularity for split in splits}
+    return Verdict("modularity", surveys, scores, highest(scores), beats_chance)
 
 
 def _necks_above_chance(split: Split) -> float:

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-import numpy as np
-
 from qspec._limits import MAX_CLUSTERS
 from qspec.selection import _constants as tuned
+from qspec.selection._scores import widest_gaps
 from qspec.selection._survey import Split, Survey
 
 
@@ -35,7 +34,7 @@ def scan(
         # The filter for k needs some levels above k to die out in.
         top = min(most, len(levels) - 1 if is_last else 2 * (len(levels) - 1) // 3)
         k = max(k, levels.n_lowest)
-        wanted = {each for each in _widest_gaps(levels.values) if each <= most}
+        wanted = {each for each in widest_gaps(levels) if each <= most}
         while k <= top:
             wanted.add(k)
             k = max(k + 1, round(k * tuned.K_GROWTH))
@@ -56,14 +55,6 @@ def scan(
 def peaks_late(splits: list[Split], score: Callable[[Split], float]) -> bool:
     """Say whether the best of the partitions is among those with the most clusters."""
     return max(splits, key=score).n_clusters * tuned.K_GROWTH**2 > splits[-1].n_clusters
-
-
-def _widest_gaps(values: np.ndarray) -> list[int]:
-    """Return the two k whose gap is widest beside the mean gap below it, if it is wider."""
-    ks = np.arange(2, len(values))
-    heights = values - values[0]
-    widths = np.diff(heights)[1:] * ks / np.maximum(heights[2:], np.finfo(float).tiny)
-    return [int(ks[place]) for place in np.argsort(-widths)[:2] if widths[place] > 2]
 
 
 def _ascending(tried: dict[int, Split]) -> list[Split]:

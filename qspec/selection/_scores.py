@@ -38,6 +38,14 @@ def prominence(levels: Levels, k: int) -> float:
     return min(gap(levels, k), tuned.CLEAR_GAP) / (2 * math.log(k / (k - 1)) + tuned.CHANCE_GAP)
 
 
+def widest_gaps(levels: Levels) -> list[int]:
+    """Return the two k whose gap is widest beside the mean gap below it, if it stands out."""
+    ks = np.arange(2, len(levels))
+    heights = levels.values - levels.values[0]
+    widths = np.diff(heights)[1:] * ks / np.maximum(heights[2:], np.finfo(float).tiny)
+    return [int(ks[place]) for place in np.argsort(-widths)[:2] if widths[place] > tuned.WIDE_GAP]
+
+
 def balance(sizes: Labels) -> float:
     """Return the geometric mean of the cluster sizes over their arithmetic mean."""
     return float(np.exp(np.log(sizes).mean()) / sizes.mean())

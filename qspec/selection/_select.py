@@ -16,11 +16,11 @@ from qspec.selection._doubts import by_chance, lopsided
 from qspec.selection._evidence import Evidence, Trial
 from qspec.selection._gaps import find_by_gap, has_clear_gap
 from qspec.selection._networks import choose_for_network
-from qspec.selection._points import choose_for_points
-from qspec.selection._scores import gap
+from qspec.selection._points import choose_for_points, points_beat_chance
+from qspec.selection._scores import gap, widest_gaps
 from qspec.selection._survey import Split, Survey
 from qspec.selection._verdict import Verdict
-from qspec.spectrum import sampled_cut
+from qspec.spectrum import Levels, sampled_cut
 
 _GIVEN = "The number of clusters was given."
 _GROUNDS = {
@@ -69,6 +69,8 @@ def select(algorithm: Algorithm, request: Request) -> Selection:
         return _conclude(choose_for_network(algorithm, graphs, n_clusters, most), n_clusters)
     if is_open and dataset.points is not None and _may_compare(algorithm):
         points = PointGraphs(dataset, request.affinity, request.n_neighbors, request.normalized)
+        if n_clusters and request.affinity != "auto" and algorithm.window == FLAT:
+            return _as_the_paper(algorithm, points, n_clusters)
         return _conclude(choose_for_points(algorithm, points, n_clusters, most), n_clusters)
 
     graph = simplest_graph(dataset, request.affinity, request.n_neighbors, request.normalized)
@@ -98,6 +100,18 @@ def _may_compare(algorithm: Algorithm) -> bool:
     return not algorithm.runner.shots and widest >= tuned.FINE_PHASE_QUBITS
 
 
+def _as_the_paper(algorithm: Algorithm, points: PointGraphs, n_clusters: int) -> Selection:
+    """Cluster a plain graph with no circuit spent on trials, and judge the result afterwards."""
+    survey = Survey(algorithm, points.simplest, points.inverse_dimensions)
+    clustering = survey.solve(n_clusters, None)
+    values = clustering.cut.histogram.steps(min(n_clusters + 1, len(clustering.labels)))
+    survey.levels = Levels(values)
+    # The histogram is only as fine as the threshold needs, so the gap may be wider than it shows.
+    is_sound = clustering.cut.components or clustering.objective.value > _SEPARATE_OBJECTIVE
+    is_sound = is_sound or points_beat_chance(survey.judge(clustering))
+    return _selection(survey, clustering, _GIVEN, "" if is_sound else by_chance(n_clusters, survey))
+
+
 def _conclude(verdict: Verdict, n_clusters: int | None) -> Selection:
     first, best = verdict.surveys[0], verdict.best
     if n_clusters is None and verdict.n_clusters == 1:
@@ -111,7 +125,7 @@ def _conclude(verdict: Verdict, n_clusters: int | None) -> Selection:
         grounds = _GROUNDS[verdict.criterion].format(title)
         reason = f"There are {best.n_clusters} clusters: {grounds}."
     elif len(verdict.scores) > 1:
-        reason = f"Of the graphs tried, {title!r} shows the given {n_clusters} clusters best."
+        reason = f"Of all that was tried, the graph {title!r} shows the {n_clusters} clusters best."
     clustering = best.survey.solve(best.n_clusters, best.filter)
     # Surplus components have a warning of their own, and they are no matter of chance.
     doubted = not verdict.beats_chance and not clustering.cut.components
@@ -162,7 +176,9 @@ def _alternatives(ranked: list[tuple[Split, float]], verdict: Verdict) -> tuple[
     """Return the other good values of k. Of two close values, only the better is listed."""
     listed = [verdict.n_clusters]
     for split, score in ranked:
-        k, is_apart = split.n_clusters, has_clear_gap(split) and not split.n_tiny
+        k = split.n_clusters
+        has_gap = verdict.criterion != "gap" and k in widest_gaps(split.survey.levels)[:1]
+        is_apart = (has_gap or has_clear_gap(split)) and not split.n_tiny
         is_new = all(max(k / other, other / k) >= tuned.K_GROWTH for other in listed)
         if k not in listed and (is_apart or (is_new and score >= tuned.GOOD_SHARE * ranked[0][1])):
             listed.append(k)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -23,8 +24,6 @@ from qspec.spectrum import Filter, Levels, design_filter, filter_for_zeros, read
 
 # Levels this close may be one repeated eigenvalue, which no precision resolves.
 _TIED_GAP = 1e-3
-# A gap this many times the range below it holds the filter's whole edge, whatever lies above.
-_ROOMY = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,6 +145,16 @@ class Survey:
             best = max(best, split, key=score)
         return best
 
+    def splits_into(self, n_clusters: int, score: Callable[[Split], float]) -> list[Split]:
+        """Return the fair split and, where no gap fixes the filter, those of other filters."""
+        first = self.fair_split(n_clusters, score)
+        if self.is_costly or not first.filter or self._is_roomy(n_clusters):
+            return [first]
+        lowest, highest = max(self.levels.n_lowest, 2), self.probe.laplacian.n_nodes // 2
+        ranks = (math.ceil(share * n_clusters) for share in tuned.OTHER_RANKS)
+        others = (self.split(n_clusters, rank) for rank in ranks if lowest <= rank <= highest)
+        return list(dict.fromkeys([first, *others]))
+
     def filter_for(self, n_clusters: int, rank: int) -> Filter | None:
         """Return the filter that passes `rank` levels, or None for the paper's own search."""
         probe = self.probe
@@ -157,8 +166,8 @@ class Survey:
             if rank > tuned.MOST_LEVELS:
                 return replace(filter_for_zeros(probe, levels), components=components)
             levels = self.read(rank + 1, needed=rank)
-        values, number = levels.values - levels.values[0], rank + 1
-        if rank < len(values) and values[rank] < (1 + _ROOMY) * values[rank - 1]:
+        number = rank + 1
+        if not self._is_roomy(rank):
             number = min(tuned.LEVELS_PER_CLUSTER * rank, rank + tuned.USUAL_LEVELS)
             number = min(number + tuned.SPARE_LEVELS, MAX_CLUSTERS + tuned.SPARE_LEVELS)
             # A search for k has read on already, and half as far again is far enough.
@@ -201,6 +210,11 @@ class Survey:
             even = (1 - np.minimum(inverse, 0.5)) ** power
             necks = neck_score(self.weights, labels, smooth, even)
         return Split(self, chosen, labels, objective, min(float(cohesion), 1.0), necks)
+
+    def _is_roomy(self, rank: int) -> bool:
+        """Say whether the gap after so many levels holds a filter's whole edge."""
+        heights = self.levels.values - self.levels.values[0]
+        return rank >= len(heights) or bool(heights[rank] >= tuned.ROOMY_GAP * heights[rank - 1])
 
     def _rehearse(self, n_clusters: int, chosen: Filter | None) -> Clustering:
         probe = self.probe if chosen else replace(self.probe, precisions=self.probe.precisions[-1:])

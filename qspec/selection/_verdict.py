@@ -33,8 +33,13 @@ class Verdict:
 
 
 def highest(scores: dict[Split, float]) -> Split | None:
+    """Return the partition with the highest score; of equals, the first."""
+    return max(scores, key=scores.__getitem__, default=None)
+
+
+def highest_or_cheaper(scores: dict[Split, float]) -> Split | None:
     """Return the partition with the highest score, or as good a one on fewer phase qubits."""
-    if (best := max(scores, key=scores.__getitem__, default=None)) is None or not best.filter:
+    if (best := highest(scores)) is None or not best.filter:
         return best
     equals = (
         split
