@@ -1,26 +1,62 @@
 site_name: qspec
-theme: readthedocs
+site_description: Quantum spectral clustering on PennyLane
 use_directory_urls: false
 nav:
-  - Getting started: index.md
-  - What fit takes: inputs.md
-  - How it works: how-it-works.md
-  - Blocks and PennyLane's tools: blocks.md
-  - The default graph and k: defaults.md
-  - Devices: devices.md
-  - Large data: scale.md
-  - Hardware: hardware.md
-  - Gates and costs: costs.md
-  - Optimisers: optimizers.md
-  - Gradients by edge weights: gradients.md
-  - Pictures: plotting.md
-  - Command line: cli.md
-  - API: api.md
-  - Benchmarks: benchmarks.md
-  - Experiments and sweeps: experiments.md
-  - Limits and the paper: limits.md
-  - Architecture and contributing: architecture.md
+  - Getting started:
+      - Install and first fit: index.md
+      - How it works: how-it-works.md
+  - Guide:
+      - What fit takes: inputs.md
+      - The default graph and k: defaults.md
+      - Large data: scale.md
+      - Pictures: plotting.md
+      - Devices: devices.md
+      - Blocks and PennyLane's tools: blocks.md
+      - Gradients by edge weights: gradients.md
+      - Optimisers: optimizers.md
+      - Hardware: hardware.md
+      - Gates and costs: costs.md
+  - Reference:
+      - Command line: cli.md
+      - API: api.md
+      - Benchmarks: benchmarks.md
+      - Experiments and sweeps: experiments.md
+      - Limits and the paper: limits.md
+      - Architecture and contributing: architecture.md
+theme:
+  name: material
+  # The theme would fetch its fonts from Google. The site loads nothing from the network.
+  font: false
+  logo: assets/logo.svg
+  favicon: assets/logo.svg
+  features:
+    - content.code.copy
+    - navigation.footer
+    - navigation.sections
+    - search.highlight
+    - toc.follow
+  palette:
+    - media: "(prefers-color-scheme: light)"
+      scheme: default
+      toggle: { icon: material/weather-night, name: Switch to dark }
+    - media: "(prefers-color-scheme: dark)"
+      scheme: slate
+      toggle: { icon: material/weather-sunny, name: Switch to light }
+extra_css:
+  - assets/manual.css
+exclude_docs: /hooks/
+hooks:
+  - docs/hooks/live.py
+  - docs/hooks/maths.py
+markdown_extensions:
+  - attr_list
+  - pymdownx.arithmatex: { generic: true }
+  - pymdownx.highlight: { pygments_lang_class: true }
+  - pymdownx.superfences
+  - toc: { permalink: true, toc_depth: 3 }
 validation:
+  nav:
+    omitted_files: warn
   links:
     anchors: warn
 plugins:
@@ -29,9 +65,11 @@ plugins:
       handlers:
         python:
           options:
+            docstring_section_style: list
             heading_level: 3
             members_order: source
             merge_init_into_class: true
+            separate_signature: true
             show_bases: false
             show_root_heading: true
             show_source: false

@@ -45,8 +45,8 @@ def layers(session: nox.Session) -> None:
 
 @nox.session
 def docs(session: nox.Session) -> None:
-    """Build the manual into site/."""
-    install_group(session, "docs")
+    """Build the manual into site/. This runs the tutorials."""
+    install_group(session, "docs", "-e", ".")
     session.run("mkdocs", "build", "--strict")
 
 

@@ -4,15 +4,18 @@ import re
 from importlib import import_module
 from pathlib import Path
 
+import pages
 import pytest
 
 import qspec
 
 ROOT = Path(__file__).parent.parent
-EXAMPLE = re.compile(r"(?<!<!-- not run -->\n)^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+# The tutorials take longer, and run when the site is built.
 EXAMPLES = {
-    page.name: found for page in PAGES if (found := EXAMPLE.findall(page.read_text("utf-8")))
+    page.relative_to(ROOT).as_posix(): found
+    for page in PAGES
+    if page.parent.name != "tutorials" and (found := pages.examples(page.read_text("utf-8")))
 }
 
 
@@ -20,8 +23,8 @@ EXAMPLES = {
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     namespace = {"__name__": "__main__"}
-    for number, code in enumerate(EXAMPLES[page], 1):
-        exec(compile(code, f"{page}, example {number}", "exec"), namespace)
+    for number, example in enumerate(EXAMPLES[page], 1):
+        exec(compile(example.code, f"{page}, example {number}", "exec"), namespace)
 
 
 def test_ci_runs_the_readmes_test_command():
