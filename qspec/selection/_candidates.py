@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -86,17 +87,19 @@ class PointGraphs:
         build = partial(NEIGHBOR_GRAPHS[self.affinity], self._near)
         return Candidate(self.affinity, self.dataset, build, self.normalized)
 
-    @cached_property
-    def contenders(self) -> list[Candidate]:
-        """The graphs to choose among, the most promising first."""
+    def contenders(self, knows_k: bool) -> list[Candidate]:
+        """Return the graphs to choose among, the most promising first."""
         if self.affinity != "auto":
             return [self.simplest]
         narrow, broad = self._sizes
-        density = self._weighted("density", tuned.DENSITY, narrow)
         wide = self._weighted("wide", tuned.WIDE, broad)
         if not self.are_shapes:
             return [wide, self._weighted("fine", tuned.FINE, narrow)]
-        graphs = [density, wide]
+        # The wide graph tells better whether there is a neck, and the other follows it better.
+        contrast = self._weighted(
+            "contrast", tuned.CONTRAST, math.ceil(tuned.CONTRAST_NEIGHBORS * narrow)
+        )
+        graphs = [self._weighted("density", tuned.DENSITY, narrow), contrast if knows_k else wide]
         if self._on_a_line:
             graphs = [replace(graph, fragile=True) for graph in graphs]
         elif self.dataset.n_points <= tuned.CURVE_POINTS:

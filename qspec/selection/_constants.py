@@ -8,6 +8,10 @@ from qspec.graph import Weighting
 SHALLOW = Weighting(decay=0, sharing=2, thinning=2, anchor=0.5)
 # Cheap to cut where points thin out, as in noise and in the valley between two modes.
 DENSITY = Weighting(sharing=2, thinning=4, anchor=0.5)
+# The same, but by density alone. It keeps a thin band apart from the blob that it brushes.
+CONTRAST = Weighting(decay=0, tight=True, sharing=2, thinning=6, anchor=0.05)
+# Its points list this share of the usual neighbours.
+CONTRAST_NEIGHBORS = 0.8
 # For twice the neighbours, among which chance opens few necks.
 WIDE = Weighting(tight=True, sharing=4, thinning=4, anchor=0.05)
 # Follows only the nearest few, which suits classes with few members.
@@ -72,7 +76,7 @@ FEW_POINTS = 15
 # But however few they are, it does not open a ratio of 100.
 CLEAREST_GAP = 4.6
 # Bending modes open gaps too, but their pieces are far from separate. This power tells them apart.
-COHESION_POWER = 4
+COHESION_POWER = 6
 # Arbitrary pieces of a cluster stay below this ⟨M⟩, and groups of touching clusters pass it.
 GROUPS_OBJECTIVE = 0.9
 # In an even cloud of N points, level k lies above this many times k / N. Necks push it lower.
@@ -81,12 +85,15 @@ EVEN_CLOUD = 0.035
 WIDE_GAP = 2.0
 # A gap score of this much is what two separate clusters of equal size get.
 SEPARATE_SCORE = 2.0
+# A normalised cut below this is as good as none.
+NO_CUT = 1e-4
 
 # ---- Chance --------------------------------------------------------------------------------------
 # experiments/chance.py measures how often these let data without clusters pass.
 
-# The gap score of an even cloud of N points stays below the first plus the second over √N.
-CHANCE_GAP_SCORE = 0.3, 20.0
+# The gap score of an even cloud of N points stays below the first figure plus the second over N,
+# and below the third however few they are.
+CHANCE_GAP_SCORE = 0.4, 260.0, 2.8
 # In an even cloud of d dimensions, the best boundary lets through (1 − 1/d) to this power of what
 # a flat one would. Weights that stress shared neighbours double the power.
 NECK_POWER = 2

@@ -39,7 +39,7 @@ class Evidence:
         steps: For each graph that was surveyed, the values at which the phase histogram's count
             passes ½, 1½, 2½, ... They estimate its lowest eigenvalues.
         trials: The partitions that were compared, best first.
-        criterion: The name of their score: "gap", "necks", "walk", "stability" or
+        criterion: The name of their score: "gap", "necks", "walk", "stability", "cut" or
             "modularity". It is empty if nothing was compared.
         beats_chance: Whether data without clusters would fall short of the best trial. It is None
             if nothing was compared.

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable
 
 from qspec._limits import MAX_CLUSTERS
@@ -56,13 +55,15 @@ def has_clear_gap(split: Split) -> bool:
     """Say whether the clusters are as good as separate, and more than a few stray points."""
     survey = split.survey
     is_apart = is_clear(survey.levels, split.n_clusters, survey.sample_size)
+    # A wider filter may have given other clusters than those that the gap sets apart.
+    is_apart = is_apart and split.cohesion > tuned.GROUPS_OBJECTIVE
     return is_apart and split.sizes.min() >= min(3, split.sizes.mean() / 2)
 
 
 def gap_beats_chance(split: Split) -> bool:
     """Say whether the gap above a partition is more than one even cloud can show."""
-    base, scatter = tuned.CHANCE_GAP_SCORE
-    chance = base + scatter / math.sqrt(split.survey.sample_size)
+    base, scatter, most = tuned.CHANCE_GAP_SCORE
+    chance = min(base + scatter / split.survey.sample_size, most)
     return has_clear_gap(split) or (
         not split.survey.candidate.fragile and gap_score(split) > chance
     )

@@ -78,7 +78,7 @@ def _as_shapes(survey: Survey, n_clusters: int | None, most: int) -> Verdict:
 
 def _is_thin_and_separate(split: Split) -> bool:
     """Say whether the clusters are separate, and too long for a short walk to cross."""
-    if split.n_tiny or not has_clear_gap(split):
+    if split.n_tiny or not (has_clear_gap(split) or gap_score(split) > tuned.SEPARATE_SCORE / 2):
         return False
     return bool(split.survey.levels.values[split.n_clusters] < tuned.SLOW_LEVEL)
 

@@ -20,7 +20,7 @@ from qspec.selection._gaps import (
 )
 from qspec.selection._geometry import has_stripes
 from qspec.selection._scan import peaks_late, scan
-from qspec.selection._scores import Stay, gap, is_clear
+from qspec.selection._scores import Stay, is_clear, normalized_cut
 from qspec.selection._survey import Split, Survey
 from qspec.selection._verdict import Verdict, highest, highest_or_cheaper
 
@@ -34,7 +34,7 @@ def choose_for_points(
     def choose(graphs: PointGraphs) -> Verdict:
         if n_clusters is None:
             return _find_k(algorithm, graphs, most)
-        return _find_graph(algorithm, graphs, n_clusters)
+        return _find_graph(algorithm, graphs, n_clusters, most)
 
     if not standardized:
         return choose(raw)
@@ -56,7 +56,7 @@ def _odds_against_raw(points: Any, best: Split) -> float:
         return 1.0
     if has_stripes(points):
         return math.inf
-    return 1.0 if has_clear_gap(best) and not best.n_tiny else tuned.TABLE_ODDS
+    return 1.0 if _is_apart(best) else tuned.TABLE_ODDS
 
 
 def points_beat_chance(split: Split) -> bool:
@@ -64,14 +64,14 @@ def points_beat_chance(split: Split) -> bool:
     return split.necks > tuned.CHANCE_NECK_SCORE or gap_beats_chance(split)
 
 
-def _surveys(algorithm: Algorithm, graphs: PointGraphs) -> Iterator[Survey]:
+def _surveys(algorithm: Algorithm, graphs: PointGraphs, knows_k: bool) -> Iterator[Survey]:
     few = graphs.are_shapes or algorithm.dataset.n_points <= tuned.VERY_MANY_POINTS
-    for candidate in graphs.contenders if few else graphs.contenders[:1]:
+    for candidate in graphs.contenders(knows_k)[: None if few else 1]:
         yield Survey(algorithm, candidate, graphs.inverse_dimensions)
 
 
 def _find_k(algorithm: Algorithm, graphs: PointGraphs, most: int) -> Verdict:
-    surveys = _surveys(algorithm, graphs)
+    surveys = _surveys(algorithm, graphs, knows_k=False)
     if graphs.are_shapes or not graphs.normalized:
         return find_by_gap(surveys, most)
 
@@ -97,35 +97,38 @@ def _find_k(algorithm: Algorithm, graphs: PointGraphs, most: int) -> Verdict:
     return Verdict("necks", [survey], scores, best, True)
 
 
-def _find_graph(algorithm: Algorithm, graphs: PointGraphs, n_clusters: int) -> Verdict:
-    by_gap = graphs.are_shapes or not graphs.normalized
+def _find_graph(algorithm: Algorithm, graphs: PointGraphs, n_clusters: int, most: int) -> Verdict:
     surveys: list[Survey] = []
     splits: list[Split] = []
-    for survey in _surveys(algorithm, graphs):
+    for survey in _surveys(algorithm, graphs, knows_k=True):
         surveys.append(survey)
         levels = survey.read(n_clusters + 1, needed=n_clusters)
         is_clear_here = is_clear(levels, n_clusters, survey.sample_size)
         if splits and survey.candidate.fragile and not is_clear_here:
             continue
         first = survey.fair_split(n_clusters, _necks_above_chance)
-        is_apart = has_clear_gap(first) and not first.n_tiny
-        splits += [first] if by_gap else survey.splits_into(n_clusters, _necks_above_chance)
-        if is_apart and (is_large(survey) or not by_gap):
-            splits, by_gap = [first], True
-            break
+        if _is_apart(first) and (is_large(survey) or not graphs.are_shapes):
+            return Verdict("gap", surveys, {first: gap_score(first)}, first, True)
+        splits += (
+            [first] if graphs.are_shapes else survey.splits_into(n_clusters, _necks_above_chance)
+        )
+    # The data may have clusters at another k, and then this partition follows some of their necks.
     beats_chance = any(map(points_beat_chance, splits))
-    if by_gap:
-        scores = {split: _gap_and_balance(split) for split in splits}
-        return Verdict("gap", surveys, scores, highest_or_cheaper(scores), beats_chance)
-    scores = {split: Stay.of(graphs.neutral, split.labels).modularity for split in splits}
-    return Verdict("modularity", surveys, scores, highest(scores), beats_chance)
+    beats_chance = beats_chance or _find_k(algorithm, graphs, most).beats_chance
+    if not graphs.are_shapes:
+        scores = {split: Stay.of(graphs.neutral, split.labels).modularity for split in splits}
+        return Verdict("modularity", surveys, scores, highest(scores), beats_chance)
+    # Modularity would cut a long shape in two rather than keep a small one apart.
+    splits = list(filter(_is_apart, splits)) or splits
+    cuts = {split: normalized_cut(graphs.neutral, split.labels) for split in splits}
+    scores = {split: split.balance / (cut + tuned.NO_CUT) for split, cut in cuts.items()}
+    return Verdict("cut", surveys, scores, highest_or_cheaper(scores), beats_chance)
+
+
+def _is_apart(split: Split) -> bool:
+    return has_clear_gap(split) and not split.n_tiny
 
 
 def _necks_above_chance(split: Split) -> float:
     """Keep a tiny but separate cluster, unless there are real necks to spend the cluster on."""
     return max(split.necks, tuned.CHANCE_NECK_SCORE)
-
-
-def _gap_and_balance(split: Split) -> float:
-    width = min(gap(split.survey.levels, split.n_clusters), tuned.CLEAR_GAP)
-    return (width + tuned.CHANCE_GAP) * split.balance

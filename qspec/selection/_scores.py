@@ -51,6 +51,12 @@ def balance(sizes: Labels) -> float:
     return float(np.exp(np.log(sizes).mean()) / sizes.mean())
 
 
+def normalized_cut(weights: sparse.csr_array, labels: Labels) -> float:
+    """Return the sum, over the clusters, of the share of their edges' weight that leaves them."""
+    crossing, volumes = _boundaries(weights, labels)
+    return float(np.divide(crossing, volumes, out=np.zeros_like(volumes), where=volumes > 0).sum())
+
+
 @dataclass(frozen=True)
 class Stay:
     """The chance that a random walk ends in the cluster in which it began.
@@ -116,11 +122,10 @@ def neck_score(weights: sparse.csr_array, labels: Labels, smooth: Floats, even: 
         smooth: For each cluster, a column with its indicator after the filter.
         even: For each cluster, the share of a flat boundary's traffic that chance alone allows.
     """
-    degrees, members = weights.sum(axis=1), indicator(labels)
+    degrees = weights.sum(axis=1)
     if not (volume := degrees.sum()):
         return 0.0
-    volumes = np.bincount(labels, degrees) / volume
-    crossing = volumes - (members.T @ (weights @ members)).diagonal() / volume
+    crossing, volumes = (part / volume for part in _boundaries(weights, labels))
     smooth = smooth - degrees @ smooth / volume
     kept = np.einsum("ij,ij->j", smooth, weights @ smooth)
     rates = (1 - kept / np.maximum(degrees @ smooth**2, np.finfo(float).tiny)).clip(_NO_EDGE, 1)
@@ -128,3 +133,11 @@ def neck_score(weights: sparse.csr_array, labels: Labels, smooth: Floats, even: 
     narrowness = (1 - crossing / (even * flat)).clip(0, 1)
     shares = np.bincount(labels) / len(labels)
     return float(narrowness @ (shares * (1 - shares)))
+
+
+def _boundaries(weights: sparse.csr_array, labels: Labels) -> tuple[Floats, Floats]:
+    """Return the weight of the edges that leave each cluster, and of all its edges."""
+    sources, size = np.repeat(labels, np.diff(weights.indptr)), labels.max() + 1
+    leaving = sources != labels[weights.indices]
+    crossing = np.bincount(sources[leaving], weights.data[leaving], size)
+    return crossing.astype(float), np.bincount(labels, weights.sum(axis=1), size).astype(float)

@@ -180,7 +180,9 @@ def _alternatives(ranked: list[tuple[Split, float]], verdict: Verdict) -> tuple[
         has_gap = verdict.criterion != "gap" and k in widest_gaps(split.survey.levels)[:1]
         is_apart = (has_gap or has_clear_gap(split)) and not split.n_tiny
         is_new = all(max(k / other, other / k) >= tuned.K_GROWTH for other in listed)
-        if k not in listed and (is_apart or (is_new and score >= tuned.GOOD_SHARE * ranked[0][1])):
+        # Beside a clear gap, a mere good score is that of a cluster cut at random.
+        is_good = score >= tuned.GOOD_SHARE * ranked[0][1] and not has_clear_gap(ranked[0][0])
+        if k not in listed and (is_apart or (is_new and is_good)):
             listed.append(k)
     return tuple(listed[1 : 1 + tuned.MOST_ALTERNATIVES])
 
