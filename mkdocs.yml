@@ -5,23 +5,33 @@ nav:
   - Getting started:
       - Install and first fit: index.md
       - How it works: how-it-works.md
+      - Reading a result: results.md
+      - When to use qspec: when-to-use.md
   - Guide:
-      - What fit takes: inputs.md
+      - Your data: inputs.md
+      - The command line: cli.md
       - The default graph and k: defaults.md
       - Large data: scale.md
       - Pictures: plotting.md
       - Devices: devices.md
-      - Blocks and PennyLane's tools: blocks.md
+      - Your own circuits: blocks.md
       - Gradients by edge weights: gradients.md
       - Optimisers: optimizers.md
       - Hardware: hardware.md
       - Gates and costs: costs.md
+      - Limits and the paper: limits.md
   - Reference:
-      - Command line: cli.md
       - API: api.md
+      - The algorithm in detail: reference/algorithm.md
+      - Input rules: reference/inputs.md
+      - File formats: reference/files.md
+      - Flags and records: reference/flags.md
+      - Blocks and PennyLane's tools: reference/blocks.md
+      - The simulators: reference/simulators.md
+      - Evolutions and the compiler: reference/evolutions.md
+      - How costs are estimated: reference/estimates.md
       - Benchmarks: benchmarks.md
       - Experiments and sweeps: experiments.md
-      - Limits and the paper: limits.md
       - Architecture and contributing: architecture.md
 theme:
   name: material

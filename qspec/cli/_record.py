@@ -1,4 +1,4 @@
-"""The records that `--json` saves. Their formats are documented in docs/cli.md."""
+"""The records that `--json` saves. Their formats are in docs/reference/flags.md."""
 
 import json
 import math

@@ -109,7 +109,7 @@ def test_progress_shows_on_a_terminal(monkeypatch):
 
 
 def test_every_flag_is_in_the_manual(capsys):
-    manual = read(ROOT / "docs" / "cli.md")
+    manual = "".join(read(ROOT / "docs" / "reference" / page) for page in ("flags.md", "files.md"))
     for command in ("cluster", "estimate"):
         with pytest.raises(SystemExit):
             main([command, "--help"])
