@@ -16,9 +16,9 @@ from qspec.backends.simulation.eigensolver._slabs import with_entries
 
 _RULE_SIZES = (20, 30, 45, 70, 100, 150)
 
-# How far the lowest eigenvalue is lifted. More would cost single precision too many digits, and
-# less would leave too much of the work to orthogonalisation.
-_GAIN = 500.0
+# How far the lowest eigenvalue is lifted. More takes more products, and less leaves more to
+# orthogonalisation. Products in blocks are the cheaper ones.
+_GAIN, _GAIN_IN_BLOCKS = 50.0, 500.0
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ class Polynomial:
             knee = min(nodes[min(enough, len(nodes) - 1)], 0.9 * top)
             lowest = nodes[0] if problem.ground else 0.0
             rate = np.arccosh(1 + 2 * max(knee - lowest, 1e-6 * top) / (top - knee))
-            degree = min(int(np.arccosh(_GAIN) / rate), len(nodes)) | 1
+            degree = min(int(np.arccosh(_GAIN_IN_BLOCKS if in_blocks else _GAIN) / rate), len(nodes)) | 1
             # A rule shows no finer detail than a polynomial of about its own degree.
             if 2 * degree <= len(nodes):
                 break
