@@ -70,6 +70,9 @@ def design_filter(probe: Probe, levels: Floats, rank: int, softness: float) -> F
     )
     wanted = np.arcsin(np.sqrt(ndtr((middle - levels) / spread)))
     end = max(end, middle + deviations * spread)
+    if rank + 1 == len(levels):
+        # The edge lies in one wide gap, so it has room to end short of the last level.
+        end = min(end, below + _REACH * (above - below))
     # Only a simulator that leaves eigenvectors out needs this. A flat window could not meet it.
     strict = probe.window != FLAT and probe.runner.devices.truncates(probe.laplacian)
 

@@ -39,7 +39,7 @@ _ROUGH = 5e-2
 _FLOOR = 2e-2
 
 # A rough Ritz value lies above its eigenvalue by a fraction of this margin.
-_FLOOR_MARGIN = 0.05
+_FLOOR_MARGIN = 0.025
 
 _LEAST_STEPS = 5
 _MAX_STEPS = 150
