@@ -65,6 +65,7 @@ def test_nothing_is_paid_twice_or_lost(new_cloud, fault, monkeypatch, tmp_path, 
     provider = type(adapter_for(new_cloud(kind).device()))
     build_once = remembered(provider.build, lambda _, tapes: tuple(tape.hash for tape in tapes))
     monkeypatch.setattr(provider, "build", build_once)
+    monkeypatch.setattr(_cache.os, "fsync", lambda file: None)  # no power is really cut
     folders = (tmp_path / str(number) for number in itertools.count())
 
     def guard(patch, owner, name, saboteur):
