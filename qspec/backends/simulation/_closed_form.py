@@ -110,8 +110,8 @@ def _quickly(plan: Plan, measurements: Sequence[MeasurementProcess], cut: int) -
             return int(np.count_nonzero(found.values)) >= most or _is_settled(form, cut)
 
         pairs = quick_eigenpairs(plan.laplacian, is_enough)
-        if pairs is not None and _is_settled(form := ClosedForm(plan, pairs), cut):
-            return _accepted(form, cut)
+        if pairs is not None and np.count_nonzero(pairs.values) < most:
+            return _accepted(ClosedForm(plan, pairs), cut)
     elif not cut and histograms and len(histograms) == len(measurements):
         lowest = max(each["lowest"] or plan.laplacian.n_nodes for each in histograms)
         is_rough = all(each["sharp"] == 0 and each["up_to"] == 1 for each in histograms)
@@ -229,16 +229,18 @@ def _is_settled(form: ClosedForm, cut: int) -> bool:
 
 
 def _accepted(form: ClosedForm, cut: int) -> ClosedForm:
-    """Make up for settled eigenpairs that are not enough, or else warn of them."""
+    """Make up for eigenpairs that are not enough, or else warn of them."""
     plan, bound = form.plan, _shortfall(form, cut)[1]
     if bound <= TRUNCATION_TOLERANCE:
         return form
     if plan.laplacian.n_nodes <= MAX_WHOLE_NODES:
         return _with_pairs(plan, plan.laplacian.n_nodes)
+    remedy = "Each further phase qubit at least halves that bound."
+    if plan.dial.order:
+        remedy = "Ask for fewer clusters, a lower threshold or more phase qubits."
     warnings.warn(
         f"With {plan.phase_qubits} phase qubits, the eigenvectors that qspec.spectral "
-        f"left out may add up to {bound:.2g} times the weight that it kept. Each "
-        "further phase qubit at least halves that bound.",
+        f"left out may add up to {bound:.2g} times the weight that it kept. {remedy}",
         ClusteringWarning,
         stacklevel=2,
     )

@@ -48,6 +48,8 @@ _MOST_WIDTH = 64
 
 # A crowd of eigenvalues is located to this share of the range that was asked for.
 _RESOLUTION = 0.01
+# A crowd of so many is a dense band. It gets this many multiplications, and at least these rows.
+_BAND, _BAND_EFFORT, _BAND_ROWS = 64, 1e9, 128
 
 
 def quick_error(value: float) -> float:
@@ -67,14 +69,20 @@ def quick_eigenvalues(laplacian: Laplacian, count: int) -> Eigenpairs | None:
 def quick_eigenpairs(
     laplacian: Laplacian, is_enough: Callable[[Eigenpairs], bool]
 ) -> Eigenpairs | None:
-    """Return the lowest eigenpairs as soon as their values, drifts and floor are enough."""
+    """Return the lowest eigenpairs as soon as their values, drifts and floor are enough.
+
+    If that would mean resolving a dense band, it stops after a bounded effort. Mixtures of the
+    band's first vectors then come last, each with the drift 1.
+    """
     solver = _solver_of(laplacian)
 
     def attempt() -> Eigenpairs | None:
         spectrum = solver.found()
-        return spectrum if spectrum.floor == np.inf or is_enough(spectrum) else None
+        if is_enough(spectrum):
+            return solver.with_vectors(0)
+        return solver.with_vectors(_BAND) if solver.is_stuck_in_band() else None
 
-    return None if solver.search(attempt, 0) is None else solver.with_vectors()
+    return solver.search(attempt, 0)
 
 
 @per_laplacian
@@ -90,7 +98,7 @@ class _Solver:
         self.lanczos: Lanczos | None = None
         self.ritz: Ritz | None = None
         self.is_sharp = False
-        self.latest: Eigenpairs | None = None
+        self.latest: dict[int, Eigenpairs] = {}
         band = band_widths(problem.matrix)[: problem.sizes[0]].mean() if len(layout.order) else 1
         self.lifted, self.in_blocks = 0, band <= _CACHED_BAND
         self.is_suited = _depth(problem, band) <= _MOST_DEPTH
@@ -102,7 +110,7 @@ class _Solver:
     def search(self, attempt: Callable[[], Eigenpairs | None], count: int) -> Eigenpairs | None:
         """Grow the Krylov space until the attempt succeeds, which takes at least `count` values."""
         if self.is_suited and not len(self.large.sizes):
-            return self.found()
+            return self.with_vectors(0)
         with stage("eigenvectors") as advance:
             while self.is_suited:
                 if self.is_sharp and (spectrum := attempt()) is not None:
@@ -130,15 +138,24 @@ class _Solver:
         floor = max(ritz.floor, crowd[-1] - tolerance)
         return self._merged(np.r_[ritz.values[: ritz.found], crowd], floor)
 
-    def with_vectors(self) -> Eigenpairs:
-        if self.latest is None:
+    def is_stuck_in_band(self) -> bool:
+        """Say whether a dense band follows the values found, and has had its share of the work."""
+        assert self.lanczos is not None
+        held, cost = self.lanczos.held, self.lanczos.lift.cost
+        if not self.lanczos.is_spent and (held < _BAND_ROWS or held * cost < _BAND_EFFORT):
+            return False
+        return self.located(len(self.found().values) + _BAND) is not None
+
+    def with_vectors(self, extra: int) -> Eigenpairs:
+        """Return the pairs found, and so many of the Ritz pairs after them."""
+        if extra not in self.latest:
             values, floor, drifts, columns = np.empty(0), np.inf, np.empty(0), np.empty((0, 0))
             if self.ritz is not None and self.lanczos is not None:
-                ritz = self.ritz
-                values, floor, drifts = ritz.values[: ritz.found], ritz.floor, ritz.drifts
-                columns = self.lanczos.columns(ritz.coordinates(ritz.found))
-            self.latest = self._merged(values, floor, drifts, columns)
-        return self.latest
+                values, floor = self.ritz.values[: self.ritz.found + extra], self.ritz.floor
+                drifts = np.r_[self.ritz.drifts, np.ones(len(values) - self.ritz.found)]
+                columns = self.lanczos.columns(self.ritz.coordinates(len(values)))
+            self.latest[extra] = self._merged(values, floor, drifts, columns)
+        return self.latest[extra]
 
     def _merged(
         self, values: np.ndarray, floor: float, drifts: Any = None, columns: Any = None
@@ -164,7 +181,7 @@ class _Solver:
             lanczos = self._start(count, 4 * lanczos.width)
         elif max(count, ritz.found * self.is_sharp) > 0.75 * self.lifted:
             lanczos = self._start(max(count, 2 * ritz.found), lanczos.width)
-        self.lanczos, self.ritz, self.latest, self.is_sharp = None, None, None, False
+        self.lanczos, self.ritz, self.latest, self.is_sharp = None, None, {}, False
         if lanczos is None or lanczos.is_spent:
             self.is_suited = False
         else:

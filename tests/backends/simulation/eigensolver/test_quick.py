@@ -81,6 +81,19 @@ def test_the_edge_of_a_dense_band_is_counted_and_not_resolved():
     assert exact[19] < located.floor <= exact[48]
 
 
+def test_a_filter_inside_a_dense_band_gets_a_bounded_effort(monkeypatch):
+    monkeypatch.setattr(_quick, "_BAND_EFFORT", 0)
+    laplacian = Laplacian.from_affinity(planted_network(20_000, 0)[0], **FORMS["regularized"])
+    pairs = quick_eigenpairs(laplacian, lambda found: False)
+    assert _quick._solver_of(laplacian).lanczos.held < 400
+    assert pairs.drifts[:20].max() < 1e-3
+    assert (pairs.drifts[-64:] == 1).all()
+    assert pairs.floor < pairs.values[-64]
+    np.testing.assert_allclose(
+        pairs.vectors.T @ pairs.vectors, np.eye(len(pairs.values)), atol=1e-5
+    )
+
+
 def test_extending_goes_on_from_the_same_basis():
     laplacian = Laplacian.from_affinity(cloud(1200, 30), normalized=True)
     quick_eigenvalues(laplacian, 16)
