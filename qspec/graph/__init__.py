@@ -6,6 +6,7 @@ from qspec.graph._dataset import Dataset
 from qspec.graph._doubts import warn
 from qspec.graph._edge_list import EdgeList, is_traced
 from qspec.graph._frames import aligned, row_labels
+from qspec.graph._islands import without_islands
 from qspec.graph._laplacian import NORMALIZED_SCALE, PADDING_EIGENVALUE, EdgeLaplacian, Laplacian
 from qspec.graph._neighbor_graphs import DEFAULT_NEIGHBORS, NEIGHBOR_GRAPHS
 from qspec.graph._networks import Network, is_network, read_network, undirected, weight_name

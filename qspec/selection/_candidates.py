@@ -12,7 +12,15 @@ from scipy import sparse
 
 from qspec._arrays import Floats
 from qspec._progress import stage
-from qspec.graph import DEFAULT_NEIGHBORS, NEIGHBOR_GRAPHS, Dataset, Laplacian, Neighbors, Weighting
+from qspec.graph import (
+    DEFAULT_NEIGHBORS,
+    NEIGHBOR_GRAPHS,
+    Dataset,
+    Laplacian,
+    Neighbors,
+    Weighting,
+    without_islands,
+)
 from qspec.selection import _constants as tuned
 from qspec.selection._geometry import inverse_dimensions, mixed_units
 
@@ -29,6 +37,7 @@ class Candidate:
         softness: The width of the filter's edge.
         stresses_sharing: Its weights fall steeply with the share of common neighbours.
         fragile: Chance opens so many gaps in its spectrum that only a clear one counts.
+        detail: What tells it from the other graphs of that name.
     """
 
     name: str
@@ -39,11 +48,11 @@ class Candidate:
     softness: float = tuned.SOFT_EDGE
     stresses_sharing: bool = False
     fragile: bool = False
+    detail: str = ""
 
     @property
     def title(self) -> str:
-        """A name that tells a network's two graphs apart."""
-        return f"{self.name}, regularized" if self.regularization else self.name
+        return f"{self.name}, {self.detail}" if self.detail else self.name
 
     @cached_property
     def laplacian(self) -> Laplacian:
@@ -53,14 +62,40 @@ class Candidate:
             return self.dataset.laplacian(self.build(), self.normalized)
 
 
-def network_graphs(dataset: Dataset, normalized: bool) -> list[Candidate]:
-    """Return a network's graph. In the normalised form, a regularised one comes before it."""
-    plain = Candidate("precomputed", dataset, lambda: dataset.weights, normalized)
-    if not normalized:
-        return [plain]
-    tamed = partial(dataset.weights.power, tuned.WEIGHT_POWER)
-    regularized = replace(plain, build=tamed, regularization=tuned.REGULARIZATION)
-    return [regularized, replace(plain, softness=tuned.SHAPE_EDGE)]
+@dataclass(frozen=True)
+class NetworkGraphs:
+    """The graphs on a network."""
+
+    dataset: Dataset
+    normalized: bool
+    n_clusters: int | None = None
+
+    @property
+    def simplest(self) -> Candidate:
+        """The graph to take when circuits cannot be spent on a choice."""
+        return self.regularized(tuned.WEIGHT_POWER) if self.normalized else self.plain
+
+    @property
+    def plain(self) -> Candidate:
+        """The network as it was given."""
+        dataset, edge = self.dataset, tuned.SHAPE_EDGE
+        return Candidate(
+            "precomputed", dataset, lambda: dataset.weights, self.normalized, softness=edge
+        )
+
+    def regularized(self, power: float) -> Candidate:
+        """Return the network without islands, regularised, and with its weights to a power."""
+
+        def build() -> sparse.csr_array:
+            weights = without_islands(
+                self.dataset.weights, tuned.FEWEST_ISLANDS, tuned.ISLAND_SHARE, self.n_clusters or 0
+            )
+            return weights.power(power) if power else weights.sign()
+
+        detail = "regularized" if power else "unweighted"
+        return Candidate(
+            "precomputed", self.dataset, build, True, tuned.REGULARIZATION, detail=detail
+        )
 
 
 @dataclass(frozen=True)
@@ -163,7 +198,7 @@ def simplest_graph(
 ) -> Candidate:
     """Return the graph that a fit takes when it cannot compare graphs, as on hardware."""
     if dataset.points is None:
-        return network_graphs(dataset, normalized)[0]
+        return NetworkGraphs(dataset, normalized).simplest
     graphs = PointGraphs(dataset, affinity, n_neighbors, normalized)
     # The paper's form takes the columns as they are.
     return (graphs.in_each_unit()[0] if normalized else graphs).simplest

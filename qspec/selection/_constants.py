@@ -39,6 +39,9 @@ SHAPE_DIMENSION = 2.5
 REGULARIZATION = 0.5
 # Weights are raised to this power, so that a few heavy edges do not become clusters of two.
 WEIGHT_POWER = 0.5
+# A component below this share of the largest may be an island. From this many, islands are set
+# aside; fewer are left to a wider filter, and may be clusters.
+ISLAND_SHARE, FEWEST_ISLANDS = 0.1, 8
 # If the first levels lie this close, regularisation has only lifted them all alike.
 LEVEL_SPREAD = 1e-4
 # Such a network is clustered without it, unless the sizes then have less balance than this.

@@ -9,35 +9,52 @@ import numpy as np
 
 from qspec._algorithm import Algorithm
 from qspec.selection import _constants as tuned
-from qspec.selection._candidates import Candidate
+from qspec.selection._candidates import NetworkGraphs
 from qspec.selection._gaps import find_by_gap, gap_score, has_clear_gap, is_large
 from qspec.selection._scan import peaks_late, scan
 from qspec.selection._shuffles import network_beats_chance
 from qspec.selection._survey import Split, Survey
 from qspec.selection._verdict import Verdict, highest
+from qspec.spectrum import Levels
 
 
-def choose_for_network(
-    algorithm: Algorithm, graphs: list[Candidate], n_clusters: int | None, most: int
-) -> Verdict:
+def choose_for_network(algorithm: Algorithm, graphs: NetworkGraphs, most: int) -> Verdict:
     """Choose the graph and, unless it is given, k."""
-    survey = Survey(algorithm, graphs[0])
-    if len(graphs) == 1:
+    survey, n_clusters = Survey(algorithm, graphs.simplest), graphs.n_clusters
+    if not graphs.normalized:
         return find_by_gap([survey], most)
-    number = tuned.USUAL_LEVELS if n_clusters is None else max(n_clusters + 1, tuned.FEW_LEVELS)
-    values = survey.read(number, needed=n_clusters).values
+    if survey.is_costly:
+        return _by_walk(survey, n_clusters, most)
+    as_shapes = cache(lambda: _as_shapes(Survey(algorithm, graphs.plain), n_clusters, most))
 
-    @cache
-    def as_shapes() -> Verdict:
-        return _as_shapes(Survey(algorithm, graphs[1]), n_clusters, most)
-
-    is_tied = survey.levels.n_lowest > (n_clusters or most)
-    if (is_tied or np.ptp(values) < tuned.LEVEL_SPREAD) and not survey.is_costly:
+    levels = _first_levels(survey, n_clusters)
+    lowest = levels.values[: max(tuned.FEW_LEVELS, (n_clusters or 0) + 1)]
+    if levels.n_lowest > (n_clusters or most) or np.ptp(lowest) < tuned.LEVEL_SPREAD:
         # So it is in a lattice, and among many like components.
         best = as_shapes().best
-        if best is None or (best.balance > tuned.LEAST_BALANCE and not best.n_tiny):
+        is_one_shape = not as_shapes().beats_chance and levels.n_lowest == 1
+        if best is None or is_one_shape or (best.balance > tuned.LEAST_BALANCE and not best.n_tiny):
             return as_shapes()
 
+    verdict = _by_walk(survey, n_clusters, most)
+    if not verdict.beats_chance:
+        # Weights that span many decades at random can drown communities that the edges show.
+        if len(np.unique(graphs.dataset.weights.data)) > 1:
+            bare = _by_walk(Survey(algorithm, graphs.regularized(0)), n_clusters, most)
+            return bare if bare.beats_chance else verdict
+    elif _may_be_shapes(verdict) and _is_thin_and_separate(as_shapes().best):
+        return replace(as_shapes(), surveys=[*as_shapes().surveys, survey])
+    return verdict
+
+
+def _first_levels(survey: Survey, n_clusters: int | None) -> Levels:
+    if n_clusters is None:
+        return survey.read(tuned.FEW_LEVELS if survey.is_costly else tuned.USUAL_LEVELS)
+    return survey.read(max(n_clusters + 1, 0 if survey.is_costly else tuned.FEW_LEVELS), n_clusters)
+
+
+def _by_walk(survey: Survey, n_clusters: int | None, most: int) -> Verdict:
+    _first_levels(survey, n_clusters)
     if n_clusters is None:
         splits = _splits_without_k(survey, most)
         # In a large sparse network ever smaller groups surprise, so there that names no scale.
@@ -47,16 +64,16 @@ def choose_for_network(
         splits = survey.splits_into(n_clusters, _modularity)
         criterion, score = "modularity", _modularity
     scores = {each: score(each) for each in splits}
-    if (best := highest(scores)) is None:
-        return Verdict(criterion, [survey], scores, None, False)
+    # With k given, the test against chance is not worth circuits that cost shots or minutes.
+    is_trusted = n_clusters is not None and survey.is_costly
+    beats_chance = is_trusted or (bool(splits) and network_beats_chance(splits))
+    return Verdict(criterion, [survey], scores, highest(scores), beats_chance)
 
-    escapes = [1 - each.stay.one_move for each in splits if each.balance > tuned.LEAST_BALANCE]
-    if not survey.is_costly and min(escapes, default=1) < tuned.THIN_ESCAPE:
-        shapes = as_shapes()
-        if shapes.best and _is_thin_and_separate(shapes.best):
-            return replace(shapes, surveys=[*shapes.surveys, survey])
-    tested = n_clusters is None or not survey.is_costly
-    return Verdict(criterion, [survey], scores, best, not tested or network_beats_chance(splits))
+
+def _may_be_shapes(verdict: Verdict) -> bool:
+    """Say whether some partition cuts as little as one of thin shapes would."""
+    even = (each for each in verdict.scores if each.balance > tuned.LEAST_BALANCE)
+    return any(1 - each.stay.one_move < tuned.THIN_ESCAPE for each in even)
 
 
 def _splits_without_k(survey: Survey, most: int) -> list[Split]:
@@ -76,9 +93,11 @@ def _as_shapes(survey: Survey, n_clusters: int | None, most: int) -> Verdict:
     return Verdict("gap", [survey], {split: gap_score(split)}, split, True)
 
 
-def _is_thin_and_separate(split: Split) -> bool:
+def _is_thin_and_separate(split: Split | None) -> bool:
     """Say whether the clusters are separate, and too long for a short walk to cross."""
-    if split.n_tiny or not (has_clear_gap(split) or gap_score(split) > tuned.SEPARATE_SCORE / 2):
+    if split is None or split.n_tiny:
+        return False
+    if not (has_clear_gap(split) or gap_score(split) > tuned.SEPARATE_SCORE / 2):
         return False
     return bool(split.survey.levels.values[split.n_clusters] < tuned.SLOW_LEVEL)
 

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache, partial
-from typing import Any
 
 from qspec._algorithm import Algorithm
 from qspec.selection import _constants as tuned
@@ -39,24 +37,18 @@ def choose_for_points(
     if not standardized:
         return choose(raw)
     first = choose(standardized[0])
-    if first.beats_chance and algorithm.dataset.n_points > tuned.VERY_MANY_POINTS:
+    points = algorithm.dataset.points
+    is_table = points.shape[1] < tuned.TABLE_COLUMNS
+    is_settled = first.beats_chance and len(points) > tuned.VERY_MANY_POINTS
+    if is_settled or (is_table and has_stripes(points)):
         return first
     # Standardising rescues columns with small units, but it also blows up faint noise. The neck
     # score knows no unit, so it can tell which has happened.
     second = choose(raw)
     if not (first.best and second.best and first.beats_chance):
         return second if second.beats_chance else first
-    odds = _odds_against_raw(algorithm.dataset.points, second.best)
+    odds = tuned.TABLE_ODDS if is_table and not _is_apart(second.best) else 1
     return second if second.beats_chance and second.best.necks > odds * first.best.necks else first
-
-
-def _odds_against_raw(points: Any, best: Split) -> float:
-    """Return how many times better the necks must be for the columns to be left as they are."""
-    if points.shape[1] >= tuned.TABLE_COLUMNS:
-        return 1.0
-    if has_stripes(points):
-        return math.inf
-    return 1.0 if _is_apart(best) else tuned.TABLE_ODDS
 
 
 def points_beat_chance(split: Split) -> bool:

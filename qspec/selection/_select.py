@@ -11,7 +11,7 @@ from qspec._arrays import Floats
 from qspec._limits import MAX_CLUSTERS
 from qspec.circuits import FLAT
 from qspec.selection import _constants as tuned
-from qspec.selection._candidates import Candidate, PointGraphs, network_graphs, simplest_graph
+from qspec.selection._candidates import Candidate, NetworkGraphs, PointGraphs, simplest_graph
 from qspec.selection._doubts import by_chance, lopsided
 from qspec.selection._evidence import Evidence, Trial
 from qspec.selection._gaps import find_by_gap, has_clear_gap
@@ -65,8 +65,8 @@ def select(algorithm: Algorithm, request: Request) -> Selection:
         and dataset.points is None
         and (request.normalized or _may_survey(algorithm, request))
     ):
-        graphs = network_graphs(dataset, request.normalized)
-        return _conclude(choose_for_network(algorithm, graphs, n_clusters, most), n_clusters)
+        graphs = NetworkGraphs(dataset, request.normalized, n_clusters)
+        return _conclude(choose_for_network(algorithm, graphs, most), n_clusters)
     if is_open and dataset.points is not None and _may_compare(algorithm):
         points = PointGraphs(dataset, request.affinity, request.n_neighbors, request.normalized)
         if n_clusters and request.affinity != "auto" and algorithm.window == FLAT:
@@ -107,7 +107,7 @@ def _as_the_paper(algorithm: Algorithm, points: PointGraphs, n_clusters: int) ->
     values = clustering.cut.histogram.steps(min(n_clusters + 1, len(clustering.labels)))
     survey.levels = Levels(values)
     # The histogram is only as fine as the threshold needs, so the gap may be wider than it shows.
-    is_sound = clustering.cut.components or clustering.objective.value > _SEPARATE_OBJECTIVE
+    is_sound = clustering.cut.components or clustering.objective.value > tuned.GROUPS_OBJECTIVE
     is_sound = is_sound or points_beat_chance(survey.judge(clustering))
     return _selection(survey, clustering, _GIVEN, "" if is_sound else by_chance(n_clusters, survey))
 
@@ -174,15 +174,18 @@ def _with_trials(selection: Selection, verdict: Verdict) -> Selection:
 
 def _alternatives(ranked: list[tuple[Split, float]], verdict: Verdict) -> tuple[int, ...]:
     """Return the other good values of k. Of two close values, only the better is listed."""
-    listed = [verdict.n_clusters]
-    for split, score in ranked:
+    (best, top), listed = ranked[0], [verdict.n_clusters]
+
+    def has_gap(split: Split) -> bool:
+        widest = [] if verdict.criterion == "gap" else widest_gaps(split.survey.levels)[:1]
+        return (split.n_clusters in widest or has_clear_gap(split)) and not split.n_tiny
+
+    for split, score in ranked[1:]:
         k = split.n_clusters
-        has_gap = verdict.criterion != "gap" and k in widest_gaps(split.survey.levels)[:1]
-        is_apart = (has_gap or has_clear_gap(split)) and not split.n_tiny
         is_new = all(max(k / other, other / k) >= tuned.K_GROWTH for other in listed)
-        # Beside a clear gap, a mere good score is that of a cluster cut at random.
-        is_good = score >= tuned.GOOD_SHARE * ranked[0][1] and not has_clear_gap(ranked[0][0])
-        if k not in listed and (is_apart or (is_new and is_good)):
+        # Above a gap, a mere good score is that of a cluster cut at random.
+        is_good = score >= tuned.GOOD_SHARE * top and not (k > listed[0] and has_gap(best))
+        if k not in listed and (has_gap(split) or (is_new and is_good)):
             listed.append(k)
     return tuple(listed[1 : 1 + tuned.MOST_ALTERNATIVES])
 

@@ -71,7 +71,9 @@ class Polynomial:
             knee = min(nodes[min(enough, len(nodes) - 1)], 0.9 * top)
             lowest = nodes[0] if problem.ground else 0.0
             rate = np.arccosh(1 + 2 * max(knee - lowest, 1e-6 * top) / (top - knee))
-            degree = min(int(np.arccosh(_GAIN_IN_BLOCKS if in_blocks else _GAIN) / rate), len(nodes)) | 1
+            degree = (
+                min(int(np.arccosh(_GAIN_IN_BLOCKS if in_blocks else _GAIN) / rate), len(nodes)) | 1
+            )
             # A rule shows no finer detail than a polynomial of about its own degree.
             if 2 * degree <= len(nodes):
                 break
