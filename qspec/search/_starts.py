@@ -50,7 +50,9 @@ def spread_start(rows: Floats, sizes: Floats, n_clusters: int, rng: np.random.Ge
 
 def nearest_centre(rows: Floats, centres: Floats) -> Labels:
     """Give each row the label of the nearest centre."""
-    return (2 * rows @ centres.T - (centres**2).sum(axis=1)).argmax(axis=1)
+    nearness = rows @ centres.T
+    nearness -= (centres**2).sum(axis=1) / 2
+    return nearness.argmax(axis=1)
 
 
 def _keeping(labels: Labels, seeds: Labels) -> Labels:
