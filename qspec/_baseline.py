@@ -19,21 +19,31 @@ from qspec.selection import simplest_graph
 
 
 class ClassicalSpectralClustering(ClusterMixin, BaseEstimator):
-    """k-means on the k lowest eigenvectors of the Laplacian. It runs no circuit.
+    """k-means on the lowest eigenvectors of the paper's Laplacian. It runs no circuit.
+
+    This is the classical algorithm that the paper starts from, kept for comparison.
 
     Args:
-        n_clusters: The number of clusters.
-        affinity: As for `QuantumSpectralClustering`; "auto" takes its first candidate graph.
-        n_neighbors: How many neighbours a point lists, not counting itself.
-        metric: A scikit-learn metric or a function.
+        n_clusters: The number of clusters, and of eigenvectors.
+        affinity: How points are joined, as for `QuantumSpectralClustering`. "auto" compares no
+            graphs, and takes the one that a fit on hardware would.
+        n_neighbors: How many neighbours a point lists, not counting itself. None is 10.
+        metric: The distance between points: a scikit-learn metric or a function.
         random_state: Seeds k-means.
-        neighbor_search: As for `QuantumSpectralClustering`.
+        neighbor_search: How neighbours are found: "exact", "approximate", or "auto", which is exact
+            while that is cheap.
 
     Attributes:
         labels_: The cluster of each row, numbered by first appearance.
-        laplacian_: The scaled Laplacian.
-        eigenvalues_: Its k lowest eigenvalues.
+        laplacian_: The sparse Laplacian, scaled so that its eigenvalues lie below 1.
+        eigenvalues_: Its lowest eigenvalues, one for each cluster.
         neighbor_search_: The search that was used: "exact", "approximate", or None for a graph.
+
+    Example:
+        >>> from qspec import ClassicalSpectralClustering
+        >>> points = [[0], [1], [2], [10], [11], [12]]
+        >>> ClassicalSpectralClustering(2, n_neighbors=2).fit_predict(points).tolist()
+        [0, 0, 0, 1, 1, 1]
     """
 
     def __init__(

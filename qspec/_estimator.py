@@ -29,72 +29,96 @@ from qspec.selection import Request, Selection, Stay, select
 class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
     """Spectral clustering by the quantum algorithm of Li, Huang, Jin, Hou and Wang.
 
+    It joins the points into a graph, or takes a graph that you give. A circuit then keeps the
+    lowest eigenvectors of the graph's Laplacian matrix, in a state called ρ. The labels maximise
+    ⟨M⟩, the share of ρ that the clusters explain. By default the circuit is simulated.
+
     Args:
-        n_clusters: Exactly this many clusters. None counts them below `threshold` or, without
-            one, finds their number.
-        threshold: The paper's λ̃, on the scale of `laplacian_`. Not with `n_clusters`.
-        affinity: The graph. "auto" is weighted and chosen by circuit results;
-            "nearest_neighbors" has an edge if either point lists the other; "mutual_neighbors",
-            the paper's, if both do; "precomputed" takes X as the matrix of edge weights.
+        n_clusters: The number of clusters. None finds it from the data, or from `threshold`.
+        threshold: Take one cluster for each eigenvalue of `laplacian_` below this value, which is
+            above 0 and at most 1 (the paper's λ̃). Not with `n_clusters`.
+        affinity: How points are joined. "auto" chooses among weighted graphs. "nearest_neighbors"
+            has an edge if either point lists the other, and "mutual_neighbors", the paper's, if
+            both do. "precomputed" takes X as the matrix of edge weights.
         n_neighbors: How many neighbours a point lists, not counting itself. None is 10 for the
-            two plain graphs, and chosen for "auto".
-        metric: A scikit-learn metric or a function. "precomputed" takes X as distances.
-        phase_qubits: The paper's t. None raises it until the count settles.
-        amplification: "grover", "fixed_point", or None for post-selection alone.
-        evolution: "exact", "trotter", "walk", or a `qspec.circuits.Evolution`.
-        optimizer: "hill_climb", "relaxation", or a `qspec.search.Optimizer`.
+            two unweighted graphs, and chosen for "auto".
+        metric: The distance between points: a scikit-learn metric or a function. "precomputed"
+            takes X as the matrix of distances.
+        phase_qubits: How many qubits read an eigenvalue, each adding one binary digit (the paper's
+            t). None takes as many as the data need.
+        amplification: How the low eigenvalues are made likely to be read. "grover" is the paper's
+            way, "fixed_point" cannot overshoot, and None just discards the other readings. It
+            changes the cost, and not ρ.
+        evolution: How the graph enters the circuit. "exact" is one matrix, for simulators.
+            "trotter" and "walk" are made of gates. Or a `qspec.circuits.Evolution`.
+        optimizer: The search for the best labels. "hill_climb" moves points between clusters, and
+            "relaxation" follows a gradient. Or a `qspec.search.Optimizer`.
         device: A PennyLane device or its name, which is used or refused but never swapped.
             "auto" takes `lightning.qubit` for each circuit that is cheap there, and
             `qspec.spectral` for the others.
-        shots: Shots for each circuit. None gives exact results.
+        shots: How often each circuit is run and measured. None takes a simulator's exact results.
         random_state: Seeds the search, and the shots of a device opened by name.
         verbose: Show the running stage, the circuits so far and a clock on standard error.
-        counting: "quantum" runs the paper's counting circuit for every count, and "histogram"
-            reads counts from the phase register. "auto" runs quantum counting for a given
-            `threshold` on the exact fast simulators, and reads the histogram otherwise.
-        rewrite: Apply the eigenbasis rewrite on lightning. False runs the circuit as drawn.
+        counting: How the eigenvalues below a threshold are counted. "quantum" runs the paper's
+            counting circuit, and "histogram" adds up the readings of the phase qubits. "auto" is
+            "quantum" for a given `threshold` on the fast simulators without shots, and otherwise
+            "histogram".
+        rewrite: On lightning, simulate a smaller circuit that has the same results. False runs
+            the circuit gate by gate.
         jobs: A `qspec.backends.Jobs` with a shot budget, a result cache and batch limits.
         neighbor_search: How each point's neighbours are found. "exact" finds the true ones.
             "approximate" finds most of them, far sooner in large data of many columns. "auto"
             is exact while that is cheap.
-        laplacian: The matrix whose eigenvalues are estimated. "unnormalized" is the paper's
-            D − W. "normalized" divides by the degrees, which real data need. "auto" is
-            "normalized", except with a `threshold`, `phase_qubits`, one of the two plain graphs,
-            Trotter's or your own evolution, or a plugin's device.
-        window: How the phase register starts. "flat" is the paper's, and cuts the spectrum
-            sharply. "smooth" is a taper, which cuts it softly with far fewer qubits. "auto" is
-            "smooth", with the same exceptions as for `laplacian`.
+        laplacian: The matrix whose eigenvalues are read. "unnormalized" is the paper's: the
+            degrees less the edge weights. "normalized" divides by the degrees, which real data
+            need. "auto" is "normalized", except with a `threshold`, `phase_qubits`, one of the two
+            unweighted graphs, Trotter's or your own evolution, or a device that may be noisy.
+        window: The state in which the phase qubits start. "flat" is the paper's, and cuts the
+            eigenvalues off sharply. "smooth" is a taper, which cuts them softly with far fewer
+            qubits. "auto" is "smooth", with the same exceptions as for `laplacian`.
 
     Attributes:
         labels_: The cluster of each row, from 0 without gaps, numbered by first appearance.
         n_clusters_: The number of clusters.
         placed_: For each row, whether its label comes from the circuit. A row that the circuit
-            all but never reads, such as a node without edges, follows its neighbours or else
-            joins the largest cluster.
+            all but never reads, such as a node without edges, follows its neighbours. Failing
+            that, a point joins the nearest cluster and a node the largest.
         affinity_: The name of the graph that was used.
         neighbor_search_: The search that was used: "exact", "approximate", or None for a graph.
         evidence_: Why that graph and that number of clusters, as a `qspec.spectrum.Evidence`.
-        laplacian_: The scaled N×N sparse Laplacian that the circuit encodes, before padding.
+        laplacian_: The sparse Laplacian, with a row for each row of X. It is scaled so that its
+            eigenvalues lie below 1.
         laplacian_form_: What `laplacian` came to: "unnormalized" or "normalized".
         regularization_: What was added to every degree, as a share of the mean degree.
         window_: What `window` came to: "flat" or "smooth".
         taper_order_: The order of the taper, which the blocks take as `window`; 0 if flat.
-        amplitudes_: Each row's amplitude in the observable M, as `cluster_observable` takes it.
+        amplitudes_: Each row's weight in the observable M, as `cluster_observable` takes it.
             They are all 1 in the paper's form.
-        threshold_: The threshold that was used.
-        count_: The measured number of eigenvalues below it.
-        phase_histogram_: The phase register's `qspec.spectrum.PhaseHistogram`.
-        phase_qubits_: The width of the phase register.
-        n_qubits_: The width of the amplified circuit as drawn, t + 2n.
+        threshold_: The eigenvalue below which readings were kept.
+        count_: The measured number of eigenvalues below it. With a taper, those near the
+            threshold count in part.
+        phase_histogram_: The measured eigenvalues, as a `qspec.spectrum.PhaseHistogram`.
+        phase_qubits_: How many qubits read an eigenvalue.
+        n_qubits_: The qubits of the whole amplified circuit, before any rewrite.
         grover_iterations_: The number of Grover steps.
-        success_probability_: The chance that the phase register is marked after amplification.
-        objective_: The final ⟨M⟩ = Tr(ρXXᵀ), in [0, 1].
+        success_probability_: The chance of a reading below the threshold, after amplification.
+        objective_: The final ⟨M⟩, from 0 to 1. It is 1 for separate clusters.
         objective_error_: Its standard error; 0 without shots.
-        history_: ⟨M⟩ after each step of the optimiser.
+        history_: ⟨M⟩ after each update of the optimiser.
         truncation_bound_: The most that `qspec.spectral` left out, as a share of ρ's trace.
         device_: The name of the device that ran the amplified circuit.
         usage_: The circuits and shots that were really used, as a `qspec.backends.Usage`. It is
             also set when a fit fails.
+
+    Example:
+        >>> from sklearn.datasets import make_moons
+        >>> from qspec import QuantumSpectralClustering
+        >>> points, _ = make_moons(200, noise=0.05, random_state=0)
+        >>> model = QuantumSpectralClustering(random_state=0).fit(points)
+        >>> model.n_clusters_, model.labels_[:8].tolist()
+        (2, [0, 1, 1, 0, 1, 1, 0, 1])
+        >>> model.predict([[0.0, 1.0], [1.0, -0.5]]).tolist()
+        [0, 1]
     """
 
     def __init__(
@@ -141,10 +165,12 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
         self.window = window
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Cluster the rows of X, or the nodes of the graph X. y is ignored.
+        """Cluster the rows of X, or the nodes of the graph X, and return the estimator.
 
-        X is an array, a data frame, a sparse matrix, or a graph of NetworkX or igraph. Such a
-        graph needs no `affinity`, and its labels follow the order of its nodes.
+        Args:
+            X: An array, a data frame or a sparse matrix, with a row for each point. Or a graph of
+                NetworkX or igraph, which needs no `affinity`; the labels follow its order of nodes.
+            y: Ignored.
         """
         self._fit(X, rehearse=False)
         return self
@@ -157,6 +183,9 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
 
         A device object is asked what it can run and at what price. A circuit whose gates, width
         or shots it does not take raises `DeviceError`.
+
+        Args:
+            X: The data, as for `fit`.
         """
         rehearsal = clone(self)
         rehearsal._fit(X, rehearse=True)
@@ -165,17 +194,23 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
     def predict(self, X: Any) -> NDArray[np.intp]:
         """Label new points by a vote of their nearest fitted points. No circuit is run.
 
-        With a precomputed affinity or metric, X has a column for each fitted row. In a graph
-        of NetworkX or igraph, fitted nodes keep their labels and new ones follow their edges.
+        Args:
+            X: A row for each new point. With a precomputed affinity or metric, it has a column for
+                each fitted row. In a graph of NetworkX or igraph, fitted nodes keep their labels
+                and new ones follow their edges.
         """
         check_is_fitted(self, "labels_")
         return predict(self._dataset, self.labels_, read_queries(self, self._dataset, X))
 
     def score(self, X: Any, y: Any = None) -> float:
-        """Return how much of the fitted graph's weight stays inside clusters: its modularity.
+        """Return the modularity: the share of the graph's weight inside clusters, beyond chance.
 
         Unlike ⟨M⟩ it can be compared between graphs and numbers of clusters, so it serves as
-        the default criterion of a parameter search. It describes the fit; X is only checked.
+        the default criterion of a parameter search.
+
+        Args:
+            X: Rows as for `predict`. They are only checked, since the score describes the fit.
+            y: Ignored.
         """
         check_is_fitted(self, "labels_")
         read_queries(self, self._dataset, X)
@@ -187,7 +222,11 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
         return Stay.of(edges, self.labels_).modularity
 
     def density_matrix(self) -> NDArray[np.float64]:
-        """Return ρ, the eigenstate register's state given a marked phase, as an N×N array."""
+        """Return ρ, the mixture of low eigenvectors that the circuit leaves, as a square array.
+
+        It has a row and a column for each fitted row, and large entries where two belong together.
+        A fit with shots has no ρ.
+        """
         check_is_fitted(self, "labels_")
         if self._factors is None:
             raise ValueError("ρ cannot be read from shots. Fit with shots=None on a simulator.")

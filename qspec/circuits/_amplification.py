@@ -92,17 +92,18 @@ class SearchBlock(Block):
 
 
 class GroverStep(SearchBlock):
-    """The paper's G = (2|ψ⟩⟨ψ| − I) O_f, where |ψ⟩ is the state after phase estimation.
+    """One Grover step: flip the sign of the marked readings, then reflect about the start.
 
-    It costs two phase estimations.
+    This is the paper's G = (2|ψ⟩⟨ψ| − I) O_f, where |ψ⟩ is the state after phase estimation. It
+    costs two phase estimations.
 
     Args:
-        laplacian: The graph.
-        threshold: The paper's λ̃.
+        laplacian: The graph, as a `qspec.graph.Laplacian`.
+        threshold: The eigenvalue below which a reading is marked (the paper's λ̃).
         wires: All the registers, as in `Registers.wires`.
-        evolution: How to apply e^{2πiL}.
-        angles: The phases that the oracle and the reflection apply.
-        window: The window of the phase estimation before it in the circuit, which is the default.
+        evolution: How the graph enters the circuit. Pass the same as to `PhaseEstimation`.
+        angles: The phases that the flip and the reflection apply, in radians. The paper's are π.
+        window: How the phase register started. By default, as in the `PhaseEstimation` before it.
     """
 
     short_name = "Grover"
@@ -148,15 +149,35 @@ class RepeatedSteps(SearchBlock):
 
 
 class Amplification(RepeatedSteps):
-    """r Grover steps, which raise the marked weight from sin²(θ/2) to sin²((2r + 1)θ/2).
+    """Make a marked reading likely, by Grover steps after a `PhaseEstimation`.
+
+    r of them raise its chance from sin²(θ/2) to sin²((2r + 1)θ/2), so too many lower it again.
 
     Args:
-        laplacian: The graph.
-        threshold: The paper's λ̃.
-        iterations: The paper's r.
+        laplacian: The graph, as a `qspec.graph.Laplacian`.
+        threshold: The eigenvalue below which a reading is marked (the paper's λ̃).
+        iterations: The number of Grover steps (the paper's r). `iterations_for` gives the best.
         wires: All the registers, as in `Registers.wires`.
-        evolution: How to apply e^{2πiL}.
-        window: The window of the phase estimation before it in the circuit, which is the default.
+        evolution: How the graph enters the circuit. Pass the same as to `PhaseEstimation`.
+        window: How the phase register started. By default, as in the `PhaseEstimation` before it.
+
+    Example:
+        Two of these eight eigenvalues are 0. One Grover step raises that chance from ¼ to 1.
+
+        >>> import numpy as np
+        >>> import pennylane as qp
+        >>> from qspec import circuits
+        >>> from qspec.graph import Laplacian
+        >>> laplacian = Laplacian.from_affinity(np.kron(np.eye(2), np.ones((4, 4))))
+        >>> registers = circuits.Registers.of(laplacian, phase_qubits=2)
+        >>> @qp.qnode(qp.device("default.qubit"))
+        ... def success(iterations):
+        ...     circuits.EntangledPreparation(registers.eigenstate + registers.ancilla)
+        ...     circuits.PhaseEstimation(laplacian, registers.phase + registers.eigenstate)
+        ...     circuits.Amplification(laplacian, 0.25, iterations, registers.wires)
+        ...     return qp.expval(circuits.marked_projector(0.25, registers.phase))
+        >>> [round(float(success(iterations)), 6) for iterations in (0, 1)]
+        [0.25, 1.0]
     """
 
     short_name = "Grover"
@@ -176,7 +197,11 @@ class Amplification(RepeatedSteps):
 
     @staticmethod
     def iterations_for(weight: float) -> int:
-        """Return the r that comes nearest to certainty from a marked weight of sin²(θ/2)."""
+        """Return the number of Grover steps that comes nearest to certainty.
+
+        Args:
+            weight: The chance of a marked reading before amplification.
+        """
         return max(0, math.ceil(np.pi / (4 * math.asin(math.sqrt(weight))) - 1 - 1e-9))
 
     def _schedule(self) -> list[Angles]:
@@ -184,16 +209,18 @@ class Amplification(RepeatedSteps):
 
 
 class FixedPointAmplification(RepeatedSteps):
-    """The search of Yoder, Low and Chuang (PRL 113, 210501), which cannot overshoot.
+    """Make a marked reading likely, by Grover steps whose angles keep them from overshooting.
+
+    This is the search of Yoder, Low and Chuang (PRL 113, 210501).
 
     Args:
-        laplacian: The graph.
-        threshold: The paper's λ̃.
-        iterations: The number of steps. More steps serve smaller marked weights.
+        laplacian: The graph, as a `qspec.graph.Laplacian`.
+        threshold: The eigenvalue below which a reading is marked (the paper's λ̃).
+        iterations: The number of Grover steps. The rarer a marked reading, the more it takes.
         wires: All the registers, as in `Registers.wires`.
-        evolution: How to apply e^{2πiL}.
-        failure: The largest chance of an unmarked reading, given enough steps.
-        window: The window of the phase estimation before it in the circuit, which is the default.
+        evolution: How the graph enters the circuit. Pass the same as to `PhaseEstimation`.
+        failure: The largest chance of an unmarked reading, given enough Grover steps.
+        window: How the phase register started. By default, as in the `PhaseEstimation` before it.
     """
 
     short_name = "FixedPoint"
@@ -218,7 +245,12 @@ class FixedPointAmplification(RepeatedSteps):
 
     @staticmethod
     def iterations_for(weight: float, failure: float = FIXED_POINT_FAILURE) -> int:
-        """Return the fewest steps that serve every marked weight from `weight` up."""
+        """Return the fewest Grover steps that are sure to be enough.
+
+        Args:
+            weight: The least that the chance of a marked reading may be before amplification.
+            failure: The largest chance of an unmarked reading after it.
+        """
         if weight >= 1 - failure:
             return 0
         queries = math.acosh(failure**-0.5) / math.atanh(math.sqrt(weight))

@@ -14,17 +14,18 @@ from qspec.graph import Laplacian
 
 
 class QuantumCounting(SearchBlock):
-    """The paper's U_count: phase estimation of the Grover step, in 2^t′ − 1 controlled steps.
+    """Count the marked eigenvalues, by phase estimation of the Grover step (the paper's U_count).
 
-    A reading y of the counting register estimates 2ⁿ sin²(πy / 2^t′) marked eigenvalues.
+    With t′ counting qubits it takes 2^t′ − 1 controlled Grover steps. On a graph of up to 2ⁿ nodes,
+    a reading y of the counting register estimates 2ⁿ sin²(πy / 2^t′) marked eigenvalues.
 
     Args:
-        laplacian: The graph.
-        threshold: The paper's λ̃.
-        counting_qubits: The paper's t′.
+        laplacian: The graph, as a `qspec.graph.Laplacian`.
+        threshold: The eigenvalue below which a reading is marked (the paper's λ̃).
+        counting_qubits: How many qubits read the count. Each doubles its precision and its cost.
         wires: The counting register, then the phase, eigenstate and ancilla registers.
-        evolution: How to apply e^{2πiL}.
-        window: The window of the phase estimation before it in the circuit, which is the default.
+        evolution: How the graph enters the circuit. Pass the same as to `PhaseEstimation`.
+        window: How the phase register started. By default, as in the `PhaseEstimation` before it.
     """
 
     short_name = "Count"

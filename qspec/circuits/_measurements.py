@@ -31,11 +31,12 @@ from qspec.graph import EdgeLaplacian, Laplacian
 
 @dataclass(frozen=True)
 class MarkedState:
-    """The eigenstate register, given that the phase register is marked.
+    """ρ: the mixture of low eigenvectors on the eigenstate register, given a marked reading.
 
     Attributes:
         probability: The chance that the phase register is marked.
-        factors: F with ρ = FFᵀ, a row per node. It is sparse for a graph of very many components.
+        factors: The matrix F with ρ = FFᵀ and a row for each node. It is sparse for a graph of
+            very many components.
         bound: The most that the device may have left out, as a share of ρ's trace.
     """
 
@@ -259,7 +260,7 @@ def phase_histogram(
         wires: The phase register.
         lowest: Only this many eigenvalues from the bottom need to be resolved.
         up_to: Only phases below this need to be resolved.
-        window: The window of the phase estimation before it in the circuit, which is the default.
+        window: How the phase register started. By default, as in the `PhaseEstimation` before it.
     """
     dial = dial_for(wires, window)
     own = PhaseHistogramMP(wires, lowest=lowest, up_to=float(up_to), sharp=lowest, **dial.settings)
@@ -272,13 +273,15 @@ def phase_histogram(
 def marked_state(
     laplacian: Laplacian, threshold: float, wires: Wires, *, window: Window | None = None
 ) -> Any:
-    """Measure ρ exactly, as a :class:`MarkedState`. The padding is left out.
+    """Measure ρ, the eigenstate register's state after a marked reading, as a `MarkedState`.
+
+    It needs a simulator without shots. Basis states that name no node are left out.
 
     Args:
-        laplacian: The graph.
-        threshold: The paper's λ̃.
+        laplacian: The graph, as a `qspec.graph.Laplacian`.
+        threshold: The eigenvalue below which a reading is marked (the paper's λ̃).
         wires: The phase register, then the eigenstate register.
-        window: The window of the phase estimation before it in the circuit, which is the default.
+        window: How the phase register started. By default, as in the `PhaseEstimation` before it.
     """
     dial = dial_for(wires[: -laplacian.n_qubits], window)
     if isinstance(laplacian, EdgeLaplacian) and laplacian.traced:

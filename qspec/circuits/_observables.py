@@ -18,12 +18,14 @@ from qspec.circuits.evolutions import PhaseScale
 def cluster_observable(
     labels: ArrayLike, wires: Wires, *, amplitudes: ArrayLike | None = None
 ) -> Operator:
-    """Return the paper's M = XXᵀ, a sum of projectors onto each cluster's uniform state.
+    """Return the observable M, whose mean says how well a partition fits the eigenvectors.
+
+    It is the paper's XXᵀ: a sum of projectors, each onto the uniform state of one cluster.
 
     Args:
         labels: The cluster of each node.
         wires: The eigenstate register.
-        amplitudes: A number aᵢ ≥ 0 for each node, in place of 1. Cluster c's column of X is then
+        amplitudes: A weight aᵢ ≥ 0 for each node, in place of 1. Cluster c's column of X is then
             Σ aᵢ|i⟩ / √|c| over its nodes, so its projector has the mean of their aᵢ² as a factor.
 
     Example:
@@ -63,7 +65,7 @@ def marked_projector(
     Args:
         threshold: The eigenvalue below which readings are marked.
         wires: The phase register.
-        window: The window of the phase estimation before it in the circuit, which is the default.
+        window: How the phase register started. By default, as in the `PhaseEstimation` before it.
             Pass it if you build the projector outside the circuit, where the default is "flat".
         scale: A walk's map from eigenvalues to phases: `evolution.encoding(laplacian).scale`.
             It defaults in the same way.

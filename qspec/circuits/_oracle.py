@@ -17,17 +17,18 @@ from qspec.circuits.evolutions import PhaseScale, controlled_shift
 
 
 class ThresholdOracle(Block):
-    """The paper's O_f, which flips the sign of every reading x with x / 2ᵗ below the threshold.
+    """Flip the sign of every reading below a threshold (the paper's O_f).
 
-    It takes at most t multi-controlled phase gates and no work wire. With a taper of order m it
-    also marks the m/2 readings below 0, up to a quarter of the circle, in a few gates more.
+    On t phase qubits, the reading x stands for the eigenvalue x / 2ᵗ. The oracle takes at most t
+    multi-controlled phase gates and no work wire. With a taper of order m it also marks the m/2
+    readings below 0, up to a quarter of the circle, in a few gates more.
     After a walk it is two-sided: with each reading x it marks −x.
 
     Args:
-        threshold: The paper's λ̃, any number above 0 and up to 1.
+        threshold: The eigenvalue below which a reading is marked, above 0 and at most 1.
         wires: The phase register.
         angle: Multiply by e^{i·angle} in place of −1.
-        window: The window of the phase estimation before it in the circuit, which is the default.
+        window: How the phase register started. By default, as in the `PhaseEstimation` before it.
         scale: A walk's map from eigenvalues to phases: `evolution.encoding(laplacian).scale`.
             It defaults in the same way.
     """

@@ -16,17 +16,18 @@ from qspec.graph import Laplacian
 
 
 class PairReadout(Block):
-    """Copy the oracle's verdict to a flag, then undo phase estimation.
+    """Prepare to measure two nodes that nearly always lie in the same cluster.
 
-    When the flag reads 1 and the phase register 0, the other two registers name nodes a and b
-    with a chance proportional to ρ(a, b)². Nearly every such pair lies inside one cluster.
+    It sets a flag qubit if the reading is marked, then undoes phase estimation. When the flag reads
+    1 and the phase register 0, the other two registers name nodes a and b with a chance
+    proportional to ρ(a, b)².
 
     Args:
-        laplacian: The graph.
-        threshold: The paper's λ̃.
+        laplacian: The graph, as a `qspec.graph.Laplacian`.
+        threshold: The eigenvalue below which a reading is marked (the paper's λ̃).
         wires: The flag, then the wires of the phase estimation.
-        evolution: How to apply e^{2πiL}.
-        window: The window of the phase estimation before it in the circuit, which is the default.
+        evolution: How the graph enters the circuit. Pass the same as to `PhaseEstimation`.
+        window: How the phase register started. By default, as in the `PhaseEstimation` before it.
     """
 
     short_name = "Pairs"

@@ -28,18 +28,36 @@ from qspec.graph import Laplacian
 
 
 class PhaseEstimation(Block):
-    """The paper's U_pe, which takes |0⟩|uᵢ⟩ to about |λᵢ⟩|uᵢ⟩.
+    """Write each eigenvector's eigenvalue into the phase register (the paper's U_pe).
 
-    It applies U = e^{2πiL} a total of 2ᵗ − 1 times.
+    On t phase qubits, the reading x stands for the eigenvalue x / 2ᵗ of the Laplacian L. That takes
+    2ᵗ − 1 applications of the evolution U = e^{2πiL}.
 
     Args:
-        laplacian: The graph.
+        laplacian: The graph, as a `qspec.graph.Laplacian`.
         wires: The phase register, then `Registers.evolved`. That is the eigenstate register,
             unless the evolution is a walk.
-        evolution: How to apply U.
+        evolution: How to apply U: as one exact matrix, which is the default, or in gates by a
+            `TrotterEvolution` or a `WalkEvolution`.
         window: How the phase register starts. "flat" is the paper's Hadamards. "smooth", or an
-            even order, is a :class:`Taper`, with which the chance of being marked falls smoothly
+            even order, is a `Taper`, with which the chance of being marked falls smoothly
             from 1 to 0 at a threshold. Later blocks and measurements take it over.
+
+    Example:
+        One edge has the eigenvalues 0 and ½, which two phase qubits read as 0 and 2.
+
+        >>> import pennylane as qp
+        >>> from qspec import circuits
+        >>> from qspec.graph import Laplacian
+        >>> laplacian = Laplacian.from_affinity([[0, 1], [1, 0]])
+        >>> registers = circuits.Registers.of(laplacian, phase_qubits=2)
+        >>> @qp.qnode(qp.device("default.qubit"))
+        ... def readings():
+        ...     circuits.EntangledPreparation(registers.eigenstate + registers.ancilla)
+        ...     circuits.PhaseEstimation(laplacian, registers.phase + registers.eigenstate)
+        ...     return qp.probs(wires=registers.phase)
+        >>> readings().round(6).tolist()
+        [0.5, 0.0, 0.5, 0.0]
     """
 
     short_name = "QPE"

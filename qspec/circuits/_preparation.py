@@ -9,9 +9,10 @@ from qspec.circuits._block import Block, Wires
 
 
 class EntangledPreparation(Block):
-    """The paper's U_in, which takes |0⟩|0⟩ to Σᵢ |i⟩|i⟩ / √2ⁿ with n Hadamards and n CNOTs.
+    """Entangle two registers of n qubits maximally (the paper's U_in).
 
-    That state overlaps every eigenvector of L equally, although none is known.
+    It takes |0⟩|0⟩ to Σᵢ |i⟩|i⟩ / √2ⁿ with n Hadamards and n CNOTs. That state holds every
+    eigenvector of the Laplacian in equal measure, although none is known.
 
     Args:
         wires: The eigenstate register, then the ancilla register.

@@ -15,11 +15,19 @@ class Registers:
     """The wires of the paper's three registers. Each starts with its most significant bit.
 
     Attributes:
-        phase: The t wires that read an eigenvalue.
-        eigenstate: The n wires that hold an eigenvector.
-        ancilla: The n wires entangled with the eigenstate register.
+        phase: The wires that read an eigenvalue.
+        eigenstate: The wires that name a node, and so hold an eigenvector.
+        ancilla: As many wires again, entangled with the eigenstate register.
         coin: Wires that the evolution entangles with a node. Only a walk has any.
         work: Wires that the evolution borrows at 0 and returns at 0.
+
+    Example:
+        >>> from qspec.circuits import Registers
+        >>> from qspec.graph import Laplacian
+        >>> path = Laplacian.from_edges([(0, 1), (1, 2), (2, 3)], [1, 1, 1])
+        >>> registers = Registers.of(path, phase_qubits=3)
+        >>> registers.phase, registers.eigenstate, registers.ancilla
+        ((0, 1, 2), (3, 4), (5, 6))
     """
 
     phase: tuple[Hashable, ...]
@@ -33,7 +41,13 @@ class Registers:
     def of(
         cls, laplacian: Laplacian, phase_qubits: int, *, evolution: Evolution = EXACT
     ) -> Registers:
-        """Lay the registers out on the wires 0, 1, 2, ..., with those that the evolution needs."""
+        """Lay the registers out on the wires 0, 1, 2, ...
+
+        Args:
+            laplacian: The graph, whose number of nodes sets the width of two registers.
+            phase_qubits: How many wires read an eigenvalue.
+            evolution: The evolution that the circuit will use, since a walk needs more wires.
+        """
         width = phase_qubits + 2 * laplacian.n_qubits + encoding_of(evolution, laplacian).qubits
         return cls._split(laplacian, range(width), evolution)
 

@@ -206,7 +206,13 @@ def _add_circuit(command: argparse.ArgumentParser) -> Callable[..., object]:
         help="'none' is post-selection alone (default: grover)",
     )
     add("--trotter-order", dest="order", type=whole(1), metavar="N", help="1, or an even number")
-    add("--trotter-steps", dest="steps", type=whole(1), metavar="N", help="steps per evolution")
+    add(
+        "--trotter-steps",
+        dest="steps",
+        type=whole(1),
+        metavar="N",
+        help="repetitions of the formula",
+    )
     add("--weight-bits", type=whole(3), metavar="N", help="a walk's bits per weight (default: 16)")
     add(
         "--work-qubits",

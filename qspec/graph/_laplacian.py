@@ -43,12 +43,20 @@ class Normalization:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Laplacian:
-    """The paper's L: a graph Laplacian scaled so that every eigenvalue lies in [0, 1).
+    """A graph as the blocks take it: its Laplacian matrix L, scaled to eigenvalues in [0, 1).
 
-    Build one with :meth:`from_affinity` or :meth:`from_edges`. Two with the same entries are equal.
+    Build one with `from_affinity` or `from_edges`. Two with the same entries are equal.
 
     Attributes:
-        matrix: The scaled N×N matrix, before padding.
+        matrix: The scaled sparse matrix, with a row and a column for each node.
+
+    Example:
+        >>> from qspec.graph import Laplacian
+        >>> path = Laplacian.from_affinity([[0, 1, 0], [1, 0, 1], [0, 1, 0]])
+        >>> (6 * path.matrix).toarray().tolist()
+        [[1.0, -1.0, 0.0], [-1.0, 2.0, -1.0], [0.0, -1.0, 1.0]]
+        >>> path.n_qubits, path.n_padding
+        (2, 1)
     """
 
     matrix: sparse.csr_array
@@ -68,10 +76,10 @@ class Laplacian:
         and a node without edges has the eigenvalue ¼.
 
         Args:
-            affinity: W. Its diagonal is ignored.
-            normalized: Take the normalised form.
-            regularization: τ as a share of the mean degree, for the normalised form. It lifts
-                the eigenvalues of small and thinly linked groups of nodes the most.
+            affinity: The weight of the edge between each two nodes. The diagonal is ignored.
+            normalized: Divide by the degrees, which suits real data. False is the paper's form.
+            regularization: What the normalised form adds to each degree (τ), as a share of the mean
+                degree. It lifts the eigenvalues of small, thinly linked groups of nodes the most.
         """
         return cls._from_weights(check_affinity(affinity), normalized, regularization)
 
@@ -86,17 +94,17 @@ class Laplacian:
     ) -> Laplacian:
         """Return the Laplacian of an edge list, with weights that can be trained.
 
-        The matrix is that of :meth:`from_affinity`. Every block that is given this Laplacian has
+        The matrix is that of `from_affinity`. Every block that is given this Laplacian has
         the weights as its one parameter, so a QNode can be differentiated by them.
 
         Args:
             edges: The two nodes of each undirected edge, as an m×2 array of numbers from 0. The
                 weights of an edge that comes twice, in either order, add up. Loops are ignored.
-            weights: m numbers from 0 up. They may be traced by JAX, or be PennyLane tensors. Traced
-                weights cannot be checked, so a negative one makes every result NaN.
+            weights: The weight of each edge, 0 or more. They may be traced by JAX, or be PennyLane
+                tensors. Traced weights cannot be checked, so a negative one makes every result NaN.
             n_nodes: The number of nodes; by default, one more than the highest that is named.
-            normalized: Take the normalised form.
-            regularization: τ as a share of the mean degree, for the normalised form.
+            normalized: Divide by the degrees, which suits real data. False is the paper's form.
+            regularization: What the normalised form adds to each degree, as a share of the mean.
 
         Example:
             >>> 8 * Laplacian.from_edges([(0, 1), (1, 2)], [1.0, 2.0], n_nodes=3).matrix.diagonal()
@@ -164,12 +172,12 @@ class Laplacian:
 
     @property
     def n_nodes(self) -> int:
-        """The paper's N."""
+        """The number of nodes (the paper's N)."""
         return int(self.matrix.shape[0])
 
     @property
     def n_qubits(self) -> int:
-        """The paper's n: the width of a register that can name every node."""
+        """The width of a register that can name every node (the paper's n)."""
         return max(1, (self.n_nodes - 1).bit_length())
 
     @property

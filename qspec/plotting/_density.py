@@ -17,7 +17,7 @@ _MAX_NAMES = 15
 
 
 def plot_density_matrix(model: Any, *, ax: Axes | None = None, colorbar: bool = True) -> Axes:
-    """Draw ρ with its rows and columns sorted by cluster.
+    """Draw ρ, the circuit's mixture of low eigenvectors, as a matrix sorted by cluster.
 
     A clean result has one even block for each cluster and nothing between them. Of more than
     1,000 points an evenly spaced sample is drawn, so the whole of ρ is never built.
@@ -42,7 +42,7 @@ def plot_density_matrix(model: Any, *, ax: Axes | None = None, colorbar: bool = 
     order = _core_first(rho, labels[shown])
 
     ax = axes_or_new(ax)
-    # A block's entries go as 1 / its size, so at full range one stray point would blank the rest.
+    # A block's entries go as 1 / its size, so at full range one outlier would blank the rest.
     limit = np.quantile(rho.diagonal(), 0.9) or 1 / len(labels)
     image = ax.imshow(
         rho[np.ix_(order, order)], cmap="RdBu", vmin=-limit, vmax=limit, interpolation_stage="data"

@@ -15,11 +15,11 @@ _N_BARS = 48
 
 
 def plot_phase_histogram(model: Any, *, ax: Axes | None = None) -> Axes:
-    """Draw the measured eigenvalues of L, their running count, and the threshold.
+    """Draw the measured eigenvalues of the Laplacian, their running count, and the threshold.
 
-    The threshold is well placed where the running count is flat, at a whole number. They are on
-    a logarithmic axis, whose first bar starts at 0. A simulator that computed only the lowest
-    eigenvalues leaves the rest of the axis shaded.
+    If the clusters are well apart, the threshold crosses the count where it is flat, at a whole
+    number. The eigenvalues are on a logarithmic axis, whose first bar starts at 0. A simulator that
+    computed only the lowest of them leaves the rest of the axis shaded.
 
     Args:
         model: A fitted `QuantumSpectralClustering`.

@@ -11,7 +11,7 @@ from qspec.plotting._canvas import axes_or_new, fitted
 
 
 def plot_history(model: Any, *, ax: Axes | None = None, **line_style: Any) -> Axes:
-    """Draw ⟨M⟩ after each step of the optimiser.
+    """Draw the objective ⟨M⟩ after each update of the optimiser.
 
     With shots, a mark at the end gives the final measurement and its standard error.
 
@@ -34,12 +34,12 @@ def plot_history(model: Any, *, ax: Axes | None = None, **line_style: Any) -> Ax
             "capsize": 4,
         }
         ax.errorbar(len(history) - 1, model.objective_, model.objective_error_, **style)
-    ax.set(xlabel="step", ylabel=r"$\langle M \rangle$")
+    ax.set(xlabel="update", ylabel=r"$\langle M \rangle$")
     ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
     ax.ticklabel_format(axis="y", useOffset=False)
-    # A good start often needs no step, and a lone dot would not say so.
+    # A good start often needs no update, and a lone dot would not say so.
     if len(history) == 1:
-        note = f"{history[0]:.4f}, with no step taken"
+        note = f"{history[0]:.4f}, with no update needed"
         ax.annotate(note, (0, history[0]), (8, 0), textcoords="offset points", va="center")
         ax.update_datalim([(1, history[0] - 0.01), (1, min(history[0] + 0.01, 1))])
     # Without a least height, rounding would fill the plot.

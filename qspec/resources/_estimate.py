@@ -64,7 +64,7 @@ def estimate(
             nodes, or what gives a walk as many readings below the threshold.
         threshold: The eigenvalue below which readings are marked. By default 2^−(n + 1), the
             paper's rule of thumb.
-        amplification: "grover", "fixed_point", or None for post-selection alone.
+        amplification: "grover", "fixed_point", or None for no Grover steps.
         evolution: "trotter", "walk", or a `TrotterEvolution` or `WalkEvolution` with settings of
             its own. By default it is a fit's own if that is one of these, and otherwise "trotter".
         laplacian: "unnormalized" is the paper's form and "normalized" the degree-normalised one.

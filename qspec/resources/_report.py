@@ -51,12 +51,12 @@ class Estimate:
     """The cost of clustering one graph. Printing it gives a table.
 
     Attributes:
-        n_nodes: The paper's N.
+        n_nodes: The nodes of the graph.
         n_edges: The edges of the graph.
-        n_clusters: The paper's k.
-        phase_qubits: The paper's t.
-        counting_qubits: The paper's t′.
-        grover_iterations: The paper's r.
+        n_clusters: The number of clusters.
+        phase_qubits: The qubits that read an eigenvalue.
+        counting_qubits: The qubits that read the count in quantum counting.
+        grover_iterations: The Grover steps of one amplification.
         success_probability: The chance of a marked reading after amplification.
         counted: Whether the gates of the evolution were counted for this very graph, and not
             modelled from its size. A walk's CNOTs, depth and rotations are always modelled.

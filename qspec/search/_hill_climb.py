@@ -29,9 +29,20 @@ class HillClimb:
 
     Attributes:
         restarts: The number of starts. The best result is kept.
-        readout: With shots, "pairs" starts from pair readout and needs tens of circuits. "paper"
-            starts from a random partition and measures every move, in O(kN) circuits.
+        readout: How to climb with shots. "pairs" starts from measured pairs of nodes that belong
+            together, and needs tens of circuits. "paper" starts from a random partition and
+            measures every move, in about one circuit for each point and cluster.
         significance: With shots, how many standard errors a move must gain to be accepted.
+
+    Example:
+        >>> import numpy as np
+        >>> from qspec import QuantumSpectralClustering
+        >>> from qspec.search import HillClimb
+        >>> triangles = np.kron(np.eye(2), np.ones((3, 3)))
+        >>> climb = HillClimb(restarts=30)
+        >>> model = QuantumSpectralClustering(2, affinity="precomputed", optimizer=climb)
+        >>> model.fit_predict(triangles).tolist()
+        [0, 0, 0, 1, 1, 1]
     """
 
     restarts: int = 10
@@ -45,7 +56,7 @@ class HillClimb:
             raise refusal("significance", "0 or more", self.significance)
 
     def maximize(self, objective: Any, n_clusters: int, rng: np.random.Generator) -> SearchResult:
-        """Return the best partition found, and ⟨M⟩ after each step of its climb."""
+        """Return the best partition found, and ⟨M⟩ after each update of its climb."""
         if isinstance(objective, Sampled):
             return self._with_shots(objective, n_clusters, rng)
         density = Factored(objective.factors, objective.sizes)

@@ -15,10 +15,11 @@ Labels = NDArray[np.intp]
 
 
 class Objective(Protocol):
-    """⟨M⟩ = Tr(ρXXᵀ) as a function of the labels. Identical rows count as one point.
+    """What an optimiser maximises: call it with a label for each point to get their ⟨M⟩.
 
-    With the weighted observable, ρ stands here for ρ with each row and column times its node's
-    amplitude. Nodes that the circuit cannot place are left out.
+    ⟨M⟩ is the share of ρ, the circuit's mixture of low eigenvectors, that the clusters explain.
+    Identical rows count as one point. With the weighted observable, each row and column of ρ comes
+    multiplied by its node's amplitude, and nodes that the circuit cannot place are left out.
     """
 
     @property
@@ -31,7 +32,7 @@ class Objective(Protocol):
 
     @property
     def factors(self) -> Floats | None:
-        """F with ρ = FFᵀ and a row per point; None with shots."""
+        """The matrix F with ρ = FFᵀ and a row per point; None with shots."""
 
     def apply(self, columns: Floats) -> Floats:
         """Return ρ times an array with a row per point. With shots, pair readout estimates ρ."""
@@ -46,7 +47,7 @@ class SearchResult:
 
     Attributes:
         labels: A cluster for each point, with every one of 0 to k − 1 used.
-        history: ⟨M⟩ after each step.
+        history: ⟨M⟩ after each update.
     """
 
     labels: Labels
@@ -58,5 +59,11 @@ class Optimizer(Protocol):
     """Anything with this method can be passed as `optimizer=`."""
 
     def maximize(self, objective: Any, n_clusters: int, rng: np.random.Generator) -> SearchResult:
-        """Return a partition into `n_clusters` with a high value of the :class:`Objective`."""
+        """Return a partition with a high ⟨M⟩.
+
+        Args:
+            objective: An `Objective`, which gives the ⟨M⟩ of any partition.
+            n_clusters: How many clusters the partition must use.
+            rng: The source of all random choices, so that `random_state` repeats a fit.
+        """
         ...

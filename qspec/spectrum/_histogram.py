@@ -14,18 +14,27 @@ from qspec.circuits import FLAT, LINEAR, Dial, Encoded, PhaseScale, Window, dial
 
 @dataclass(frozen=True)
 class PhaseHistogram:
-    """A cumulative histogram of the phase register. It answers every threshold at one precision.
+    """The measured eigenvalues, as a running count. It answers every threshold at one precision.
 
     Attributes:
-        phase_qubits: The paper's t.
+        phase_qubits: How many qubits read an eigenvalue.
         phases: Bin edges from 0 to 1. A bin may span many readings where there is little weight.
             With a taper they start just below 0, and end as far below 1. For a walk they
             are the eigenvalues that its readings stand for, so they lie closer together near 0.
         counts: The number of eigenvalues that read below each edge. Padding is not counted.
-        bounds: The most that truncation may have taken from each count.
+        bounds: The most that a simulator may have left out of each count.
         shots: The shots behind it; None if it is exact.
         window: "flat", or the order of the taper.
         scale: The evolution's map between eigenvalues and phases.
+
+    Example:
+        >>> import numpy as np
+        >>> from qspec import QuantumSpectralClustering
+        >>> cliques = np.kron(np.eye(2), np.ones((4, 4)))  # two eigenvalues 0, and six of ½
+        >>> model = QuantumSpectralClustering(2, affinity="precomputed", phase_qubits=4)
+        >>> histogram = model.fit(cliques).phase_histogram_
+        >>> round(histogram.count(0.25)), round(histogram.count(0.75))
+        (2, 8)
     """
 
     phase_qubits: int
@@ -45,10 +54,10 @@ class PhaseHistogram:
         return float(np.interp(self._dial.edge(threshold), self.phases, self.counts))
 
     def steps(self, number: int) -> Floats:
-        """Return the phases at which the count passes ½, 1½, 2½, ..., `number` − ½.
+        """Return estimates of the lowest `number` eigenvalues, good to one reading.
 
-        They estimate the lowest eigenvalues, to one reading. An exact zero comes out as half a
-        reading or less, never as 0. A taper places a lone eigenvalue more closely, but it spreads
+        They are the levels at which the count passes ½, 1½, 2½, ... An exact zero comes out as half
+        a reading or less, never as 0. A taper places a lone eigenvalue more closely, but it spreads
         those that lie together over the width of its kernel.
         """
         rising = np.maximum.accumulate(self.counts)

@@ -24,10 +24,22 @@ def compile_for_hardware(tape: QuantumScript) -> tuple[QuantumScriptBatch, Postp
     global phase is dropped, and so is any gate that the measurements cannot see. Angles become
     plain floats, so the result cannot be differentiated.
 
+    Args:
+        tape: The circuit, or a QNode.
+
     Raises:
         DeviceError: An operation has no decomposition into unitary gates.
         ValueError: The circuit has broadcast parameters.
         TypeError: Its parameters are being traced.
+
+    Example:
+        >>> import pennylane as qp
+        >>> from qspec.backends import compile_for_hardware
+        >>> gates = [qp.Hadamard(0), qp.Hadamard(1), qp.Toffoli([0, 1, 2])]
+        >>> tape = qp.tape.QuantumScript(gates, [qp.probs()])
+        >>> (compiled,), _ = compile_for_hardware(tape)
+        >>> sum(gate.name == "CNOT" for gate in compiled.operations)
+        5
     """
     if tape.batch_size is not None:
         raise ValueError(

@@ -29,7 +29,7 @@ from qspec.backends.simulation.gradients import (
 @simulator_tracking
 @single_tape_support
 class SpectralDevice(Device):
-    """Runs the paper's circuits in closed form, from the lowest eigenpairs of L.
+    """Runs qspec's circuits by formula, from the lowest eigenvectors of the Laplacian.
 
     It is a classical simulation and shows no quantum speed-up. Open it with
     `qp.device("qspec.spectral")`. Several measurements in one circuit get independent shots.

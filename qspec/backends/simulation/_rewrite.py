@@ -30,7 +30,7 @@ Transformed = tuple[list[QuantumScript], Callable[[Sequence[Any]], Any]]
 
 @qp.transform
 def eigenbasis_rewrite(tape: QuantumScript, seed: Any = None) -> Transformed:
-    """Run the paper's circuit on t + n qubits in place of t + 2n, with the same results.
+    """Simulate qspec's circuit without its ancilla register, with the same results.
 
     With L = VΛVᵀ, V ⊗ V leaves the entangled state alone. In that basis every controlled
     evolution is diagonal and the ancilla register only mirrors the eigenstate register, so it
@@ -45,6 +45,21 @@ def eigenbasis_rewrite(tape: QuantumScript, seed: Any = None) -> Transformed:
     Args:
         tape: The circuit, or a QNode.
         seed: Seeds the shots, which are drawn from the simulated state.
+
+    Example:
+        >>> import pennylane as qp
+        >>> from qspec import circuits
+        >>> from qspec.backends import eigenbasis_rewrite
+        >>> from qspec.graph import Laplacian
+        >>> laplacian = Laplacian.from_affinity([[0, 1], [1, 0]])
+        >>> @eigenbasis_rewrite
+        ... @qp.qnode(qp.device("lightning.qubit"))
+        ... def readings():
+        ...     circuits.EntangledPreparation(wires=[2, 3])
+        ...     circuits.PhaseEstimation(laplacian, wires=[0, 1, 2])
+        ...     return qp.probs(wires=[0, 1])
+        >>> readings().round(6).tolist()
+        [0.5, 0.0, 0.5, 0.0]
     """
     return Rewriter(np.random.default_rng(seed))(tape)
 

@@ -22,7 +22,7 @@ _IN_USE: WeakValueDictionary[Hashable, NDArray[np.complex128]] = WeakValueDictio
 
 @dataclass(frozen=True)
 class ExactEvolution:
-    """U as a dense matrix, from the eigenvectors of L. It is meant for simulators."""
+    """e^{2πiL} as one dense matrix, from the eigenvectors of the Laplacian L. For simulators."""
 
     def controlled_power(
         self, laplacian: Laplacian, power: int, control: Hashable, wires: Wires

@@ -18,11 +18,12 @@ from qspec.graph import Laplacian
 
 @runtime_checkable
 class Evolution(Protocol):
-    """A way to apply U = e^{2πiL}. It must be hashable, with a repr that names its settings.
+    """A way to apply U = e^{2πiL}, by which a graph's Laplacian L enters the circuit.
 
-    Only `controlled_power` is required. Two more methods are used if they are there:
+    It must be hashable, with a repr that names its settings. Only `controlled_power` is required.
+    Two more methods are used if they are there:
 
-    - `encoding(laplacian)` returns an :class:`Encoding`, for a U that needs more wires or whose
+    - `encoding(laplacian)` returns an `Encoding`, for a U that needs more wires or whose
       phases are not the eigenvalues themselves.
     - `encoded_laplacian(laplacian)` returns the Laplacian whose eigenvalues give U's phases
       exactly. The rewrite and `qspec.spectral` then run the evolution without its gates.
@@ -31,7 +32,14 @@ class Evolution(Protocol):
     def controlled_power(
         self, laplacian: Laplacian, power: int, control: Hashable, wires: Wires
     ) -> list[Operator]:
-        """Return the gates of U to the given power on `wires`, controlled by `control`."""
+        """Return the gates of a controlled power of U.
+
+        Args:
+            laplacian: The graph.
+            power: How many times U is applied.
+            control: The wire that switches it on.
+            wires: The register that names a node, then any wires that `encoding` asks for.
+        """
         ...
 
 

@@ -35,10 +35,10 @@ class Segment(NamedTuple):
 class TrotterEvolution:
     """e^{2πiL} from the edge list, in CNOTs and one-qubit gates, with nothing diagonalised.
 
-    The edges are coloured so that L is a sum of Laplacians of matchings, and a Trotter-Suzuki
-    formula multiplies their exponentials. Each of them fixes every vector that is constant on
-    components, so the error never touches the zero eigenspace. A colour that commutes with all the
-    others is applied once for the whole time; if all do, the result is exact.
+    The edges of the Laplacian L are coloured so that no two of one colour share a node. A
+    Trotter-Suzuki formula then evolves under one colour after another. Each colour fixes every
+    vector that is constant on components, so the error never touches the eigenvalue 0. A colour
+    that commutes with all the others is applied once for the whole time; if all do, it is exact.
 
     In the normalised form the fixed vectors are the components' square-rooted degrees, which takes
     up to twice the gates, and the regularisation is one more colour, a diagonal.
@@ -47,10 +47,20 @@ class TrotterEvolution:
     parameter-shift can differentiate it. The colours then do not depend on the weights.
 
     Attributes:
-        order: 1, or an even number. Order 2 takes about twice the gates of order 1, and each
-            further even order five times more.
-        steps: Repetitions of the formula in one e^{2πiL}. The operator's error falls as
-            steps^−order.
+        order: The formula's accuracy: 1, or an even number. Order 2 takes about twice the gates of
+            order 1, and each further even order five times more.
+        steps: Repetitions of the formula in one e^{2πiL}. With m of them, the error falls as
+            1/m to the power `order`.
+
+    Example:
+        >>> import numpy as np
+        >>> from qspec import QuantumSpectralClustering
+        >>> from qspec.circuits import TrotterEvolution
+        >>> pairs = np.kron(np.eye(2), np.ones((2, 2)))
+        >>> trotter = TrotterEvolution(order=2)
+        >>> model = QuantumSpectralClustering(2, affinity="precomputed", evolution=trotter)
+        >>> model.fit_predict(pairs).tolist()
+        [0, 0, 1, 1]
     """
 
     order: int = 1
@@ -68,7 +78,7 @@ class TrotterEvolution:
 
         Args:
             laplacian: The graph.
-            power: A positive integer.
+            power: How many times the evolution is applied.
             control: The control wire.
             wires: The register that names a node, most significant bit first.
         """

@@ -28,16 +28,26 @@ _BYTES_PER_SHARE = 64
 
 @dataclass(frozen=True)
 class Relaxation:
-    """Raise ⟨M⟩ by gradient steps on soft assignments, then round them to a partition.
+    """Give each point a share in every cluster, follow the gradient of ⟨M⟩, then round.
 
     Attributes:
-        optimizer: Any optax optimiser; None for Adam. It minimises −N·⟨M⟩ over the scores whose
-            softmax gives each point's shares.
-        steps: The most steps to take; None for 300, or 20 with a `diff_method`.
-        starts: How many partitions to seed from ρ. The ascent begins near the best of them, or
-            with 0 near a random partition.
-        diff_method: None differentiates ρ's factors, or with shots its estimate from pair
-            readout. "adjoint" and "parameter-shift" differentiate the circuit on its device.
+        optimizer: Any optax optimiser; None for Adam. For N points it minimises −N·⟨M⟩, over the
+            scores whose softmax gives each point's shares.
+        steps: The most updates to make; None for 300, or 20 with a `diff_method`.
+        starts: How many partitions to derive from the circuit's state ρ. The ascent begins near the
+            best of them, or with 0 near a random partition.
+        diff_method: Where gradients come from. None computes them from ρ, or with shots from an
+            estimate of it. "adjoint" and "parameter-shift" differentiate the circuit on its device.
+
+    Example:
+        >>> import numpy as np
+        >>> from qspec import QuantumSpectralClustering
+        >>> from qspec.search import Relaxation
+        >>> triangles = np.kron(np.eye(2), np.ones((3, 3)))
+        >>> ascent = Relaxation(steps=50)
+        >>> model = QuantumSpectralClustering(2, affinity="precomputed", optimizer=ascent)
+        >>> model.fit_predict(triangles).tolist()
+        [0, 0, 0, 1, 1, 1]
     """
 
     optimizer: Any = None
@@ -71,7 +81,7 @@ class Relaxation:
         scores, history = self._ascend(objective, n_clusters, rng)
         if not (np.isfinite(scores).all() and np.isfinite(history).all()):
             raise ConvergenceError(
-                f"The relaxation's scores were no longer finite after {len(history)} steps. "
+                f"The relaxation's scores were no longer finite after {len(history)} updates. "
                 "Lower the optimiser's learning rate."
             )
         labels = _rounded(scores)
