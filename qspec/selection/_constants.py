@@ -63,6 +63,8 @@ ROOMY_GAP = 6
 LEVELS_PER_CLUSTER, SPARE_LEVELS = 3, 4
 # With k given and no gap at k, filters that pass these multiples of k levels are tried as well.
 OTHER_RANKS = 1.45, 0.6
+# A level is in the crowd if the last one read lies within this share of their range above it.
+BAND_WIDTH = 0.02
 # A cluster is tiny below this share of the mean size. A filter that gives one is widened.
 TINY_SHARE = 0.05
 # No filter is widened by more levels than this, which bounds the time that it can take.

@@ -38,8 +38,9 @@ def scan(
         while k <= top:
             wanted.add(k)
             k = max(k + 1, round(k * tuned.K_GROWTH))
-        tried |= {each: split(each) for each in sorted(wanted - set(tried))}
-        if is_last or (tried and not is_rising(_ascending(tried))):
+        useful = {each for each in wanted if not survey.is_in_band(each - 1)}
+        tried |= {each: split(each) for each in sorted(useful - set(tried))}
+        if is_last or useful != wanted or (tried and not is_rising(_ascending(tried))):
             break
         number = min(2 * number, MAX_CLUSTERS + 2)
     while tried:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,6 +14,7 @@ from sklearn.preprocessing import normalize
 
 from qspec._algorithm import Algorithm, Clustering
 from qspec._arrays import Floats, as_dense
+from qspec._errors import ClusteringWarning
 from qspec._limits import MAX_CLUSTERS
 from qspec._progress import stage
 from qspec.circuits import FLAT
@@ -139,7 +141,7 @@ class Survey:
         rank = max(n_clusters, self.levels.n_lowest)
         while split.n_tiny and split.filter and not self.is_costly:
             rank += max(2 * split.n_tiny, rank - max(n_clusters, self.levels.n_lowest))
-            if rank > min(limit, MAX_CLUSTERS):
+            if rank > min(limit, MAX_CLUSTERS) or self.is_in_band(rank - 1):
                 break
             split = self.split(n_clusters, rank)
             best = max(best, split, key=score)
@@ -150,9 +152,15 @@ class Survey:
         first = self.fair_split(n_clusters, score)
         if self.is_costly or not first.filter or self._is_roomy(n_clusters):
             return [first]
+        if self.is_in_band(n_clusters):
+            return [first]
         lowest, highest = max(self.levels.n_lowest, 2), self.probe.laplacian.n_nodes // 2
+
+        def is_useful(rank: int) -> bool:
+            return lowest <= rank <= highest and not self.is_in_band(rank - 1)
+
         ranks = (math.ceil(share * n_clusters) for share in tuned.OTHER_RANKS)
-        others = (self.split(n_clusters, rank) for rank in ranks if lowest <= rank <= highest)
+        others = (self.split(n_clusters, rank) for rank in ranks if is_useful(rank))
         return list(dict.fromkeys([first, *others]))
 
     def filter_for(self, n_clusters: int, rank: int) -> Filter | None:
@@ -211,6 +219,18 @@ class Survey:
             necks = neck_score(self.weights, labels, smooth, even)
         return Split(self, chosen, labels, objective, min(float(cohesion), 1.0), necks)
 
+    def is_in_band(self, level: int) -> bool:
+        """Say whether a level, counting from 0, lies in the crowd that a large random graph has.
+
+        The eigenvectors there are noise, and a filter that reaches them passes thousands.
+        """
+        values = self.levels.values
+        if self.probe.laplacian.n_nodes <= tuned.MANY_POINTS or level + tuned.SPARE_LEVELS >= len(
+            values
+        ):
+            return False
+        return bool(values[-1] - values[level] < tuned.BAND_WIDTH * np.ptp(values))
+
     def _is_roomy(self, rank: int) -> bool:
         """Say whether the gap after so many levels holds a filter's whole edge."""
         heights = self.levels.values - self.levels.values[0]
@@ -219,5 +239,7 @@ class Survey:
     def _rehearse(self, n_clusters: int, chosen: Filter | None) -> Clustering:
         probe = self.probe if chosen else replace(self.probe, precisions=self.probe.precisions[-1:])
         quick = replace(self.algorithm, quantum_counting=False, amplifier=None, optimizer=Sketch())
-        with probe.runner.devices.scouting():
+        with probe.runner.devices.scouting(), warnings.catch_warnings():
+            # If this trial wins, it runs again and warns then.
+            warnings.simplefilter("ignore", ClusteringWarning)
             return quick.run(probe, n_clusters, chosen)
