@@ -28,6 +28,9 @@ nav:
       - Flags and records: reference/flags.md
       - Blocks and PennyLane's tools: reference/blocks.md
       - The simulators: reference/simulators.md
+      - Gradients in detail: reference/gradients.md
+      - A fit with shots: reference/shots.md
+      - Jobs and the cache: reference/providers.md
       - Evolutions and the compiler: reference/evolutions.md
       - How costs are estimated: reference/estimates.md
       - Benchmarks: benchmarks.md
