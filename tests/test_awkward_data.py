@@ -122,8 +122,9 @@ def test_sparse_input_with_64_bit_indices(affinity):
 def test_every_k_on_a_ring_with_repeated_eigenvalues(device, recwarn):
     ring = np.roll(np.eye(6), 1, axis=0) + np.roll(np.eye(6), -1, axis=0)
     for n_clusters in range(1, 7):
-        labels = cluster(ring, n_clusters, device, affinity="precomputed")
-        assert set(labels) == set(range(n_clusters))
+        for form in ({}, {"laplacian": "unnormalized", "window": "flat"}):
+            labels = cluster(ring, n_clusters, device, affinity="precomputed", **form)
+            assert set(labels) == set(range(n_clusters))
         # The ring's eigenvalues are 0, 1, 1, 3, 3 and 4.
         tied = [each for each in recwarn if "are equal" in str(each.message)]
         assert len(tied) == (n_clusters in (2, 4))

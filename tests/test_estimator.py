@@ -63,9 +63,8 @@ def test_a_named_device_is_the_one_that_runs(options):
 def test_the_users_device_sees_the_rewritten_or_the_drawn_circuit(rewrite, width):
     device = qp.device("lightning.qubit")
     with qp.Tracker(device) as tracker:
-        QuantumSpectralClustering(2, affinity="precomputed", device=device, rewrite=rewrite).fit(
-            PAIRS
-        )
+        options = {"device": device, "rewrite": rewrite, "phase_qubits": 5}
+        QuantumSpectralClustering(2, affinity="precomputed", **options).fit(PAIRS)
     assert {resources.num_allocs for resources in tracker.history["resources"]} == {width}
 
 

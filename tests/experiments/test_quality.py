@@ -2,9 +2,10 @@ import csv
 import sys
 
 import numpy as np
-from sklearn.datasets import make_circles
+from sklearn.datasets import make_blobs, make_circles
 
 import quality
+from tests.oracle import cliques
 
 
 def test_a_folder_is_scored_without_its_noise_and_without_genie(tmp_path, monkeypatch, capsys):
@@ -26,3 +27,25 @@ def test_a_folder_is_scored_without_its_noise_and_without_genie(tmp_path, monkey
     assert "genie" not in rings
     assert "Skipping Genie" in capsys.readouterr().err
     assert (tmp_path / "figure.png").exists()
+
+
+def test_networks_and_points_get_a_mean_each_beside_leiden(tmp_path, monkeypatch):
+    weights, labels = cliques(6, 7, 8)
+    weights[0, 6] = weights[7, 13] = 1
+    edges = np.argwhere(np.triu(weights))
+    points, truth = make_blobs(90, 5, centers=3, random_state=0)
+    truth[:5] = -1
+    for kind in ("networks", "points"):
+        (tmp_path / kind).mkdir()
+    np.savez(
+        tmp_path / "networks/three.npz", edges=edges, weights=np.ones(len(edges)), labels=labels
+    )
+    np.savez(tmp_path / "points/blobs.npz", X=points, labels=truth)
+    options = ["--data", str(tmp_path), "--out", str(tmp_path), "--device", "qspec.spectral"]
+    monkeypatch.setattr(sys, "argv", ["quality.py", *options])
+    quality.main()
+
+    *_, networks, blobs = csv.DictReader((tmp_path / "table.csv").read_text().splitlines())
+    assert (networks["name"], networks["k-means"]) == ("mean of networks", "")
+    for row in (networks, blobs):
+        assert [float(row[method]) for method in ("qspec", "qspec, no k", "leiden")] == [1, 1, 1]

@@ -5,14 +5,17 @@ from sklearn.datasets import load_wine, make_moons
 
 from qspec.graph import _weights
 from qspec.graph._dataset import Dataset
-from qspec.selection._candidates import candidate_graphs
+from qspec.selection._candidates import PointGraphs
 
 GRID = np.indices((9, 9)).reshape(2, -1).T * 0.1
 MOONS = make_moons(120, noise=0.06, random_state=0)[0]
 
 
 def graphs(points, n_neighbors=None, metric="euclidean"):
-    candidates = candidate_graphs(Dataset.of_points(points, metric), n_neighbors)
+    raw = PointGraphs(Dataset.of_points(points, metric), "auto", n_neighbors, normalized=False)
+    candidates = [raw.simplest]
+    for family in raw.in_each_unit():
+        candidates += family.contenders(knows_k=True) + family.contenders(knows_k=False)
     return {each.name: each.laplacian.matrix.toarray() for each in candidates}
 
 
@@ -44,7 +47,7 @@ def test_an_outlier_hangs_firmly_on_the_data():
 
 def test_n_neighbors_sets_the_size_of_the_graphs():
     edges = {name: (matrix < 0).sum(axis=1).min() for name, matrix in graphs(MOONS, 4).items()}
-    assert edges == {"shallow": 4, "density": 4, "wide": 8, "fine": 4, "curves": 4}
+    assert edges == {"shallow": 4, "density": 4, "wide": 8, "contrast": 4, "curves": 4}
     assert (graphs(MOONS[:5], 50)["wide"] != 0).all()
 
 
@@ -62,15 +65,26 @@ def test_distinct_points_at_distance_zero_get_finite_weights():
 def test_only_a_euclidean_table_in_mixed_units_is_standardized():
     wine = load_wine().data
     with_constant = np.column_stack([wine, np.full(len(wine), 0.1)])
+    found = graphs(with_constant)["standardized_wide"]
+    # Another choice of units leaves the graph alone.
     np.testing.assert_allclose(
-        graphs(with_constant)["standardized_density"],
-        graphs(wine / wine.std(axis=0))["density"],
-        atol=1e-9,
+        graphs(with_constant * np.geomspace(1e-3, 1e3, 14))["standardized_wide"], found, atol=1e-9
     )
-    for found in (
+    for left_alone in (
         graphs(wine / wine.std(axis=0)),
         graphs(wine, metric="manhattan"),
         graphs(sparse.csr_array(wine)),
-        graphs(MOONS * [1, 1000]),
+        graphs(np.vstack([MOONS, [[1e6, 0]]])),
     ):
-        assert list(found) == ["shallow", "density", "wide", "fine", "curves"]
+        assert not any(name.startswith("standardized") for name in left_alone)
+
+
+@pytest.mark.parametrize("dimensions", [1, 2, 3, 6])
+def test_the_dimension_of_the_points_is_found_inside_more_columns(dimensions):
+    rng = np.random.default_rng(0)
+    points = (
+        rng.normal(size=(1500, dimensions)) @ np.linalg.qr(rng.normal(size=(9, 9)))[0][:dimensions]
+    )
+    family = PointGraphs(Dataset.of_points(points, "euclidean"), "auto", None, normalized=True)
+    assert 1 / family.inverse_dimensions.mean() == pytest.approx(dimensions, rel=0.15)
+    assert family.are_shapes == (dimensions <= 2)

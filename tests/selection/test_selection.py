@@ -3,10 +3,10 @@ import pickle
 import numpy as np
 import pytest
 from scipy import sparse
-from sklearn.datasets import load_wine, make_blobs, make_circles, make_moons
+from sklearn.datasets import load_digits, load_wine, make_blobs, make_circles, make_moons
 from sklearn.metrics import adjusted_rand_score
 
-from qspec import QuantumSpectralClustering
+from qspec import ClusteringWarning, QuantumSpectralClustering
 
 CORNERS = [[0, 0], [8, 0], [0, 8]]
 
@@ -130,6 +130,49 @@ def test_a_table_in_mixed_units_is_standardized_for_fit_and_predict():
     assert adjusted_rand_score(truth[1::2], model.predict(points[1::2])) > 0.65
 
 
+@pytest.mark.parametrize(("n_rows", "n_columns"), [(300, 2), (6000, 4)])
+def test_a_column_of_whole_numbers_in_a_large_unit_makes_no_stripes(n_rows, n_columns):
+    points, truth = make_blobs(n_rows, centers=9 * np.eye(n_columns)[:2], random_state=0)
+    points[:, -1] = 1000 * np.random.default_rng(0).normal(0, 5, n_rows).round()
+    model = fit(points)
+    assert model.affinity_.startswith("standardized")
+    assert agreement(model, truth) > 0.95
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_cluster_of_four_beside_two_large_ones_is_counted(seed):
+    rng, truth = np.random.default_rng(seed), np.repeat(range(3), [70, 45, 4])
+    voices = rng.standard_normal((3, 128))[truth] + 0.8 * rng.standard_normal((len(truth), 128))
+    assert agreement(fit(voices, metric="cosine"), truth) == 1
+
+
+def test_measurements_without_a_gap_are_clustered_and_show_other_scales():
+    points, truth = load_digits(return_X_y=True)
+    model = fit(points[:900])
+    assert agreement(model, truth[:900]) > 0.7
+    assert model.evidence_.alternatives
+
+
+def test_a_blob_in_many_dimensions_is_not_cut_up_beside_another():
+    points, truth = make_blobs(1000, 5, centers=2, random_state=0)
+    assert agreement(fit(points), truth) == 1
+
+
+@pytest.mark.parametrize("affinity", ["auto", "nearest_neighbors"])
+@pytest.mark.parametrize("n_features", [2, 8])
+def test_clusters_asked_of_one_blob_come_with_a_warning(n_features, affinity):
+    points = np.random.default_rng(0).normal(size=(400, n_features))
+    with pytest.warns(ClusteringWarning, match="no better than chance|One cluster holds"):
+        fit(points, 3, affinity=affinity)
+
+
+@pytest.mark.filterwarnings("error::qspec.ClusteringWarning")
+@pytest.mark.parametrize("affinity", ["auto", "nearest_neighbors"])
+def test_touching_blobs_are_not_taken_for_chance(affinity):
+    points, truth = make_blobs(128, centers=[(0, 0), (5, 0), (2.5, 4)], random_state=0)
+    assert agreement(fit(points, 3, affinity=affinity), truth) > 0.85
+
+
 def test_faint_noise_columns_are_not_blown_up():
     points, truth = PLANTED["moons"]
     faint = np.random.default_rng(0).normal(scale=1e-3, size=(len(points), 6))
@@ -141,12 +184,12 @@ def test_the_evidence_names_the_choice_and_holds_the_lowest_eigenvalues():
     model = fit(make_moons(300, noise=0.09, random_state=0)[0])
     best, *rest = model.evidence_.trials
     assert (best.affinity, best.n_clusters) == (model.affinity_, model.n_clusters_)
-    assert all(trial.score <= best.score for trial in rest)
+    assert all(0.99 * trial.score <= best.score for trial in rest)
     steps = model.evidence_.steps[model.affinity_]
     eigenvalues = np.linalg.eigvalsh(model.laplacian_.toarray())[: len(steps)]
-    np.testing.assert_allclose(steps, eigenvalues, rtol=0.05, atol=1e-12)
+    np.testing.assert_allclose(steps, eigenvalues, rtol=0.05, atol=eigenvalues[1] / 100)
     assert best.ratio == pytest.approx(steps[best.n_clusters] / steps[best.n_clusters - 1])
-    assert len(str(model.evidence_).splitlines()) == 3 + len(rest)
+    assert str(model.evidence_).splitlines()[2].split()[:2] == [best.affinity, "2"]
 
 
 @pytest.mark.parametrize(

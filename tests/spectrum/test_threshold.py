@@ -10,7 +10,8 @@ from tests.oracle import ClosedForm, cliques, readings
 
 
 def fit(weights, **options):
-    return QuantumSpectralClustering(affinity="precomputed", random_state=0, **options).fit(weights)
+    papers = {"affinity": "precomputed", "laplacian": "unnormalized", "window": "flat"}
+    return QuantumSpectralClustering(random_state=0, **papers, **options).fit(weights)
 
 
 def bridged(strength):

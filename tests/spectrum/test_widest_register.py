@@ -11,6 +11,7 @@ def test_at_the_widest_register_the_threshold_moves_down_instead_of_the_device_w
     weights[2499] = 2e-7
     half = sparse.diags_array([weights, weights], offsets=[1, -1])
     model = QuantumSpectralClustering(2, affinity="precomputed", device="qspec.spectral")
+    model.set_params(laplacian="unnormalized", window="flat")
     model.fit(sparse.block_diag([half, half], format="csr"))
     third = 2e-7 / 6 * 2 / 2500
     assert model.phase_qubits_ == 52

@@ -1,0 +1,141 @@
+"""Networks as they are: hubs, leaves, isolated nodes, islands and wild weights."""
+
+import networkx as nx
+import numpy as np
+import pytest
+from scipy import sparse
+from sklearn.datasets import make_circles
+from sklearn.metrics import adjusted_rand_score
+from sklearn.metrics.pairwise import rbf_kernel
+
+from qspec import ClusteringWarning, QuantumSpectralClustering
+from qspec.selection._shuffles import _shuffled
+from tests.oracle import cliques
+
+pytestmark = pytest.mark.filterwarnings("error::qspec.ClusteringWarning")
+
+TRUTH = np.arange(180) % 3
+
+
+def fit(graph, n_clusters=None, **options):
+    options = {"device": "qspec.spectral", "random_state": 0, **options}
+    return QuantumSpectralClustering(n_clusters, affinity="precomputed", **options).fit(graph)
+
+
+def communities(*others, links=()):
+    """Return three clear communities, then other graphs, with some edges added."""
+    chances = np.where(TRUTH[:, None] == TRUTH, 0.2, 0.01)
+    upper = np.triu(np.random.default_rng(0).random(chances.shape) < chances, 1)
+    weights = sparse.block_diag([sparse.coo_array(m) for m in (upper + upper.T, *others)]).toarray()
+    weights = weights.astype(float)
+    for ends in links:
+        weights[ends] = weights[ends[::-1]] = 1
+    return weights
+
+
+def reweighted(draw):
+    upper = np.triu(communities() * draw(np.random.default_rng(1), (180, 180)))
+    return upper + upper.T
+
+
+def lone(size):
+    return np.zeros((size, size))
+
+
+AWKWARD = {
+    "leaves": communities(lone(2), links=[(0, 180), (1, 181)]),
+    "isolated nodes": communities(lone(200)),
+    "a twig and a dangling clique": communities(
+        nx.to_numpy_array(nx.path_graph(8)), cliques(3)[0], links=[(0, 180), (1, 188)]
+    ),
+    "a hub": communities(lone(1), links=[(node, 180) for node in range(0, 180, 2)]),
+    "hundreds of pairs": communities(cliques(*[2] * 200)[0]),
+    "dense islands": communities(cliques(*[3, 6, 12] * 20)[0]),
+    "weights over twelve decades": reweighted(lambda rng, shape: 10 ** rng.uniform(-6, 6, shape)),
+    "a unit for each community": reweighted(lambda rng, shape: 100.0 ** np.add.outer(TRUTH, TRUTH)),
+}
+
+
+@pytest.mark.parametrize("n_clusters", [3, None])
+@pytest.mark.parametrize("name", AWKWARD)
+def test_three_communities_are_found_whatever_else_the_network_holds(name, n_clusters):
+    model = fit(AWKWARD[name], n_clusters)
+    assert adjusted_rand_score(TRUTH, model.labels_[:180]) > 0.9
+
+
+def test_a_few_dense_components_do_not_take_the_clusters_of_real_communities():
+    weights = communities(cliques(2, 2)[0] * 400)
+    assert adjusted_rand_score(TRUTH, fit(weights, 3).labels_[:180]) > 0.9
+
+
+def test_nodes_that_the_circuit_cannot_place_are_flagged_and_follow_the_rule():
+    twig = nx.to_numpy_array(nx.path_graph(30))
+    model = fit(communities(twig, lone(3), links=[(1, 180)]), 3)
+    assert model.placed_[:180].all()
+    assert not model.placed_[205:].any()
+    assert set(model.labels_[180:210]) == {model.labels_[1]}
+    assert set(model.labels_[210:]) == {np.bincount(model.labels_).argmax()}
+    assert not model.amplitudes_[~model.placed_].any()
+
+
+def test_the_karate_club_splits_as_it_did():
+    club = nx.karate_club_graph()
+    truth = [club.nodes[node]["club"] for node in club]
+    for n_clusters in (2, None):
+        assert adjusted_rand_score(truth, fit(club, n_clusters).labels_) > 0.7
+
+
+def test_many_small_communities_are_not_merged():
+    assert fit(nx.ring_of_cliques(30, 5)).n_clusters_ == 30
+
+
+def test_groups_of_communities_are_listed_as_another_scale():
+    small = np.arange(240) % 8
+    chances = np.where(small[:, None] % 2 == small % 2, 0.06, 0.003)
+    chances[small[:, None] == small] = 0.6
+    upper = np.triu(np.random.default_rng(0).random(chances.shape) < chances, 1)
+    model = fit(1.0 * (upper + upper.T))
+    assert {2, 8} <= {model.n_clusters_, *model.evidence_.alternatives}
+    assert "Other good numbers" in str(model.evidence_)
+
+
+def test_a_kernel_on_thin_shapes_is_not_regularised():
+    points, truth = make_circles(300, noise=0.04, factor=0.5, random_state=0)
+    model = fit(rbf_kernel(points, gamma=60))
+    assert (adjusted_rand_score(truth, model.labels_), model.regularization_) == (1, 0)
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda seed: nx.gnp_random_graph(120, 0.06, seed=seed),
+        lambda seed: nx.barabasi_albert_graph(120, 1, seed=seed),
+        lambda seed: nx.barabasi_albert_graph(120, 3, seed=seed),
+    ],
+    ids=["random", "tree", "attachment"],
+)
+def test_a_network_without_communities_is_one_cluster_and_warns_if_split(make, seed):
+    model = fit(make(seed))
+    assert (model.n_clusters_, model.evidence_.beats_chance) == (1, False)
+    with pytest.warns(ClusteringWarning, match="no better than chance: random networks"):
+        fit(make(seed), 3)
+
+
+def test_a_shuffled_copy_keeps_the_degrees_and_the_weights_but_not_the_communities():
+    weights = sparse.csr_array(reweighted(lambda rng, shape: rng.uniform(1, 2, shape)))
+    copy = _shuffled(weights, seed=0)
+    assert (copy != copy.T).nnz == 0 == np.count_nonzero(copy.diagonal())
+    assert np.abs(np.diff(copy.indptr) - np.diff(weights.indptr)).sum() <= 4
+    assert set(copy.data) <= set(weights.data)
+    edges = copy.tocoo()
+    assert np.mean(TRUTH[edges.row] == TRUTH[edges.col]) == pytest.approx(1 / 3, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"), [("leaves", "hang on the rest"), ("isolated", "have no edges")]
+)
+def test_one_giant_cluster_in_the_papers_form_names_its_cause_and_the_remedy(name, cause):
+    weights = AWKWARD["leaves"] if name == "leaves" else communities(lone(2))
+    with pytest.warns(ClusteringWarning, match=f'180 of the 182.*{cause}.*laplacian="normalized"'):
+        fit(weights, 3, laplacian="unnormalized", window="flat")
