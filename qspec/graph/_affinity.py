@@ -81,12 +81,13 @@ def looks_like_affinity(points: Any) -> bool:
 
 
 def _symmetrized(weights: sparse.csr_array) -> sparse.csr_array:
-    if weights.nnz and abs(weights - weights.T).max() > ROUNDING * weights.data.max():
+    reverse = weights.T.tocsr()
+    if weights.nnz and abs(weights - reverse).max() > ROUNDING * weights.data.max():
         warn(
             "The affinity matrix is not symmetric, so the graph is directed. Each edge now has "
             "the mean of its two directions; pass (W + W.T) / 2 to say so yourself."
         )
-    return sparse.csr_array(weights / 2 + weights.T / 2)
+    return sparse.csr_array(weights / 2 + reverse / 2)
 
 
 def first_entry(matrix: Any, is_bad: Any) -> tuple[int, int, float]:
