@@ -92,7 +92,7 @@ def draw(figure, rows):
     for row in rows:
         if row["name"] == "moons":
             history.plot(row["history"], ".-", label=row["optimizer"])
-    history.set(xlabel="step", ylabel="⟨M⟩ on the moons")
+    history.set(xlabel="update", ylabel="⟨M⟩ on the moons")
     history.legend()
     climbed, *others = (
         [row["ari"] for row in rows if row["optimizer"] == label] for label in OPTIMIZERS

@@ -162,7 +162,7 @@ class _Solver:
             rows, width = block.rows, len(block.rows) + 16 * (attempt + 1)
         raise ConvergenceError(
             f"The lowest {self.layout.n_null + rough} eigenvalues of this graph did not converge "
-            f"in {3 * _MAX_STEPS} steps: they lie too close to the next ones to be told apart. Ask "
+            f"in {3 * _MAX_STEPS} iterations: they lie too close to the next to tell apart. Ask "
             "for fewer clusters or a lower threshold, or change n_neighbors or the affinities."
         )
 
