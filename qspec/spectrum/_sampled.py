@@ -94,9 +94,10 @@ def without_noise(histogram: PhaseHistogram, encoded: Encoded, signal: float) ->
 
 
 def too_noisy(signal: float, phase_qubits: int) -> str:
+    register = "1 phase qubit" if phase_qubits == 1 else f"{phase_qubits} phase qubits"
     return (
         f"The device is too noisy for this graph: {signal:.0%} of the signal survives phase "
-        f"estimation on {phase_qubits} phase qubits, so the clusters may be wrong. Use a quieter "
+        f"estimation on {register}, so the clusters may be wrong. Use a quieter "
         "device or a smaller graph."
     )
 

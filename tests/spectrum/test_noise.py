@@ -8,6 +8,7 @@ import pytest
 
 from qspec import QuantumSpectralClustering
 from qspec._errors import ClusteringWarning, ShotError
+from qspec.spectrum._sampled import too_noisy
 
 GROUPS = [0, 1] * 4
 
@@ -65,3 +66,8 @@ def test_noise_that_favours_one_bit_never_passes_in_silence(options, ones):
         warnings.simplefilter("error", ClusteringWarning)
         with pytest.raises((ClusteringWarning, ShotError)):
             fit(Noisy(signal=0, ones=ones), phase_qubits=2, **options)
+
+
+@pytest.mark.parametrize(("width", "words"), [(1, "1 phase qubit,"), (2, "2 phase qubits,")])
+def test_the_warning_names_the_registers_width(width, words):
+    assert words in too_noisy(0.1, width)
