@@ -7,6 +7,12 @@ nav:
       - How it works: how-it-works.md
       - Reading a result: results.md
       - When to use qspec: when-to-use.md
+  - Tutorials:
+      - The paper, step by step: tutorials/paper.md
+      - Communities in a network: tutorials/network.md
+      - Digits, with and without k: tutorials/digits.md
+      - Training through the circuit: tutorials/training.md
+      - From noise to a real machine: tutorials/hardware.md
   - Guide:
       - Your data: inputs.md
       - The command line: cli.md
