@@ -1,7 +1,5 @@
 """Every check, each in an environment of its own. Run `nox`, or one with `nox -s NAME`."""
 
-from pathlib import Path
-
 import nox
 
 nox.options.default_venv_backend = "uv|virtualenv"
@@ -52,11 +50,10 @@ def docs(session: nox.Session) -> None:
 
 @nox.session
 def wheel(session: nox.Session) -> None:
-    """Install the package with no extra, and run the main job away from the checkout."""
-    session.install(*PINNED, ".")
-    example = Path("examples/moons.csv").resolve()
-    with session.chdir(session.create_tmp()):
-        session.run("qspec", "cluster", str(example), "--out", "labels.csv", "--plot", "moons.png")
+    """Follow "Getting started" in a fresh copy, then install from a wheel and from a git URL."""
+    # pytest's settings name one of PennyLane's warnings.
+    session.install(*PINNED, "pennylane", "pytest")
+    session.run("pytest", "-m", "downloads", "tests/test_installing.py", *session.posargs)
 
 
 @nox.session
