@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -57,36 +58,42 @@ def normalized_cut(weights: sparse.csr_array, labels: Labels) -> float:
     return float(np.divide(crossing, volumes, out=np.zeros_like(volumes), where=volumes > 0).sum())
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Stay:
     """The chance that a random walk ends in the cluster in which it began.
 
     Attributes:
         one_move: After one move.
-        walk: After the few moves that judge a partition.
         at_random: If it ended anywhere.
     """
 
+    weights: sparse.csr_array
+    labels: Labels
     one_move: float
-    walk: float
     at_random: float
 
     @classmethod
     def of(cls, weights: sparse.csr_array, labels: Labels) -> Stay:
-        degrees, members = weights.sum(axis=1), indicator(labels)
+        degrees = weights.sum(axis=1)
         if not (volume := degrees.sum()):
-            return cls(1.0, 1.0, 1.0)
-        roots = np.sqrt(degrees / volume)
+            return cls(weights, labels, 1.0, 1.0)
+        inside = np.repeat(labels, np.diff(weights.indptr)) == labels[weights.indices]
+        shares = np.bincount(labels, degrees / volume)
+        return cls(weights, labels, float(weights.data @ inside / volume), float(shares @ shares))
+
+    @cached_property
+    def walk(self) -> float:
+        """After the few moves that judge a partition. It costs k times as much as one move."""
+        weights, degrees = self.weights, self.weights.sum(axis=1)
+        if not (volume := degrees.sum()):
+            return 1.0
         scales = np.divide(1, np.sqrt(degrees), out=np.zeros_like(degrees), where=degrees > 0)
-        rows = np.arange(len(labels))
         # A walk is reversible, so two halves of it meet in the middle.
-        halves = [scales[:, None] * (weights @ members).toarray() / math.sqrt(volume)]
-        one_move = roots @ halves[0][rows, labels]
+        first = (weights @ indicator(self.labels)).toarray()
+        halves = [scales[:, None] * first / math.sqrt(volume)]
         while 2 * len(halves) < tuned.WALK_MOVES:
             halves.append(scales[:, None] * (weights @ (scales[:, None] * halves[-1])))
-        walk = np.vdot(halves[tuned.WALK_MOVES // 2 - 1], halves[-1])
-        shares = np.bincount(labels, degrees / volume)
-        return cls(float(one_move), float(walk), float(shares @ shares))
+        return float(np.vdot(halves[tuned.WALK_MOVES // 2 - 1], halves[-1]))
 
     @property
     def modularity(self) -> float:
