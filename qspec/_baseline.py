@@ -39,7 +39,7 @@ class ClassicalSpectralClustering(ClusterMixin, BaseEstimator):
         eigenvalues_: Its lowest eigenvalues, one for each cluster.
         neighbor_search_: The search that was used: "exact", "approximate", or None for a graph.
 
-    Example:
+    Examples:
         >>> from qspec import ClassicalSpectralClustering
         >>> points = [[0], [1], [2], [10], [11], [12]]
         >>> ClassicalSpectralClustering(2, n_neighbors=2).fit_predict(points).tolist()

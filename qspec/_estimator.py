@@ -110,7 +110,7 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
         usage_: The circuits and shots that were really used, as a `qspec.backends.Usage`. It is
             also set when a fit fails.
 
-    Example:
+    Examples:
         >>> from sklearn.datasets import make_moons
         >>> from qspec import QuantumSpectralClustering
         >>> points, _ = make_moons(200, noise=0.05, random_state=0)

@@ -58,7 +58,7 @@ def expectation(
     Returns:
         A scalar in [0, 1], in float64 if the weights are and otherwise in float32.
 
-    Example:
+    Examples:
         Two heavy edges joined by a light one. Making the light one heavier blurs the clusters.
 
         >>> path, labels = [[0, 1], [1, 2], [2, 3]], [0, 0, 1, 1]

@@ -161,7 +161,7 @@ class Amplification(RepeatedSteps):
         evolution: How the graph enters the circuit. Pass the same as to `PhaseEstimation`.
         window: How the phase register started. By default, as in the `PhaseEstimation` before it.
 
-    Example:
+    Examples:
         Two of these eight eigenvalues are 0. One Grover step raises that chance from ¼ to 1.
 
         >>> import numpy as np

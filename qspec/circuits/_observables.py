@@ -28,7 +28,7 @@ def cluster_observable(
         amplitudes: A weight aᵢ ≥ 0 for each node, in place of 1. Cluster c's column of X is then
             Σ aᵢ|i⟩ / √|c| over its nodes, so its projector has the mean of their aᵢ² as a factor.
 
-    Example:
+    Examples:
         >>> qp.matrix(cluster_observable([0, 0], [0], amplitudes=[1, 3])).real.round(6)
         array([[0.5, 1.5],
                [1.5, 4.5]])

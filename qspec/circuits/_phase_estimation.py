@@ -43,7 +43,7 @@ class PhaseEstimation(Block):
             even order, is a `Taper`, with which the chance of being marked falls smoothly
             from 1 to 0 at a threshold. Later blocks and measurements take it over.
 
-    Example:
+    Examples:
         One edge has the eigenvalues 0 and ½, which two phase qubits read as 0 and 2.
 
         >>> import pennylane as qp

@@ -21,7 +21,7 @@ class Registers:
         coin: Wires that the evolution entangles with a node. Only a walk has any.
         work: Wires that the evolution borrows at 0 and returns at 0.
 
-    Example:
+    Examples:
         >>> from qspec.circuits import Registers
         >>> from qspec.graph import Laplacian
         >>> path = Laplacian.from_edges([(0, 1), (1, 2), (2, 3)], [1, 1, 1])

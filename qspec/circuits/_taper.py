@@ -25,7 +25,7 @@ class Taper(Block):
         window: The order m, an even number from 2 to 128, at any number of wires. "smooth" is
             order 8, and "flat" is a Hadamard on each wire.
 
-    Example:
+    Examples:
         >>> state = qp.matrix(Taper(range(2), window=2))[:, 0]
         >>> (6 * abs(state) ** 2).round(6)
         array([0., 1., 4., 1.])

@@ -50,7 +50,7 @@ class Laplacian:
     Attributes:
         matrix: The scaled sparse matrix, with a row and a column for each node.
 
-    Example:
+    Examples:
         >>> from qspec.graph import Laplacian
         >>> path = Laplacian.from_affinity([[0, 1, 0], [1, 0, 1], [0, 1, 0]])
         >>> (6 * path.matrix).toarray().tolist()
@@ -106,7 +106,7 @@ class Laplacian:
             normalized: Divide by the degrees, which suits real data. False is the paper's form.
             regularization: What the normalised form adds to each degree, as a share of the mean.
 
-        Example:
+        Examples:
             >>> 8 * Laplacian.from_edges([(0, 1), (1, 2)], [1.0, 2.0], n_nodes=3).matrix.diagonal()
             array([0.8, 2.4, 1.6])
         """

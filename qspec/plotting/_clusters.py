@@ -62,7 +62,7 @@ def plot_clusters(
     Returns:
         The Axes drawn on.
 
-    Example:
+    Examples:
         >>> import networkx as nx
         >>> from matplotlib.figure import Figure
         >>> from qspec import QuantumSpectralClustering

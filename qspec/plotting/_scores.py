@@ -30,7 +30,7 @@ def plot_scores(model: Any, *, ax: Axes | None = None) -> Axes:
     Returns:
         The Axes drawn on.
 
-    Example:
+    Examples:
         >>> import networkx as nx
         >>> from qspec import QuantumSpectralClustering
         >>> model = QuantumSpectralClustering(random_state=0).fit(nx.karate_club_graph())

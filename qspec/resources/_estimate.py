@@ -72,7 +72,7 @@ def estimate(
         window: "flat" is the paper's start for the phase register, which "auto" takes. "smooth",
             or an even order, is a taper.
 
-    Example:
+    Examples:
         >>> cost = estimate(n_nodes=256, degree=8, evolution="walk").stages["amplification"]
         >>> cost.toffoli < 2_500_000, cost.logical_qubits < 400
         (True, True)

@@ -27,7 +27,7 @@ class PhaseHistogram:
         window: "flat", or the order of the taper.
         scale: The evolution's map between eigenvalues and phases.
 
-    Example:
+    Examples:
         >>> import numpy as np
         >>> from qspec import QuantumSpectralClustering
         >>> cliques = np.kron(np.eye(2), np.ones((4, 4)))  # two eigenvalues 0, and six of ½

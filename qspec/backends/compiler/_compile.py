@@ -32,7 +32,7 @@ def compile_for_hardware(tape: QuantumScript) -> tuple[QuantumScriptBatch, Postp
         ValueError: The circuit has broadcast parameters.
         TypeError: Its parameters are being traced.
 
-    Example:
+    Examples:
         >>> import pennylane as qp
         >>> from qspec.backends import compile_for_hardware
         >>> gates = [qp.Hadamard(0), qp.Hadamard(1), qp.Toffoli([0, 1, 2])]

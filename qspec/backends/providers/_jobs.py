@@ -29,7 +29,7 @@ class Jobs:
         resend: Send again the circuits of an earlier fit's job that cannot be traced. They may
             then be paid for twice. False stops with `JobError` instead.
 
-    Example:
+    Examples:
         >>> from qspec.backends import Jobs
         >>> Jobs(max_shots=50_000, cache="results-cache").retries
         2

@@ -58,7 +58,7 @@ class Usage:
         circuits: One record per circuit, in order, with the fields `stage`, `qubits`, `depth`,
             `two_qubit_gates`, `shots`, `cached`, `failed` and `price`.
 
-    Example:
+    Examples:
         >>> import numpy as np
         >>> from qspec import QuantumSpectralClustering
         >>> model = QuantumSpectralClustering(

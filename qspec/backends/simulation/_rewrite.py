@@ -46,7 +46,7 @@ def eigenbasis_rewrite(tape: QuantumScript, seed: Any = None) -> Transformed:
         tape: The circuit, or a QNode.
         seed: Seeds the shots, which are drawn from the simulated state.
 
-    Example:
+    Examples:
         >>> import pennylane as qp
         >>> from qspec import circuits
         >>> from qspec.backends import eigenbasis_rewrite

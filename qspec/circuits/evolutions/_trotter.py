@@ -52,7 +52,7 @@ class TrotterEvolution:
         steps: Repetitions of the formula in one e^{2πiL}. With m of them, the error falls as
             1/m to the power `order`.
 
-    Example:
+    Examples:
         >>> import numpy as np
         >>> from qspec import QuantumSpectralClustering
         >>> from qspec.circuits import TrotterEvolution

@@ -39,7 +39,7 @@ class Relaxation:
         diff_method: Where gradients come from. None computes them from ρ, or with shots from an
             estimate of it. "adjoint" and "parameter-shift" differentiate the circuit on its device.
 
-    Example:
+    Examples:
         >>> import numpy as np
         >>> from qspec import QuantumSpectralClustering
         >>> from qspec.search import Relaxation

@@ -55,7 +55,7 @@ class WalkEvolution:
             Toffolis. None takes no work qubit up to 32 nodes, so that a simulator can run the
             gates, and beyond that as many as give the fewest Toffolis.
 
-    Example:
+    Examples:
         >>> import numpy as np
         >>> from qspec import QuantumSpectralClustering
         >>> triangles = np.kron(np.eye(2), np.ones((3, 3)))
