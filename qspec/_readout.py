@@ -39,9 +39,9 @@ Maximize = Callable[[Factored | Sampled], SearchResult]
 # divide the phase estimations per accepted shot by this much.
 _WORTHWHILE_SAVING = 3
 
-# A node is placed if its chance in ρ is at least this share of the mean. A simulator's error hides
+# A node is placed if its chance in ρ is at least this share of the mean. The filter's leak hides
 # the direction of a fainter one, and shots would hardly ever read it.
-_FAINTEST_EXACT, _FAINTEST_SAMPLED = 1e-5, 0.15
+_FAINTEST_EXACT, _FAINTEST_SAMPLED = 1e-3, 0.15
 
 
 @dataclass(frozen=True)

@@ -83,7 +83,7 @@ class NetworkGraphs:
             "precomputed", dataset, lambda: dataset.weights, self.normalized, softness=edge
         )
 
-    def regularized(self, power: float) -> Candidate:
+    def regularized(self, power: float, share: float = tuned.REGULARIZATION) -> Candidate:
         """Return the network without islands, regularised, and with its weights to a power."""
 
         def build() -> sparse.csr_array:
@@ -92,10 +92,8 @@ class NetworkGraphs:
             )
             return weights.power(power) if power else weights.sign()
 
-        detail = "regularized" if power else "unweighted"
-        return Candidate(
-            "precomputed", self.dataset, build, True, tuned.REGULARIZATION, detail=detail
-        )
+        detail = f"τ={share:g}" if power else f"unweighted, τ={share:g}"
+        return Candidate("precomputed", self.dataset, build, True, share, detail=detail)
 
 
 @dataclass(frozen=True)

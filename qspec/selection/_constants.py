@@ -37,6 +37,8 @@ SHAPE_DIMENSION = 2.5
 
 # τ over the mean degree. It lifts twigs and small components above the communities.
 REGULARIZATION = 0.5
+# With k given and no gap at k, a network that is not large is also tried with this much.
+STRONG_REGULARIZATION = 1.0
 # Weights are raised to this power, so that a few heavy edges do not become clusters of two.
 WEIGHT_POWER = 0.5
 # A component below this share of the largest may be an island. From this many, islands are set
@@ -47,7 +49,7 @@ LEVEL_SPREAD = 1e-4
 # Such a network is clustered without it, unless the sizes then have less balance than this.
 LEAST_BALANCE = 0.5
 # A network whose clusters lose less of their weight than this may be a drawing of thin shapes.
-THIN_ESCAPE = 0.05
+THIN_ESCAPE = 0.1
 # An eigenvalue of the unregularised Laplacian below this takes a walk over 20 moves to forget.
 SLOW_LEVEL = 0.0125
 
@@ -135,6 +137,8 @@ FEW_LEVELS, USUAL_LEVELS, MOST_LEVELS = 16, 64, 256
 K_GROWTH = 1.22
 # Of partitions with this share of the best score, the one on the fewest phase qubits is taken.
 AS_GOOD = 0.995
+# The starts of the climb for each k of a search.
+QUICK_RESTARTS = 3
 # How many of the most prominent gaps are put on trial.
 MOST_GAP_TRIALS = 8
 # A narrower phase register cannot resolve the weak edges by which the graphs differ.

@@ -44,6 +44,13 @@ def choose_for_network(algorithm: Algorithm, graphs: NetworkGraphs, most: int) -
             return bare if bare.beats_chance else verdict
     elif _may_be_shapes(verdict) and _is_thin_and_separate(as_shapes().best):
         return replace(as_shapes(), surveys=[*as_shapes().surveys, survey])
+    elif n_clusters and len(verdict.scores) > 1 and not is_large(survey):
+        strong = Survey(
+            algorithm, graphs.regularized(tuned.WEIGHT_POWER, tuned.STRONG_REGULARIZATION)
+        )
+        splits = strong.splits_into(n_clusters, _modularity)
+        scores = verdict.scores | {each: _modularity(each) for each in splits}
+        return replace(verdict, surveys=[survey, strong], scores=scores, best=highest(scores))
     return verdict
 
 

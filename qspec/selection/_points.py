@@ -98,7 +98,7 @@ def _find_graph(algorithm: Algorithm, graphs: PointGraphs, n_clusters: int, most
         is_clear_here = is_clear(levels, n_clusters, survey.sample_size)
         if splits and survey.candidate.fragile and not is_clear_here:
             continue
-        first = survey.fair_split(n_clusters, _necks_above_chance)
+        first = survey.fair_split(n_clusters, _necks_above_chance, thorough=True)
         if _is_apart(first) and (is_large(survey) or not graphs.are_shapes):
             return Verdict("gap", surveys, {first: gap_score(first)}, first, True)
         splits += (

@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Callable
+from copy import deepcopy
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
@@ -120,36 +121,41 @@ class Survey:
             self._lowest_resolved = min(self._lowest_resolved, needed or self.levels.n_lowest)
         return self.levels
 
-    def split(self, n_clusters: int, rank: int | None = None) -> Split:
-        """Cluster the graph on trial, with a filter that passes `rank` levels; by default k."""
+    def split(self, n_clusters: int, rank: int | None = None, thorough: bool = False) -> Split:
+        """Cluster the graph on trial, with a filter that passes `rank` levels; by default k.
+
+        A `thorough` trial climbs from as many starts as the final search.
+        """
         key = n_clusters, rank or n_clusters
         if key not in self._splits:
             with stage(f"trying k={n_clusters}"):
                 chosen = self.filter_for(*key)
-                run = self.solve if self.is_costly else self._rehearse
+                run = self.solve if self.is_costly else partial(self._rehearse, thorough=thorough)
                 self._splits[key] = self.judge(run(n_clusters, chosen), chosen)
         return self._splits[key]
 
-    def fair_split(self, n_clusters: int, score: Callable[[Split], float]) -> Split:
+    def fair_split(
+        self, n_clusters: int, score: Callable[[Split], float], thorough: bool = False
+    ) -> Split:
         """Split the graph, and widen the filter for as long as clusters come out tiny.
 
         A small, nearly separate group has an eigenvalue as low as a real community's. Once the
         filter passes both, ⟨M⟩ gains more from the community, since it has more nodes.
         """
-        best = split = self.split(n_clusters)
+        best = split = self.split(n_clusters, thorough=thorough)
         limit = min(self.probe.laplacian.n_nodes // 2, n_clusters + tuned.MOST_EXTRA_LEVELS)
         rank = max(n_clusters, self.levels.n_lowest)
         while split.n_tiny and split.filter and not self.is_costly:
             rank += max(2 * split.n_tiny, rank - max(n_clusters, self.levels.n_lowest))
             if rank > min(limit, MAX_CLUSTERS) or self.is_in_band(rank - 1):
                 break
-            split = self.split(n_clusters, rank)
+            split = self.split(n_clusters, rank, thorough)
             best = max(best, split, key=score)
         return best
 
     def splits_into(self, n_clusters: int, score: Callable[[Split], float]) -> list[Split]:
         """Return the fair split and, where no gap fixes the filter, those of other filters."""
-        first = self.fair_split(n_clusters, score)
+        first = self.fair_split(n_clusters, score, thorough=True)
         if self.is_costly or not first.filter or self._is_roomy(n_clusters):
             return [first]
         if self.is_in_band(n_clusters):
@@ -160,7 +166,7 @@ class Survey:
             return lowest <= rank <= highest and not self.is_in_band(rank - 1)
 
         ranks = (math.ceil(share * n_clusters) for share in tuned.OTHER_RANKS)
-        others = (self.split(n_clusters, rank) for rank in ranks if is_useful(rank))
+        others = (self.split(n_clusters, rank, thorough=True) for rank in ranks if is_useful(rank))
         return list(dict.fromkeys([first, *others]))
 
     def filter_for(self, n_clusters: int, rank: int) -> Filter | None:
@@ -194,7 +200,7 @@ class Survey:
                 least = self.probe.resolving(*levels.values[n_clusters - 1 : n_clusters + 1]) - 1
                 precisions = precisions[max(min(least, precisions[-1]) - precisions[0], 0) :]
             probe = replace(self.probe, precisions=precisions)
-            self._solved[n_clusters, chosen] = self.algorithm.run(probe, n_clusters, chosen)
+            self._solved[n_clusters, chosen] = self._seeded(chosen).run(probe, n_clusters, chosen)
         return self._solved[n_clusters, chosen]
 
     def judge(self, found: Clustering, chosen: Filter | None = None) -> Split:
@@ -236,9 +242,18 @@ class Survey:
         heights = self.levels.values - self.levels.values[0]
         return rank >= len(heights) or bool(heights[rank] >= tuned.ROOMY_GAP * heights[rank - 1])
 
-    def _rehearse(self, n_clusters: int, chosen: Filter | None) -> Clustering:
+    def _seeded(self, chosen: Filter | None) -> Algorithm:
+        """Start each search on a filter from the same draws, so the final one repeats its trial."""
+        return (
+            replace(self.algorithm, rng=deepcopy(self.algorithm.rng)) if chosen else self.algorithm
+        )
+
+    def _rehearse(self, n_clusters: int, chosen: Filter | None, thorough: bool) -> Clustering:
         probe = self.probe if chosen else replace(self.probe, precisions=self.probe.precisions[-1:])
-        quick = replace(self.algorithm, quantum_counting=False, amplifier=None, optimizer=Sketch())
+        sketch = Sketch() if thorough else Sketch(tuned.QUICK_RESTARTS)
+        quick = replace(
+            self._seeded(chosen), quantum_counting=False, amplifier=None, optimizer=sketch
+        )
         with probe.runner.devices.scouting(), warnings.catch_warnings():
             # If this trial wins, it runs again and warns then.
             warnings.simplefilter("ignore", ClusteringWarning)
