@@ -34,7 +34,7 @@ class HillClimb:
             measures every move, in about one circuit for each point and cluster.
         significance: With shots, how many standard errors a move must gain to be accepted.
 
-    Example:
+    Examples:
         >>> import numpy as np
         >>> from qspec import QuantumSpectralClustering
         >>> from qspec.search import HillClimb
