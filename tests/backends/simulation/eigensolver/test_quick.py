@@ -76,7 +76,8 @@ def test_the_edge_of_a_dense_band_is_counted_and_not_resolved():
     laplacian = Laplacian.from_affinity(planted_network(20_000, 0)[0], **FORMS["regularized"])
     located = quick_eigenvalues(laplacian, 48)
     assert len(quick_eigenpairs(laplacian, at_least(1)).values) < 25
-    exact = np.sort(eigsh(laplacian.matrix, 49, which="SA", tol=1e-4, rng=0)[0])
+    matrix, start = laplacian.matrix.astype(np.float32), np.cos(np.arange(20_000, dtype=np.float32))
+    exact = np.sort(eigsh(matrix, 49, which="SA", v0=start, tol=1e-3, return_eigenvectors=False))
     np.testing.assert_allclose(located.values, exact[:48], atol=0.01 * np.ptp(exact))
     assert exact[19] < located.floor <= exact[48]
 
