@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from qspec._algorithm import Clustering
 from qspec.search import Labels
 from qspec.selection import _constants as tuned
 from qspec.selection._survey import Survey
@@ -37,6 +38,20 @@ def lopsided(labels: Labels, survey: Survey) -> str:
     return (
         f"One cluster holds {sizes.max():,} of the {len(labels):,} rows. The other "
         f"{np.count_nonzero(~inside):,} {cause}. {remedy}, or leave those rows out and fit again."
+    )
+
+
+def blurred(clustering: Clustering, survey: Survey) -> str:
+    """Say that a narrow register ran more eigenvalues together than there are clusters."""
+    n_lowest, is_tapered = survey.levels.n_lowest, clustering.circuit.encoded.dial.order > 0
+    if not (is_tapered and survey.is_costly and n_lowest > clustering.cut.n_clusters):
+        return ""
+    if clustering.objective.value > tuned.GROUPS_OBJECTIVE:
+        return ""
+    return (
+        f"With {survey.levels.phase_qubits} phase qubits, the lowest eigenvalues read alike. "
+        f"Either the graph has {n_lowest:,} connected components, which need "
+        f"n_clusters={n_lowest}, or it needs more phase_qubits."
     )
 
 

@@ -42,7 +42,7 @@ class Evidence:
         criterion: The name of their score: "gap", "necks", "walk", "stability", "cut" or
             "modularity". It is empty if nothing was compared.
         beats_chance: Whether data without clusters would fall short of the best trial. It is None
-            if nothing was compared.
+            if that was not tested.
         alternatives: Other good numbers of clusters, best first. They are sought only if the fit
             was given none.
     """

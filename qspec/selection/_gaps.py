@@ -52,7 +52,7 @@ def gap_score(split: Split) -> float:
 
 
 def has_clear_gap(split: Split) -> bool:
-    """Say whether the clusters are as good as separate, and more than a few stray points."""
+    """Say whether the clusters are as good as separate, and more than a few outliers."""
     survey = split.survey
     is_apart = is_clear(survey.levels, split.n_clusters, survey.sample_size)
     # A wider filter may have given other clusters than those that the gap sets apart.

@@ -48,8 +48,8 @@ def choose_for_network(algorithm: Algorithm, graphs: NetworkGraphs, most: int) -
         strong = Survey(
             algorithm, graphs.regularized(tuned.WEIGHT_POWER, tuned.STRONG_REGULARIZATION)
         )
-        splits = strong.splits_into(n_clusters, _modularity)
-        scores = verdict.scores | {each: _modularity(each) for each in splits}
+        splits = strong.splits_into(n_clusters, _staying)
+        scores = verdict.scores | {each: _staying(each) for each in splits}
         return replace(verdict, surveys=[survey, strong], scores=scores, best=highest(scores))
     return verdict
 
@@ -68,12 +68,12 @@ def _by_walk(survey: Survey, n_clusters: int | None, most: int) -> Verdict:
         is_endless = _has_gone_far(splits) and peaks_late(splits, _surprise)
         criterion, score = ("stability", _stability) if is_endless else ("walk", _surprise)
     else:
-        splits = survey.splits_into(n_clusters, _modularity)
-        criterion, score = "modularity", _modularity
+        splits = survey.splits_into(n_clusters, _staying)
+        criterion, score = "stability", _staying
     scores = {each: score(each) for each in splits}
     # With k given, the test against chance is not worth circuits that cost shots or minutes.
-    is_trusted = n_clusters is not None and survey.is_costly
-    beats_chance = is_trusted or (bool(splits) and network_beats_chance(splits))
+    is_tested = n_clusters is None or not survey.is_costly
+    beats_chance = (bool(splits) and network_beats_chance(splits)) if is_tested else None
     return Verdict(criterion, [survey], scores, highest(scores), beats_chance)
 
 
@@ -119,8 +119,9 @@ def _has_gone_far(splits: list[Split]) -> bool:
     return len(splits) > 1 and splits[-1].n_clusters > tuned.USUAL_LEVELS / 2
 
 
-def _modularity(split: Split) -> float:
-    return split.stay.modularity
+def _staying(split: Split) -> float:
+    """Return the mean stability after one move and after a few, which is steadier than either."""
+    return (split.stay.modularity + split.stay.stability) / 2
 
 
 def _surprise(split: Split) -> float:

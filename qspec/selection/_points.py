@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache
 
 from qspec._algorithm import Algorithm
 from qspec.selection import _constants as tuned
@@ -73,9 +73,14 @@ def _find_k(algorithm: Algorithm, graphs: PointGraphs, most: int) -> Verdict:
         stability = max(Stay.of(graphs.neutral, split.labels).stability, 0)
         return float(split.necks * stability * split.objective**tuned.OBJECTIVE_POWER)
 
+    def is_rising(splits: list[Split]) -> bool:
+        best = max(splits, key=score)
+        # Separate clusters that gain nothing from the first few cuts have nothing inside them.
+        return peaks_late(splits, score) and (best is splits[-1] or not _is_apart(best))
+
     survey = next(surveys)
     by_gap = find_by_gap([survey], most)
-    splits = scan(survey, most, survey.split, score, partial(peaks_late, score=score))
+    splits = scan(survey, most, survey.split, score, is_rising)
     scores = {split: score(split) for split in splits}
     best = highest(scores)
     if best is None or max(split.necks for split in splits) <= tuned.CHANCE_NECK_SCORE:

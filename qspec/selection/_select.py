@@ -12,7 +12,7 @@ from qspec._limits import MAX_CLUSTERS
 from qspec.circuits import FLAT
 from qspec.selection import _constants as tuned
 from qspec.selection._candidates import Candidate, NetworkGraphs, PointGraphs, simplest_graph
-from qspec.selection._doubts import by_chance, lopsided
+from qspec.selection._doubts import blurred, by_chance, lopsided
 from qspec.selection._evidence import Evidence, Trial
 from qspec.selection._gaps import find_by_gap, has_clear_gap
 from qspec.selection._networks import choose_for_network
@@ -128,7 +128,7 @@ def _conclude(verdict: Verdict, n_clusters: int | None) -> Selection:
         reason = f"Of all that was tried, the graph {title!r} shows the {n_clusters} clusters best."
     clustering = best.survey.solve(best.n_clusters, best.filter)
     # Surplus components have a warning of their own, and they are no matter of chance.
-    doubted = not verdict.beats_chance and not clustering.cut.components
+    doubted = verdict.beats_chance is False and not clustering.cut.components
     doubt = by_chance(best.n_clusters, best.survey) if doubted else ""
     return _with_trials(_selection(best.survey, clustering, reason, doubt), verdict)
 
@@ -152,7 +152,8 @@ def _solved(survey: Survey, n_clusters: int, reason: str, doubt: str = "") -> Se
 
 
 def _selection(survey: Survey, clustering: Clustering, reason: str, doubt: str = "") -> Selection:
-    doubts = (*clustering.doubts, lopsided(clustering.labels, survey) or doubt)
+    doubt = lopsided(clustering.labels, survey) or blurred(clustering, survey) or doubt
+    doubts = (*clustering.doubts, doubt)
     evidence = Evidence(reason, _levels([survey]))
     return Selection(survey.candidate, clustering, evidence, tuple(filter(None, doubts)))
 

@@ -188,8 +188,7 @@ class Survey:
             if 2 * len(levels) < 3 * rank + tuned.SPARE_LEVELS:
                 levels = self.read(number, needed=rank)
         chosen = design_filter(probe, levels.values[:number], rank, self.candidate.softness)
-        is_blurred = self.is_costly and levels.n_lowest > rank
-        return replace(chosen, components=components, blurred=levels.n_lowest * is_blurred)
+        return replace(chosen, components=components)
 
     def solve(self, n_clusters: int, chosen: Filter | None) -> Clustering:
         """Cluster the graph with the user's options, and with no more precision than it takes."""

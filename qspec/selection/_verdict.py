@@ -17,19 +17,19 @@ class Verdict:
         surveys: The graphs that it looked at, the most promising first.
         scores: The score of each partition.
         best: The one chosen; None if there was none to try.
-        beats_chance: Whether data without clusters would fall short of it.
+        beats_chance: Whether data without clusters would fall short of it; None if untested.
     """
 
     criterion: str
     surveys: list[Survey]
     scores: dict[Split, float]
     best: Split | None
-    beats_chance: bool
+    beats_chance: bool | None
 
     @property
     def n_clusters(self) -> int:
         """The number of clusters that the data support."""
-        return self.best.n_clusters if self.best and self.beats_chance else 1
+        return self.best.n_clusters if self.best and self.beats_chance is not False else 1
 
 
 def highest(scores: dict[Split, float]) -> Split | None:

@@ -33,14 +33,12 @@ class Filter:
 
     Attributes:
         components: The number of connected components if they outnumber the clusters, else 0.
-        blurred: The same, where a narrow register or shots may have run other levels in with them.
     """
 
     phase_qubits: int
     window: Window
     threshold: float
     components: int = 0
-    blurred: int = 0
 
 
 def design_filter(probe: Probe, levels: Floats, rank: int, softness: float) -> Filter:
@@ -117,10 +115,4 @@ def cut_by_filter(probe: Probe, chosen: Filter, n_clusters: int, quantum: bool) 
     doubt = surplus(chosen.components, n_clusters) if chosen.components else ""
     if chosen.threshold < 1 and (signal := probe.signal(chosen.phase_qubits)) < LEAST_SIGNAL:
         doubt = too_noisy(signal, chosen.phase_qubits)
-    elif chosen.blurred:
-        doubt = (
-            f"With {probe.precisions[-1]} phase qubits, the lowest eigenvalues read alike. Either "
-            f"the graph has {chosen.blurred:,} connected components, which need "
-            f"n_clusters={chosen.blurred}, or it needs more phase_qubits."
-        )
     return Cut(histogram, chosen.threshold, n_clusters, count, chosen.components, doubt)
