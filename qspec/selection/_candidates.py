@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -104,6 +104,7 @@ class PointGraphs:
     affinity: str
     n_neighbors: int | None
     normalized: bool
+    _searches: dict[int, Neighbors] = field(default_factory=dict, init=False, repr=False)
 
     def in_each_unit(self) -> list[PointGraphs]:
         """Return these graphs, after those on standardised columns if the units may be mixed."""
@@ -117,7 +118,9 @@ class PointGraphs:
         """The graph to take when circuits cannot be spent on a choice."""
         if self.affinity == "auto":
             return self._weighted("shallow", tuned.SHALLOW, self._sizes[0])
-        build = partial(NEIGHBOR_GRAPHS[self.affinity], self._near)
+        build = partial(
+            NEIGHBOR_GRAPHS[self.affinity], self._near(self.n_neighbors or DEFAULT_NEIGHBORS)
+        )
         return Candidate(self.affinity, self.dataset, build, self.normalized)
 
     def contenders(self, knows_k: bool) -> list[Candidate]:
@@ -147,13 +150,18 @@ class PointGraphs:
     @cached_property
     def inverse_dimensions(self) -> Floats:
         """For each row, 1/d in its neighbourhood."""
-        size = self._sizes[1] if self.affinity == "auto" else None
-        return inverse_dimensions(self._near.distances[:, :size])[self.dataset.groups]
+        if self.affinity != "auto":
+            near = self._near(self.n_neighbors or DEFAULT_NEIGHBORS).distances
+        else:
+            # As many as the first graph will need, so that one search serves both.
+            size = self._sizes[0 if self._is_flat else 1]
+            near = self._near(_with_spares(size)).distances[:, :size]
+        return inverse_dimensions(near)[self.dataset.groups]
 
     @property
     def are_shapes(self) -> bool:
         """Whether the points lie along curves and sheets."""
-        return bool(self.inverse_dimensions.mean() * tuned.SHAPE_DIMENSION > 1)
+        return self._is_flat or bool(self.inverse_dimensions.mean() * tuned.SHAPE_DIMENSION > 1)
 
     @property
     def _on_a_line(self) -> bool:
@@ -169,11 +177,19 @@ class PointGraphs:
         usual = DEFAULT_NEIGHBORS * (tuned.ON_A_LINE if self._on_a_line else 1)
         return max(min(usual, n_points // 3), 1), max(min(2 * usual, n_points // 2), 1)
 
-    @cached_property
-    def _near(self) -> Neighbors:
-        if self.affinity != "auto":
-            return self.dataset.neighbors(self.n_neighbors or DEFAULT_NEIGHBORS)
-        return self.dataset.neighbors(_with_spares(self._sizes[1]))
+    @property
+    def _is_flat(self) -> bool:
+        """Whether the columns are too few for anything but shapes."""
+        is_table = self.dataset.metric != "precomputed"
+        return is_table and self.dataset.points.shape[1] < tuned.SHAPE_DIMENSION
+
+    def _near(self, number: int) -> Neighbors:
+        """Return so many neighbours of each point, from an earlier search if that will do."""
+        if number > max(self._searches, default=0):
+            self._searches.clear()
+            self._searches[number] = self.dataset.neighbors(number)
+        (found,) = self._searches.values()
+        return Neighbors(found.indices[:, :number], found.distances[:, :number])
 
     def _weighted(self, name: str, weighting: Weighting, size: int) -> Candidate:
         if self._on_a_line:
@@ -182,8 +198,7 @@ class PointGraphs:
             weighting = replace(weighting, sharing=0, thinning=weighting.thinning // 2)
 
         def build() -> sparse.csr_array:
-            columns = slice(_with_spares(size))
-            near = Neighbors(self._near.indices[:, columns], self._near.distances[:, columns])
+            near = self._near(_with_spares(size))
             return weighting.weights(near, size, np.bincount(self.dataset.groups))
 
         name = name if self.dataset.units is None else f"standardized_{name}"

@@ -23,11 +23,11 @@ def find_by_gap(surveys: Iterable[Survey], most: int) -> Verdict:
         for k in prominent_gaps(survey, most)[: tuned.MOST_GAP_TRIALS]:
             # No trial can raise a score above its prominence, but a clear gap is worth listing.
             bar = tuned.GOOD_SHARE * max(scores.values(), default=0)
-            is_apart = is_clear(survey.levels, k, survey.sample_size) and not is_large(survey)
+            is_apart = is_clear(survey.levels, k, survey.sample_size) and not survey.is_large
             if is_apart or prominence(survey.levels, k) > bar:
                 split = survey.split(k)
                 scores[split] = gap_score(split)
-        if is_large(survey) and (best := highest(scores)) and has_clear_gap(best):
+        if survey.is_large and (best := highest(scores)) and has_clear_gap(best):
             break
     beats_chance = any(map(gap_beats_chance, scores))
     return Verdict("gap", seen, scores, highest_or_cheaper(scores), beats_chance)
@@ -69,13 +69,9 @@ def gap_beats_chance(split: Split) -> bool:
     )
 
 
-def is_large(survey: Survey) -> bool:
-    return survey.algorithm.dataset.n_points > tuned.MANY_POINTS
-
-
 def read_past_the_clusters(survey: Survey, most: int) -> None:
     """Read more levels while the last of them may still lie between clusters."""
-    number = tuned.FEW_LEVELS if is_large(survey) else tuned.USUAL_LEVELS
+    number = tuned.FEW_LEVELS if survey.is_large else tuned.USUAL_LEVELS
     while (levels := survey.read(number)).n_lowest >= number - 1 or number <= most:
         if levels.n_lowest > MAX_CLUSTERS:
             raise ValueError(

@@ -10,7 +10,7 @@ import numpy as np
 from qspec._algorithm import Algorithm
 from qspec.selection import _constants as tuned
 from qspec.selection._candidates import NetworkGraphs
-from qspec.selection._gaps import find_by_gap, gap_score, has_clear_gap, is_large
+from qspec.selection._gaps import find_by_gap, gap_score, has_clear_gap
 from qspec.selection._scan import peaks_late, scan
 from qspec.selection._shuffles import network_beats_chance
 from qspec.selection._survey import Split, Survey
@@ -44,7 +44,7 @@ def choose_for_network(algorithm: Algorithm, graphs: NetworkGraphs, most: int) -
             return bare if bare.beats_chance else verdict
     elif _may_be_shapes(verdict) and _is_thin_and_separate(as_shapes().best):
         return replace(as_shapes(), surveys=[*as_shapes().surveys, survey])
-    elif n_clusters and len(verdict.scores) > 1 and not is_large(survey):
+    elif n_clusters and len(verdict.scores) > 1 and not survey.is_large:
         strong = Survey(
             algorithm, graphs.regularized(tuned.WEIGHT_POWER, tuned.STRONG_REGULARIZATION)
         )
@@ -69,7 +69,8 @@ def _by_walk(survey: Survey, n_clusters: int | None, most: int) -> Verdict:
         criterion, score = ("stability", _stability) if is_endless else ("walk", _surprise)
     else:
         splits = survey.splits_into(n_clusters, _staying)
-        criterion, score = "stability", _staying
+        # A lone partition is not worth the longer walk.
+        criterion, score = ("stability", _staying) if splits[1:] else ("modularity", _modularity)
     scores = {each: score(each) for each in splits}
     # With k given, the test against chance is not worth circuits that cost shots or minutes.
     is_tested = n_clusters is None or not survey.is_costly
@@ -88,7 +89,7 @@ def _splits_without_k(survey: Survey, most: int) -> list[Split]:
     values = survey.levels.values[1:]
     gaps = np.diff(values)
     # Planted communities leave one gap that is most of the range. That spares the other trials.
-    if is_large(survey) and gaps[:-2].max(initial=0) > np.ptp(values) / 2:
+    if survey.is_large and gaps[:-2].max(initial=0) > np.ptp(values) / 2:
         return [split(int(gaps.argmax()) + 2)]
     return scan(survey, most, split, _surprise, _is_rising)
 
@@ -117,6 +118,10 @@ def _is_rising(splits: list[Split]) -> bool:
 
 def _has_gone_far(splits: list[Split]) -> bool:
     return len(splits) > 1 and splits[-1].n_clusters > tuned.USUAL_LEVELS / 2
+
+
+def _modularity(split: Split) -> float:
+    return split.stay.modularity
 
 
 def _staying(split: Split) -> float:

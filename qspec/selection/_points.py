@@ -14,7 +14,6 @@ from qspec.selection._gaps import (
     gap_beats_chance,
     gap_score,
     has_clear_gap,
-    is_large,
 )
 from qspec.selection._geometry import has_stripes
 from qspec.selection._scan import peaks_late, scan
@@ -80,17 +79,21 @@ def _find_k(algorithm: Algorithm, graphs: PointGraphs, most: int) -> Verdict:
 
     survey = next(surveys)
     by_gap = find_by_gap([survey], most)
+    # With no slow mode left above a prominent gap, the clusters have nothing inside them to find.
+    finer = by_gap.best
+    is_prominent = finer is not None and gap_score(finer) >= tuned.SEPARATE_SCORE
+    is_whole = finer is not None and survey.levels.values[finer.n_clusters] > tuned.SLOW_LEVEL
+    if survey.is_large and is_prominent and is_whole:
+        return by_gap
     splits = scan(survey, most, survey.split, score, is_rising)
     scores = {split: score(split) for split in splits}
     best = highest(scores)
     if best is None or max(split.necks for split in splits) <= tuned.CHANCE_NECK_SCORE:
         return by_gap if by_gap.beats_chance else Verdict("necks", [survey], scores, best, False)
     # Parting small clusters adds few pairs to the neck score, so a prominent gap may go finer.
-    finer = by_gap.best
-    if finer and finer.n_clusters > best.n_clusters and not finer.n_tiny:
-        is_prominent = gap_score(finer) >= tuned.SEPARATE_SCORE
-        if is_prominent or has_clear_gap(finer):
-            return replace(by_gap, beats_chance=True)
+    is_finer = finer is not None and finer.n_clusters > best.n_clusters and not finer.n_tiny
+    if finer and is_finer and (is_prominent or has_clear_gap(finer)):
+        return replace(by_gap, beats_chance=True)
     return Verdict("necks", [survey], scores, best, True)
 
 
@@ -104,7 +107,7 @@ def _find_graph(algorithm: Algorithm, graphs: PointGraphs, n_clusters: int, most
         if splits and survey.candidate.fragile and not is_clear_here:
             continue
         first = survey.fair_split(n_clusters, _necks_above_chance, thorough=True)
-        if _is_apart(first) and (is_large(survey) or not graphs.are_shapes):
+        if _is_apart(first) and (survey.is_large or not graphs.are_shapes):
             return Verdict("gap", surveys, {first: gap_score(first)}, first, True)
         splits += (
             [first] if graphs.are_shapes else survey.splits_into(n_clusters, _necks_above_chance)

@@ -101,6 +101,10 @@ class Survey:
         return self.is_coarse or bool(self.probe.runner.shots)
 
     @property
+    def is_large(self) -> bool:
+        return self.algorithm.dataset.n_points > tuned.MANY_POINTS
+
+    @property
     def sample_size(self) -> float:
         """The number of points, or infinity for a network, which is no sample of anything."""
         return np.inf if self.candidate.dataset.points is None else self.probe.laplacian.n_nodes
@@ -130,7 +134,13 @@ class Survey:
         if key not in self._splits:
             with stage(f"trying k={n_clusters}"):
                 chosen = self.filter_for(*key)
-                run = self.solve if self.is_costly else partial(self._rehearse, thorough=thorough)
+                # On large data, a trial that no other filter will rival may as well be the result.
+                is_final = thorough and self.is_large and self._has_one_filter(n_clusters)
+                run = (
+                    self.solve
+                    if self.is_costly or is_final
+                    else partial(self._rehearse, thorough=thorough)
+                )
                 self._splits[key] = self.judge(run(n_clusters, chosen), chosen)
         return self._splits[key]
 
@@ -156,9 +166,7 @@ class Survey:
     def splits_into(self, n_clusters: int, score: Callable[[Split], float]) -> list[Split]:
         """Return the fair split and, where no gap fixes the filter, those of other filters."""
         first = self.fair_split(n_clusters, score, thorough=True)
-        if self.is_costly or not first.filter or self._is_roomy(n_clusters):
-            return [first]
-        if self.is_in_band(n_clusters):
+        if self.is_costly or not first.filter or self._has_one_filter(n_clusters):
             return [first]
         lowest, highest = max(self.levels.n_lowest, 2), self.probe.laplacian.n_nodes // 2
 
@@ -230,11 +238,12 @@ class Survey:
         The eigenvectors there are noise, and a filter that reaches them passes thousands.
         """
         values = self.levels.values
-        if self.probe.laplacian.n_nodes <= tuned.MANY_POINTS or level + tuned.SPARE_LEVELS >= len(
-            values
-        ):
+        if not self.is_large or level + tuned.SPARE_LEVELS >= len(values):
             return False
         return bool(values[-1] - values[level] < tuned.BAND_WIDTH * np.ptp(values))
+
+    def _has_one_filter(self, n_clusters: int) -> bool:
+        return self._is_roomy(n_clusters) or self.is_in_band(n_clusters)
 
     def _is_roomy(self, rank: int) -> bool:
         """Say whether the gap after so many levels holds a filter's whole edge."""
