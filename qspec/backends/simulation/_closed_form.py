@@ -43,6 +43,8 @@ _MAX_VECTOR_ENTRIES = 2**28
 _NO_WEIGHT = 1e-12
 # The relative residual that is enough under a smooth filter.
 _SMOOTH_TOLERANCE = 1e-4
+# And under any filter, on a graph so large that what is left out matters a hundred times more.
+_LARGE_TOLERANCE = 1e-5
 
 
 @dataclass(frozen=True)
@@ -173,7 +175,7 @@ def _with_pairs(plan: Plan, count: int, accurate: int | None = None) -> ClosedFo
         )
     count = min(count, n_nodes)
     accurate = count if accurate is None else min(accurate, count)
-    return ClosedForm(plan, lowest_eigenpairs(plan.laplacian, count, accurate))
+    return ClosedForm(plan, lowest_eigenpairs(plan.laplacian, count, accurate, **_precision(plan)))
 
 
 def most_pairs(n_nodes: int) -> int:
@@ -206,7 +208,7 @@ def _resolve_cut(plan: Plan, cut: int) -> ClosedForm:
         form = _with_pairs(plan, _more(plan, form), accurate=0)
     form = _accepted(form, cut)
     weighty = int(np.count_nonzero(form.below(np.array([cut])) > TRUNCATION_TOLERANCE))
-    settings = {"tolerance": _SMOOTH_TOLERANCE} if _is_smooth(plan, cut) else {}
+    settings = {"tolerance": _SMOOTH_TOLERANCE} if _is_smooth(plan, cut) else _precision(plan)
     return ClosedForm(plan, lowest_eigenpairs(plan.laplacian, weighty, weighty, **settings))
 
 
