@@ -22,7 +22,7 @@ def find_by_gap(surveys: Iterable[Survey], most: int) -> Verdict:
         survey.read(tuned.FEW_LEVELS if survey.candidate.fragile else len(seen[0].levels))
         for k in prominent_gaps(survey, most)[: tuned.MOST_GAP_TRIALS]:
             # No trial can raise a score above its prominence, but a clear gap is worth listing.
-            bar = tuned.GOOD_SHARE * max(scores.values(), default=0)
+            bar = (1 if survey.is_large else tuned.GOOD_SHARE) * max(scores.values(), default=0)
             is_apart = is_clear(survey.levels, k, survey.sample_size) and not survey.is_large
             if is_apart or prominence(survey.levels, k) > bar:
                 split = survey.split(k)

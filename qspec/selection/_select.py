@@ -102,13 +102,15 @@ def _may_compare(algorithm: Algorithm) -> bool:
 
 def _as_the_paper(algorithm: Algorithm, points: PointGraphs, n_clusters: int) -> Selection:
     """Cluster a plain graph with no circuit spent on trials, and judge the result afterwards."""
-    survey = Survey(algorithm, points.simplest, points.inverse_dimensions)
+    survey = Survey(algorithm, points.simplest)
     clustering = survey.solve(n_clusters, None)
-    values = clustering.cut.histogram.steps(min(n_clusters + 1, len(clustering.labels)))
-    survey.levels = Levels(values)
+    histogram = clustering.cut.histogram
+    survey.levels = Levels(histogram.steps(min(n_clusters + 1, len(clustering.labels))))
     # The histogram is only as fine as the threshold needs, so the gap may be wider than it shows.
-    is_sound = clustering.cut.components or clustering.objective.value > tuned.GROUPS_OBJECTIVE
-    is_sound = is_sound or points_beat_chance(survey.judge(clustering))
+    if clustering.cut.components or clustering.objective.value > tuned.GROUPS_OBJECTIVE:
+        return _selection(survey, clustering, _GIVEN)
+    survey.inverse_dimensions = points.inverse_dimensions
+    is_sound = points_beat_chance(survey.judge(clustering))
     return _selection(survey, clustering, _GIVEN, "" if is_sound else by_chance(n_clusters, survey))
 
 

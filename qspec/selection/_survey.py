@@ -85,7 +85,7 @@ class Survey:
         self.algorithm, self.candidate = algorithm, candidate
         self.probe = algorithm.probe(candidate.laplacian)
         self.levels = Levels()
-        self._inverse_dimensions = inverse_dimensions
+        self.inverse_dimensions = inverse_dimensions
         self._lowest_resolved = candidate.laplacian.n_nodes
         self._splits: dict[tuple[int, int], Split] = {}
         self._solved: dict[tuple[int, Filter | None], Clustering] = {}
@@ -219,13 +219,13 @@ class Survey:
         directions = members.T @ (normalize(factors) * found.placed[:, None])
         cohesion = ((directions**2).sum(axis=1) / np.bincount(labels, found.placed) ** 2).min()
         necks = 0.0
-        if self._inverse_dimensions is not None and len(sizes) > 1:
+        if self.inverse_dimensions is not None and len(sizes) > 1:
             # The normalised Laplacian acts on a function times the root of the degree.
             roots = np.ones((len(labels), 1))
             if (normalization := self.probe.laplacian._normalization) is not None:
                 roots = np.sqrt(normalization.masses)[:, None]
             smooth = factors @ as_dense(members.T @ (roots * factors)).T / roots
-            inverse = np.bincount(labels, self._inverse_dimensions) / sizes
+            inverse = np.bincount(labels, self.inverse_dimensions) / sizes
             power = tuned.NECK_POWER * (1 + self.candidate.stresses_sharing)
             # Even a curve is a narrow sheet at the scale of its noise.
             even = (1 - np.minimum(inverse, 0.5)) ** power

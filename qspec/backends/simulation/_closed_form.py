@@ -182,6 +182,10 @@ def most_pairs(n_nodes: int) -> int:
     return min(MAX_CLUSTERS + 24, _MAX_VECTOR_ENTRIES // n_nodes)
 
 
+def _precision(plan: Plan) -> dict[str, float]:
+    return {"tolerance": _LARGE_TOLERANCE} if plan.laplacian.n_nodes > MAX_WHOLE_NODES else {}
+
+
 def _more(plan: Plan, form: ClosedForm) -> int:
     have, most = len(form.pairs.values), most_pairs(plan.laplacian.n_nodes)
     return max(have + 1, min(max(2 * have, 8), most))
