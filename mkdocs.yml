@@ -53,7 +53,8 @@ theme:
     - navigation.footer
     - navigation.sections
     - search.highlight
-    - toc.follow
+    # With no column of its own for the contents, a line of code fits the page.
+    - toc.integrate
   palette:
     - media: "(prefers-color-scheme: light)"
       scheme: default
@@ -67,6 +68,7 @@ exclude_docs: /hooks/
 hooks:
   - docs/hooks/live.py
   - docs/hooks/maths.py
+  - docs/hooks/tables.py
 markdown_extensions:
   - attr_list
   - pymdownx.arithmatex: { generic: true }

@@ -8,8 +8,8 @@ from latex2mathml.converter import convert
 from mkdocs.config.defaults import MkDocsConfig
 from mkdocs.structure.files import File, Files
 
-# What the extension `pymdownx.arithmatex` leaves in a page.
-FORMULA = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
+# What the extension `pymdownx.arithmatex` leaves in a page, and any punctuation after it.
+FORMULA = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>([.,:;]?)', re.DOTALL)
 
 
 def on_files(files: Files, config: MkDocsConfig) -> Files:
@@ -24,6 +24,6 @@ def on_page_content(content: str, **_: object) -> str:
 
 
 def _typeset(formula: re.Match[str]) -> str:
-    tag, latex = formula.groups()
+    tag, latex, punctuation = formula.groups()
     mathml = convert(html.unescape(latex), display="block" if tag == "div" else "inline")
-    return f'<{tag} class="formula">{mathml}</{tag}>'
+    return f'<{tag} class="formula">{mathml}{punctuation}</{tag}>'
