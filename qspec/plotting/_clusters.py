@@ -66,10 +66,10 @@ def plot_clusters(
         >>> import networkx as nx
         >>> from matplotlib.figure import Figure
         >>> from qspec import QuantumSpectralClustering
-        >>> graph = nx.florentine_families_graph()
-        >>> model = QuantumSpectralClustering(2, random_state=0).fit(graph)
+        >>> graph = nx.les_miserables_graph()
+        >>> model = QuantumSpectralClustering(6, random_state=0).fit(graph)
         >>> ax = plot_clusters(model, ax=Figure().subplots())
-        >>> "Medici" in [text.get_text() for text in ax.texts]
+        >>> "Valjean" in [text.get_text() for text in ax.texts]
         True
     """
     found = np.asarray(fitted(model, "labels_"))

@@ -24,8 +24,8 @@ from qspec.search._weighing import Weighing
 _LEAST_ACCEPTED = 30
 # Noise dilutes the pairs, so on a device that may have it they are read up to this many times.
 _MOST_PAIR_READINGS = 6
-# ρ's diagonal is measured with this many marked shots a node, for amplitudes good to 5%.
-_READS_PER_NODE = 100
+# ρ's diagonal is measured with this many marked shots a node, for amplitudes good to 7%.
+_READS_PER_NODE = 50
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ def read_diagonal(runner: Runner, circuit: Amplified) -> Floats:
     wanted = math.ceil(_READS_PER_NODE * len(reads) / max(reads.sum(), 1))
     if repeats := min(wanted, MAX_REPEATS) - 1:
         reads = reads + np.sum(runner.run([circuit.nodes] * repeats, "diagonal"), axis=0)
-    if reads.sum() < _READS_PER_NODE / 10 * len(reads):
+    if reads.sum() < _READS_PER_NODE / 5 * len(reads):
         raise ShotError(
             f"{(repeats + 1) * (runner.shots or 0):,} shots read a node only {reads.sum():,} "
             f"times, too few to weigh {len(reads):,} nodes. {circuit.remedy}"

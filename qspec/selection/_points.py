@@ -114,7 +114,7 @@ def _find_graph(algorithm: Algorithm, graphs: PointGraphs, n_clusters: int, most
         )
     # The data may have clusters at another k, and then this partition follows some of their necks.
     beats_chance = any(map(points_beat_chance, splits))
-    beats_chance = beats_chance or _find_k(algorithm, graphs, most).beats_chance
+    beats_chance = beats_chance or bool(_find_k(algorithm, graphs, most).beats_chance)
     if not graphs.are_shapes:
         scores = {split: Stay.of(graphs.neutral, split.labels).modularity for split in splits}
         return Verdict("modularity", surveys, scores, highest(scores), beats_chance)

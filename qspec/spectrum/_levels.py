@@ -22,7 +22,7 @@ _FAR, _APART = 32 * _BLUR, 2 * _BLUR
 # The width of phase register to start from where width is free, and where it is not.
 _FIRST_FREE, _FIRST_DEAR = 12, 4
 # With shots, the count at the last level that matters is measured to this standard error.
-_COUNT_ERROR = 0.15
+_COUNT_ERROR = 0.25
 
 
 @dataclass(frozen=True)
@@ -54,6 +54,9 @@ def read_levels(probe: Probe, number: int, needed: int | None = None, start: int
             of all but a group at the bottom, which the next level leaves far behind.
         start: A width that is known not to be too wide.
     """
+    if probe.runner.shots:
+        # Shots show every level at once, so this spares a second reading.
+        number = 3 * number + 1
     number, runner = min(number, probe.laplacian.n_nodes), probe.runner
     is_dear = bool(runner.shots) or runner.devices.gate_by_gate
     is_free = bool(runner.devices.widest_register) and not is_dear
@@ -62,10 +65,13 @@ def read_levels(probe: Probe, number: int, needed: int | None = None, start: int
     if len(probe.precisions) == 1 or (probe.window == FLAT and not runner.shots):
         # The flat window leaks, and only the widest register is sure to drown that.
         start = cap
+    if runner.shots and not runner.devices.gate_by_gate:
+        # Here it is the circuits that cost, not their width. This is the paper's choice.
+        start = max(start, probe.laplacian.n_qubits + 3)
     width = min(max(start, _FIRST_FREE if is_free else _FIRST_DEAR), cap)
     signal = probe.signal(width)
     while True:
-        histogram = _histogram(probe, width, number, needed or number, signal)
+        histogram = _histogram(probe, width, number, needed or number // 3, signal)
         dial, values = histogram._dial, np.maximum(histogram.steps(number), floor)
         if values[-1] <= floor and number < (most := min(probe.laplacian.n_nodes, MAX_CLUSTERS)):
             # A simulator knows every exact zero, but only the rounded ones that are asked for.
@@ -105,6 +111,6 @@ def _histogram(probe: Probe, width: int, number: int, count: int, signal: float)
     repeats = 1
     if shots:
         wanted = count * 2**probe.laplacian.n_qubits / _COUNT_ERROR**2
-        repeats = min(math.ceil(wanted / shots), MAX_REPEATS)
+        repeats = int(np.clip(math.ceil(wanted / shots), 1, MAX_REPEATS))
     results = probe.run_histogram(width, number, sharp=0, repeats=repeats)
     return without_noise(pool(results, encoded, shots), encoded, signal)

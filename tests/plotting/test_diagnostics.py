@@ -34,6 +34,7 @@ def texts(ax):
 
 @pytest.mark.parametrize("name", plotting.__all__)
 def test_without_axes_a_plot_opens_one_figure_and_changes_no_setting(model, name):
+    model = fit() if name == "plot_scores" else model
     backend = matplotlib.get_backend()
     settings, figures = dict(matplotlib.rcParams), set(pyplot.get_fignums())
     ax = getattr(plotting, name)(model)
