@@ -51,7 +51,8 @@ def blurred(clustering: Clustering, survey: Survey) -> str:
     return (
         f"With {survey.levels.phase_qubits} phase qubits, the lowest eigenvalues read alike. "
         f"Either the graph has {n_lowest:,} connected components, which need "
-        f"n_clusters={n_lowest}, or it needs more phase_qubits."
+        f'n_clusters={n_lowest}, or it needs a wider register. For that, use device="auto" '
+        'without shots, or pass more phase_qubits with laplacian="normalized" and window="smooth".'
     )
 
 

@@ -26,9 +26,8 @@ _GIVEN = "The number of clusters was given."
 _GROUNDS = {
     "gap": "the most prominent gap comes after that many eigenvalues of the graph {!r}",
     "necks": "narrow necks keep the most pairs of points apart at that number, on the graph {!r}",
-    "walk": "a short random walk stays in its cluster most surprisingly often, on the graph {!r}",
-    "stability": "a short random walk stays in its cluster most often beyond chance, on the "
-    "graph {!r}",
+    "walk": "that number gives a short random walk the highest surprise, on the graph {!r}",
+    "stability": "that number gives a short random walk the highest stability, on the graph {!r}",
 }
 # True components are perfect clusters, and a blur of low eigenvalues is not.
 _SEPARATE_OBJECTIVE = 0.98
