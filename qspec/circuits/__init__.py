@@ -10,7 +10,6 @@ from qspec.circuits._amplification import (
     grover_success,
 )
 from qspec.circuits._counting import QuantumCounting
-from qspec.circuits._dial import Dial
 from qspec.circuits._measurements import (
     MarkedState,
     MarkedStateMP,
@@ -28,15 +27,16 @@ from qspec.circuits._pair_readout import PairReadout
 from qspec.circuits._phase_estimation import PhaseEstimation, estimate_phase
 from qspec.circuits._preparation import EntangledPreparation
 from qspec.circuits._programs import Amplified, Amplifier, Encoded
-from qspec.circuits._readings import (
-    probability_below,
+from qspec.circuits._registers import Registers
+from qspec.circuits._taper import Taper
+from qspec.circuits.dial import (
+    FLAT,
+    Dial,
+    Window,
+    dial_from,
     reading_probability,
     zero_amplitude,
 )
-from qspec.circuits._registers import Registers
-from qspec.circuits._taper import Taper
-from qspec.circuits._two_sided_dial import dial_from
-from qspec.circuits._window import FLAT, Window, checked_window
 from qspec.circuits.evolutions import (
     EVOLUTIONS,
     LINEAR,

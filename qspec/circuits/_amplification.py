@@ -11,7 +11,6 @@ from pennylane.operation import Operator
 
 from qspec._checks import whole_number
 from qspec.circuits._block import Block, Wires
-from qspec.circuits._dial import Dial
 from qspec.circuits._oracle import mark, shift_pattern
 from qspec.circuits._phase_estimation import (
     PhaseEstimation,
@@ -21,7 +20,7 @@ from qspec.circuits._phase_estimation import (
 )
 from qspec.circuits._preparation import EntangledPreparation
 from qspec.circuits._registers import Registers
-from qspec.circuits._window import Window, window_setting
+from qspec.circuits.dial import Dial, Window, window_setting
 from qspec.circuits.evolutions import EXACT, Evolution, encoding_of
 from qspec.graph import Laplacian
 

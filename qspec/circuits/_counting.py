@@ -8,7 +8,7 @@ from qspec._checks import whole_number
 from qspec.circuits._amplification import GROVER_ANGLES, SearchBlock
 from qspec.circuits._block import Wires
 from qspec.circuits._phase_estimation import estimate_phase
-from qspec.circuits._window import Window
+from qspec.circuits.dial import Window
 from qspec.circuits.evolutions import EXACT, Evolution
 from qspec.graph import Laplacian
 

@@ -18,13 +18,11 @@ from pennylane.operation import Operator
 from scipy.linalg.lapack import dpstrf  # noqa: TID251 - a Cholesky factor of the measured ρ
 
 from qspec.circuits._block import Wires
-from qspec.circuits._dial import Dial
 from qspec.circuits._observables import cluster_state
 from qspec.circuits._phase_estimation import dial_for
 from qspec.circuits._registers import Registers
 from qspec.circuits._stand_in import StandIn, needs_stand_in, recording_device
-from qspec.circuits._two_sided_dial import dial_from
-from qspec.circuits._window import Window
+from qspec.circuits.dial import Dial, Window, dial_from
 from qspec.circuits.evolutions import prepare_amplitudes
 from qspec.graph import EdgeLaplacian, Laplacian
 

@@ -11,7 +11,7 @@ from pennylane.operation import Operator
 
 from qspec.circuits._block import Wires
 from qspec.circuits._phase_estimation import dial_for
-from qspec.circuits._window import Window
+from qspec.circuits.dial import Window
 from qspec.circuits.evolutions import PhaseScale
 
 

@@ -9,10 +9,8 @@ import pennylane as qp
 from pennylane.operation import Operator
 
 from qspec.circuits._block import Block, Wires, require_wires
-from qspec.circuits._dial import Dial
 from qspec.circuits._phase_estimation import dial_for
-from qspec.circuits._two_sided_dial import dial_from
-from qspec.circuits._window import Window
+from qspec.circuits.dial import Dial, Window, dial_from
 from qspec.circuits.evolutions import PhaseScale, controlled_shift
 
 

@@ -7,10 +7,9 @@ import pennylane as qp
 from pennylane.operation import Operator
 
 from qspec.circuits._block import Block, Wires, require_wires
-from qspec.circuits._dial import Dial
 from qspec.circuits._oracle import mark
 from qspec.circuits._phase_estimation import PhaseEstimation, block_dial, dial_for, evolved_qubits
-from qspec.circuits._window import Window, window_setting
+from qspec.circuits.dial import Dial, Window, window_setting
 from qspec.circuits.evolutions import EXACT, Evolution, encoding_of
 from qspec.graph import Laplacian
 

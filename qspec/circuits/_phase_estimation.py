@@ -10,10 +10,8 @@ import pennylane as qp
 from pennylane.operation import Operator
 
 from qspec.circuits._block import Block, Wires, require_wires
-from qspec.circuits._dial import Dial
 from qspec.circuits._taper import Taper
-from qspec.circuits._two_sided_dial import dial_from
-from qspec.circuits._window import FLAT, Window, checked_window, window_setting
+from qspec.circuits.dial import FLAT, Dial, Window, checked_window, dial_from, window_setting
 from qspec.circuits.evolutions import (
     EXACT,
     LINEAR,

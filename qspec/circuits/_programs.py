@@ -10,13 +10,12 @@ from numpy.typing import ArrayLike
 
 from qspec.circuits._amplification import Amplification, FixedPointAmplification, encoding_gates
 from qspec.circuits._counting import QuantumCounting
-from qspec.circuits._dial import Dial
 from qspec.circuits._measurements import NodesMP, OverlapMP, PairsMP, PhaseHistogramMP, marked_state
 from qspec.circuits._observables import checked_amplitudes, cluster_state
 from qspec.circuits._pair_readout import PairReadout
 from qspec.circuits._phase_estimation import PhaseEstimation, block_dial
 from qspec.circuits._registers import Registers
-from qspec.circuits._window import FLAT, Window
+from qspec.circuits.dial import FLAT, Dial, Window
 from qspec.circuits.evolutions import Evolution, prepare_amplitudes
 from qspec.graph import Laplacian
 

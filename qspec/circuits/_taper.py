@@ -9,7 +9,7 @@ import pennylane as qp
 from pennylane.operation import Operator
 
 from qspec.circuits._block import Block, Wires, require_wires
-from qspec.circuits._window import FLAT, Window, checked_window
+from qspec.circuits.dial import FLAT, Window, checked_window
 from qspec.circuits.evolutions import prepare_amplitudes
 
 

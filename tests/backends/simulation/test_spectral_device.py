@@ -8,7 +8,7 @@ from qspec import ClusteringWarning
 from qspec.backends.simulation import _closed_form
 from qspec.circuits import Amplification, Dial, ExactEvolution, GroverStep, phase_histogram
 from qspec.circuits._programs import Amplified, Encoded
-from qspec.circuits._readings import probability_below
+from qspec.circuits.dial._readings import probability_below
 from qspec.graph import Laplacian
 from tests.oracle import cliques
 

@@ -8,5 +8,5 @@ from qspec.cli.readers.tables._column import Column, spelled
 from qspec.cli.readers.tables._delimited import split_text
 from qspec.cli.readers.tables._layout import Row, Sheet
 from qspec.cli.readers.tables._numbers import read_numbers
-from qspec.cli.readers.tables._spelling import is_number, is_text
+from qspec.cli.readers.tables._spelling import is_number
 from qspec.cli.readers.tables._table import Table, build_table, default_names, find_columns

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qspec._arrays import Floats
-from qspec.circuits._dial import Dial, Integers, Run
-from qspec.circuits._readings import leak_bound
-from qspec.circuits._window import FLAT, tapered_leak
+from qspec.circuits.dial._dial import Dial, Integers, Run
+from qspec.circuits.dial._readings import leak_bound
+from qspec.circuits.dial._window import FLAT, tapered_leak
 from qspec.circuits.evolutions import LINEAR
 
 

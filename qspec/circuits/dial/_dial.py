@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from qspec._arrays import Floats
-from qspec.circuits._readings import leak_bound, probability_below
-from qspec.circuits._window import (
+from qspec.circuits.dial._readings import leak_bound, probability_below
+from qspec.circuits.dial._window import (
     FLAT,
     Window,
     checked_window,

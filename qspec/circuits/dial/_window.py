@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from qspec._arrays import Floats
 from qspec._checks import refusal
-from qspec.circuits._readings import split_phases
+from qspec.circuits.dial._readings import split_phases
 
 Window = str | int
 

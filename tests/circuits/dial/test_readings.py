@@ -3,7 +3,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from qspec.circuits._readings import (
+from qspec.circuits.dial._readings import (
     leak_bound,
     probability_below,
     reading_probability,
