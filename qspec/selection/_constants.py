@@ -104,6 +104,9 @@ CHANCE_GAP_SCORE = 0.4, 260.0, 2.8
 # In an even cloud of d dimensions, the best boundary lets through (1 − 1/d) to this power of what
 # a flat one would. Weights that stress shared neighbours double the power.
 NECK_POWER = 2
+# d is held to this range. A curve is a narrow sheet at the scale of its noise, and in very many
+# dimensions the graph is as good as random, which leaves a search much to find.
+NECK_DIMENSIONS = 2, 10
 # The neck score of an even cloud stays below this.
 CHANCE_NECK_SCORE = 0.12
 # The modularity of a random network is about 1/√degree, so this multiple of it needs no test.

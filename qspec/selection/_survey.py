@@ -227,8 +227,8 @@ class Survey:
             smooth = factors @ as_dense(members.T @ (roots * factors)).T / roots
             inverse = np.bincount(labels, self.inverse_dimensions) / sizes
             power = tuned.NECK_POWER * (1 + self.candidate.stresses_sharing)
-            # Even a curve is a narrow sheet at the scale of its noise.
-            even = (1 - np.minimum(inverse, 0.5)) ** power
+            fewest, most = tuned.NECK_DIMENSIONS
+            even = (1 - inverse.clip(1 / most, 1 / fewest)) ** power
             necks = neck_score(self.weights, labels, smooth, even)
         return Split(self, chosen, labels, objective, min(float(cohesion), 1.0), necks)
 
