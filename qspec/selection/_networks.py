@@ -11,7 +11,7 @@ from qspec._algorithm import Algorithm
 from qspec.selection import _constants as tuned
 from qspec.selection._candidates import NetworkGraphs
 from qspec.selection._gaps import find_by_gap, gap_score, has_clear_gap
-from qspec.selection._scan import peaks_late, scan
+from qspec.selection._scan import has_gone_far, peaks_late, scan
 from qspec.selection._shuffles import network_beats_chance
 from qspec.selection._survey import Split, Survey
 from qspec.selection._verdict import Verdict, highest
@@ -65,7 +65,7 @@ def _by_walk(survey: Survey, n_clusters: int | None, most: int) -> Verdict:
     if n_clusters is None:
         splits = _splits_without_k(survey, most)
         # In a large sparse network ever smaller groups surprise, so there that names no scale.
-        is_endless = _has_gone_far(splits) and peaks_late(splits, _surprise)
+        is_endless = has_gone_far(splits) and peaks_late(splits, _surprise)
         criterion, score = ("stability", _stability) if is_endless else ("walk", _surprise)
     else:
         splits = survey.splits_into(n_clusters, _staying)
@@ -113,11 +113,7 @@ def _is_thin_and_separate(split: Split | None) -> bool:
 def _is_rising(splits: list[Split]) -> bool:
     if peaks_late(splits, _stability):
         return True
-    return peaks_late(splits, _surprise) and not _has_gone_far(splits)
-
-
-def _has_gone_far(splits: list[Split]) -> bool:
-    return len(splits) > 1 and splits[-1].n_clusters > tuned.USUAL_LEVELS / 2
+    return peaks_late(splits, _surprise) and not has_gone_far(splits)
 
 
 def _modularity(split: Split) -> float:

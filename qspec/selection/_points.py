@@ -16,7 +16,7 @@ from qspec.selection._gaps import (
     has_clear_gap,
 )
 from qspec.selection._geometry import has_stripes
-from qspec.selection._scan import peaks_late, scan
+from qspec.selection._scan import has_gone_far, peaks_late, scan
 from qspec.selection._scores import Stay, is_clear, normalized_cut
 from qspec.selection._survey import Split, Survey
 from qspec.selection._verdict import Verdict, highest, highest_or_cheaper
@@ -74,6 +74,9 @@ def _find_k(algorithm: Algorithm, graphs: PointGraphs, most: int) -> Verdict:
 
     def is_rising(splits: list[Split]) -> bool:
         best = max(splits, key=score)
+        # Among ever smaller clusters, chance would find necks in the end.
+        if has_gone_far(splits) and not _has_necks(splits):
+            return False
         # Separate clusters that gain nothing from the first few cuts have nothing inside them.
         return peaks_late(splits, score) and (best is splits[-1] or not _is_apart(best))
 
@@ -88,7 +91,7 @@ def _find_k(algorithm: Algorithm, graphs: PointGraphs, most: int) -> Verdict:
     splits = scan(survey, most, survey.split, score, is_rising)
     scores = {split: score(split) for split in splits}
     best = highest(scores)
-    if best is None or max(split.necks for split in splits) <= tuned.CHANCE_NECK_SCORE:
+    if best is None or not _has_necks(splits):
         return by_gap if by_gap.beats_chance else Verdict("necks", [survey], scores, best, False)
     # Parting small clusters adds few pairs to the neck score, so a prominent gap may go finer.
     is_finer = finer is not None and finer.n_clusters > best.n_clusters and not finer.n_tiny
@@ -123,6 +126,10 @@ def _find_graph(algorithm: Algorithm, graphs: PointGraphs, n_clusters: int, most
     cuts = {split: normalized_cut(graphs.neutral, split.labels) for split in splits}
     scores = {split: split.balance / (cut + tuned.NO_CUT) for split, cut in cuts.items()}
     return Verdict("cut", surveys, scores, highest_or_cheaper(scores), beats_chance)
+
+
+def _has_necks(splits: list[Split]) -> bool:
+    return any(split.necks > tuned.CHANCE_NECK_SCORE for split in splits)
 
 
 def _is_apart(split: Split) -> bool:

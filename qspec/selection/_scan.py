@@ -58,5 +58,10 @@ def peaks_late(splits: list[Split], score: Callable[[Split], float]) -> bool:
     return max(splits, key=score).n_clusters * tuned.K_GROWTH**2 > splits[-1].n_clusters
 
 
+def has_gone_far(splits: list[Split]) -> bool:
+    """Say whether the usual range of k has been covered."""
+    return len(splits) > 1 and splits[-1].n_clusters > tuned.USUAL_LEVELS / 2
+
+
 def _ascending(tried: dict[int, Split]) -> list[Split]:
     return [tried[k] for k in sorted(tried)]

@@ -29,6 +29,9 @@ def network_beats_chance(splits: list[Split]) -> bool:
     gaps = np.diff(values[: weights.shape[0] // 2 + 1])
     if gaps[1:].max(initial=0) > max(tuned.SURE_GAP, gaps[:1].sum()):
         return True
+    # Every tree falls apart at any edge, and its copies would be no trees.
+    if weights.nnz < 2 * np.count_nonzero(strengths):
+        return False
     copies = int(np.clip(tuned.SHUFFLED_EDGES // weights.nnz, *tuned.SHUFFLES))
     with stage("shuffled copies", copies) as advance:
         seconds = []

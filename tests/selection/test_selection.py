@@ -1,5 +1,6 @@
 import pickle
 
+import networkx as nx
 import numpy as np
 import pytest
 from scipy import sparse
@@ -66,6 +67,15 @@ def test_one_blob_is_one_cluster(shape, n_features, n_points):
     model = fit(points)
     assert model.n_clusters_ == 1
     assert "one cluster" in str(model.evidence_)
+
+
+@pytest.mark.parametrize("n_features", [30, 100])
+def test_the_hubs_of_a_blob_in_many_dimensions_are_not_taken_for_clusters(n_features):
+    assert fit(np.random.default_rng(0).normal(size=(1000, n_features))).n_clusters_ == 1
+
+
+def test_a_tree_is_one_cluster():
+    assert fit(nx.barabasi_albert_graph(300, 1, seed=0)).n_clusters_ == 1
 
 
 def test_the_symmetry_of_a_square_is_not_taken_for_clusters():
