@@ -112,10 +112,19 @@ class Algorithm:
         )
 
     def _count(self, probe: Probe, n_clusters: int | None, threshold: Filter | float | None) -> Cut:
-        if not isinstance(threshold, Filter):
-            return self.readout.count(probe, n_clusters, threshold)
-        assert n_clusters is not None
-        return cut_by_filter(probe, threshold, n_clusters, self.quantum_counting)
+        if isinstance(threshold, Filter):
+            assert n_clusters is not None
+            return cut_by_filter(probe, threshold, n_clusters, self.quantum_counting)
+        cut = self.readout.count(probe, n_clusters, threshold)
+        # D − W always has the eigenvalue 0, and on a noisy device a low count has another cause.
+        may_pass_none = probe.laplacian.normalized and not self.runner.devices.may_be_noisy
+        if threshold is not None and may_pass_none and cut.count < 0.5:
+            raise ValueError(
+                f"No eigenvalue lies below threshold={threshold:g}. Those of the normalised "
+                "Laplacian start above 0 if it is regularised, as a network's is, or if the graph "
+                'has no edges. Raise the threshold, or pass n_clusters or laplacian="unnormalized".'
+            )
+        return cut
 
     def _amplify(self, probe: Probe, cut: Cut) -> Amplified:
         encoded = replace(probe, window=cut.histogram.window).encoded(cut.histogram.phase_qubits)

@@ -20,14 +20,23 @@ def lopsided(labels: Labels, survey: Survey) -> str:
     if sizes.max() < max(len(labels) / 2, 8):
         return ""
     inside, candidate = labels == sizes.argmax(), survey.candidate
-    edges = survey.weights[np.flatnonzero(~inside)]
-    if candidate.dataset.points is not None:
+    size = f"One cluster holds {sizes.max():,} of the {len(labels):,} rows."
+    is_network = candidate.dataset.points is None
+    n_loose = np.count_nonzero(inside & (survey.weights.sum(axis=1) == 0))
+    if is_network and 2 * n_loose > sizes.max():
+        return (
+            f"{size} But {n_loose:,} of those have no edges, or lie in tiny components, so nothing "
+            "ties them to any cluster. Leave those rows out and fit again."
+        )
+    # The graph that was clustered may lack the edges of its islands.
+    edges = (candidate.dataset.weights if is_network else survey.weights)[np.flatnonzero(~inside)]
+    if not is_network:
         cause = "are outliers, or lie in small clumps far from the rest"
     elif inside[edges.indices].any():
         cause = "hang on the rest by few or light edges"
     else:
         cause = "lie in small components of their own" if edges.nnz else "have no edges"
-    if survey.probe.is_papers or not candidate.normalized:
+    if not candidate.normalized:
         cause += ", and the Laplacian D − W sets such rows apart before any real cluster"
         remedy = 'Pass laplacian="normalized" and window="smooth"'
         if candidate.name.endswith("neighbors"):
@@ -36,8 +45,8 @@ def lopsided(labels: Labels, survey: Survey) -> str:
         cause += ", and no split of the large cluster scored better"
         remedy = "Ask for more clusters"
     return (
-        f"One cluster holds {sizes.max():,} of the {len(labels):,} rows. The other "
-        f"{np.count_nonzero(~inside):,} {cause}. {remedy}, or leave those rows out and fit again."
+        f"{size} The other {np.count_nonzero(~inside):,} {cause}. {remedy}, or leave those rows "
+        "out and fit again."
     )
 
 

@@ -139,3 +139,17 @@ def test_one_giant_cluster_in_the_papers_form_names_its_cause_and_the_remedy(nam
     weights = AWKWARD["leaves"] if name == "leaves" else communities(lone(2))
     with pytest.warns(ClusteringWarning, match=f'180 of the 182.*{cause}.*laplacian="normalized"'):
         fit(weights, 3, laplacian="unnormalized", window="flat")
+
+
+def test_a_cluster_swollen_by_nodes_without_edges_does_not_blame_the_real_communities():
+    with pytest.warns(ClusteringWarning, match="208 of the 216 rows. But 200 of those have no"):
+        fit(sparse.block_diag([cliques(8, 8)[0], lone(200)], format="csr"), 2)
+
+
+@pytest.mark.parametrize("shots", [None, 2000])
+@pytest.mark.parametrize("window", ["flat", "smooth"])
+def test_a_threshold_below_every_regularised_eigenvalue_is_refused(window, shots):
+    options = {"laplacian": "normalized", "window": window, "shots": shots}
+    with pytest.raises(ValueError, match=r"No eigenvalue lies below threshold=0\.01"):
+        fit(cliques(4, 4)[0], threshold=0.01, **options)
+    assert fit(cliques(4, 4)[0], threshold=0.2, **options).n_clusters_ == 2
