@@ -40,6 +40,7 @@ nav:
       - Evolutions and the compiler: reference/evolutions.md
       - How costs are estimated: reference/estimates.md
       - Benchmarks: benchmarks.md
+      - Scores by data set: reference/scores.md
       - Experiments and sweeps: experiments.md
       - Architecture and contributing: architecture.md
 theme:
