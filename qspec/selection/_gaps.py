@@ -55,6 +55,8 @@ def has_clear_gap(split: Split) -> bool:
     """Say whether the clusters are as good as separate, and more than a few outliers."""
     survey = split.survey
     is_apart = is_clear(survey.levels, split.n_clusters, survey.sample_size)
+    # A narrow register shows only a part of the gap above the levels that read 0.
+    is_apart = is_apart or (survey.is_coarse and split.n_clusters == survey.levels.n_lowest)
     # A wider filter may have given other clusters than those that the gap sets apart.
     is_apart = is_apart and split.cohesion > tuned.GROUPS_OBJECTIVE
     return is_apart and split.sizes.min() >= min(3, split.sizes.mean() / 2)

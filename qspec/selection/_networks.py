@@ -10,7 +10,7 @@ import numpy as np
 from qspec._algorithm import Algorithm
 from qspec.selection import _constants as tuned
 from qspec.selection._candidates import NetworkGraphs
-from qspec.selection._gaps import find_by_gap, gap_score, has_clear_gap
+from qspec.selection._gaps import find_by_gap, gap_beats_chance, gap_score, has_clear_gap
 from qspec.selection._scan import has_gone_far, peaks_late, scan
 from qspec.selection._shuffles import network_beats_chance
 from qspec.selection._survey import Split, Survey
@@ -32,7 +32,7 @@ def choose_for_network(algorithm: Algorithm, graphs: NetworkGraphs, most: int) -
     if levels.n_lowest > (n_clusters or most) or np.ptp(lowest) < tuned.LEVEL_SPREAD:
         # So it is in a lattice, and among many like components.
         best = as_shapes().best
-        is_one_shape = not as_shapes().beats_chance and levels.n_lowest == 1
+        is_one_shape = as_shapes().beats_chance is False and levels.n_lowest == 1
         if best is None or is_one_shape or (best.balance > tuned.LEAST_BALANCE and not best.n_tiny):
             return as_shapes()
 
@@ -98,7 +98,9 @@ def _as_shapes(survey: Survey, n_clusters: int | None, most: int) -> Verdict:
     if n_clusters is None:
         return find_by_gap([survey], most)
     split = survey.split(n_clusters)
-    return Verdict("gap", [survey], {split: gap_score(split)}, split, True)
+    return Verdict(
+        "gap", [survey], {split: gap_score(split)}, split, gap_beats_chance(split) or None
+    )
 
 
 def _is_thin_and_separate(split: Split | None) -> bool:

@@ -218,6 +218,11 @@ def test_without_the_means_to_compare_graphs_the_shallow_one_is_taken(options):
     assert agreement(model, truth) == 1
 
 
+def test_a_narrow_register_counts_few_points_whose_levels_read_zero():
+    points, truth = make_moons(80, noise=0.06, random_state=0)
+    assert agreement(fit(points, phase_qubits=12), truth) == 1
+
+
 def test_a_narrow_register_finds_clean_components_and_refuses_a_blur():
     model = QuantumSpectralClustering(affinity="precomputed", phase_qubits=8)
     assert model.fit(np.eye(3)).n_clusters_ == 3
