@@ -101,6 +101,8 @@ NO_CUT = 1e-4
 # The gap score of an even cloud of N points stays below the first figure plus the second over N,
 # and below the third however few they are.
 CHANCE_GAP_SCORE = 0.4, 260.0, 2.8
+# The paper's form has flatter weights, where chance opens fewer gaps. This is its third figure.
+PAPERS_GAP_SCORE = 1.3
 # In an even cloud of d dimensions, the best boundary lets through (1 − 1/d) to this power of what
 # a flat one would. Weights that stress shared neighbours double the power.
 NECK_POWER = 2

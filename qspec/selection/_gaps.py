@@ -65,6 +65,7 @@ def has_clear_gap(split: Split) -> bool:
 def gap_beats_chance(split: Split) -> bool:
     """Say whether the gap above a partition is more than one even cloud can show."""
     base, scatter, most = tuned.CHANCE_GAP_SCORE
+    most = tuned.PAPERS_GAP_SCORE if split.survey.probe.is_papers else most
     chance = min(base + scatter / split.survey.sample_size, most)
     return has_clear_gap(split) or (
         not split.survey.candidate.fragile and gap_score(split) > chance
