@@ -51,8 +51,8 @@ def docs(session: nox.Session) -> None:
 @nox.session
 def wheel(session: nox.Session) -> None:
     """Follow "Getting started" in a fresh copy, then install from a wheel and from a git URL."""
-    # pytest's settings name one of PennyLane's warnings.
-    session.install(*PINNED, "pennylane", "pytest")
+    # pytest's settings name one of PennyLane's warnings, and conftest.py limits the threads.
+    session.install(*PINNED, "pennylane", "pytest", "threadpoolctl")
     session.run("pytest", "-m", "downloads", "tests/test_installing.py", *session.posargs)
 
 
