@@ -61,7 +61,7 @@ class Algorithm:
     evolution: Evolution
     window: Window
     phase_qubits: int | None
-    quantum_counting: bool
+    counting: str
     amplifier: Amplifier | None
     optimizer: Optimizer
     rng: np.random.Generator
@@ -72,7 +72,8 @@ class Algorithm:
             precisions = range(self.phase_qubits, self.phase_qubits + 1)
         else:
             devices = self.runner.devices
-            precisions = devices.precisions(laplacian, self.readout.counts_by_sampling)
+            counts_by_sampling = bool(self.runner.shots) and self.counting != "quantum"
+            precisions = devices.precisions(laplacian, counts_by_sampling)
             if self.window != FLAT:
                 # A taper needs no least width, and it can make do with the wires that there are.
                 room = devices.room(laplacian, bool(self.runner.shots))
@@ -114,8 +115,8 @@ class Algorithm:
     def _count(self, probe: Probe, n_clusters: int | None, threshold: Filter | float | None) -> Cut:
         if isinstance(threshold, Filter):
             assert n_clusters is not None
-            return cut_by_filter(probe, threshold, n_clusters, self.quantum_counting)
-        cut = self.readout.count(probe, n_clusters, threshold)
+            return cut_by_filter(probe, threshold, n_clusters, self.counting == "quantum")
+        cut = self.readout.count(probe, n_clusters, threshold, self.counting)
         # D − W always has the eigenvalue 0, and on a noisy device a low count has another cause.
         may_pass_none = probe.laplacian.normalized and not self.runner.devices.may_be_noisy
         if threshold is not None and may_pass_none and cut.count < 0.5:

@@ -258,11 +258,11 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
             algorithm = Algorithm(
                 dataset=dataset,
                 runner=runner,
-                readout=readout_for(runner, dataset, self.counting, search_rng),
+                readout=readout_for(runner, dataset, search_rng),
                 evolution=evolution,
                 window=window,
                 phase_qubits=self.phase_qubits and int(self.phase_qubits),
-                quantum_counting=self.counting == "quantum",
+                counting=self.counting,
                 amplifier=_parameters.AMPLIFIERS[self.amplification],
                 optimizer=optimizer,
                 rng=search_rng,

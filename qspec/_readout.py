@@ -64,11 +64,9 @@ class Observed:
 class Readout(Protocol):
     """The steps of the algorithm that differ between exact results and shots."""
 
-    @property
-    def counts_by_sampling(self) -> bool:
-        """Whether counts come from shots of the phase histogram."""
-
-    def count(self, probe: Probe, n_clusters: int | None, threshold: float | None) -> Cut:
+    def count(
+        self, probe: Probe, n_clusters: int | None, threshold: float | None, counting: str
+    ) -> Cut:
         """Find k from a threshold, or a threshold from k."""
 
     def iterations(self, amplifier: Amplifier, plain: Amplified, cut: Cut) -> int:
@@ -78,13 +76,11 @@ class Readout(Protocol):
         """Have `maximize` search the ⟨M⟩ of the circuit."""
 
 
-def readout_for(
-    runner: Runner, dataset: Dataset, counting: str, rng: np.random.Generator
-) -> Readout:
+def readout_for(runner: Runner, dataset: Dataset, rng: np.random.Generator) -> Readout:
     """Return the readout that the runner's shots call for."""
     if runner.shots:
-        return SampledReadout(runner, dataset, counting)
-    return ExactReadout(runner, dataset, counting, rng)
+        return SampledReadout(runner, dataset)
+    return ExactReadout(runner, dataset, rng)
 
 
 @dataclass(frozen=True)
@@ -93,13 +89,12 @@ class ExactReadout:
 
     runner: Runner
     dataset: Dataset
-    counting: str
     rng: np.random.Generator
 
-    counts_by_sampling = False
-
-    def count(self, probe: Probe, n_clusters: int | None, threshold: float | None) -> Cut:
-        return _settled_cut(probe, n_clusters, threshold, self.counting)
+    def count(
+        self, probe: Probe, n_clusters: int | None, threshold: float | None, counting: str
+    ) -> Cut:
+        return _settled_cut(probe, n_clusters, threshold, counting)
 
     def iterations(self, amplifier: Amplifier, plain: Amplified, cut: Cut) -> int:
         return amplifier.iterations_for(weight_from_count(cut.count, cut.threshold, plain.encoded))
@@ -131,17 +126,14 @@ class SampledReadout:
 
     runner: Runner
     dataset: Dataset
-    counting: str
 
-    @property
-    def counts_by_sampling(self) -> bool:
-        return self.counting != "quantum"
-
-    def count(self, probe: Probe, n_clusters: int | None, threshold: float | None) -> Cut:
-        if not self.counts_by_sampling:
+    def count(
+        self, probe: Probe, n_clusters: int | None, threshold: float | None, counting: str
+    ) -> Cut:
+        if counting == "quantum":
             if n_clusters is None and threshold is None:
                 n_clusters = sampled_cut(probe, None).n_clusters
-            return _settled_cut(probe, n_clusters, threshold, self.counting)
+            return _settled_cut(probe, n_clusters, threshold, counting)
         if n_clusters is None:
             return sampled_cut(probe, threshold)
         return sampled_cut_for_clusters(probe, n_clusters)

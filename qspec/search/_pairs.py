@@ -16,6 +16,7 @@ from qspec.backends import Runner
 from qspec.circuits import Amplified
 from qspec.search._density import Estimated, indicator
 from qspec.search._interface import Labels
+from qspec.search._weighing import Weighing
 
 # Pairs of two different nodes, per node: what is aimed for, and what is too few to read.
 PAIRS_PER_NODE = 16
@@ -61,12 +62,9 @@ class Pairs:
         return np.argsort(margin, kind="stable")[: np.count_nonzero(margin < 2)]
 
 
-def read_pairs(runner: Runner, circuit: Amplified, groups: Labels, n_clusters: int) -> Pairs:
-    """Repeat the pair circuit until there are enough pairs, and every point is in some.
-
-    `groups` gives the point of each node, or −1 for a node that is left out.
-    """
-    sizes = np.bincount(groups[groups >= 0]).astype(float)
+def read_pairs(runner: Runner, circuit: Amplified, weighing: Weighing, n_clusters: int) -> Pairs:
+    """Repeat the pair circuit until there are enough pairs, and every point is in some."""
+    groups, sizes = weighing.groups, weighing.sizes
     n_nodes = int(sizes.sum())
     pairs, runs, repeats = np.empty((0, 2), dtype=np.intp), 0, 1
     while repeats:

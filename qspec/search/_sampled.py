@@ -70,14 +70,14 @@ class Sampled:
     @cached_property
     def pairs(self) -> Pairs:
         """Pair readout, which is run when first asked for."""
-        return read_pairs(self._runner, self._circuit, self._groups, self._n_clusters)
+        return read_pairs(self._runner, self._circuit, self.origin.weighing, self._n_clusters)
 
     def read_more_pairs(self) -> bool:
         """Add as many pairs again as were first read, if that may help, and say if it was done."""
         if not self._runner.devices.may_be_noisy or self._pair_readings == _MOST_PAIR_READINGS:
             return False
         self._pair_readings += 1
-        more = read_pairs(self._runner, self._circuit, self._groups, self._n_clusters)
+        more = read_pairs(self._runner, self._circuit, self.origin.weighing, self._n_clusters)
         self.pairs = replace(more, counts=self.pairs.counts + more.counts)
         return True
 

@@ -1,4 +1,4 @@
-"""Every tuned constant of the selection, each with its reason. None serves a single data set."""
+"""The tuned constants of the selection, each with its reason."""
 
 from qspec.graph import Weighting
 

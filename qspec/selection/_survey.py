@@ -260,7 +260,7 @@ class Survey:
         probe = self.probe if chosen else replace(self.probe, precisions=self.probe.precisions[-1:])
         sketch = Sketch() if thorough else Sketch(tuned.QUICK_RESTARTS)
         quick = replace(
-            self._seeded(chosen), quantum_counting=False, amplifier=None, optimizer=sketch
+            self._seeded(chosen), counting="histogram", amplifier=None, optimizer=sketch
         )
         with probe.runner.devices.scouting(), warnings.catch_warnings():
             # If this trial wins, it runs again and warns then.

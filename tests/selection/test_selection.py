@@ -218,6 +218,16 @@ def test_without_the_means_to_compare_graphs_the_shallow_one_is_taken(options):
     assert agreement(model, truth) == 1
 
 
+def test_quantum_counting_is_spent_on_the_result_and_not_on_the_trials():
+    points, _ = make_blobs(60, centers=CORNERS, random_state=0)
+    paper = {"laplacian": "unnormalized", "window": "flat", "counting": "quantum"}
+    model = fit(points, 3, **paper)
+    stages = [record.stage for record in model.usage_.circuits]
+    trials = [place for place, stage in enumerate(stages) if stage == "state"][:-1]
+    assert trials
+    assert stages.index("counting") > trials[-1]
+
+
 def test_a_narrow_register_counts_few_points_whose_levels_read_zero():
     points, truth = make_moons(80, noise=0.06, random_state=0)
     assert agreement(fit(points, phase_qubits=12), truth) == 1
