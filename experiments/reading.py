@@ -34,7 +34,7 @@ def write_table(path, table, n_rows, n_columns, seed):
 
 def with_qspec():
     from qspec.cli._rows import labelled_rows
-    from qspec.cli.readers import Reading, read_dataset
+    from qspec.io import Reading, read_dataset
 
     def read(path):
         with redirect_stderr(io.StringIO()):

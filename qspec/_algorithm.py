@@ -15,9 +15,9 @@ from qspec.backends import Runner
 from qspec.circuits import FLAT, Amplified, Amplifier, Evolution, MarkedState, Window
 from qspec.graph import Dataset, Laplacian, by_first_appearance
 from qspec.search import (
-    Estimate,
     Factored,
     Labels,
+    Measured,
     Optimizer,
     Sampled,
     SearchResult,
@@ -41,7 +41,7 @@ class Clustering:
     labels: Labels
     placed: NDArray[np.bool_]
     amplitudes: Floats
-    objective: Estimate
+    objective: Measured
     history: Floats
     success_probability: float
     state: MarkedState | None

@@ -17,6 +17,7 @@ from qspec import _parameters
 from qspec._algorithm import Algorithm
 from qspec._arrays import as_dense
 from qspec._errors import ClusteringWarning
+from qspec._fitted import Fitted
 from qspec._input import read_input, read_queries, with_input_tags
 from qspec._limits import require_memory
 from qspec._prediction import predict
@@ -188,7 +189,7 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
             X: The data, as for `fit`.
         """
         rehearsal = clone(self)
-        rehearsal._fit(X, rehearse=True)
+        rehearsal._fit(X, rehearse=True)  # noqa: SLF001
         return rehearsal.usage_
 
     def predict(self, X: Any) -> NDArray[np.intp]:
@@ -200,7 +201,9 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
                 and new ones follow their edges.
         """
         check_is_fitted(self, "labels_")
-        return predict(self._dataset, self.labels_, read_queries(self, self._dataset, X))
+        return predict(
+            self.fitted_.dataset, self.labels_, read_queries(self, self.fitted_.dataset, X)
+        )
 
     def score(self, X: Any, y: Any = None) -> float:
         """Return the modularity: the share of the graph's weight inside clusters, beyond chance.
@@ -213,9 +216,13 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
             y: Ignored.
         """
         check_is_fitted(self, "labels_")
-        read_queries(self, self._dataset, X)
-        is_network = self._dataset.points is None
-        edges = self._dataset.weights if is_network else self._circuit.encoded.laplacian._weights()
+        read_queries(self, self.fitted_.dataset, X)
+        is_network = self.fitted_.dataset.points is None
+        edges = (
+            self.fitted_.dataset.weights
+            if is_network
+            else self.fitted_.circuit.encoded.laplacian.affinity()
+        )
         if self.affinity == "auto" and not is_network:
             # Each fit may weigh the edges differently, and sharp weights flatter any partition.
             edges = edges.sign()
@@ -228,13 +235,13 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
         A fit with shots has no ρ.
         """
         check_is_fitted(self, "labels_")
-        if self._factors is None:
+        if self.fitted_.factors is None:
             raise ValueError("ρ cannot be read from shots. Fit with shots=None on a simulator.")
         n_nodes = len(self.labels_)
         require_memory(
             16 * n_nodes**2, f"ρ for {n_nodes:,} points", "Fit a sample of the points to see its ρ."
         )
-        rho = self._factors @ self._factors.T
+        rho = self.fitted_.factors @ self.fitted_.factors.T
         return as_dense(rho)
 
     def _fit(self, X: Any, rehearse: bool) -> None:
@@ -282,8 +289,7 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
                 self.usage_ = runner.usage
 
         self.laplacian_form_, self.window_ = laplacian, window
-        self._dataset = selection.graph.dataset
-        self.neighbor_search_ = self._dataset.search_used
+        self.neighbor_search_ = selection.graph.dataset.search_used
         self._store(selection)
         for doubt in selection.doubts:
             warnings.warn(doubt, ClusteringWarning, stacklevel=3)
@@ -294,7 +300,7 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
         self.labels_, self.n_clusters_ = result.labels, cut.n_clusters
         self.affinity_, self.evidence_ = selection.graph.name, selection.evidence
         self.placed_, self.amplitudes_ = result.placed, result.amplitudes
-        self.regularization_, self.taper_order_ = selection.graph.regularization, encoded.dial.order
+        self.regularization_, self.taper_order_ = selection.graph.regularization, encoded.grid.order
         self.laplacian_ = encoded.laplacian.matrix
         self.threshold_, self.count_ = cut.threshold, cut.count
         self.phase_histogram_ = cut.histogram
@@ -303,14 +309,15 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
         self.success_probability_ = result.success_probability
         self.objective_, self.objective_error_ = result.objective.value, result.objective.error
         self.history_ = result.history
-        self.truncation_bound_ = cut.histogram._bound(cut.threshold) / max(cut.count, 1)
-        self._factors = None
+        self.truncation_bound_ = cut.histogram.bound(cut.threshold) / max(cut.count, 1)
+        factors = None
         if result.state is not None:
-            self.truncation_bound_, self._factors = result.state.bound, result.state.factors
+            self.truncation_bound_, factors = result.state.bound, result.state.factors
         self.device_ = result.device
         # For qspec.resources. Simulators keep their work for as long as the original graph lives.
         kept = replace(encoded, laplacian=replace(encoded.laplacian))
-        self._circuit = replace(result.circuit, encoded=kept)
+        circuit = replace(result.circuit, encoded=kept)
+        self.fitted_ = Fitted(selection.graph.dataset, circuit, factors)
 
     def __sklearn_tags__(self) -> Tags:
         return with_input_tags(super().__sklearn_tags__(), self)

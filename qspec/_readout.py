@@ -13,8 +13,8 @@ from qspec.backends import Runner
 from qspec.circuits import Amplification, Amplified, Amplifier, MarkedState, grover_success
 from qspec.graph import Dataset
 from qspec.search import (
-    Estimate,
     Factored,
+    Measured,
     Origin,
     Sampled,
     SearchResult,
@@ -55,7 +55,7 @@ class Observed:
 
     weighing: Weighing
     found: SearchResult
-    objective: Estimate
+    objective: Measured
     success_probability: float
     state: MarkedState | None = None
     doubt: str = ""
@@ -116,7 +116,7 @@ class ExactReadout:
         else:
             origin = Origin(self.runner, circuit, weighing)
             found = maximize(Factored.trimmed(factors, weighing.sizes, origin))
-        value = Estimate(expectation(factors, found.labels, weighing.sizes), 0.0)
+        value = Measured(expectation(factors, found.labels, weighing.sizes), 0.0)
         return Observed(weighing, found, value, state.probability, state)
 
 

@@ -13,7 +13,7 @@ from scipy import sparse
 from qspec._checks import whole_number
 from qspec._limits import MAX_PHASE_QUBITS
 from qspec.backends.simulation import Form, TracedGraph, as_real, is_traced
-from qspec.circuits import Dial
+from qspec.circuits import PhaseGrid
 from qspec.graph import Laplacian, check_affinity
 from qspec.search import soft_indicator
 
@@ -72,8 +72,8 @@ def expectation(
             "threshold, phase_qubits and the other settings fix the circuit, so JAX cannot trace "
             "them. Bind them with functools.partial, or list them in jit's static_argnames."
         )
-    dial = Dial(whole_number("phase_qubits", phase_qubits, most=MAX_PHASE_QUBITS), window)
-    cut = dial.cut(float(threshold))
+    grid = PhaseGrid(whole_number("phase_qubits", phase_qubits, most=MAX_PHASE_QUBITS), window)
+    cut = grid.cut(float(threshold))
     given, clusters = _real(weights), jnp.asarray(assignments)
     if edges is None:
         edges, listed = _all_pairs(given)
@@ -85,7 +85,7 @@ def expectation(
     Laplacian.from_edges(
         np.zeros(np.shape(edges)) if is_traced(edges) else edges, listed, **vars(form)
     )
-    graph = TracedGraph(form, edges, listed, dial)
+    graph = TracedGraph(form, edges, listed, grid)
     return _overlap(graph, cut, clusters) / graph.trace(cut)
 
 

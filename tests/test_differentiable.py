@@ -8,7 +8,7 @@ import pytest
 from scipy import sparse
 from scipy.linalg import block_diag
 
-from qspec.circuits import Dial
+from qspec.circuits import PhaseGrid
 from qspec.circuits._programs import Amplified, Encoded
 from qspec.circuits.evolutions._exact import EXACT
 from qspec.differentiable import expectation
@@ -81,7 +81,7 @@ def circuit_value(weights, assignments, threshold, phase_qubits):
 
     state = circuit(jax.scipy.linalg.expm(2j * jnp.pi * padded))
     state = state.reshape(2**phase_qubits, 2**width, -1)
-    marked = state[: Dial(phase_qubits).cut(threshold), :n_nodes]
+    marked = state[: PhaseGrid(phase_qubits).cut(threshold), :n_nodes]
     overlaps = jnp.einsum("ij,xia->xja", assignments / jnp.sqrt(assignments.sum(axis=0)), marked)
     return jnp.vdot(overlaps, overlaps).real / jnp.vdot(marked, marked).real
 

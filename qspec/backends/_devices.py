@@ -140,7 +140,7 @@ class DeviceChoice:
             plan = recognize(tape)
             qubits = rewritten_qubits(plan)
             # The rewrite needs the whole spectrum, and a taper lets the closed form do without.
-            is_large = plan.dial.order and self.truncates(plan.laplacian)
+            is_large = plan.grid.order and self.truncates(plan.laplacian)
             if self._automatic and (qubits > CHEAP_QUBITS or is_large or self._scouting):
                 return SpectralDevice.name, Way.CLOSED_FORM, 0
         if (copies := state_copies(self.name)) and not self.is_distributed:
@@ -168,5 +168,5 @@ def without_state(device: Any) -> Any:
     """Return the device less lightning's state vector, which cannot be pickled and is rebuilt."""
     if getattr(device, "_statevector", None) is not None:
         device = copy.copy(device)
-        device._statevector = None
+        device._statevector = None  # noqa: SLF001
     return device

@@ -20,7 +20,7 @@ def require_few_gates(tape: QuantumScript, compiled: bool) -> None:
     """Refuse a circuit that would decompose into too many gates, and warn of a slow one."""
     estimation = next(op for op in tape.operations if isinstance(op, PhaseEstimation))
     laplacian, evolution = (estimation.hyperparameters[key] for key in ("laplacian", "evolution"))
-    phase_qubits = len(estimation._phase)
+    phase_qubits = len(estimation.phase_wires)
     per_estimation = phase_qubits**2
     if type(evolution) is not ExactEvolution:
         control, *wires = estimation.wires[phase_qubits - 1 :]
@@ -36,7 +36,7 @@ def require_few_gates(tape: QuantumScript, compiled: bool) -> None:
         # A dense matrix takes about one gate for each of its entries.
         per_estimation += phase_qubits * 4 ** (laplacian.n_qubits + 1)
     steps = sum(
-        len(op._schedule())
+        len(op.schedule())
         if isinstance(op, RepeatedSteps)
         else 2 ** op.hyperparameters.get("counting_qubits", 0) - 1
         for op in tape.operations

@@ -89,7 +89,7 @@ class TrainableOverlap:
         if not self._runner.shots:
             tapes = [self._tape(angles, self._hit) for angles in batch]
             return np.array(self._runner.run_as_drawn(tapes, _STAGE)) / self._acceptance
-        tally = _RotatedOverlapMP(self._registers._paper, **self._circuit._marking)
+        tally = _RotatedOverlapMP(self._registers.measured, **self._circuit.marking)
         tapes = [self._tape(angles, tally) for angles in batch]
         _, accepted, hits = np.transpose(self._runner.run_as_drawn(tapes, _STAGE))
         if not accepted.any():
@@ -128,10 +128,10 @@ class TrainableOverlap:
 
     def _marked_and_below(self, reading: int) -> Any:
         """Measure the chance of a marked phase, an eigenstate below `reading` and no padding."""
-        dial, size = self._circuit.encoded.dial, 2**self._laplacian.n_qubits
-        marked = dial.ranked()[: dial.cut(self._circuit.threshold)]
+        grid, size = self._circuit.encoded.grid, 2**self._laplacian.n_qubits
+        marked = grid.ranked()[: grid.cut(self._circuit.threshold)]
         others = len(self._registers.coin + self._registers.work)
-        wanted = np.zeros((dial.size, size, size, 2**others))
+        wanted = np.zeros((grid.size, size, size, 2**others))
         wanted[marked, :reading, : self._laplacian.n_nodes] = 1
         # Lightning's adjoint method takes a sparse matrix, but no projector.
         matrix = sparse.csr_matrix(sparse.diags(wanted.ravel()))

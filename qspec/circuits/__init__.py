@@ -29,14 +29,6 @@ from qspec.circuits._preparation import EntangledPreparation
 from qspec.circuits._programs import Amplified, Amplifier, Encoded
 from qspec.circuits._registers import Registers
 from qspec.circuits._taper import Taper
-from qspec.circuits.dial import (
-    FLAT,
-    Dial,
-    Window,
-    dial_from,
-    reading_probability,
-    zero_amplitude,
-)
 from qspec.circuits.evolutions import (
     EVOLUTIONS,
     LINEAR,
@@ -66,6 +58,14 @@ from qspec.circuits.evolutions import (
     trotter_segments,
     walk_layout,
     walk_rate,
+)
+from qspec.circuits.phase_grid import (
+    FLAT,
+    PhaseGrid,
+    Window,
+    grid_from,
+    reading_probability,
+    zero_amplitude,
 )
 
 __all__ = [

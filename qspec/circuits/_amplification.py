@@ -14,14 +14,14 @@ from qspec.circuits._block import Block, Wires
 from qspec.circuits._oracle import mark, shift_pattern
 from qspec.circuits._phase_estimation import (
     PhaseEstimation,
-    block_dial,
-    dial_for,
+    block_grid,
+    grid_for,
     recorded_estimation,
 )
 from qspec.circuits._preparation import EntangledPreparation
 from qspec.circuits._registers import Registers
-from qspec.circuits.dial import Dial, Window, window_setting
 from qspec.circuits.evolutions import EXACT, Evolution, encoding_of
+from qspec.circuits.phase_grid import PhaseGrid, Window, window_setting
 from qspec.graph import Laplacian
 
 # The phases of one step: the oracle's, then the reflection's.
@@ -43,9 +43,9 @@ class SearchBlock(Block):
         **settings: Any,
     ) -> None:
         leading = settings.get("counting_qubits", 0)
-        registers = Registers._split(laplacian, wires[leading:], evolution)
-        dial = dial_for(registers.phase, window, encoding_of(evolution, laplacian).scale)
-        dial.cut(threshold)
+        registers = Registers.from_wires(laplacian, wires[leading:], evolution)
+        grid = grid_for(registers.phase, window, encoding_of(evolution, laplacian).scale)
+        grid.cut(threshold)
         before = recorded_estimation(registers.phase)
         if registers.coin and before and tuple(before.wires) != registers.phase + registers.evolved:
             raise ValueError(
@@ -58,7 +58,7 @@ class SearchBlock(Block):
             threshold=float(threshold),
             evolution=evolution,
             **settings,
-            **window_setting(dial.window),
+            **window_setting(grid.window),
         )
 
     @property
@@ -66,22 +66,22 @@ class SearchBlock(Block):
         """The registers that the steps act on."""
         settings = self.hyperparameters
         wires = self.wires[settings.get("counting_qubits", 0) :]
-        return Registers._split(settings["laplacian"], wires, settings["evolution"])
+        return Registers.from_wires(settings["laplacian"], wires, settings["evolution"])
 
     @property
-    def _dial(self) -> Dial:
-        return block_dial(len(self.registers.phase), self.hyperparameters)
+    def grid(self) -> PhaseGrid:
+        return block_grid(len(self.registers.phase), self.hyperparameters)
 
     def _step(self, angles: Angles, controls: Wires = ()) -> list[Operator]:
         """One step. Only its phases need the control, since the rest undoes itself."""
-        settings, registers, dial = self.hyperparameters, self.registers, self._dial
+        settings, registers, grid = self.hyperparameters, self.registers, self.grid
         encode = encoding_gates(
-            settings["laplacian"], registers, settings["evolution"], dial.window
+            settings["laplacian"], registers, settings["evolution"], grid.window
         )
         # Work wires are at 0 between the blocks, so the reflection need not look at them.
-        reflected = registers._paper + registers.coin
+        reflected = registers.measured + registers.coin
         return [
-            *mark(settings["threshold"], registers.phase, angles[0], controls, dial=dial),
+            *mark(settings["threshold"], registers.phase, angles[0], controls, grid=grid),
             *(qp.adjoint(block) for block in reversed(encode)),
             *shift_pattern([0] * len(reflected), reflected, angles[1], controls),
             *encode,
@@ -121,27 +121,25 @@ class GroverStep(SearchBlock):
             laplacian, threshold, wires, evolution, window, angles=tuple(map(float, angles))
         )
 
-    def _schedule(self) -> list[Angles]:
+    def schedule(self) -> list[Angles]:
         """Return the angles of each step in turn."""
         return [self.hyperparameters["angles"]]
 
-    def _gates(self) -> list[Operator]:
+    def gates(self) -> list[Operator]:
         return self._step(self.hyperparameters["angles"])
 
 
 class RepeatedSteps(SearchBlock):
     """Grover steps in a row."""
 
-    def _schedule(self) -> list[Angles]:
+    def schedule(self) -> list[Angles]:
         """Return the angles of each step in turn."""
         raise NotImplementedError
 
-    def _gates(self) -> list[Operator]:
+    def gates(self) -> list[Operator]:
         settings = self.hyperparameters
         shared = settings["laplacian"], settings["threshold"], self.wires, settings["evolution"]
-        return [
-            GroverStep(*shared, angles, window=self._dial.window) for angles in self._schedule()
-        ]
+        return [GroverStep(*shared, angles, window=self.grid.window) for angles in self.schedule()]
 
     def label(self, decimals: Any = None, base_label: Any = None, cache: Any = None) -> str:
         return str(base_label or f"{self.short_name}×{self.hyperparameters['iterations']}")
@@ -203,7 +201,7 @@ class Amplification(RepeatedSteps):
         """
         return max(0, math.ceil(np.pi / (4 * math.asin(math.sqrt(weight))) - 1 - 1e-9))
 
-    def _schedule(self) -> list[Angles]:
+    def schedule(self) -> list[Angles]:
         return [GROVER_ANGLES] * int(self.hyperparameters["iterations"])
 
 
@@ -255,7 +253,7 @@ class FixedPointAmplification(RepeatedSteps):
         queries = math.acosh(failure**-0.5) / math.atanh(math.sqrt(weight))
         return math.ceil((queries - 1) / 2)
 
-    def _schedule(self) -> list[Angles]:
+    def schedule(self) -> list[Angles]:
         steps = self.hyperparameters["iterations"]
         queries = 2 * steps + 1
         spread = math.tanh(math.acosh(self.hyperparameters["failure"] ** -0.5) / queries)

@@ -43,7 +43,7 @@ class Block(Operation):
 
         def resources(num_wires: int, settings: Any) -> dict[Any, int]:
             with qp.QueuingManager.stop_recording():
-                gates = rebuilt(range(num_wires), settings)._gates()
+                gates = rebuilt(range(num_wires), settings).gates()
             return Counter(qp.resource_rep(type(gate), **gate.resource_params) for gate in gates)
 
         @qp.register_resources(resources)
@@ -94,13 +94,13 @@ class Block(Operation):
         Block.__init__(block, wires, **settings)
         return block
 
-    def _gates(self) -> list[Operator]:
+    def gates(self) -> list[Operator]:
         """Return the next level of the circuit."""
         raise NotImplementedError
 
     def decomposition(self) -> list[Operator]:
         with qp.QueuingManager.stop_recording():
-            gates = self._gates()
+            gates = self.gates()
         if qp.QueuingManager.recording():
             return [qp.apply(gate) for gate in gates]
         return gates

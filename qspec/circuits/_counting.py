@@ -8,8 +8,8 @@ from qspec._checks import whole_number
 from qspec.circuits._amplification import GROVER_ANGLES, SearchBlock
 from qspec.circuits._block import Wires
 from qspec.circuits._phase_estimation import estimate_phase
-from qspec.circuits.dial import Window
 from qspec.circuits.evolutions import EXACT, Evolution
+from qspec.circuits.phase_grid import Window
 from qspec.graph import Laplacian
 
 
@@ -43,7 +43,7 @@ class QuantumCounting(SearchBlock):
         width = whole_number("counting_qubits", counting_qubits)
         super().__init__(laplacian, threshold, wires, evolution, window, counting_qubits=width)
 
-    def _gates(self) -> list[Operator]:
+    def gates(self) -> list[Operator]:
         return estimate_phase(
             lambda power, control: self._step(GROVER_ANGLES, [control]) * power,
             self.wires[: self.hyperparameters["counting_qubits"]],

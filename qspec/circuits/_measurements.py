@@ -19,11 +19,11 @@ from scipy.linalg.lapack import dpstrf  # noqa: TID251 - a Cholesky factor of th
 
 from qspec.circuits._block import Wires
 from qspec.circuits._observables import cluster_state
-from qspec.circuits._phase_estimation import dial_for
+from qspec.circuits._phase_estimation import grid_for
 from qspec.circuits._registers import Registers
 from qspec.circuits._stand_in import StandIn, needs_stand_in, recording_device
-from qspec.circuits.dial import Dial, Window, dial_from
 from qspec.circuits.evolutions import prepare_amplitudes
+from qspec.circuits.phase_grid import PhaseGrid, Window, grid_from
 from qspec.graph import EdgeLaplacian, Laplacian
 
 
@@ -64,17 +64,17 @@ class _Summary(MeasurementProcess):
         return hash(repr(self))
 
     @property
-    def dial(self) -> Dial:
+    def grid(self) -> PhaseGrid:
         """How it reads the phase register."""
         others = int(self.settings.get("flagged", False))
         if self._node_registers:
             others += self._node_registers * self.settings["laplacian"].n_qubits
-        return dial_from(len(self.wires) - others, self.settings)
+        return grid_from(len(self.wires) - others, self.settings)
 
     @property
     def cut(self) -> int:
         """How many readings its threshold marks."""
-        return self.dial.cut(self.settings["threshold"])
+        return self.grid.cut(self.settings["threshold"])
 
     def _reduced(self, density_matrix: Any, wire_order: Wires) -> Any:
         """Return the density matrix of the measured wires."""
@@ -129,7 +129,7 @@ class PhaseHistogramMP(_Tally, StateMeasurement):
 
     @property
     def _every_cut(self) -> NDArray[np.int64]:
-        return self.dial.cuts_beside(np.arange(self.dial.size))
+        return self.grid.cuts_beside(np.arange(self.grid.size))
 
     def process_state(self, state: Any, wire_order: Wires) -> Any:
         rows = self._amplitudes(state, wire_order)
@@ -141,17 +141,17 @@ class PhaseHistogramMP(_Tally, StateMeasurement):
 
     def process_chances(self, chances: Any) -> Any:
         """Return the histogram from the chance of every reading, in the chances' own framework."""
-        cuts, ranked = self._every_cut, chances[self.dial.ranked()]
+        cuts, ranked = self._every_cut, chances[self.grid.ranked()]
         below = qp.math.cumsum(qp.math.concatenate([0 * ranked[:1], ranked]), 0)[cuts]
-        edges = qp.math.convert_like(self.dial.edges(cuts), below)
+        edges = qp.math.convert_like(self.grid.edges(cuts), below)
         return qp.math.stack([edges, below, 0 * below])
 
     def process_counts(self, counts: Mapping[str, int], wire_order: Wires) -> NDArray[np.float64]:
         readings, times = self._read(counts, wire_order, len(self.wires))
-        ranks = self.dial.ranks(readings)
-        cuts = self.dial.cuts_beside(ranks)
+        ranks = self.grid.ranks(readings)
+        cuts = self.grid.cuts_beside(ranks)
         shots = np.bincount(np.searchsorted(cuts, ranks, "right"), times, len(cuts))
-        return histogram_rows(cuts, shots.cumsum() / times.sum(), self.dial)
+        return histogram_rows(cuts, shots.cumsum() / times.sum(), self.grid)
 
 
 class MarkedStateMP(_Summary, StateMeasurement):
@@ -161,9 +161,9 @@ class MarkedStateMP(_Summary, StateMeasurement):
     _node_registers = 1
 
     def process_state(self, state: Any, wire_order: Wires) -> MarkedState:
-        dial, size = self.dial, 2 ** self.settings["laplacian"].n_qubits
-        rows = self._amplitudes(np.asarray(state), wire_order).reshape(dial.size, size, -1)
-        columns = np.swapaxes(rows[dial.ranked()[: self.cut]], 0, 1).reshape(size, -1)
+        grid, size = self.grid, 2 ** self.settings["laplacian"].n_qubits
+        rows = self._amplitudes(np.asarray(state), wire_order).reshape(grid.size, size, -1)
+        columns = np.swapaxes(rows[grid.ranked()[: self.cut]], 0, 1).reshape(size, -1)
         return self._factored(columns @ columns.conj().T)
 
     def process_density_matrix(self, density_matrix: Any, wire_order: Wires) -> MarkedState:
@@ -171,9 +171,9 @@ class MarkedStateMP(_Summary, StateMeasurement):
 
     def process_reduced(self, density_matrix: Any) -> MarkedState:
         """Return ρ from the density matrix of the phase and eigenstate registers."""
-        dial, size = self.dial, 2 ** self.settings["laplacian"].n_qubits
-        marked = dial.ranked()[: self.cut]
-        blocks = np.asarray(density_matrix).reshape(dial.size, size, dial.size, size)
+        grid, size = self.grid, 2 ** self.settings["laplacian"].n_qubits
+        marked = grid.ranked()[: self.cut]
+        blocks = np.asarray(density_matrix).reshape(grid.size, size, grid.size, size)
         return self._factored(blocks[marked, :, marked].sum(axis=0))
 
     def _factored(self, marked: NDArray[np.complex128]) -> MarkedState:
@@ -194,7 +194,7 @@ class PairsMP(_Tally):
         laplacian, flags = self.settings["laplacian"], int(self.settings["flagged"])
         width = laplacian.n_qubits
         flag, phase, first, second, times = self._read(
-            counts, wire_order, flags, self.dial.phase_qubits, width, width
+            counts, wire_order, flags, self.grid.phase_qubits, width, width
         )
         accepted = (flag == flags) & (phase == 0) & (np.maximum(first, second) < laplacian.n_nodes)
         return np.repeat(np.column_stack([first, second]), times * accepted, axis=0)
@@ -212,7 +212,7 @@ class OverlapMP(_Tally):
         state = cluster_state(
             self.settings["members"], laplacian.n_qubits, self.settings.get("amplitudes")
         )
-        eigenstate = Registers._split(laplacian, self.wires).eigenstate
+        eigenstate = Registers.from_wires(laplacian, self.wires).eigenstate
         with qp.QueuingManager.stop_recording():
             gates = prepare_amplitudes(state, list(eigenstate))
             return [qp.adjoint(gate, lazy=False) for gate in reversed(gates)]
@@ -221,9 +221,9 @@ class OverlapMP(_Tally):
         laplacian = self.settings["laplacian"]
         width = laplacian.n_qubits
         phase, rotated, mirror, times = self._read(
-            counts, wire_order, self.dial.phase_qubits, width, width
+            counts, wire_order, self.grid.phase_qubits, width, width
         )
-        marked = self.dial.ranks(phase) < self.cut
+        marked = self.grid.ranks(phase) < self.cut
         # The eigenstate register has been rotated, but the ancilla still tells padding apart.
         on_node = marked & (mirror < laplacian.n_nodes)
         return np.array([marked, on_node, on_node & (rotated == 0)]) @ times
@@ -236,9 +236,9 @@ class NodesMP(_Tally):
     _node_registers = 1
 
     def process_counts(self, counts: Mapping[str, int], wire_order: Wires) -> NDArray[np.int64]:
-        laplacian, dial = self.settings["laplacian"], self.dial
-        phase, node, times = self._read(counts, wire_order, dial.phase_qubits, laplacian.n_qubits)
-        kept = (dial.ranks(phase) < self.cut) & (node < laplacian.n_nodes)
+        laplacian, grid = self.settings["laplacian"], self.grid
+        phase, node, times = self._read(counts, wire_order, grid.phase_qubits, laplacian.n_qubits)
+        kept = (grid.ranks(phase) < self.cut) & (node < laplacian.n_nodes)
         return np.bincount(node[kept], times[kept], laplacian.n_nodes).astype(np.int64)
 
 
@@ -260,8 +260,8 @@ def phase_histogram(
         up_to: Only phases below this need to be resolved.
         window: How the phase register started. By default, as in the `PhaseEstimation` before it.
     """
-    dial = dial_for(wires, window)
-    own = PhaseHistogramMP(wires, lowest=lowest, up_to=float(up_to), sharp=lowest, **dial.settings)
+    grid = grid_for(wires, window)
+    own = PhaseHistogramMP(wires, lowest=lowest, up_to=float(up_to), sharp=lowest, **grid.settings)
     if not needs_stand_in(recording_device()):
         return own
     qp.QueuingManager.remove(own)
@@ -281,14 +281,14 @@ def marked_state(
         wires: The phase register, then the eigenstate register.
         window: How the phase register started. By default, as in the `PhaseEstimation` before it.
     """
-    dial = dial_for(wires[: -laplacian.n_qubits], window)
+    grid = grid_for(wires[: -laplacian.n_qubits], window)
     if isinstance(laplacian, EdgeLaplacian) and laplacian.traced:
         raise TypeError(
             "marked_state cannot be traced, since the number of its factors depends on the "
             "weights. Measure qp.expval(marked_projector(...) @ cluster_observable(...)), which "
             "can be differentiated."
         )
-    own = MarkedStateMP(wires, laplacian=laplacian, threshold=float(threshold), **dial.settings)
+    own = MarkedStateMP(wires, laplacian=laplacian, threshold=float(threshold), **grid.settings)
     device = recording_device()
     # A device of the older kind does hand over its state, which is smaller than a density matrix.
     if not needs_stand_in(device) or isinstance(device, qp.devices.LegacyDeviceFacade):
@@ -300,8 +300,8 @@ def marked_state(
 def histogram_rows(
     cuts: NDArray[np.int64],
     below: NDArray[np.float64],
-    dial: Dial,
+    grid: PhaseGrid,
     bound: NDArray[np.float64] | float = 0.0,
 ) -> NDArray[np.float64]:
-    """Return the result of :func:`phase_histogram` from the dial's cuts."""
-    return np.stack(np.broadcast_arrays(dial.edges(cuts), below, bound))
+    """Return the result of :func:`phase_histogram` from the grid's cuts."""
+    return np.stack(np.broadcast_arrays(grid.edges(cuts), below, bound))

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike, NDArray
 from pennylane.operation import Operator
 
 from qspec.circuits._block import Wires
-from qspec.circuits._phase_estimation import dial_for
-from qspec.circuits.dial import Window
+from qspec.circuits._phase_estimation import grid_for
 from qspec.circuits.evolutions import PhaseScale
+from qspec.circuits.phase_grid import Window
 
 
 def cluster_observable(
@@ -70,7 +70,7 @@ def marked_projector(
         scale: A walk's map from eigenvalues to phases: `evolution.encoding(laplacian).scale`.
             It defaults in the same way.
     """
-    prefixes = dial_for(wires, window, scale).prefixes(threshold)
+    prefixes = grid_for(wires, window, scale).prefixes(threshold)
     return _sum([qp.Projector(np.array(bits), wires[: len(bits)]) for bits in prefixes])
 
 

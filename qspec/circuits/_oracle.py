@@ -9,9 +9,9 @@ import pennylane as qp
 from pennylane.operation import Operator
 
 from qspec.circuits._block import Block, Wires, require_wires
-from qspec.circuits._phase_estimation import dial_for
-from qspec.circuits.dial import Dial, Window, dial_from
+from qspec.circuits._phase_estimation import grid_for
 from qspec.circuits.evolutions import PhaseScale, controlled_shift
+from qspec.circuits.phase_grid import PhaseGrid, Window, grid_from
 
 
 class ThresholdOracle(Block):
@@ -43,23 +43,28 @@ class ThresholdOracle(Block):
         scale: PhaseScale | None = None,
     ) -> None:
         require_wires(wires, 1, "the phase register")
-        dial = dial_for(wires, window, scale)
-        dial.cut(threshold)
-        super().__init__(wires, threshold=float(threshold), angle=float(angle), **dial.settings)
+        grid = grid_for(wires, window, scale)
+        grid.cut(threshold)
+        super().__init__(wires, threshold=float(threshold), angle=float(angle), **grid.settings)
 
-    def _gates(self) -> list[Operator]:
+    def gates(self) -> list[Operator]:
         settings = self.hyperparameters
-        dial = dial_from(len(self.wires), settings)
-        return mark(settings["threshold"], self.wires, settings["angle"], dial=dial)
+        grid = grid_from(len(self.wires), settings)
+        return mark(settings["threshold"], self.wires, settings["angle"], grid=grid)
 
 
 def mark(
-    threshold: float, wires: Wires, angle: float, controls: Wires = (), *, dial: Dial | None = None
+    threshold: float,
+    wires: Wires,
+    angle: float,
+    controls: Wires = (),
+    *,
+    grid: PhaseGrid | None = None,
 ) -> list[Operator]:
-    """Return the oracle's gates, acting only when every control is 1. The default dial is flat."""
+    """Return the oracle's gates, acting only when every control is 1. The default grid is flat."""
     return [
         gate
-        for prefix in (dial or Dial(len(wires))).prefixes(threshold)
+        for prefix in (grid or PhaseGrid(len(wires))).prefixes(threshold)
         for gate in shift_pattern(prefix, wires[: len(prefix)], angle, controls)
     ]
 

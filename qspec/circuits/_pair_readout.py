@@ -8,9 +8,9 @@ from pennylane.operation import Operator
 
 from qspec.circuits._block import Block, Wires, require_wires
 from qspec.circuits._oracle import mark
-from qspec.circuits._phase_estimation import PhaseEstimation, block_dial, dial_for, evolved_qubits
-from qspec.circuits.dial import Dial, Window, window_setting
+from qspec.circuits._phase_estimation import PhaseEstimation, block_grid, evolved_qubits, grid_for
 from qspec.circuits.evolutions import EXACT, Evolution, encoding_of
+from qspec.circuits.phase_grid import PhaseGrid, Window, window_setting
 from qspec.graph import Laplacian
 
 
@@ -42,38 +42,38 @@ class PairReadout(Block):
     ) -> None:
         width = evolved_qubits(laplacian, evolution)
         require_wires(wires, width + 2, f"a flag, a phase register and the {width} that U acts on")
-        dial = dial_for(wires[1:-width], window, encoding_of(evolution, laplacian).scale)
-        dial.cut(threshold)
+        grid = grid_for(wires[1:-width], window, encoding_of(evolution, laplacian).scale)
+        grid.cut(threshold)
         super().__init__(
             wires,
             laplacian=laplacian,
             threshold=float(threshold),
             evolution=evolution,
-            **window_setting(dial.window),
+            **window_setting(grid.window),
         )
 
     @property
-    def _dial(self) -> Dial:
+    def grid(self) -> PhaseGrid:
         settings = self.hyperparameters
         evolved = evolved_qubits(settings["laplacian"], settings["evolution"])
-        return block_dial(len(self.wires) - evolved - 1, settings)
+        return block_grid(len(self.wires) - evolved - 1, settings)
 
-    def _gates(self) -> list[Operator]:
+    def gates(self) -> list[Operator]:
         settings, flag = self.hyperparameters, self.wires[0]
-        laplacian, dial = settings["laplacian"], self._dial
+        laplacian, grid = settings["laplacian"], self.grid
         return [
             qp.Hadamard(flag),
             *mark(
                 settings["threshold"],
-                self.wires[1 : 1 + dial.phase_qubits],
+                self.wires[1 : 1 + grid.phase_qubits],
                 np.pi,
                 [flag],
-                dial=dial,
+                grid=grid,
             ),
             qp.Hadamard(flag),
             qp.adjoint(
                 PhaseEstimation(
-                    laplacian, self.wires[1:], settings["evolution"], window=dial.window
+                    laplacian, self.wires[1:], settings["evolution"], window=grid.window
                 )
             ),
         ]

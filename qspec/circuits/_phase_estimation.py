@@ -11,7 +11,6 @@ from pennylane.operation import Operator
 
 from qspec.circuits._block import Block, Wires, require_wires
 from qspec.circuits._taper import Taper
-from qspec.circuits.dial import FLAT, Dial, Window, checked_window, dial_from, window_setting
 from qspec.circuits.evolutions import (
     EXACT,
     LINEAR,
@@ -21,6 +20,14 @@ from qspec.circuits.evolutions import (
     TrotterEvolution,
     encoding_of,
     to_operators,
+)
+from qspec.circuits.phase_grid import (
+    FLAT,
+    PhaseGrid,
+    Window,
+    checked_window,
+    grid_from,
+    window_setting,
 )
 from qspec.graph import Laplacian
 
@@ -78,21 +85,21 @@ class PhaseEstimation(Block):
         super().__init__(wires, laplacian=laplacian, evolution=evolution, **window_setting(window))
 
     @property
-    def _phase(self) -> tuple[Hashable, ...]:
+    def phase_wires(self) -> tuple[Hashable, ...]:
         laplacian, evolution = self.hyperparameters["laplacian"], self.hyperparameters["evolution"]
         return tuple(self.wires[: -evolved_qubits(laplacian, evolution)])
 
     @property
-    def _dial(self) -> Dial:
-        return block_dial(len(self._phase), self.hyperparameters)
+    def grid(self) -> PhaseGrid:
+        return block_grid(len(self.phase_wires), self.hyperparameters)
 
-    def _gates(self) -> list[Operator]:
+    def gates(self) -> list[Operator]:
         laplacian, evolution = self.hyperparameters["laplacian"], self.hyperparameters["evolution"]
-        evolved = list(self.wires[len(self._phase) :])
+        evolved = list(self.wires[len(self.phase_wires) :])
         gates = estimate_phase(
             lambda power, control: evolution.controlled_power(laplacian, power, control, evolved),
-            self._phase,
-            self._dial.window,
+            self.phase_wires,
+            self.grid.window,
         )
         if not isinstance(evolution, TrotterEvolution):
             return gates
@@ -111,43 +118,43 @@ def evolved_qubits(laplacian: Laplacian, evolution: Evolution) -> int:
     return laplacian.n_qubits + encoding_of(evolution, laplacian).qubits
 
 
-def block_dial(phase_qubits: int, settings: Mapping[str, Any]) -> Dial:
-    """Return the dial of a block whose settings hold a graph and an evolution."""
+def block_grid(phase_qubits: int, settings: Mapping[str, Any]) -> PhaseGrid:
+    """Return the grid of a block whose settings hold a graph and an evolution."""
     scale = encoding_of(settings["evolution"], settings["laplacian"]).scale
-    return dial_from(phase_qubits, {**settings, "scale": scale})
+    return grid_from(phase_qubits, {**settings, "scale": scale})
 
 
 def recorded_estimation(wires: Wires) -> PhaseEstimation | None:
     """Return the phase estimation last recorded on a phase register."""
     # An inner queue, such as that of qp.ctrl, does not hold the start of the circuit.
-    for queue in reversed(qp.QueuingManager._active_contexts):
+    for queue in reversed(qp.QueuingManager._active_contexts):  # noqa: SLF001
         for operation in reversed(queue.queue):
-            if isinstance(operation, PhaseEstimation) and operation._phase == tuple(wires):
+            if isinstance(operation, PhaseEstimation) and operation.phase_wires == tuple(wires):
                 return operation
     return None
 
 
-def dial_for(wires: Wires, window: Window | None, scale: PhaseScale | None = None) -> Dial:
-    """Return the dial of a phase register, from the phase estimation last recorded on it.
+def grid_for(wires: Wires, window: Window | None, scale: PhaseScale | None = None) -> PhaseGrid:
+    """Return the grid of a phase register, from the phase estimation last recorded on it.
 
     Another window or scale would mark other readings without a sign of it, so one is refused.
     """
     estimation = recorded_estimation(wires)
     if estimation is None:
         window = FLAT if window is None else window
-        return dial_from(len(wires), {"window": window, "scale": scale or LINEAR})
-    dial = estimation._dial
-    if window is not None and checked_window(window) != dial.window:
+        return grid_from(len(wires), {"window": window, "scale": scale or LINEAR})
+    grid = estimation.grid
+    if window is not None and checked_window(window) != grid.window:
         raise ValueError(
-            f"window={window!r} differs from window={dial.window!r} of the "
+            f"window={window!r} differs from window={grid.window!r} of the "
             "PhaseEstimation on these wires. Leave it out to take that one."
         )
-    if scale not in (None, dial.scale):
+    if scale not in (None, grid.scale):
         raise ValueError(
-            f"The PhaseEstimation on these wires reads eigenvalues by {dial.scale!r}, not by "
+            f"The PhaseEstimation on these wires reads eigenvalues by {grid.scale!r}, not by "
             f"{scale!r}. Pass the same graph and the same evolution to every block."
         )
-    return dial
+    return grid
 
 
 def estimate_phase(

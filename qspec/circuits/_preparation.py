@@ -25,7 +25,7 @@ class EntangledPreparation(Block):
             raise ValueError(f"Pass the wires of two registers of one size; got {len(wires)}.")
         super().__init__(wires)
 
-    def _gates(self) -> list[Operator]:
+    def gates(self) -> list[Operator]:
         width = len(self.wires) // 2
         pairs = zip(self.wires[:width], self.wires[width:], strict=True)
         return [gate for pair in pairs for gate in (qp.Hadamard(pair[0]), qp.CNOT(pair))]

@@ -13,10 +13,10 @@ from qspec.circuits._counting import QuantumCounting
 from qspec.circuits._measurements import NodesMP, OverlapMP, PairsMP, PhaseHistogramMP, marked_state
 from qspec.circuits._observables import checked_amplitudes, cluster_state
 from qspec.circuits._pair_readout import PairReadout
-from qspec.circuits._phase_estimation import PhaseEstimation, block_dial
+from qspec.circuits._phase_estimation import PhaseEstimation, block_grid
 from qspec.circuits._registers import Registers
-from qspec.circuits.dial import FLAT, Dial, Window
 from qspec.circuits.evolutions import Evolution, prepare_amplitudes
+from qspec.circuits.phase_grid import FLAT, PhaseGrid, Window
 from qspec.graph import Laplacian
 
 Amplifier = type[Amplification] | type[FixedPointAmplification]
@@ -32,8 +32,8 @@ class Encoded:
     window: Window = FLAT
 
     @property
-    def dial(self) -> Dial:
-        return block_dial(self.phase_qubits, vars(self))
+    def grid(self) -> PhaseGrid:
+        return block_grid(self.phase_qubits, vars(self))
 
     @property
     def registers(self) -> Registers:
@@ -45,7 +45,7 @@ class Encoded:
     def histogram(self, lowest: int, sharp: int, up_to: float = 1.0) -> Any:
         self.prepare()
         return PhaseHistogramMP(
-            self.registers.phase, lowest=lowest, up_to=up_to, sharp=sharp, **self.dial.settings
+            self.registers.phase, lowest=lowest, up_to=up_to, sharp=sharp, **self.grid.settings
         )
 
     def noise_check(self) -> Any:
@@ -54,7 +54,7 @@ class Encoded:
         A regularised Laplacian has none, so the same graph without regularisation stands in for
         it. That takes nearly the same gates.
         """
-        laplacian, amplitudes = self.laplacian._with_null_vector()
+        laplacian, amplitudes = self.laplacian.with_null_vector()
         check = replace(self, laplacian=laplacian)
         registers = check.registers
         state = cluster_state(range(laplacian.n_nodes), laplacian.n_qubits, amplitudes)
@@ -62,7 +62,7 @@ class Encoded:
         wires = registers.phase + registers.evolved
         PhaseEstimation(laplacian, wires, self.evolution, window=self.window)
         return PhaseHistogramMP(
-            registers.phase, lowest=1, up_to=1.0, sharp=1, **check.dial.settings
+            registers.phase, lowest=1, up_to=1.0, sharp=1, **check.grid.settings
         )
 
     def counting(self, threshold: float, counting_qubits: int) -> Any:
@@ -120,38 +120,38 @@ class Amplified:
 
     def overlap(self, members: tuple[int, ...], amplitudes: ArrayLike | None = None) -> Any:
         """Measure the overlap with a cluster's state. `amplitudes` has an entry for every node."""
-        settings = {**self._marking, "members": members}
+        settings = {**self.marking, "members": members}
         if amplitudes is not None:
             own = checked_amplitudes(amplitudes, self.encoded.laplacian.n_nodes)[list(members)]
             settings["amplitudes"] = tuple(checked_amplitudes(own, len(members)).tolist())
         self.prepare()
-        return OverlapMP(self.encoded.registers._paper, **settings)
+        return OverlapMP(self.encoded.registers.measured, **settings)
 
     def nodes(self) -> Any:
         """Count how often each node is read in a marked shot, which estimates ρ's diagonal."""
         registers = self.encoded.registers
         self.prepare()
-        return NodesMP(registers.phase + registers.eigenstate, **self._marking)
+        return NodesMP(registers.phase + registers.eigenstate, **self.marking)
 
     def pairs(self) -> Any:
         laplacian, registers = self.encoded.laplacian, self.encoded.registers
         self.prepare()
-        dial = self.encoded.dial
+        grid = self.encoded.grid
         # With one marked reading there is nothing to undo, which saves a phase estimation.
-        if dial.marks_zero_alone(dial.cut(self.threshold)):
-            return PairsMP(registers._paper, laplacian=laplacian, flagged=False, **dial.settings)
+        if grid.marks_zero_alone(grid.cut(self.threshold)):
+            return PairsMP(registers.measured, laplacian=laplacian, flagged=False, **grid.settings)
         flag = len(registers.wires)
         wires = [flag, *registers.phase, *registers.evolved]
-        PairReadout(laplacian, self.threshold, wires, self.encoded.evolution, window=dial.window)
+        PairReadout(laplacian, self.threshold, wires, self.encoded.evolution, window=grid.window)
         return PairsMP(
-            [flag, *registers._paper], laplacian=laplacian, flagged=True, **dial.settings
+            [flag, *registers.measured], laplacian=laplacian, flagged=True, **grid.settings
         )
 
     @property
-    def _marking(self) -> dict[str, Any]:
+    def marking(self) -> dict[str, Any]:
         encoded = self.encoded
         return {
             "laplacian": encoded.laplacian,
             "threshold": self.threshold,
-            **encoded.dial.settings,
+            **encoded.grid.settings,
         }

@@ -49,10 +49,12 @@ class Registers:
             evolution: The evolution that the circuit will use, since a walk needs more wires.
         """
         width = phase_qubits + 2 * laplacian.n_qubits + encoding_of(evolution, laplacian).qubits
-        return cls._split(laplacian, range(width), evolution)
+        return cls.from_wires(laplacian, range(width), evolution)
 
     @classmethod
-    def _split(cls, laplacian: Laplacian, wires: Wires, evolution: Evolution = EXACT) -> Registers:
+    def from_wires(
+        cls, laplacian: Laplacian, wires: Wires, evolution: Evolution = EXACT
+    ) -> Registers:
         width, encoding = laplacian.n_qubits, encoding_of(evolution, laplacian)
         others = 2 * width + encoding.qubits
         purpose = f"a phase register and two registers of {width}"
@@ -67,7 +69,7 @@ class Registers:
     @property
     def wires(self) -> tuple[Hashable, ...]:
         """All the registers, in order."""
-        return self._paper + self.coin + self.work
+        return self.measured + self.coin + self.work
 
     @property
     def evolved(self) -> tuple[Hashable, ...]:
@@ -80,6 +82,6 @@ class Registers:
         return (self.ancilla if self.coin else self.eigenstate) + self.coin + self.work
 
     @property
-    def _paper(self) -> tuple[Hashable, ...]:
+    def measured(self) -> tuple[Hashable, ...]:
         """The paper's three registers, which are all that a measurement reads."""
         return self.phase + self.eigenstate + self.ancilla

@@ -9,8 +9,8 @@ import pennylane as qp
 from pennylane.operation import Operator
 
 from qspec.circuits._block import Block, Wires, require_wires
-from qspec.circuits.dial import FLAT, Window, checked_window
 from qspec.circuits.evolutions import prepare_amplitudes
+from qspec.circuits.phase_grid import FLAT, Window, checked_window
 
 
 class Taper(Block):
@@ -37,7 +37,7 @@ class Taper(Block):
         require_wires(wires, 1, "the phase register")
         super().__init__(wires, window=checked_window(window))
 
-    def _gates(self) -> list[Operator]:
+    def gates(self) -> list[Operator]:
         order, wires = self.hyperparameters["window"], list(self.wires)
         if order == FLAT:
             return [qp.Hadamard(wire) for wire in wires]

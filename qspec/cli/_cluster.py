@@ -15,7 +15,7 @@ from qspec.cli._picture import draw, picture_format
 from qspec.cli._record import run_record
 from qspec.cli._settings import build_estimator, given_fields, read_input
 from qspec.cli._summary import describe_fit, describe_graph, own_warnings
-from qspec.cli.readers import Reading
+from qspec.io import Reading
 
 
 def run(arguments: Namespace) -> None:

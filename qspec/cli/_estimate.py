@@ -12,7 +12,7 @@ from qspec.cli._parser import UsageError
 from qspec.cli._record import estimate_record
 from qspec.cli._settings import build_estimator, given, given_fields, library_arguments, read_input
 from qspec.cli._summary import describe_fit, describe_graph
-from qspec.cli.readers import Dataset, Reading
+from qspec.io import Contents, Reading
 
 _GRAPH_ARGUMENTS = ("affinity", "n_neighbors", "metric")
 
@@ -61,7 +61,7 @@ def _for_file(arguments: Namespace) -> Any:
         return estimate(_first_graph(arguments, reading, dataset), **settings)
 
 
-def _fitted(arguments: Namespace, reading: Reading, dataset: Dataset) -> Any:
+def _fitted(arguments: Namespace, reading: Reading, dataset: Contents) -> Any:
     """Return a fit with the same flags. The exact evolution stands in for one that is slow."""
     from qspec.circuits import EVOLUTIONS, has_known_spectrum
 
@@ -75,7 +75,7 @@ def _fitted(arguments: Namespace, reading: Reading, dataset: Dataset) -> Any:
     return model
 
 
-def _first_graph(arguments: Namespace, reading: Reading, dataset: Dataset) -> Any:
+def _first_graph(arguments: Namespace, reading: Reading, dataset: Contents) -> Any:
     """Return the graph that a fit on hardware would take, which is the first candidate."""
     from qspec.graph import read_dataset as read_nodes
     from qspec.selection import simplest_graph

@@ -8,14 +8,14 @@ import numpy as np
 from scipy import sparse
 
 from qspec.cli._rows import renamed
-from qspec.cli.readers import Column, Dataset
+from qspec.io import Column, Contents
 
 _NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 # Beyond this a double no longer holds every whole number.
 _LARGEST_WHOLE = 2**53
 
 
-def labelled_graph(dataset: Dataset, model: Any) -> bytes:
+def labelled_graph(dataset: Contents, model: Any) -> bytes:
     """Return the undirected graph, with the cluster and the input's cells on each node."""
     import networkx as nx
 
@@ -43,7 +43,7 @@ def labelled_graph(dataset: Dataset, model: Any) -> bytes:
     return content.getvalue()
 
 
-def _weights(dataset: Dataset, model: Any) -> sparse.csr_array:
+def _weights(dataset: Contents, model: Any) -> sparse.csr_array:
     """Return a graph's own weights or, for points, those of the graph that the fit built."""
     if dataset.is_graph:
         weights = sparse.csr_array(dataset.data, dtype=float)

@@ -12,7 +12,7 @@ from qspec._files import write_atomically
 from qspec.cli._console import say_field
 from qspec.cli._graphml import labelled_graph
 from qspec.cli._rows import labelled_rows
-from qspec.cli.readers import Dataset
+from qspec.io import Contents
 
 _NOT_WRITTEN = (
     *(".xlsx", ".xls", ".ods", ".npy", ".npz", ".parquet", ".h5ad", ".arff", ".mtx"),
@@ -73,7 +73,7 @@ def save(what: str, destination: str, content: bytes) -> None:
         say_field(what, str(Path(destination).absolute()))
 
 
-def labelled(dataset: Dataset, model: Any, destination: str) -> bytes:
+def labelled(dataset: Contents, model: Any, destination: str) -> bytes:
     """Return the input with its clusters, in the format that the name asks for."""
     if (suffix := _suffix(destination)) == ".graphml":
         content = labelled_graph(dataset, model)

@@ -4,7 +4,7 @@ import io
 from pathlib import Path
 from typing import Any
 
-from qspec.cli.readers import Dataset
+from qspec.io import Contents
 
 _FORMATS = (".png", ".svg", ".pdf", ".jpg", ".jpeg", ".eps", ".tif", ".tiff", ".webp")
 
@@ -17,7 +17,7 @@ def picture_format(destination: str) -> str:
     return suffix[1:]
 
 
-def draw(model: Any, dataset: Dataset, destination: str) -> bytes:
+def draw(model: Any, dataset: Contents, destination: str) -> bytes:
     """Return the image of the clusters."""
     from matplotlib import rc_context
     from matplotlib.figure import Figure

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from qspec import __version__
-from qspec.cli.readers import Dataset, Reading
+from qspec.io import Contents, Reading
 
 # Adding a key keeps the version. Removing one, or changing what it means, raises it.
 RECORD_VERSION = 1
@@ -37,7 +37,7 @@ _RESULTS = (
 
 
 def run_record(
-    reading: Reading, dataset: Dataset, model: Any, seconds: float, warnings: list[str]
+    reading: Reading, dataset: Contents, model: Any, seconds: float, warnings: list[str]
 ) -> bytes:
     """Return the record of a fit as JSON."""
     record = {

@@ -8,14 +8,15 @@ from itertools import chain, count, islice
 import numpy as np
 
 from qspec._progress import stage
-from qspec.cli._console import quoted, remark
-from qspec.cli.readers import Column, Dataset, is_number, spelled
+from qspec._words import quoted
+from qspec.cli._console import remark
+from qspec.io import Column, Contents, is_number, spelled
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _ROWS_PER_CHUNK = 2**11
 
 
-def labelled_rows(dataset: Dataset, labels: np.ndarray, delimiter: str) -> bytes:
+def labelled_rows(dataset: Contents, labels: np.ndarray, delimiter: str) -> bytes:
     """Return the input's rows with a `cluster` column, which is empty for a row left out."""
     header = [_as_cell(name, delimiter) for name in renamed(dataset.names)]
     # The label -1 picks the empty cell at the end.

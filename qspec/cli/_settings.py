@@ -5,10 +5,10 @@ from collections.abc import Iterable
 from dataclasses import fields
 from typing import Any
 
-from qspec.cli._console import is_verbose, progress
+from qspec.cli._console import is_verbose, progress, remark
 from qspec.cli._parser import UsageError
 from qspec.cli._summary import describe_input
-from qspec.cli.readers import Dataset, Reading, read_dataset
+from qspec.io import Contents, Reading, read_dataset
 
 _EVOLUTION_FLAGS = {
     "trotter": "--trotter-order and --trotter-steps",
@@ -45,18 +45,20 @@ def library_arguments(arguments: Namespace, names: Iterable[str]) -> dict[str, A
     return settings
 
 
-def read_input(arguments: Namespace, reading: Reading) -> Dataset:
+def read_input(arguments: Namespace, reading: Reading) -> Contents:
     """Read the file and say what it holds, before the wait for PennyLane's import."""
     with progress(arguments, "reading"):
         # Only the library can check these flags, and a mistake should not wait for a large file.
         if given(arguments, _EVOLUTION_FIELDS):
             library_arguments(arguments, ["evolution"])
         dataset = read_dataset(reading)
+        for note in dataset.notes:
+            remark(*note)
         describe_input(dataset, reading.standardize)
     return dataset
 
 
-def build_estimator(arguments: Namespace, dataset: Dataset) -> Any:
+def build_estimator(arguments: Namespace, dataset: Contents) -> Any:
     """Return the estimator that the flags describe, ready for the data set."""
     from qspec import QuantumSpectralClustering
 

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from qspec.cli._console import counted, listed, quoted, remark, say_field
-from qspec.cli.readers import Dataset, Reading, dominant_column
+from qspec._words import counted, listed, quoted
+from qspec.cli._console import remark, say_field
+from qspec.io import Contents, Reading, dominant_column
 
 # Under any other metric, a column's spread says little about its weight in the distance.
 _PLAIN_METRICS = (
@@ -20,7 +21,7 @@ _PLAIN_METRICS = (
 )
 
 
-def describe_input(dataset: Dataset, standardized: bool) -> None:
+def describe_input(dataset: Contents, standardized: bool) -> None:
     """Say what is about to be clustered, before the wait for the fit."""
     if dataset.is_graph:
         joined = dataset.data != 0
@@ -44,7 +45,7 @@ def describe_input(dataset: Dataset, standardized: bool) -> None:
         )
 
 
-def describe_graph(dataset: Dataset, reading: Reading, built: str) -> None:
+def describe_graph(dataset: Contents, reading: Reading, built: str) -> None:
     """Name the graph as `--affinity` does, and say what the columns' scales did to it.
 
     Args:
@@ -117,7 +118,7 @@ def own_warnings(model: Any) -> list[str]:
     return [f"Everything is in one cluster (k = 1), because {cause}. {remedy}."]
 
 
-def _is_featureless(dataset: Dataset, n_edges: int) -> bool:
+def _is_featureless(dataset: Contents, n_edges: int) -> bool:
     """Whether an edge list joins every pair of its nodes, with one weight."""
     is_complete = n_edges == dataset.n_rows * (dataset.n_rows - 1) // 2 > 3
     return dataset.kind == "edges" and is_complete and not np.ptp(dataset.data.data)

@@ -137,4 +137,4 @@ class Dataset:
             rows = np.r_[first[edges.row], copies, originals]
             columns = np.r_[first[edges.col], originals, copies]
             weights = sparse.csr_array((data, (rows, columns)), (n_rows, n_rows))
-        return Laplacian._from_weights(weights, normalized)
+        return Laplacian.from_weights(weights, normalized)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import sys
+import inspect
 import warnings
 from types import FrameType
 
@@ -11,7 +11,7 @@ from qspec._errors import ClusteringWarning
 
 def warn(message: str) -> None:
     """Give a `ClusteringWarning` from the nearest caller outside qspec and scikit-learn."""
-    frame: FrameType | None = sys._getframe()
+    frame: FrameType | None = inspect.currentframe()
     level = 1
     while frame and frame.f_globals.get("__name__", "").split(".")[0] in ("qspec", "sklearn"):
         frame, level = frame.f_back, level + 1

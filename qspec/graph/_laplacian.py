@@ -60,7 +60,7 @@ class Laplacian:
     """
 
     matrix: sparse.csr_array
-    _normalization: Normalization | None = field(default=None, kw_only=True)
+    normalization: Normalization | None = field(default=None, kw_only=True)
 
     @classmethod
     def from_affinity(
@@ -81,7 +81,7 @@ class Laplacian:
             regularization: What the normalised form adds to each degree (τ), as a share of the mean
                 degree. It lifts the eigenvalues of small, thinly linked groups of nodes the most.
         """
-        return cls._from_weights(check_affinity(affinity), normalized, regularization)
+        return cls.from_weights(check_affinity(affinity), normalized, regularization)
 
     @staticmethod
     def from_edges(
@@ -115,7 +115,7 @@ class Laplacian:
         return EdgeLaplacian(edge_list, edge_list.checked(weights))
 
     @classmethod
-    def _from_weights(
+    def from_weights(
         cls, weights: sparse.csr_array, normalized: bool = False, regularization: float = 0.0
     ) -> Laplacian:
         """Scale weights that are already symmetric and positive, with an empty diagonal."""
@@ -132,43 +132,41 @@ class Laplacian:
             weights.data *= _on_edges(weights, masses**-0.5)
             matrix = sparse.eye_array(len(masses), format="csr") - weights
             matrix.data *= NORMALIZED_SCALE
-            return cls(matrix, _normalization=Normalization(masses, tau))
+            return cls(matrix, normalization=Normalization(masses, tau))
         if weights.nnz == 0:
             return cls(sparse.csr_array(weights.shape))
         matrix = sparse.diags_array(degrees, format="csr") - weights
         matrix.data /= 2 * (degrees.max() + 1)
         return cls(matrix)
 
-    def _weights(self) -> sparse.csr_array:
+    def affinity(self) -> sparse.csr_array:
         """Return W again, up to a factor in the paper's form."""
         weights = sparse.diags_array(self.matrix.diagonal(), format="csr") - self.matrix
-        if self._normalization is not None:
-            roots = np.sqrt(self._normalization.masses / NORMALIZED_SCALE)
+        if self.normalization is not None:
+            roots = np.sqrt(self.normalization.masses / NORMALIZED_SCALE)
             weights.data *= _on_edges(weights, roots)
         return weights
 
-    def _with_null_vector(self) -> tuple[Laplacian, Floats | None]:
+    def with_null_vector(self) -> tuple[Laplacian, Floats | None]:
         """Return this Laplacian less τ, and a vector that it takes to 0; None for a constant."""
-        if self._normalization is None:
+        if self.normalization is None:
             return self, None
-        weights = self._weights()
+        weights = self.affinity()
         weights.eliminate_zeros()
         if not weights.nnz:
-            return Laplacian._from_weights(weights), None
-        plain = (
-            Laplacian._from_weights(weights, normalized=True) if self._normalization.tau else self
-        )
+            return Laplacian.from_weights(weights), None
+        plain = Laplacian.from_weights(weights, normalized=True) if self.normalization.tau else self
         return plain, np.sqrt(weights.sum(axis=1))
 
     @cached_property
-    def _ceiling(self) -> float:
+    def eigenvalue_bound(self) -> float:
         """A bound on the highest eigenvalue."""
         return 2 * float(self.matrix.diagonal().max())
 
     @property
     def normalized(self) -> bool:
         """Whether it has the degree-normalised form."""
-        return self._normalization is not None
+        return self.normalization is not None
 
     @property
     def n_nodes(self) -> int:
@@ -191,7 +189,7 @@ class Laplacian:
         return sparse.csr_array(sparse.block_diag([self.matrix, spare]))
 
     @cached_property
-    def _digest(self) -> str:
+    def digest(self) -> str:
         matrix = self.matrix.sorted_indices()
         digest = hashlib.sha256(matrix.data.astype("<f8").tobytes())
         for index in (matrix.indices, matrix.indptr):
@@ -200,10 +198,10 @@ class Laplacian:
 
     def __repr__(self) -> str:
         # PennyLane's operator hashes and the result cache both tell graphs apart by this text.
-        return f"Laplacian(n_nodes={self.n_nodes}, digest={self._digest})"
+        return f"Laplacian(n_nodes={self.n_nodes}, digest={self.digest})"
 
     @cached_property
-    def _identity(self) -> Identity:
+    def identity(self) -> Identity:
         """A key for what is kept on this very object, and not on others that equal it."""
         return Identity()
 
@@ -216,10 +214,10 @@ class Laplacian:
         return hash((self.n_nodes, self.normalized))
 
     def _equals(self, other: Any) -> bool:
-        if self.matrix.nnz != other.matrix.nnz or self._digest != other._digest:
+        if self.matrix.nnz != other.matrix.nnz or self.digest != other.digest:
             return False
-        form = self._normalization
-        return form is None or np.array_equal(form.masses, other._normalization.masses)
+        form = self.normalization
+        return form is None or np.array_equal(form.masses, other.normalization.masses)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Laplacian:
         # It is immutable, and the simulators keep one spectrum per object.
@@ -259,15 +257,15 @@ class EdgeLaplacian(Laplacian):
             )
         form = self.edge_list
         weights = form.affinity(checked_values(self.weights))
-        return Laplacian._from_weights(weights, form.normalized, form.regularization)
+        return Laplacian.from_weights(weights, form.normalized, form.regularization)
 
     @property
     def matrix(self) -> sparse.csr_array:
         return self._fixed.matrix
 
     @property
-    def _normalization(self) -> Normalization | None:
-        return self._fixed._normalization
+    def normalization(self) -> Normalization | None:
+        return self._fixed.normalization
 
     @property
     def normalized(self) -> bool:
@@ -278,14 +276,14 @@ class EdgeLaplacian(Laplacian):
         return self.edge_list.n_nodes
 
     @cached_property
-    def _digest(self) -> str:
+    def digest(self) -> str:
         if self.traced:
             return f"traced-{self.edge_list.digest[:8]}-{id(self.weights):x}"
         content = repr(self.edge_list).encode() + np.asarray(self.weights, "<f8").tobytes()
         return hashlib.sha256(content).hexdigest()[:32]
 
     def _equals(self, other: Any) -> bool:
-        return self.edge_list == other.edge_list and self._digest == other._digest
+        return self.edge_list == other.edge_list and self.digest == other.digest
 
 
 def _check_regularization(normalized: bool, regularization: float) -> None:

@@ -51,7 +51,7 @@ def plot_circuit(model: Any, *, ax: Axes | None = None) -> Axes:
         The Axes drawn on.
     """
     iterations = fitted(model, "grover_iterations_")
-    registers = model._circuit.encoded.registers
+    registers = model.fitted_.circuit.encoded.registers
     # Phase estimation is drawn on the first two lines, so a walk's own wires take the second.
     widths = {"phase": len(registers.phase)}
     if registers.coin:

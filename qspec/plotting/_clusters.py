@@ -89,7 +89,7 @@ def plot_clusters(
     if X is None or is_network(X) or _is_precomputed(model, X):
         layout = discs(weights, np.unique(found, return_inverse=True)[1])
         if node_names is None:
-            node_names = getattr(getattr(model, "_dataset", None), "names", None)
+            node_names = model.fitted_.dataset.names if hasattr(model, "fitted_") else None
     else:
         layout = _from_coordinates(X, feature_names, clusters, getattr(model, "metric", None))
 

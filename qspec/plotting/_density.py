@@ -30,7 +30,7 @@ def plot_density_matrix(model: Any, *, ax: Axes | None = None, colorbar: bool = 
     Returns:
         The Axes drawn on.
     """
-    factors = fitted(model, "_factors")
+    factors = fitted(model, "fitted_").factors
     if factors is None:
         raise ValueError("A fit with shots has no ρ to draw. Fit with shots=None on a simulator.")
     labels = model.labels_

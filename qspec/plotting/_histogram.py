@@ -41,7 +41,7 @@ def plot_phase_histogram(model: Any, *, ax: Axes | None = None) -> Axes:
     edges[0] = origin
 
     ax = axes_or_new(ax)
-    n_marked = np.searchsorted(edges, histogram._dial.edge(threshold))
+    n_marked = np.searchsorted(edges, histogram.grid.edge(threshold))
     for bars, color, label in [
         (slice(n_marked), "C1", "marked"),
         (slice(n_marked, None), "C0", "not marked"),
@@ -68,8 +68,8 @@ def plot_phase_histogram(model: Any, *, ax: Axes | None = None) -> Axes:
 
 def _bar_edges(histogram: PhaseHistogram, threshold: float) -> np.ndarray:
     """Return edges from 0 that are about evenly spaced in logarithm, with one at the threshold."""
-    phases, reading = histogram.phases, histogram._dial.threshold(1)
-    cut = histogram._dial.edge(threshold)
+    phases, reading = histogram.phases, histogram.grid.threshold(1)
+    cut = histogram.grid.edge(threshold)
     resolved = max(phases[np.cumsum(histogram.bounds > 0.5) == 0][-1], cut)
     # A wide register has many empty octaves above the reading 0. They join the first bar.
     empty = phases[histogram.counts <= histogram.count(reading) + 0.05][-1]

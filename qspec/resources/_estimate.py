@@ -13,11 +13,11 @@ from qspec._limits import MAX_PHASE_QUBITS
 from qspec.circuits import (
     EVOLUTIONS,
     FLAT,
-    Dial,
     FixedPointAmplification,
+    PhaseGrid,
     TrotterEvolution,
     WalkEvolution,
-    dial_from,
+    grid_from,
 )
 from qspec.resources import _shots
 from qspec.resources._problem import Graph, Search, on_scale
@@ -91,26 +91,26 @@ def estimate(
     threshold = 1 / (2 * n_states) if threshold is None else threshold
     window = FLAT if window == "auto" else window
     if phase_qubits is None:
-        dial = on_scale(Dial(size.n_qubits + 3, window), threshold, costs.scale)
+        grid = on_scale(PhaseGrid(size.n_qubits + 3, window), threshold, costs.scale)
     else:
         width = whole_number("phase_qubits", phase_qubits, 1, MAX_PHASE_QUBITS)
-        dial = dial_from(width, {"window": window, "scale": costs.scale})
+        grid = grid_from(width, {"window": window, "scale": costs.scale})
     search = Search.planned(amplification, n_clusters / n_states)
-    return _priced(size, evolution, costs, dial, threshold, n_clusters, search)
+    return _priced(size, evolution, costs, grid, threshold, n_clusters, search)
 
 
 def _of_fit(model: QuantumSpectralClustering, evolution: Any) -> Estimate:
     check_is_fitted(model, "labels_")
-    circuit = model._circuit
+    circuit = model.fitted_.circuit
     encoded = circuit.encoded
     if evolution is None and isinstance(encoded.evolution, tuple(_COSTS)):
         evolution = encoded.evolution
     graph, evolution = Graph.of(encoded.laplacian), _resolved(evolution)
     costs = _costs(graph, evolution)
-    dial = on_scale(encoded.dial, circuit.threshold, costs.scale)
+    grid = on_scale(encoded.grid, circuit.threshold, costs.scale)
     fixed_point = circuit.amplifier is FixedPointAmplification
     search = Search(circuit.iterations, float(model.success_probability_), fixed_point)
-    return _priced(graph, evolution, costs, dial, circuit.threshold, model.n_clusters_, search)
+    return _priced(graph, evolution, costs, grid, circuit.threshold, model.n_clusters_, search)
 
 
 def _resolved(evolution: Any) -> Any:
@@ -132,17 +132,17 @@ def _priced(
     graph: Graph,
     evolution: Any,
     costs: Costs,
-    dial: Dial,
+    grid: PhaseGrid,
     threshold: float,
     n_clusters: int,
     search: Search,
 ) -> Estimate:
-    n_qubits, phase_qubits = graph.n_qubits, dial.phase_qubits
-    flag_qubits = int(not dial.marks_zero_alone(dial.cut(threshold)))
+    n_qubits, phase_qubits = graph.n_qubits, grid.phase_qubits
+    flag_qubits = int(not grid.marks_zero_alone(grid.cut(threshold)))
     counting_qubits = counting_qubits_for(n_clusters, 2**n_qubits)
     powers, angle = costs.powers(phase_qubits), _GENERIC_ANGLE if search.fixed_point else pi
     parts = count_stages(
-        powers, n_qubits, costs.coin_qubits, dial, threshold, angle, counting_qubits
+        powers, n_qubits, costs.coin_qubits, grid, threshold, angle, counting_qubits
     )
     encoded = parts.preparation + parts.phase_estimation
     amplified = encoded + search.iterations * parts.grover_step
@@ -187,6 +187,6 @@ def _priced(
         },
         evolution=repr(evolution),
         laplacian="normalized" if graph.normalized else "unnormalized",
-        window=dial.window,
+        window=grid.window,
         work_qubits=costs.work_qubits,
     )

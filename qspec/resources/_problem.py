@@ -14,10 +14,10 @@ from qspec._limits import MAX_PHASE_QUBITS, MAX_POINTS
 from qspec.circuits import (
     FIXED_POINT_FAILURE,
     Amplification,
-    Dial,
     FixedPointAmplification,
+    PhaseGrid,
     PhaseScale,
-    dial_from,
+    grid_from,
     grover_success,
 )
 from qspec.graph import Laplacian
@@ -47,7 +47,7 @@ class Graph:
     def of(cls, laplacian: Laplacian) -> Graph:
         n_nodes = whole_number("The graph's number of nodes", laplacian.n_nodes, 2, MAX_POINTS)
         ends = np.concatenate(sparse.triu(laplacian.matrix, k=1).nonzero())
-        max_degree, form = int(np.bincount(ends, minlength=1).max()), laplacian._normalization
+        max_degree, form = int(np.bincount(ends, minlength=1).max()), laplacian.normalization
         regularized = form is not None and form.tau > 0
         return cls(n_nodes, len(ends) // 2, max_degree, form is not None, regularized, laplacian)
 
@@ -65,7 +65,7 @@ class Graph:
         if not isinstance(graph, Laplacian):
             return cls.of(Laplacian.from_affinity(graph, normalized=normalized))
         if form != "auto" and graph.normalized != normalized:
-            graph = Laplacian.from_affinity(graph._weights(), normalized=normalized)
+            graph = Laplacian.from_affinity(graph.affinity(), normalized=normalized)
         return cls.of(graph)
 
 
@@ -94,18 +94,18 @@ class Search:
         return cls(iterations, grover_success(weight, iterations), False)
 
 
-def on_scale(dial: Dial, threshold: float, scale: PhaseScale) -> Dial:
-    """Return the dial on which another evolution filters the spectrum about as sharply.
+def on_scale(grid: PhaseGrid, threshold: float, scale: PhaseScale) -> PhaseGrid:
+    """Return the grid on which another evolution filters the spectrum about as sharply.
 
     The flat window keeps its number of readings below the threshold. A taper keeps the width of its
     edge, which is set by the range of eigenvalues in the last of those readings.
     """
-    if scale == dial.scale:
-        return dial
-    n_readings = dial.n_readings(threshold)
-    compared = 1 if dial.order else n_readings
-    low, high = scale.phases(dial.values([n_readings - compared, n_readings]))
+    if scale == grid.scale:
+        return grid
+    n_readings = grid.n_readings(threshold)
+    compared = 1 if grid.order else n_readings
+    low, high = scale.phases(grid.values([n_readings - compared, n_readings]))
     # A walk has no phases for values past the top of its scale, where any width serves.
     width = round(log2(compared / (high - low))) if high > low else 1
     width = min(max(width, 1), MAX_PHASE_QUBITS)
-    return dial_from(width, {"window": dial.window, "scale": scale})
+    return grid_from(width, {"window": grid.window, "scale": scale})

@@ -13,8 +13,8 @@ from pennylane.operation import Operator
 from qspec.backends.compiler import lower
 from qspec.circuits import (
     FLAT,
-    Dial,
     EntangledPreparation,
+    PhaseGrid,
     Window,
     estimate_phase,
     mark,
@@ -49,7 +49,7 @@ def count_stages(
     powers: Sequence[Tally],
     n_qubits: int,
     coin_qubits: int,
-    dial: Dial,
+    grid: PhaseGrid,
     threshold: float,
     angle: float,
     counting_qubits: int,
@@ -60,7 +60,7 @@ def count_stages(
         powers: The controlled power of U on each phase qubit.
         n_qubits: The paper's n.
         coin_qubits: The evolution's wires that the reflection takes in.
-        dial: How the phase register starts and is read.
+        grid: How the phase register starts and is read.
         threshold: The paper's λ̃.
         angle: The phase that an amplifying step applies.
         counting_qubits: The paper's t′.
@@ -68,17 +68,17 @@ def count_stages(
     phase, wires = range(len(powers)), range(len(powers) + 2 * n_qubits + coin_qubits)
     control = [len(wires)]
     preparation = _count([EntangledPreparation(range(2 * n_qubits))])
-    phase_estimation = sum(powers, _fourier_transform(len(powers), dial.window))
+    phase_estimation = sum(powers, _fourier_transform(len(powers), grid.window))
 
     def step(angle: float, controls: Sequence[int]) -> Tally:
-        oracle = _count(mark(threshold, phase, angle, controls, dial=dial))
+        oracle = _count(mark(threshold, phase, angle, controls, grid=grid))
         reflection = _count(shift_pattern([0] * len(wires), wires, angle, controls))
         return oracle + reflection + 2 * (preparation + phase_estimation)
 
     counting = (2**counting_qubits - 1) * step(pi, control) + _fourier_transform(counting_qubits)
     pair_readout = Tally()
-    if not dial.marks_zero_alone(dial.cut(threshold)):
-        pair_readout = _count(mark(threshold, phase, pi, control, dial=dial)) + phase_estimation
+    if not grid.marks_zero_alone(grid.cut(threshold)):
+        pair_readout = _count(mark(threshold, phase, pi, control, grid=grid)) + phase_estimation
     overlap_cnots = 2**n_qubits - n_qubits - 1
     overlap_readout = Tally(
         overlap_cnots, LAYERS_PER_CNOT * overlap_cnots + 1, Counter({("RZ", 0): 2**n_qubits - 1})

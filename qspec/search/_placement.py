@@ -23,7 +23,7 @@ def place_the_rest(
         return found
     labels = np.full(dataset.n_points, -1)
     labels[placed] = found
-    weights = laplacian._weights()
+    weights = laplacian.affinity()
     if dataset.n_points < laplacian.n_nodes:
         weights = weights[dataset.representatives][:, dataset.representatives]
     _spread(labels, weights)

@@ -29,7 +29,7 @@ _READS_PER_NODE = 50
 
 
 @dataclass(frozen=True)
-class Estimate:
+class Measured:
     """A measured value and its standard error."""
 
     value: float
@@ -93,7 +93,7 @@ class Sampled:
     def __call__(self, labels: ArrayLike) -> float:
         return self.measure(np.asarray(labels)).value
 
-    def measure(self, labels: Labels, clusters: Iterable[int] | None = None) -> Estimate:
+    def measure(self, labels: Labels, clusters: Iterable[int] | None = None) -> Measured:
         """Return ⟨M⟩, or the sum of its terms for some of the clusters."""
         nodes = np.where(self._groups >= 0, labels[self._groups], -1)
         names = np.unique(labels) if clusters is None else clusters
@@ -107,7 +107,7 @@ class Sampled:
             # A shot sees a column of X at length 1, so its squared length is put back here.
             lengths = np.array([np.mean(self._amplitudes[list(each)] ** 2) for each in members])
         variance = lengths**2 @ (smoothed * (1 - smoothed) / accepted)
-        return Estimate(float(lengths @ (inside / accepted)), math.sqrt(variance))
+        return Measured(float(lengths @ (inside / accepted)), math.sqrt(variance))
 
     def resolves_one_move(self, labels: Labels, significance: float) -> bool:
         """Whether a well-placed move, which gains about 2/N, would stand out from the noise."""

@@ -58,7 +58,7 @@ class Candidate:
     def laplacian(self) -> Laplacian:
         with stage(f"graph {self.name}"):
             if self.dataset.points is None:
-                return Laplacian._from_weights(self.build(), self.normalized, self.regularization)
+                return Laplacian.from_weights(self.build(), self.normalized, self.regularization)
             return self.dataset.laplacian(self.build(), self.normalized)
 
 
@@ -145,7 +145,7 @@ class PointGraphs:
     @cached_property
     def neutral(self) -> sparse.csr_array:
         """The weights on which partitions from different graphs are compared."""
-        return self._weighted("neutral", tuned.NEUTRAL, self._sizes[0]).laplacian._weights()
+        return self._weighted("neutral", tuned.NEUTRAL, self._sizes[0]).laplacian.affinity()
 
     @cached_property
     def inverse_dimensions(self) -> Floats:

@@ -52,7 +52,7 @@ def lopsided(labels: Labels, survey: Survey) -> str:
 
 def blurred(clustering: Clustering, survey: Survey) -> str:
     """Say that a narrow register ran more eigenvalues together than there are clusters."""
-    n_lowest, is_tapered = survey.levels.n_lowest, clustering.circuit.encoded.dial.order > 0
+    n_lowest, is_tapered = survey.levels.n_lowest, clustering.circuit.encoded.grid.order > 0
     if not (is_tapered and survey.is_costly and n_lowest > clustering.cut.n_clusters):
         return ""
     if clustering.objective.value > tuned.GROUPS_OBJECTIVE:

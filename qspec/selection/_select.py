@@ -13,14 +13,13 @@ from qspec.circuits import FLAT
 from qspec.selection import _constants as tuned
 from qspec.selection._candidates import Candidate, NetworkGraphs, PointGraphs, simplest_graph
 from qspec.selection._doubts import blurred, by_chance, lopsided
-from qspec.selection._evidence import Evidence, Trial
 from qspec.selection._gaps import find_by_gap, has_clear_gap
 from qspec.selection._networks import choose_for_network
 from qspec.selection._points import choose_for_points, points_beat_chance
 from qspec.selection._scores import gap, widest_gaps
 from qspec.selection._survey import Split, Survey
 from qspec.selection._verdict import Verdict
-from qspec.spectrum import Levels, sampled_cut
+from qspec.spectrum import Evidence, Levels, Trial, sampled_cut
 
 _GIVEN = "The number of clusters was given."
 _GROUNDS = {

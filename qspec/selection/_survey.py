@@ -111,7 +111,7 @@ class Survey:
 
     @cached_property
     def weights(self) -> sparse.csr_array:
-        return self.probe.laplacian._weights()
+        return self.probe.laplacian.affinity()
 
     def read(self, number: int, needed: int | None = None) -> Levels:
         """Measure the lowest levels, unless they are known. See `read_levels`."""
@@ -222,7 +222,7 @@ class Survey:
         if self.inverse_dimensions is not None and len(sizes) > 1:
             # The normalised Laplacian acts on a function times the root of the degree.
             roots = np.ones((len(labels), 1))
-            if (normalization := self.probe.laplacian._normalization) is not None:
+            if (normalization := self.probe.laplacian.normalization) is not None:
                 roots = np.sqrt(normalization.masses)[:, None]
             smooth = factors @ as_dense(members.T @ (roots * factors)).T / roots
             inverse = np.bincount(labels, self.inverse_dimensions) / sizes

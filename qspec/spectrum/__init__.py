@@ -1,8 +1,7 @@
 """Counting eigenvalues and placing thresholds. It uses the runner, `circuits` and `graph`."""
 
-from typing import TYPE_CHECKING, Any
-
 from qspec.spectrum._counting import counting_qubits_for
+from qspec.spectrum._evidence import Evidence, Trial
 from qspec.spectrum._filter import Filter, cut_by_filter, design_filter, filter_for_zeros
 from qspec.spectrum._histogram import PhaseHistogram, weight_from_count
 from qspec.spectrum._levels import Levels, read_levels
@@ -10,16 +9,4 @@ from qspec.spectrum._probe import Cut, Probe
 from qspec.spectrum._sampled import sampled_cut, sampled_cut_for_clusters
 from qspec.spectrum._threshold import cut_at_threshold, cut_for_clusters
 
-if TYPE_CHECKING:
-    from qspec.selection import Evidence
-
 __all__ = ["Evidence", "PhaseHistogram"]
-
-
-def __getattr__(name: str) -> Any:
-    # Evidence is public under this name, but it belongs to a folder that imports this one.
-    if name == "Evidence":
-        from qspec.selection import Evidence
-
-        return Evidence
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -9,7 +9,7 @@ from scipy.special import ndtr, ndtri
 
 from qspec._arrays import Floats
 from qspec._limits import TRUNCATION_TOLERANCE
-from qspec.circuits import FLAT, Dial, Window
+from qspec.circuits import FLAT, PhaseGrid, Window
 from qspec.spectrum._levels import Levels
 from qspec.spectrum._probe import Cut, Probe
 from qspec.spectrum._sampled import LEAST_SIGNAL, too_noisy
@@ -74,12 +74,12 @@ def design_filter(probe: Probe, levels: Floats, rank: int, softness: float) -> F
     # Only a simulator that leaves eigenvectors out needs this. A flat window could not meet it.
     strict = probe.window != FLAT and probe.runner.devices.truncates(probe.laplacian)
 
-    def error(dial: Dial, threshold: float) -> float:
-        chances = dial.chances(levels, threshold).clip(0, 1)
+    def error(grid: PhaseGrid, threshold: float) -> float:
+        chances = grid.chances(levels, threshold).clip(0, 1)
         missed = float(np.abs(np.arcsin(np.sqrt(chances)) - wanted).max())
         if missed > _CLOSE_ENOUGH or not strict:
             return missed
-        leak = dial.leak(end, max(end, 0.5), [dial.cut(threshold)])[0]
+        leak = grid.leak(end, max(end, 0.5), [grid.cut(threshold)])[0]
         return missed if leak <= spare else _CLOSE_ENOUGH * 1.01
 
     # No narrower register has a reading inside the edge.
@@ -88,12 +88,12 @@ def design_filter(probe: Probe, levels: Floats, rank: int, softness: float) -> F
     tried: dict[Filter, float] = {}
     for width in range(first, min(first + 6, cap) + 1):
         for window in windows:
-            dial = replace(probe, window=window).encoded(width).dial
+            grid = replace(probe, window=window).encoded(width).grid
             # The chance is ½ half a reading below the threshold.
-            nearest = int(dial.positions(middle) + 0.5)
+            nearest = int(grid.positions(middle) + 0.5)
             for readings in (max(nearest, 1), nearest + 1):
-                threshold = dial.threshold(readings)
-                tried[Filter(width, window, threshold)] = error(dial, threshold)
+                threshold = grid.threshold(readings)
+                tried[Filter(width, window, threshold)] = error(grid, threshold)
         if min(tried.values()) <= _CLOSE_ENOUGH:
             break
     return min(tried, key=tried.__getitem__)
@@ -101,8 +101,8 @@ def design_filter(probe: Probe, levels: Floats, rank: int, softness: float) -> F
 
 def filter_for_zeros(probe: Probe, levels: Levels) -> Filter:
     """Return a filter that passes only the eigenvalues that read 0."""
-    dial = probe.encoded(levels.phase_qubits).dial
-    return Filter(levels.phase_qubits, probe.window, dial.threshold(dial.lobe + 1))
+    grid = probe.encoded(levels.phase_qubits).grid
+    return Filter(levels.phase_qubits, probe.window, grid.threshold(grid.lobe + 1))
 
 
 def cut_by_filter(probe: Probe, chosen: Filter, n_clusters: int, quantum: bool) -> Cut:

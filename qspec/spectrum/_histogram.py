@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qspec._arrays import Floats
-from qspec.circuits import FLAT, LINEAR, Dial, Encoded, PhaseScale, Window, dial_from
+from qspec.circuits import FLAT, LINEAR, Encoded, PhaseGrid, PhaseScale, Window, grid_from
 
 
 @dataclass(frozen=True)
@@ -46,12 +46,12 @@ class PhaseHistogram:
     scale: PhaseScale = field(default=LINEAR, kw_only=True)
 
     @property
-    def _dial(self) -> Dial:
-        return dial_from(self.phase_qubits, vars(self))
+    def grid(self) -> PhaseGrid:
+        return grid_from(self.phase_qubits, vars(self))
 
     def count(self, threshold: float) -> float:
         """Return the number of eigenvalues that read below the threshold."""
-        return float(np.interp(self._dial.edge(threshold), self.phases, self.counts))
+        return float(np.interp(self.grid.edge(threshold), self.phases, self.counts))
 
     def steps(self, number: int) -> Floats:
         """Return estimates of the lowest `number` eigenvalues, good to one reading.
@@ -63,16 +63,16 @@ class PhaseHistogram:
         rising = np.maximum.accumulate(self.counts)
         levels = np.minimum(np.arange(number) + 0.5, rising[-1])
         above = np.searchsorted(rising, levels)
-        dial = self._dial
-        low, high = dial.positions(self.phases[above - 1]), dial.positions(self.phases[above])
+        grid = self.grid
+        low, high = grid.positions(self.phases[above - 1]), grid.positions(self.phases[above])
         if self.window == FLAT:
-            return dial.values((low + high) / 2)
+            return grid.values((low + high) / 2)
         share = (levels - rising[above - 1]) / (rising[above] - rising[above - 1])
         # Half of an eigenvalue's weight lies below the edge half a reading above it.
-        return dial.values(np.maximum(low + share * (high - low) - 0.5, 0.25))
+        return grid.values(np.maximum(low + share * (high - low) - 0.5, 0.25))
 
-    def _bound(self, threshold: float) -> float:
-        return float(self.bounds[np.searchsorted(self.phases, self._dial.edge(threshold))])
+    def bound(self, threshold: float) -> float:
+        return float(self.bounds[np.searchsorted(self.phases, self.grid.edge(threshold))])
 
 
 def pool(results: Sequence[Floats], encoded: Encoded, shots: int | None) -> PhaseHistogram:
@@ -85,23 +85,23 @@ def pool(results: Sequence[Floats], encoded: Encoded, shots: int | None) -> Phas
     return PhaseHistogram(
         encoded.phase_qubits,
         phases,
-        count_from_weight(chances, encoded.dial.cuts(phases), encoded),
+        count_from_weight(chances, encoded.grid.cuts(phases), encoded),
         bounds * 2**encoded.laplacian.n_qubits,
         shots and shots * len(results),
-        **encoded.dial.settings,
+        **encoded.grid.settings,
     )
 
 
 def count_from_weight(weight: Floats | float, cuts: ArrayLike, encoded: Encoded) -> Floats:
-    """Return 2ⁿ times the weight below the dial's cuts, less what the padding adds."""
+    """Return 2ⁿ times the weight below the grid's cuts, less what the padding adds."""
     laplacian = encoded.laplacian
-    padding = laplacian.n_padding * encoded.dial.padding(cuts)
+    padding = laplacian.n_padding * encoded.grid.padding(cuts)
     return np.asarray(weight * 2**laplacian.n_qubits - padding)
 
 
 def weight_from_count(count: float, threshold: float, encoded: Encoded) -> float:
     """Return the marked weight that goes with a count, which is at least that of one zero."""
-    laplacian, dial = encoded.laplacian, encoded.dial
-    least = float(dial.chances([0.0], threshold)[0]) if dial.order else 1
-    marked = max(count, least) + laplacian.n_padding * float(dial.padding(dial.cut(threshold)))
+    laplacian, grid = encoded.laplacian, encoded.grid
+    least = float(grid.chances([0.0], threshold)[0]) if grid.order else 1
+    marked = max(count, least) + laplacian.n_padding * float(grid.padding(grid.cut(threshold)))
     return min(marked / 2**laplacian.n_qubits, 1.0)

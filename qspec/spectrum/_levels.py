@@ -72,13 +72,13 @@ def read_levels(probe: Probe, number: int, needed: int | None = None, start: int
     signal = probe.signal(width)
     while True:
         histogram = _histogram(probe, width, number, needed or number // 3, signal)
-        dial, values = histogram._dial, np.maximum(histogram.steps(number), floor)
+        grid, values = histogram.grid, np.maximum(histogram.steps(number), floor)
         if values[-1] <= floor and number < (most := min(probe.laplacian.n_nodes, MAX_CLUSTERS)):
             # A simulator knows every exact zero, but only the rounded ones that are asked for.
             number = min(2 * number, most)
             continue
-        heights = dial.positions(values) - dial.positions(values[0])
-        blur = _BLUR if dial.order else 0.75
+        heights = grid.positions(values) - grid.positions(values[0])
+        blur = _BLUR if grid.order else 0.75
         height = _deciding_height(heights, needed, blur, aim)
         if height >= aim or width == cap:
             break
@@ -90,10 +90,10 @@ def read_levels(probe: Probe, number: int, needed: int | None = None, start: int
     lowest = heights <= blur
     n_lowest = int(lowest.sum())
     if lowest.all():
-        above = dial.values(dial.positions(values[0]) + 2 * blur)
+        above = grid.values(grid.positions(values[0]) + 2 * blur)
         n_lowest = max(n_lowest, round(histogram.count(min(float(above), 1))))
-    if dial.order and dial.positions(values[0]) <= blur:
-        values = np.where(lowest, np.minimum(values, dial.values(1)), values)
+    if grid.order and grid.positions(values[0]) <= blur:
+        values = np.where(lowest, np.minimum(values, grid.values(1)), values)
     return Levels(values, n_lowest, width)
 
 

@@ -94,22 +94,22 @@ class Probe:
         if not self.runner.devices.may_be_noisy:
             return 1.0
         encoded = self.encoded(phase_qubits)
-        dial = encoded.dial
+        grid = encoded.grid
         # Take the readings around 0 that best tell an intact run from a random one.
-        cuts = np.arange(1, 2 * dial.lobe + 2)
-        contrasts = dial.below([0.0], cuts)[0] - cuts / dial.size
+        cuts = np.arange(1, 2 * grid.lobe + 2)
+        contrasts = grid.below([0.0], cuts)[0] - cuts / grid.size
         cut, contrast = cuts[contrasts.argmax()], contrasts.max()
         if contrast < _LEAST_CONTRAST:
             return 1.0
         (result,) = self.runner.run([encoded.noise_check], "noise check")
         phases, chances, _ = result
-        right = float(chances[phases <= dial.edges(cut)][-1])
-        return float(np.clip((right - cut / dial.size) / contrast, 0, 1))
+        right = float(chances[phases <= grid.edges(cut)][-1])
+        return float(np.clip((right - cut / grid.size) / contrast, 0, 1))
 
     def count(self, phase_qubits: int, expected: float, threshold: float) -> float:
         """Return the number of eigenvalues below the threshold, by quantum counting."""
         width = counting_qubits_for(expected, 2**self.laplacian.n_qubits)
         encoded = self.encoded(phase_qubits)
         (distribution,) = self.runner.run([partial(encoded.counting, threshold, width)], "counting")
-        cut = encoded.dial.cut(threshold)
+        cut = encoded.grid.cut(threshold)
         return float(count_from_weight(marked_weight(distribution), cut, encoded))

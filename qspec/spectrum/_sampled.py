@@ -37,7 +37,7 @@ LEAST_SIGNAL = 0.15
 
 
 @dataclass
-class _Tally:
+class _ShotCounts:
     """The shots so far at one precision, and their count below one threshold."""
 
     probe: Probe
@@ -88,8 +88,8 @@ def without_noise(histogram: PhaseHistogram, encoded: Encoded, signal: float) ->
     """Take the random readings out of a histogram, unless hardly any others are left."""
     if not LEAST_SIGNAL <= signal < 1:
         return histogram
-    cuts = encoded.dial.cuts(histogram.phases)
-    random = count_from_weight(cuts / encoded.dial.size, cuts, encoded)
+    cuts = encoded.grid.cuts(histogram.phases)
+    random = count_from_weight(cuts / encoded.grid.size, cuts, encoded)
     return replace(histogram, counts=random + (histogram.counts - random) / signal)
 
 
@@ -109,9 +109,11 @@ def sampled_cut_for_clusters(probe: Probe, n_clusters: int) -> Cut:
     """
     slack = max(0.75, n_clusters / 4)
     enough, phase_qubits = n_clusters + slack, probe.precisions[0]
-    tallies: list[_Tally] = []
+    tallies: list[_ShotCounts] = []
     while True:
-        tally = _Tally(probe, phase_qubits, _zero_alone(probe, phase_qubits), 2 * n_clusters + 2)
+        tally = _ShotCounts(
+            probe, phase_qubits, _zero_alone(probe, phase_qubits), 2 * n_clusters + 2
+        )
         if tally.drowned:
             best = tallies[-1] if tallies else tally
             doubt = too_noisy(tally.signal, phase_qubits)
@@ -124,10 +126,10 @@ def sampled_cut_for_clusters(probe: Probe, n_clusters: int) -> Cut:
             break
         phase_qubits = min(phase_qubits + _further_qubits(tallies, enough), probe.precisions[-1])
 
-    histogram, dial, doubt = tally.histogram, tally.encoded.dial, ""
+    histogram, grid, doubt = tally.histogram, tally.encoded.grid, ""
     if max(tally.count, histogram.count(tally.threshold)) < n_clusters - slack:
-        start, stop = (first_reading(histogram.count, n_clusters + h, dial) for h in (-0.5, 0.5))
-        tally.threshold = dial.threshold(max(start, (start + stop - 1) // 2))
+        start, stop = (first_reading(histogram.count, n_clusters + h, grid) for h in (-0.5, 0.5))
+        tally.threshold = grid.threshold(max(start, (start + stop - 1) // 2))
     if tally.count > enough:
         doubt = (
             f"With {phase_qubits} phase qubits, {tally.count:.1f} ± {tally.error():.1f} "
@@ -139,10 +141,10 @@ def sampled_cut_for_clusters(probe: Probe, n_clusters: int) -> Cut:
 
 def _zero_alone(probe: Probe, phase_qubits: int) -> float:
     """Return the threshold that marks no reading above 0."""
-    return probe.encoded(phase_qubits).dial.threshold(1)
+    return probe.encoded(phase_qubits).grid.threshold(1)
 
 
-def _further_qubits(tallies: list[_Tally], enough: float) -> int:
+def _further_qubits(tallies: list[_ShotCounts], enough: float) -> int:
     """Return how many more phase qubits should bring the last count down to `enough`."""
     last = tallies[-1]
     halvings = math.log2(last.count / enough)
@@ -151,7 +153,7 @@ def _further_qubits(tallies: list[_Tally], enough: float) -> int:
         return max(int(halvings / 2), 1)
     # Halving the eigenvalue of reading 1 halves the count for points in a plane, and takes off √2
     # for points on a line. One qubit does that once, or twice for a walk.
-    finer, coarser = last.encoded.dial.values([0.5, 1])
+    finer, coarser = last.encoded.grid.values([0.5, 1])
     rate = best = math.log2(coarser / finer)
     if len(tallies) > 1:
         before = tallies[-2]
@@ -168,10 +170,10 @@ def sampled_cut(probe: Probe, threshold: float | None) -> Cut:
     The count is below the threshold or, without one, of the eigenvalues that read 0.
     """
 
-    def tally(phase_qubits: int) -> _Tally:
+    def tally(phase_qubits: int) -> _ShotCounts:
         if threshold is None:
-            return _Tally(probe, phase_qubits, _zero_alone(probe, phase_qubits), _MOST_FOUND)
-        return _Tally(probe, phase_qubits, threshold, MAX_CLUSTERS + 2, threshold)
+            return _ShotCounts(probe, phase_qubits, _zero_alone(probe, phase_qubits), _MOST_FOUND)
+        return _ShotCounts(probe, phase_qubits, threshold, MAX_CLUSTERS + 2, threshold)
 
     first, cap = probe.precisions[0], probe.precisions[-1]
     if threshold is not None:

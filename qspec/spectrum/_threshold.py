@@ -8,7 +8,7 @@ from dataclasses import replace
 from functools import cache, partial
 
 from qspec._limits import MAX_CLUSTERS, MAX_PHASE_QUBITS, TRUNCATION_TOLERANCE
-from qspec.circuits import Dial
+from qspec.circuits import PhaseGrid
 from qspec.spectrum._probe import Cut, Probe
 
 Counter = Callable[[float], float]
@@ -25,7 +25,7 @@ def cut_at_threshold(probe: Probe, threshold: float, quantum: bool) -> Cut:
         histogram = probe.histogram(phase_qubits, MAX_CLUSTERS + 2, MAX_CLUSTERS + 2, threshold)
         count = histogram.count(threshold)
         require_few_clusters(count, threshold)
-        bound = histogram._bound(threshold)
+        bound = histogram.bound(threshold)
         if quantum and (probe.runner.shots or _is_whole(count)):
             count = probe.count(phase_qubits, count, threshold)
         if _is_whole(count) and bound <= TRUNCATION_TOLERANCE * count:
@@ -45,13 +45,13 @@ def cut_for_clusters(probe: Probe, n_clusters: int, by_counting: bool) -> Cut:
     while pending:
         phase_qubits = pending.pop(0)
         histogram = probe.histogram(phase_qubits, n_clusters + 1, n_clusters)
-        dial = histogram._dial
-        size, at = dial.n_readings(1), dial.threshold
+        grid = histogram.grid
+        size, at = grid.n_readings(1), grid.threshold
         count: Counter = histogram.count
         if by_counting:
             count = cache(partial(probe.count, phase_qubits, n_clusters + 1))
-        start = min(first_reading(count, n_clusters - 0.5, dial), size)
-        stop = first_reading(count, n_clusters + 0.5, dial)
+        start = min(first_reading(count, n_clusters - 0.5, grid), size)
+        stop = first_reading(count, n_clusters + 0.5, grid)
 
         # A count can pass through k on its way across a repeated eigenvalue, so it has to stay
         # there for a stretch of readings.
@@ -65,7 +65,7 @@ def cut_for_clusters(probe: Probe, n_clusters: int, by_counting: bool) -> Cut:
                 pending = _growing(probe.precisions, max(pending[0], _needed(probe, n_clusters)))
             continue
         found = Cut(histogram, at(middle), n_clusters, count(at(middle)))
-        bound = histogram._bound(found.threshold)
+        bound = histogram.bound(found.threshold)
         # Where precision no longer lowers the bound, the device will add eigenpairs instead.
         done = bound <= TRUNCATION_TOLERANCE * n_clusters or bound >= last_bound
         if phase_qubits == MAX_PHASE_QUBITS:
@@ -81,30 +81,30 @@ def _lowered(cut: Cut, start: int) -> Cut:
 
     With no phase qubit left to add, that spares the device a search for more eigenpairs.
     """
-    histogram, dial = cut.histogram, cut.histogram._dial
-    reading = dial.n_readings(cut.threshold)
-    while histogram._bound(cut.threshold) > TRUNCATION_TOLERANCE * cut.n_clusters:
+    histogram, grid = cut.histogram, cut.histogram.grid
+    reading = grid.n_readings(cut.threshold)
+    while histogram.bound(cut.threshold) > TRUNCATION_TOLERANCE * cut.n_clusters:
         reading = (start + reading) // 2
-        count = histogram.count(dial.threshold(reading))
+        count = histogram.count(grid.threshold(reading))
         if reading == start or abs(count - cut.n_clusters) > TRUNCATION_TOLERANCE:
             break
-        cut = replace(cut, threshold=dial.threshold(reading), count=count)
+        cut = replace(cut, threshold=grid.threshold(reading), count=count)
     return cut
 
 
-def first_reading(count: Counter, level: float, dial: Dial) -> int:
+def first_reading(count: Counter, level: float, grid: PhaseGrid) -> int:
     """Return the fewest readings whose count reaches the level, or one too many if none do.
 
     It doubles from the bottom before it bisects, so it never asks about the upper spectrum.
     """
-    low, high, size = 0, 1, dial.n_readings(1)
-    while count(dial.threshold(high)) < level:
+    low, high, size = 0, 1, grid.n_readings(1)
+    while count(grid.threshold(high)) < level:
         if high == size:
             return size + 1
         low, high = high, min(2 * high, size)
     while high - low > 1:
         middle = (low + high) // 2
-        low, high = (middle, high) if count(dial.threshold(middle)) < level else (low, middle)
+        low, high = (middle, high) if count(grid.threshold(middle)) < level else (low, middle)
     return high
 
 
@@ -154,7 +154,7 @@ def _best_miss(misses: list[Cut]) -> Cut:
     wanted, phase_qubits = last.n_clusters, last.histogram.phase_qubits
 
     def reading(cut: Cut) -> int:
-        return cut.histogram._dial.n_readings(cut.threshold)
+        return cut.histogram.grid.n_readings(cut.threshold)
 
     zeros = round(last.count)
     if reading(last) == 1 and zeros == wanted and _is_whole(last.count):

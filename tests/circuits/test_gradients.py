@@ -114,7 +114,7 @@ def test_parameter_shift_agrees_with_finite_differences(form, evolution):
 def test_the_gates_for_each_edge_make_the_same_product_formula(form, evolution):
     edges, weights = random_edges(1, 6)
     trainable = Laplacian.from_edges(edges, weights, 7, **form)
-    fixed = Laplacian.from_affinity(trainable._weights(), **form)
+    fixed = Laplacian.from_affinity(trainable.affinity(), **form)
     found, expected = (
         qp.matrix(evolution.controlled_power, range(4))(laplacian, 1, 0, [1, 2, 3])
         for laplacian in (trainable, fixed)

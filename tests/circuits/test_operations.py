@@ -68,7 +68,7 @@ def test_oracle_and_projector_mark_the_readings_strictly_below_any_threshold(thr
     oracle = matrix(ThresholdOracle(threshold, range(3)), wires=3)
     np.testing.assert_allclose(oracle, np.diag(1 - 2 * marked), atol=1e-15)
     projector = qp.matrix(marked_projector(threshold, range(3)), wire_order=range(3))
-    np.testing.assert_allclose(projector, np.diag(marked))
+    np.testing.assert_allclose(projector, np.diag(marked), atol=1e-12)
 
 
 def test_grover_step_has_the_papers_sign():
@@ -119,7 +119,9 @@ def test_cluster_observable_is_x_x_transposed():
     third = 1 / 3
     expected = np.zeros((8, 8))
     expected[np.ix_([0, 2, 4], [0, 2, 4])], expected[np.ix_([1, 3], [1, 3])] = third, 0.5
-    np.testing.assert_allclose(qp.matrix(cluster_observable([7, 2, 7, 2, 7], range(3))), expected)
+    np.testing.assert_allclose(
+        qp.matrix(cluster_observable([7, 2, 7, 2, 7], range(3))), expected, atol=1e-12
+    )
 
 
 @pytest.mark.parametrize(

@@ -20,9 +20,9 @@ from qspec.circuits import TrotterEvolution, WalkEvolution
 from qspec.cli import main
 from qspec.cli._parser import build_parser
 from qspec.cli._settings import build_estimator
-from qspec.cli.readers import Reading, read_dataset
+from qspec.io import Reading, read_dataset
 from qspec.resources import estimate
-from tests.cli.samples import POINTS, TRIANGLES
+from tests.samples import POINTS, TRIANGLES
 
 ROOT = Path(__file__).parents[2]
 TRIANGLE_LABELS = "node,cluster\na,0\nb,0\nx,1\ny,1\nc,0\nz,1\n"

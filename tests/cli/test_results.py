@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 from qspec import QuantumSpectralClustering
-from tests.cli.samples import POINTS, delimited, graph_files, table_files, two_blobs, two_cliques
+from tests.samples import POINTS, delimited, graph_files, table_files, two_blobs, two_cliques
 
 GAPPY = POINTS.replace("\n4,", "\n99,gap,?,1\n4,")
 

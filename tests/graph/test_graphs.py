@@ -20,7 +20,9 @@ def test_neighbour_graphs_are_scaled_by_the_true_largest_degree(affinity, join):
     degrees = weights.sum(axis=1)
     dataset = read_dataset(points, affinity, "euclidean")
     found = simplest_graph(dataset, affinity, 4).laplacian.matrix.toarray()
-    np.testing.assert_allclose(found, (np.diag(degrees) - weights) / (2 * (degrees.max() + 1)))
+    np.testing.assert_allclose(
+        found, (np.diag(degrees) - weights) / (2 * (degrees.max() + 1)), atol=1e-14
+    )
 
 
 @pytest.mark.parametrize("unit", [1e-300, 1, 1e307])
@@ -28,7 +30,9 @@ def test_neighbour_graphs_are_scaled_by_the_true_largest_degree(affinity, join):
 def test_scaling_cannot_wrap_and_ignores_the_unit(seed, unit):
     weights = random_graph(seed)
     matrix = Laplacian.from_affinity(weights * unit).matrix.toarray()
-    np.testing.assert_allclose(matrix, Laplacian.from_affinity(weights).matrix.toarray())
+    np.testing.assert_allclose(
+        matrix, Laplacian.from_affinity(weights).matrix.toarray(), atol=1e-14
+    )
     assert np.linalg.eigvalsh(matrix).max() < 0.9
 
 

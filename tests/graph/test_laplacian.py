@@ -22,7 +22,7 @@ def test_the_normalised_form_follows_its_formula(seed, share):
     scales = np.where(masses > 0, masses, 1) ** -0.5
     expected = (np.eye(9) - scales[:, None] * weights * scales) / 4
     np.testing.assert_allclose(laplacian.matrix.toarray(), expected, atol=1e-15)
-    np.testing.assert_allclose(laplacian._weights().toarray(), weights / weights.max(), atol=1e-14)
+    np.testing.assert_allclose(laplacian.affinity().toarray(), weights / weights.max(), atol=1e-14)
     assert laplacian.normalized
 
 

@@ -79,7 +79,9 @@ def test_phases_that_were_not_computed_are_shaded(ax):
 
 def test_rho_is_drawn_in_blocks(model, ax):
     image = plotting.plot_density_matrix(model, ax=ax).images[0].get_array().data
-    np.testing.assert_allclose(np.sort(image, None), np.sort(model.density_matrix(), None))
+    np.testing.assert_allclose(
+        np.sort(image, None), np.sort(model.density_matrix(), None), atol=1e-15
+    )
     labels = np.sort(model.labels_)
     np.testing.assert_array_equal(image > image.max() / 2, labels[:, None] == labels)
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from qspec import ClusteringWarning, QuantumSpectralClustering
-from qspec.circuits import Dial
+from qspec.circuits import PhaseGrid
 from qspec.graph import Laplacian
 from qspec.spectrum._counting import marked_weight
 from qspec.spectrum._threshold import first_reading
@@ -38,7 +38,7 @@ def test_binary_search_finds_the_step_without_asking_far_above_it(step):
         asked.append(threshold * 1024)
         return float(threshold * 1024 >= step)
 
-    assert first_reading(count, 0.5, Dial(10)) == step
+    assert first_reading(count, 0.5, PhaseGrid(10)) == step
     assert len(asked) <= 21
     assert max(asked) < 2 * step
 

@@ -56,14 +56,14 @@ class ClosedForm:
 
     def below(self, cuts: NDArray[np.int64]) -> Floats:
         values, inverse = np.unique(self.pairs.values, return_inverse=True)
-        return self.plan.dial.below(values, cuts)[inverse]
+        return self.plan.grid.below(values, cuts)[inverse]
 
     def left_out(self, cuts: NDArray[np.int64]) -> Floats:
         laplacian = self.plan.laplacian
         missing = laplacian.n_nodes - len(self.pairs.values)
         if not missing:
             return np.zeros(len(cuts))
-        bound = missing * self.plan.dial.leak(self.pairs.floor, laplacian._ceiling, cuts)
+        bound = missing * self.plan.grid.leak(self.pairs.floor, laplacian.eigenvalue_bound, cuts)
         if self.pairs.drifts is not None:
             # Turning a vector moves its projector by twice the angle's sine, in trace norm.
             bound += 2 * self.pairs.drifts @ self.below(cuts)
@@ -87,11 +87,11 @@ class ClosedForm:
 def closed_form(plan: Plan, measurements: Sequence[MeasurementProcess]) -> ClosedForm:
     """Return a simulation with enough eigenpairs for the measurements."""
     n_nodes = plan.laplacian.n_nodes
-    coarse = plan.phase_qubits <= COARSE_PHASE_QUBITS and not plan.dial.order
+    coarse = plan.phase_qubits <= COARSE_PHASE_QUBITS and not plan.grid.order
     if n_nodes <= (MAX_WHOLE_NODES if coarse else ALWAYS_WHOLE_NODES):
         return _with_pairs(plan, n_nodes)
     cut = max([plan.cut, *(_highest_cut(plan, each) for each in measurements)])
-    if plan.dial.order and (form := _quickly(plan, measurements, cut)) is not None:
+    if plan.grid.order and (form := _quickly(plan, measurements, cut)) is not None:
         return form
     for measurement in measurements:
         if isinstance(measurement, PhaseHistogramMP):
@@ -105,7 +105,7 @@ def _quickly(plan: Plan, measurements: Sequence[MeasurementProcess], cut: int) -
     """Serve a tapered circuit in single precision, if it asks for rough values or a smooth cut."""
     histograms = [each.settings for each in measurements if isinstance(each, PhaseHistogramMP)]
     pairs, most = None, most_pairs(plan.laplacian.n_nodes)
-    if not histograms and 0 < cut < plan.dial.size and _hides_rounding(plan, cut):
+    if not histograms and 0 < cut < plan.grid.size and _hides_rounding(plan, cut):
 
         def is_enough(found: Eigenpairs) -> bool:
             form = ClosedForm(plan, found)
@@ -129,22 +129,22 @@ def _quickly(plan: Plan, measurements: Sequence[MeasurementProcess], cut: int) -
 
 def _hides_rounding(plan: Plan, cut: int) -> bool:
     """Say whether the filter's edge is too wide to show the errors of single precision."""
-    edge = float(plan.dial.edges(cut))
+    edge = float(plan.grid.edges(cut))
     return _blurred(plan, edge, 1) - edge >= 300 * quick_error(_blurred(plan, edge, 6))
 
 
 def _is_smooth(plan: Plan, cut: int) -> bool:
     """Say whether the filter's edge is wider than a thousandth of its height."""
-    edge = float(plan.dial.edges(cut))
+    edge = float(plan.grid.edges(cut))
     return _blurred(plan, edge, 1) - edge > edge / 1000
 
 
 def _blurred(plan: Plan, value: float, deviations: float) -> float:
     """Return the eigenvalue that many of the taper's standard deviations above the value."""
-    dial = plan.dial
+    grid = plan.grid
     return (
-        float(dial.values(dial.positions(value) + deviations * dial.spread))
-        if dial.order
+        float(grid.values(grid.positions(value) + deviations * grid.spread))
+        if grid.order
         else value
     )
 
@@ -205,7 +205,7 @@ def _resolve_histogram(plan: Plan, lowest: int | None, up_to: float, sharp: int 
 
 def _resolve_cut(plan: Plan, cut: int) -> ClosedForm:
     """Extend the eigenpairs until those left out put next to no weight below the cut."""
-    if cut == plan.dial.size:
+    if cut == plan.grid.size:
         return _with_pairs(plan, plan.laplacian.n_nodes)
     form = _with_pairs(plan, 1, accurate=0)
     while not _is_settled(form, cut):
@@ -230,7 +230,7 @@ def _is_settled(form: ClosedForm, cut: int) -> bool:
     share, bound = _shortfall(form, cut)
     # Far above the cut, more eigenpairs lower the bound too slowly to be worth their cost.
     many = min(4 * share + 32, most_pairs(form.plan.laplacian.n_nodes))
-    is_futile = form.pairs.floor > form.plan.dial.edges(cut) and len(form.pairs.values) >= many
+    is_futile = form.pairs.floor > form.plan.grid.edges(cut) and len(form.pairs.values) >= many
     return bound <= TRUNCATION_TOLERANCE or bool(is_futile)
 
 
@@ -242,7 +242,7 @@ def _accepted(form: ClosedForm, cut: int) -> ClosedForm:
     if plan.laplacian.n_nodes <= MAX_WHOLE_NODES:
         return _with_pairs(plan, plan.laplacian.n_nodes)
     remedy = "Each further phase qubit at least halves that bound."
-    if plan.dial.order:
+    if plan.grid.order:
         remedy = "Ask for fewer clusters, a lower threshold or more phase qubits."
     warnings.warn(
         f"With {plan.phase_qubits} phase qubits, the eigenvectors that qspec.spectral "

@@ -100,16 +100,16 @@ def _measure(
 def _histogram(
     measurement: PhaseHistogramMP, outcome: Outcome, shots: int | None, rng: np.random.Generator
 ) -> Floats:
-    dial, settings = outcome.plan.dial, measurement.settings
+    grid, settings = outcome.plan.grid, measurement.settings
     up_to = settings["up_to"]
     values = outcome.simulation.pairs.values
     resolved = min(settings["lowest"] or len(values), np.searchsorted(values, up_to))
     steps = values[: resolved + _EXTRA_EIGENVALUES]
-    cuts = np.union1d(dial.cuts_around(steps), [dial.cut(up_to)])
+    cuts = np.union1d(grid.cuts_around(steps), [grid.cut(up_to)])
     below = np.maximum.accumulate(outcome.chance_below(cuts))
     if shots:
         below = np.r_[0, draw(np.diff(below), shots, rng).cumsum()] / shots
-    return histogram_rows(cuts, below, dial, outcome.chance_left_out(cuts))
+    return histogram_rows(cuts, below, grid, outcome.chance_left_out(cuts))
 
 
 def _density_matrix(outcome: Outcome) -> NDArray[np.complex128]:

@@ -77,7 +77,7 @@ class Outcome:
         # Cuts are taken in slices, since each costs a value per eigenvector.
         pieces = np.array_split(cuts, 1 + len(cuts) * len(self.simulation.pairs.values) // 2**21)
         nodes = np.concatenate([self.simulation.below(piece).sum(axis=0) for piece in pieces])
-        padding = laplacian.n_padding * self.plan.dial.padding(cuts)
+        padding = laplacian.n_padding * self.plan.grid.padding(cuts)
         return np.where(cuts == self.size, 2**laplacian.n_qubits, nodes + padding)
 
     def chance_below(self, cuts: ArrayLike) -> Floats:
@@ -86,7 +86,7 @@ class Outcome:
 
     def chance_before(self, readings: NDArray[np.int64]) -> Floats:
         """Return the chance that the phase register holds a smaller number than each reading."""
-        return self.plan.dial.before(self.chance_below, readings)
+        return self.plan.grid.before(self.chance_below, readings)
 
     def chance_left_out(self, cuts: NDArray[np.int64]) -> Floats:
         """Bound what truncation takes from `chance_below`."""
@@ -109,7 +109,7 @@ class Outcome:
             if cut == self.size:
                 return nodes + padding
             weights = self.simulation.below(np.array([cut]))[:, 0]
-            return read(self.simulation.pairs.vectors, weights) + padding * self.plan.dial.padding(
+            return read(self.simulation.pairs.vectors, weights) + padding * self.plan.grid.padding(
                 cut
             )
 

@@ -21,7 +21,6 @@ from pennylane.tape import QuantumScript
 
 from qspec.circuits import (
     Angles,
-    Dial,
     EntangledPreparation,
     GroverStep,
     MarkedStateMP,
@@ -30,6 +29,7 @@ from qspec.circuits import (
     PairReadout,
     PairsMP,
     PhaseEstimation,
+    PhaseGrid,
     PhaseHistogramMP,
     QuantumCounting,
     Registers,
@@ -66,7 +66,7 @@ class Plan:
 
     laplacian: Laplacian
     registers: Registers
-    dial: Dial
+    grid: PhaseGrid
     cut: int = 0
     schedule: tuple[Angles, ...] = ()
     counting: tuple[Hashable, ...] = ()
@@ -100,8 +100,8 @@ def recognize(tape: QuantumScript) -> Plan:
     for measurement in tape.measurements:
         if not _is_known(plan, measurement, sampled=bool(tape.shots)):
             raise Unrecognized(f"the measurement {measurement!r:.80}")
-        if getattr(measurement, "dial", plan.dial) != plan.dial:
-            raise Unrecognized(f"a measurement with another window or scale than {plan.dial!r}")
+        if getattr(measurement, "grid", plan.grid) != plan.grid:
+            raise Unrecognized(f"a measurement with another window or scale than {plan.grid!r}")
     return plan
 
 
@@ -138,7 +138,7 @@ def terms(plan: Plan, observable: Operator) -> list[Term]:
         if wires == registers.phase[: len(entries)] and len(entries) == len(wires):
             span = size >> len(wires)
             start = span * int("".join(str(int(bit)) for bit in entries), 2)
-            return [Term(**run._asdict()) for run in plan.dial.runs(start, start + span)]
+            return [Term(**run._asdict()) for run in plan.grid.runs(start, start + span)]
     raise Unrecognized(f"the observable {observable.name} on wires {observable.wires.tolist()}")
 
 
@@ -149,12 +149,12 @@ def _encoding(operations: Sequence[Operator]) -> Plan:
     laplacian, evolution = (estimation.hyperparameters[key] for key in ("laplacian", "evolution"))
     if not has_known_spectrum(evolution):
         raise Unrecognized(f"{evolution!r}, which only runs gate by gate")
-    phase, width = estimation._phase, laplacian.n_qubits
+    phase, width = estimation.phase_wires, laplacian.n_qubits
     wires = (*phase, *preparation.wires, *estimation.wires[len(phase) + width :])
     if len(preparation.wires) == 2 * width and len(set(wires)) == len(wires):
-        registers = Registers._split(laplacian, wires, evolution)
+        registers = Registers.from_wires(laplacian, wires, evolution)
         if tuple(estimation.wires) == phase + registers.evolved:
-            return Plan(evolution.encoded_laplacian(laplacian), registers, estimation._dial)
+            return Plan(evolution.encoded_laplacian(laplacian), registers, estimation.grid)
     raise Unrecognized("PhaseEstimation on other wires than registers.phase + registers.evolved")
 
 
@@ -163,7 +163,7 @@ def _extended(plan: Plan, operation: Operator, estimation: Operator) -> Plan:
     if not known or plan.counting or plan.flag:
         raise Unrecognized(f"the operation {operation.name} at that place")
     settings, registers, wires = operation.hyperparameters, plan.registers, tuple(operation.wires)
-    cut = plan.dial.cut(settings["threshold"])
+    cut = plan.grid.cut(settings["threshold"])
     if isinstance(operation, PairReadout):
         fits = wires[1:] == registers.phase + registers.evolved
         extended = replace(plan, cut=cut, flag=wires[:1])
@@ -172,12 +172,12 @@ def _extended(plan: Plan, operation: Operator, estimation: Operator) -> Plan:
         extended = replace(plan, cut=cut, counting=wires[: settings["counting_qubits"]])
     else:
         fits = operation.registers == registers
-        extended = replace(plan, cut=cut, schedule=(*plan.schedule, *operation._schedule()))
+        extended = replace(plan, cut=cut, schedule=(*plan.schedule, *operation.schedule()))
     shared = (
         (settings[key], estimation.hyperparameters[key]) for key in ("laplacian", "evolution")
     )
     same = all(own is first or repr(own) == repr(first) for own, first in shared)
-    if not (fits and same and operation._dial == plan.dial and plan.cut in (0, cut)):
+    if not (fits and same and operation.grid == plan.grid and plan.cut in (0, cut)):
         raise Unrecognized(
             f"{operation.name} with another graph, evolution, threshold, window, wires or order"
         )
@@ -187,8 +187,8 @@ def _extended(plan: Plan, operation: Operator, estimation: Operator) -> Plan:
 def _is_known(plan: Plan, measurement: MeasurementProcess, sampled: bool) -> bool:
     registers, wires = plan.registers, tuple(measurement.wires)
     if isinstance(measurement, PairsMP):
-        undone = bool(plan.flag) or plan.dial.marks_zero_alone(plan.cut)
-        return sampled and wires == plan.flag + registers._paper and undone
+        undone = bool(plan.flag) or plan.grid.marks_zero_alone(plan.cut)
+        return sampled and wires == plan.flag + registers.measured and undone
     if plan.flag:
         return False
     if isinstance(measurement, ProbabilityMP | SampleMP | CountsMP):
@@ -201,7 +201,7 @@ def _is_known(plan: Plan, measurement: MeasurementProcess, sampled: bool) -> boo
         return not sampled or _are_orthogonal(parts)
     expected = {
         PhaseHistogramMP: registers.phase,
-        OverlapMP: registers._paper if sampled else None,
+        OverlapMP: registers.measured if sampled else None,
         NodesMP: registers.phase + registers.eigenstate if sampled else None,
         MarkedStateMP: None if sampled else registers.phase + registers.eigenstate,
         DensityMatrixMP: None if sampled else registers.eigenstate,

@@ -79,7 +79,7 @@ class Rewriter:
             plan = recognize(tape)
         except Unrecognized:
             return untouched
-        key = plan.laplacian, plan.dial
+        key = plan.laplacian, plan.grid
         if self._last and self._last[0] == key:
             known = self._last[1]
             return [], lambda _: measure(tape, Outcome(plan, known), self._rng)
@@ -88,7 +88,7 @@ class Rewriter:
         pairs = lowest_eigenpairs(plan.laplacian, plan.laplacian.n_nodes)
 
         def finish(results: Sequence[Any]) -> Any:
-            joint = np.reshape(results[0], (plan.dial.size, -1))[plan.dial.ranked()]
+            joint = np.reshape(results[0], (plan.grid.size, -1))[plan.grid.ranked()]
             below = np.zeros((len(joint) + 1, len(pairs.values)))
             np.cumsum(joint[:, : len(pairs.values)], axis=0, out=below[1:])
             below *= joint.shape[1]
@@ -145,7 +145,7 @@ def _diagonal_phase_estimation(plan: Plan, values: Floats) -> QuantumScript:
     phase, eigenstate = plan.registers.phase, plan.registers.eigenstate
     outer, inner = eigenstate[:-_BLOCK_QUBITS], eigenstate[-_BLOCK_QUBITS:]
     # Of a pair of phases ±θ one will do, since no cut tells a reading from its negative.
-    phases = plan.dial.scale.phases(values)
+    phases = plan.grid.scale.phases(values)
     padded = np.pad(phases, (0, plan.laplacian.n_padding), constant_values=PADDING_EIGENVALUE)
 
     def controlled_power(power: int, control: Hashable) -> list[Operator]:
@@ -160,6 +160,6 @@ def _diagonal_phase_estimation(plan: Plan, values: Floats) -> QuantumScript:
 
     gates = [
         *map(qp.Hadamard, eigenstate),
-        *estimate_phase(controlled_power, phase, plan.dial.window),
+        *estimate_phase(controlled_power, phase, plan.grid.window),
     ]
     return QuantumScript(gates, [qp.probs(wires=phase + eigenstate)])

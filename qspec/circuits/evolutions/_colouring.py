@@ -83,8 +83,8 @@ def colourings(laplacian: Laplacian) -> list[Colouring]:
     ends = np.column_stack([upper.row, upper.col]).astype(np.int64)
     weights, tilts, nothing = -upper.data, np.zeros(len(ends)), np.zeros(laplacian.n_nodes)
     rest = []
-    if laplacian._normalization is not None:
-        roots = np.sqrt(laplacian._normalization.masses[ends])
+    if laplacian.normalization is not None:
+        roots = np.sqrt(laplacian.normalization.masses[ends])
         shares = roots[:, ::-1] / roots * weights[:, None]
         weights, tilts = shares.mean(axis=1), np.arctan2(*roots.T) - np.pi / 4
         # The edges leave over what τ adds, and the eigenvalue of a node without any.

@@ -30,7 +30,7 @@ class ExactEvolution:
         """Return the power of U as one controlled matrix."""
         if isinstance(laplacian, EdgeLaplacian) and laplacian.trainable:
             return [ExactPower(laplacian, power, [control, *wires])]
-        key, on = (laplacian._identity, power), [control, *wires]
+        key, on = (laplacian.identity, power), [control, *wires]
         if (matrix := _IN_USE.get(key)) is not None:
             return [ControlledMatrix(matrix, on)]
         values, vectors = _diagonalize(laplacian)

@@ -89,7 +89,7 @@ class ExactPower(Block):
             unitary = qp.math.dot(unitary, root) if int(bit) else unitary
         return _controlled(unitary)
 
-    def _gates(self) -> list[Operator]:
+    def gates(self) -> list[Operator]:
         """Return √U·e^{iG}·√U, where G is 0 but carries the whole derivative.
 
         G is real and symmetric, so it is a sum of one projector for each node and each pair.

@@ -70,11 +70,11 @@ class Projection:
             # A small patch of a sphere is flat, and needs the precision that centring gives.
             if not on_sphere or spread < projection.unit / 10:
                 projection = replace(projection, center=center, unit=spread, on_sphere=False)
-        return projection._with_axes(projection._scaled(rows)) if n_features > AXES else projection
+        return projection.with_axes(projection.scaled(rows)) if n_features > AXES else projection
 
     def __call__(self, rows: Any) -> np.ndarray:
         """Return the coordinates of a block of rows."""
-        rows = self._scaled(self._prepared(rows))
+        rows = self.scaled(self._prepared(rows))
         if self.axes is not None:
             rows = (rows if self.columns is None else rows[:, self.columns]) @ self.axes
         if self.on_sphere:
@@ -83,7 +83,7 @@ class Projection:
 
     def squared_distances(self, queries: Any, points: Any) -> np.ndarray:
         """Return the table that the coordinates would give if no axis were left out."""
-        queries, points = (self._scaled(self._prepared(rows)) for rows in (queries, points))
+        queries, points = (self.scaled(self._prepared(rows)) for rows in (queries, points))
         is_angle = self.on_sphere and self.metric in _ANGLES
         if not (is_angle or sparse.issparse(points)):
             # Products of short rows lose less to rounding.
@@ -114,7 +114,7 @@ class Projection:
             rows = scale_rows(rows, row_norms(rows))
         return rows
 
-    def _scaled(self, rows: Any) -> Any:
+    def scaled(self, rows: Any) -> Any:
         rows = rows.copy() if self.center is None else rows - self.center
         values = rows.data if sparse.issparse(rows) else rows
         with np.errstate(over="ignore"):
@@ -122,7 +122,7 @@ class Projection:
         values.clip(-_FARTHEST, _FARTHEST, out=values)
         return rows.astype(np.float32, copy=False)
 
-    def _with_axes(self, sample: Any) -> Projection:
+    def with_axes(self, sample: Any) -> Projection:
         columns = None
         if sparse.issparse(sample) and sample.shape[1] > _SAMPLE_COLUMNS:
             # Axes over a hashed vocabulary would outweigh the data, and rare words add little.

@@ -27,7 +27,7 @@ _DECIDED = 0.9
 Relaxed = Callable[[jax.Array], jax.Array]
 
 
-class _Progress(NamedTuple):
+class _AscentState(NamedTuple):
     scores: jax.Array
     state: Any
     history: jax.Array
@@ -71,7 +71,7 @@ def _ascend(
     n_clusters: int,
     optimizer: Any,
     steps: int,
-) -> _Progress:
+) -> _AscentState:
     optimizer = optax.with_extra_args_support(optimizer)
     # One point's gradient is about 1/N. This lets a learning rate mean the same at any N.
     scale = -sizes.sum()
@@ -81,7 +81,7 @@ def _ascend(
     def value_of(shares: jax.Array) -> jax.Array:
         return relaxed(soft_indicator(shares, sizes))
 
-    def advance(now: _Progress) -> _Progress:
+    def advance(now: _AscentState) -> _AscentState:
         shares, pull_back = jax.vjp(softmax, now.scores)
         value, slopes = jax.value_and_grad(value_of)(shares)
         (gradient,) = pull_back(scale * slopes)
@@ -94,7 +94,7 @@ def _ascend(
             value_fn=lambda scores: scale * value_of(softmax(scores)),
         )
         steepest = slopes.max(axis=1, keepdims=True, where=real, initial=-jnp.inf)
-        return _Progress(
+        return _AscentState(
             scores=optax.apply_updates(now.scores, updates),
             state=state,
             history=now.history.at[now.step].set(value),
@@ -102,12 +102,12 @@ def _ascend(
             headroom=jnp.sum(shares * (steepest - slopes)),
         )
 
-    def unfinished(now: _Progress) -> jax.Array:
+    def unfinished(now: _AscentState) -> jax.Array:
         # Nearly equal columns have little slope too, but they are near the minimum.
         undecided = jnp.average(softmax(now.scores).max(axis=1), weights=sizes) < _DECIDED
         return (now.step < steps) & ((now.headroom > _TOLERANCE) | undecided)
 
-    start = _Progress(
+    start = _AscentState(
         scores, optimizer.init(scores), jnp.zeros(steps), jnp.array(0), jnp.array(jnp.inf)
     )
     return jax.lax.while_loop(unfinished, advance, start)
@@ -142,6 +142,6 @@ def _padded(array: Any, *shape: int) -> Any:
     return np.pad(array, [(0, new - old) for old, new in zip(array.shape, shape, strict=True)])
 
 
-def _unpack(end: _Progress, start: Floats) -> tuple[Floats, Floats]:
+def _unpack(end: _AscentState, start: Floats) -> tuple[Floats, Floats]:
     scores, history = np.asarray(end.scores, float), np.asarray(end.history, float)
     return scores[: len(start), : start.shape[1]], history[: int(end.step)]

@@ -50,7 +50,7 @@ def test_the_bound_covers_the_distance_to_the_true_state(name, readings):
     state = run(lambda: (encoded.prepare(), marked_state(encoded.laplacian, threshold, wires))[1])
     assert state.factors.shape[1] < 200
 
-    chances = encoded.dial.chances(values, threshold)
+    chances = encoded.grid.chances(values, threshold)
     kept = state.probability * 2**encoded.laplacian.n_qubits
     error = vectors * chances @ vectors.T / kept - state.factors @ state.factors.T
     assert state.bound <= 1e-3

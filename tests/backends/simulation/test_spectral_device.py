@@ -6,9 +6,9 @@ from scipy import sparse
 
 from qspec import ClusteringWarning
 from qspec.backends.simulation import _closed_form
-from qspec.circuits import Amplification, Dial, ExactEvolution, GroverStep, phase_histogram
+from qspec.circuits import Amplification, ExactEvolution, GroverStep, PhaseGrid, phase_histogram
 from qspec.circuits._programs import Amplified, Encoded
-from qspec.circuits.dial._readings import probability_below
+from qspec.circuits.phase_grid._readings import probability_below
 from qspec.graph import Laplacian
 from tests.oracle import cliques
 
@@ -72,7 +72,7 @@ def test_the_weight_left_out_is_under_the_stated_bound(phase_qubits, monkeypatch
     assert state.factors.shape[1] < 100
 
     values, vectors = np.linalg.eigh(laplacian.matrix.toarray())
-    cut = Dial(phase_qubits).cut(threshold)
+    cut = PhaseGrid(phase_qubits).cut(threshold)
     marked = probability_below(values.clip(0), [cut], phase_qubits)[:, 0]
     left_out = marked.sum() / (state.probability * 1024) - 1
     assert 0 < left_out < state.bound < 0.05

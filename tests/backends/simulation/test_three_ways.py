@@ -153,7 +153,7 @@ def test_shots_are_distributed_like_lightnings(way, threshold, form, window):
         return np.rint([mean * shots, (1 - mean) * shots])
 
     def histogram(rows):
-        return np.rint(np.diff(np.interp(encoded.dial.edges(range(9)), rows[0], rows[1])) * shots)
+        return np.rint(np.diff(np.interp(encoded.grid.edges(range(9)), rows[0], rows[1])) * shots)
 
     for circuit, tally in [
         (after(lambda: qp.sample(wires=registers.phase)), binned),

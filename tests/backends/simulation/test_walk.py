@@ -44,7 +44,7 @@ def expected_state(encoded, threshold):
     values, vectors = np.linalg.eigh(walk.encoded_laplacian(laplacian).matrix.toarray())
     rate, steps = walk.encoding(laplacian).scale.rate, np.arange(size)
     cosines = np.r_[np.clip(1 - rate * values, -1, 1), [-1] * laplacian.n_padding]
-    taper = np.sin(np.pi * steps / size) ** encoded.dial.order
+    taper = np.sin(np.pi * steps / size) ** encoded.grid.order
     amplitudes = np.fft.fft(taper * np.exp(1j * np.outer(np.arccos(cosines), steps)))
     marked = (1 - np.cos(2 * np.pi * steps / size)) / rate < threshold
     chances = (abs(amplitudes[:, marked]) ** 2).sum(axis=1) / (size * taper @ taper)
@@ -96,7 +96,7 @@ def test_every_exact_measurement_agrees_with_the_gates(seed):
 def test_shots_are_distributed_like_the_gates(seed, threshold):
     shots, (encoded, _) = 20_000, case(seed)
     amplified, phase = Amplified(encoded, threshold), encoded.registers.phase
-    n_nodes, edges = encoded.laplacian.n_nodes, encoded.dial.edges([0, 1, 3, 5, 7, 8])
+    n_nodes, edges = encoded.laplacian.n_nodes, encoded.grid.edges([0, 1, 3, 5, 7, 8])
 
     def after(measure):
         return lambda: (amplified.prepare(), measure())[1]
@@ -143,15 +143,15 @@ def test_nothing_is_diagonalised_on_the_way_to_the_gates(seed, monkeypatch):
 @pytest.mark.parametrize("window", ["flat", "smooth"])
 @pytest.mark.parametrize("width", [1, 2, 6, 30, 45])
 def test_thresholds_and_cuts_map_back_and_the_leak_is_a_bound(width, window):
-    dial = Encoded(Laplacian.from_affinity(random_graph(1)), width, WALK, window).dial
-    readings = np.unique(np.minimum([1, 2, 3, 7, 1000, 2**20 + 1], dial.n_readings(1)))
-    thresholds = [dial.threshold(each) for each in readings]
-    assert [dial.n_readings(each) for each in thresholds] == readings.tolist()
-    cuts = np.array([dial.cut(each) for each in thresholds])
-    assert dial.cuts(dial.edges(cuts)).tolist() == cuts.tolist()
+    grid = Encoded(Laplacian.from_affinity(random_graph(1)), width, WALK, window).grid
+    readings = np.unique(np.minimum([1, 2, 3, 7, 1000, 2**20 + 1], grid.n_readings(1)))
+    thresholds = [grid.threshold(each) for each in readings]
+    assert [grid.n_readings(each) for each in thresholds] == readings.tolist()
+    cuts = np.array([grid.cut(each) for each in thresholds])
+    assert grid.cuts(grid.edges(cuts)).tolist() == cuts.tolist()
     values = np.linspace(0.3, 0.5, 200)
-    assert (dial.below(values, cuts) <= dial.leak(0.3, 0.5, cuts) + 1e-14).all()
-    assert width < 30 or dial.leak(0.3, 0.5, cuts).max() < 1e-9
+    assert (grid.below(values, cuts) <= grid.leak(0.3, 0.5, cuts) + 1e-14).all()
+    assert width < 30 or grid.leak(0.3, 0.5, cuts).max() < 1e-9
 
 
 def test_blocks_that_do_not_fit_the_walk_before_them_are_refused():

@@ -119,7 +119,7 @@ def test_the_zero_eigenspace_is_kept_and_nothing_joins_it(order, seed):
 
 
 def normalized(laplacian, regularization=0.0):
-    weights = laplacian._weights()
+    weights = laplacian.affinity()
     return Laplacian.from_affinity(weights, normalized=True, regularization=regularization)
 
 
@@ -151,7 +151,7 @@ def test_a_normalised_graph_whose_terms_commute_is_exact(power, regularization):
 
 def test_tilted_edges_are_rotated_one_by_one_in_a_wide_register():
     laplacian = normalized(from_edges(100, [(3, 98), (98, 64), (40, 3)], [1, 0.4, 0.8]))
-    states = np.vstack([np.zeros((128, 1)), np.sqrt(laplacian._normalization.masses)[:, None]])
+    states = np.vstack([np.zeros((128, 1)), np.sqrt(laplacian.normalization.masses)[:, None]])
     states = np.pad(
         states * np.isin(range(228), 128 + np.r_[3, 40, 64, 98])[:, None], [(0, 28), (0, 0)]
     )

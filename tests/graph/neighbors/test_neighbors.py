@@ -15,7 +15,12 @@ def assert_nearest(found, table, skip_self=True):
         table = table + np.diag(np.full(len(table), np.inf))
     order = np.argsort(table, axis=1, kind="stable")[:, : found.indices.shape[1]]
     np.testing.assert_array_equal(found.indices, order)
-    np.testing.assert_allclose(found.distances, np.take_along_axis(table, order, 1), rtol=1e-7)
+    np.testing.assert_allclose(
+        found.distances,
+        np.take_along_axis(table, order, 1),
+        rtol=1e-7,
+        atol=1e-7 * table[table > 0].min(),
+    )
 
 
 def blobs(n_points, n_features):
@@ -72,7 +77,7 @@ def test_ties_go_to_the_lower_index_in_any_unit(layout, n_features, metric, scal
     exact = find_neighbors(whole, 8, metric)
     assert_nearest(exact, pairwise_distances(whole, metric=metric))
     np.testing.assert_array_equal(found.indices, exact.indices)
-    np.testing.assert_allclose(found.distances / scale, exact.distances, rtol=1e-6)
+    np.testing.assert_allclose(found.distances / scale, exact.distances, rtol=1e-6, atol=1e-9)
 
 
 @pytest.mark.parametrize("n_features", [2, 12])

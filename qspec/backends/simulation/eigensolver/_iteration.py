@@ -22,7 +22,7 @@ _PATIENCE = 30
 
 
 @dataclass(frozen=True)
-class Block:
+class Subspace:
     """Ritz values in ascending order, their vectors as rows, and whether they met the request."""
 
     values: np.ndarray
@@ -37,7 +37,7 @@ def random_rows(count: int, problem: Problem, seed: int) -> np.ndarray:
 
 def iterate(
     problem: Problem, inverse: Multigrid, start: np.ndarray, tolerances: np.ndarray, steps: range
-) -> Block:
+) -> Subspace:
     """Improve the rows of `start` until the lowest meet their tolerances.
 
     A pair (θ, x) with residual r has the error √(rᵀL⁻¹r / θ), which bounds the relative distance
@@ -75,7 +75,7 @@ def iterate(
             movable &= np.maximum(values[active], energies) > ROUNDING / 20
         unfinished = active[movable & ((errors > limits[active]) | (step < steps.start))]
         if not len(unfinished) and len(active) == width:
-            return Block(values, basis[:width].copy(), converged=True)
+            return Subspace(values, basis[:width].copy(), converged=True)
 
         directions = _orthonormal(problem, directions[movable], basis[:held])
         total = held + len(directions)
@@ -101,7 +101,7 @@ def iterate(
         else:
             # Pairs may have changed places while they rested, so all are checked once more.
             active = everything
-    return Block(values, basis[:width].copy(), converged=False)
+    return Subspace(values, basis[:width].copy(), converged=False)
 
 
 def _ritz_rotation(problem: Problem, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

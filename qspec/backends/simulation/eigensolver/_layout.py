@@ -51,15 +51,15 @@ def per_laplacian(build: Callable[[Laplacian], Work]) -> Callable[[Laplacian], W
 
     @wraps(build)
     def cached(laplacian: Laplacian) -> Work:
-        if laplacian._identity not in kept:
-            kept[laplacian._identity] = build(laplacian)
-        return kept[laplacian._identity]
+        if laplacian.identity not in kept:
+            kept[laplacian.identity] = build(laplacian)
+        return kept[laplacian.identity]
 
     return cached
 
 
 @dataclass(frozen=True)
-class Layout:
+class Ordering:
     """A graph split into a `Problem` and the nodes without edges.
 
     Attributes:
@@ -133,13 +133,13 @@ def is_wide(n_vectors: int, n_nodes: int) -> bool:
 
 
 @per_laplacian
-def layout_of(laplacian: Laplacian) -> Layout:
+def layout_of(laplacian: Laplacian) -> Ordering:
     """List the nodes that have edges, banded and with each component in one run."""
     matrix = laplacian.matrix
     if not matrix.data.all():
         matrix = matrix.copy()
         matrix.eliminate_zeros()
-    form = laplacian._normalization
+    form = laplacian.normalization
     order, n_giant = _giant_first(matrix) if form and form.tau else (banded_order(matrix), 0)
     matrix = reordered(matrix, order)
     # The two kinds of component agree on a symmetric matrix, and this one needs no transpose.
@@ -159,7 +159,7 @@ def layout_of(laplacian: Laplacian) -> Layout:
         problem = Problem(matrix, problem.sizes, roots, ground, not form.rounded)
     isolated = np.flatnonzero(np.bincount(order, minlength=laplacian.n_nodes) == 0)
     values = laplacian.matrix.diagonal()[isolated] if len(isolated) else np.empty(0)
-    return Layout(problem, order, isolated, values)
+    return Ordering(problem, order, isolated, values)
 
 
 def _giant_first(matrix: sparse.csr_array) -> tuple[np.ndarray, int]:

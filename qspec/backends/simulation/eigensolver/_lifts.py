@@ -45,7 +45,7 @@ class Inverse:
 
 
 @dataclass(frozen=True)
-class Polynomial:
+class ChebyshevFilter:
     """A Chebyshev polynomial p(L) that falls steadily to 1 at the `knee`, and stays below that.
 
     Attributes:
@@ -61,7 +61,7 @@ class Polynomial:
     in_blocks: bool
 
     @classmethod
-    def lifting(cls, problem: Problem, count: int, in_blocks: bool) -> Polynomial:
+    def lifting(cls, problem: Problem, count: int, in_blocks: bool) -> ChebyshevFilter:
         """Return one whose knee probably lies above the lowest `count` eigenvalues."""
         matrix = problem.matrix
         for nodes, shares in _gauss_rules(_with_entries(problem, matrix.data)):
@@ -110,7 +110,7 @@ class Polynomial:
         return current
 
 
-Lift = Inverse | Polynomial
+Lift = Inverse | ChebyshevFilter
 
 
 def _less(whole: np.ndarray, part: np.ndarray, rows: slice) -> None:

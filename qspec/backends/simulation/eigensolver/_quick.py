@@ -17,12 +17,12 @@ from qspec.backends.simulation.eigensolver._dense import sparse_pairs
 from qspec.backends.simulation.eigensolver._lanczos import Lanczos
 from qspec.backends.simulation.eigensolver._layout import (
     Eigenpairs,
-    Layout,
+    Ordering,
     is_wide,
     layout_of,
     per_laplacian,
 )
-from qspec.backends.simulation.eigensolver._lifts import Polynomial
+from qspec.backends.simulation.eigensolver._lifts import ChebyshevFilter
 from qspec.backends.simulation.eigensolver._multigrid import band_widths
 from qspec.backends.simulation.eigensolver._problem import Problem
 from qspec.backends.simulation.eigensolver._ritz import Ritz
@@ -86,14 +86,14 @@ def quick_eigenpairs(
 
 
 @per_laplacian
-def _solver_of(laplacian: Laplacian) -> _Solver:
-    return _Solver(layout_of(laplacian))
+def _solver_of(laplacian: Laplacian) -> _QuickSolver:
+    return _QuickSolver(layout_of(laplacian))
 
 
-class _Solver:
+class _QuickSolver:
     """Lanczos on one graph's large components, and LAPACK on the others."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: Ordering) -> None:
         self.layout, problem = layout, layout.problem
         self.lanczos: Lanczos | None = None
         self.ritz: Ritz | None = None
@@ -204,7 +204,7 @@ class _Solver:
         if width > _MOST_WIDTH or 2 * count + 6 * width > rank:
             return None
         self.lifted = max(2 * count, _LEAST_LIFTED, self.lifted)
-        polynomial = Polynomial.lifting(self.large, self.lifted, self.in_blocks)
+        polynomial = ChebyshevFilter.lifting(self.large, self.lifted, self.in_blocks)
         return Lanczos(polynomial, width, min(3 * self.lifted + 12 * width, rank))
 
 

@@ -14,14 +14,14 @@ from qspec._progress import stage
 from qspec.backends.simulation.eigensolver._dense import all_pairs
 from qspec.backends.simulation.eigensolver._iteration import (
     ROUNDING,
-    Block,
+    Subspace,
     iterate,
     random_rows,
 )
 from qspec.backends.simulation.eigensolver._lanczos import Lanczos
 from qspec.backends.simulation.eigensolver._layout import (
     Eigenpairs,
-    Layout,
+    Ordering,
     layout_of,
     per_laplacian,
 )
@@ -98,18 +98,20 @@ def _solver_of(laplacian: Laplacian) -> _Solver:
 class _Progress:
     """A block, and the tolerance that each of its first pairs has met; all 0 if it is exact."""
 
-    block: Block
+    block: Subspace
     tolerances: np.ndarray
 
 
 class _Solver:
     """One graph's eigenproblem. It counts pairs above the null space, on nodes that have edges."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: Ordering) -> None:
         self.layout, self.problem = layout, layout.problem
         self.rank = len(layout.order) - self.problem.n_null
         nothing = np.empty(0)
-        self.progress = _Progress(Block(nothing, np.empty((0, len(layout.order))), True), nothing)
+        self.progress = _Progress(
+            Subspace(nothing, np.empty((0, len(layout.order))), True), nothing
+        )
         self.lanczos: Lanczos | None = None
         self.latest: Eigenpairs | None = None
 
@@ -166,7 +168,7 @@ class _Solver:
             "for fewer clusters or a lower threshold, or change n_neighbors or the affinities."
         )
 
-    def _by_lanczos(self, tolerances: np.ndarray, width: int) -> Block:
+    def _by_lanczos(self, tolerances: np.ndarray, width: int) -> Subspace:
         """Return a block from the exact inverse, cut short where a value's copies may be missing.
 
         It costs a third as much as LOBPCG, which must still finish the tightest tolerances.
@@ -184,7 +186,7 @@ class _Solver:
         kept = width if is_done else min(ritz.found, width)
         rows = lanczos.columns(ritz.rotation[:, :kept]).T
         is_final = is_done and tolerances.min() > _TIGHT and ritz.values[0] > 1e5 * ROUNDING
-        return Block(ritz.values[:kept], rows, bool(is_final))
+        return Subspace(ritz.values[:kept], rows, bool(is_final))
 
     def _factorize_if_affordable(self) -> None:
         if not self.inverse.is_exact and elimination_cost(self.problem.matrix) <= _MOST_FLOPS:
@@ -210,14 +212,14 @@ class _Solver:
         return self.layout.eigenpairs(block.values[:kept], block.rows[:kept].T, floor)
 
 
-def _diagonalize(problem: Problem) -> Block:
+def _diagonalize(problem: Problem) -> Subspace:
     """Return every pair above the null space, one component at a time."""
     n_nodes = problem.matrix.shape[0]
     require_floats(5 * n_nodes**2, n_nodes, n_nodes)
-    return _sharpened(problem, Block(*all_pairs(problem), converged=True))
+    return _sharpened(problem, Subspace(*all_pairs(problem), converged=True))
 
 
-def _sharpened(problem: Problem, block: Block) -> Block:
+def _sharpened(problem: Problem, block: Subspace) -> Subspace:
     """Give small eigenvalues their relative accuracy back, in place.
 
     A product with L cancels to an error of 1e-16, but xᵀLx = Σ w (xᵢ − xⱼ)² over the edges does

@@ -13,8 +13,8 @@ from qspec._errors import ClusteringWarning
 from qspec._limits import require_memory
 from qspec.backends.simulation._closed_form import MAX_WHOLE_NODES, most_pairs
 from qspec.backends.simulation.eigensolver import lowest_eigenpairs
-from qspec.backends.simulation.gradients._filter import Filter
-from qspec.backends.simulation.gradients._graph import Graph
+from qspec.backends.simulation.gradients._filter import SmoothFilter
+from qspec.backends.simulation.gradients._graph import HostGraph
 from qspec.backends.simulation.gradients._polynomial import PROBES, Polynomial, chebyshev_series
 from qspec.backends.simulation.gradients._spectrum import Spectrum
 
@@ -32,7 +32,7 @@ _ARRAYS = 9
 
 
 @lru_cache(maxsize=4)
-def filtered(graph: Graph, filter_: Filter) -> Spectrum | Polynomial:
+def filtered(graph: HostGraph, filter_: SmoothFilter) -> Spectrum | Polynomial:
     """Return p(L) in the cheapest form that is exact, or else as a polynomial."""
     if _is_taken_whole(graph, filter_):
         return whole_spectrum(graph, filter_)
@@ -57,7 +57,7 @@ def filtered(graph: Graph, filter_: Filter) -> Spectrum | Polynomial:
     return Polynomial(graph, series)
 
 
-def lowest_spectrum(graph: Graph, filter_: Filter) -> Spectrum:
+def lowest_spectrum(graph: HostGraph, filter_: SmoothFilter) -> Spectrum:
     """Return p(L) from the eigenpairs that the filter passes."""
     if _is_taken_whole(graph, filter_):
         return whole_spectrum(graph, filter_)
@@ -84,7 +84,7 @@ def lowest_spectrum(graph: Graph, filter_: Filter) -> Spectrum:
     )
 
 
-def whole_spectrum(graph: Graph, filter_: Filter) -> Spectrum:
+def whole_spectrum(graph: HostGraph, filter_: SmoothFilter) -> Spectrum:
     """Return p(L) from all eigenpairs."""
     require_memory(
         8 * _ARRAYS * graph.n_nodes**2,
@@ -95,22 +95,22 @@ def whole_spectrum(graph: Graph, filter_: Filter) -> Spectrum:
     return Spectrum(graph, filter_, pairs.values, as_dense(pairs.vectors))
 
 
-def _is_taken_whole(graph: Graph, filter_: Filter) -> bool:
+def _is_taken_whole(graph: HostGraph, filter_: SmoothFilter) -> bool:
     # The flat window leaks to every eigenvalue, with a slope that grows as 2ᵗ.
-    return not filter_.dial.order or graph.n_nodes <= _SMALL_NODES or graph.is_dense
+    return not filter_.grid.order or graph.n_nodes <= _SMALL_NODES or graph.is_dense
 
 
-def _reach(graph: Graph, filter_: Filter) -> float:
+def _reach(graph: HostGraph, filter_: SmoothFilter) -> float:
     """Return the value above which the filter passes next to nothing; 1 if there is none."""
-    dial, highest = filter_.dial, graph.laplacian._ceiling
-    for cut in range(filter_.cut, min(filter_.cut + _FARTHEST, dial.size)):
-        value = float(dial.edges(cut))
-        if dial.leak(value, highest, [filter_.cut])[0] <= _NEGLIGIBLE_CHANCE:
+    grid, highest = filter_.grid, graph.laplacian.eigenvalue_bound
+    for cut in range(filter_.cut, min(filter_.cut + _FARTHEST, grid.size)):
+        value = float(grid.edges(cut))
+        if grid.leak(value, highest, [filter_.cut])[0] <= _NEGLIGIBLE_CHANCE:
             return value
     return 1.0
 
 
-def _count_below(graph: Graph, filter_: Filter, value: float, top: float) -> float:
+def _count_below(graph: HostGraph, filter_: SmoothFilter, value: float, top: float) -> float:
     """Estimate how many eigenvalues lie below the value."""
-    series = chebyshev_series(Filter(filter_.dial, int(filter_.dial.cuts(value))), top)
+    series = chebyshev_series(SmoothFilter(filter_.grid, int(filter_.grid.cuts(value))), top)
     return Polynomial(graph, series).rough_trace() if series else 0.0

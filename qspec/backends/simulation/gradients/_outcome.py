@@ -20,7 +20,7 @@ class TracedOutcome:
     """Every result is a *count*, linear in p(L), times a chance that the Grover steps set."""
 
     def __init__(self, plan: Plan, graph: TracedGraph) -> None:
-        self._plan, self._graph, self._dial = plan, graph, plan.dial
+        self._plan, self._graph, self._grid = plan, graph, plan.grid
         self._n_nodes, self._n_padding = plan.laplacian.n_nodes, plan.laplacian.n_padding
         self._n_states = self._n_nodes + self._n_padding
         self._dtype = graph.weights.dtype
@@ -31,15 +31,15 @@ class TracedOutcome:
         marked, unmarked = self._scales
         # The marked readings are many runs, whose inner ends cancel.
         if max(term.stop for term in terms) <= self._plan.cut or not self._plan.schedule:
-            return marked * self._sum(terms, self._dial.size)
-        whole, part = (self._sum(terms, limit) for limit in (self._dial.size, self._plan.cut))
+            return marked * self._sum(terms, self._grid.size)
+        whole, part = (self._sum(terms, limit) for limit in (self._grid.size, self._plan.cut))
         return unmarked * whole + (marked - unmarked) * part
 
     def phase_chances(self, width: int) -> jax.Array:
         """Return the distribution of the phase register's leading wires."""
-        readings = np.arange(2**width + 1) * (self._dial.size >> width)
-        turns, cuts = np.divmod(readings + self._dial.guard, self._dial.size)
-        counts = self._graph.traces(cuts) + self._cast(self._n_padding * self._dial.padding(cuts))
+        readings = np.arange(2**width + 1) * (self._grid.size >> width)
+        turns, cuts = np.divmod(readings + self._grid.guard, self._grid.size)
+        counts = self._graph.traces(cuts) + self._cast(self._n_padding * self._grid.padding(cuts))
         marked, unmarked = self._scales
         below = unmarked * counts
         if self._plan.schedule:
@@ -92,9 +92,9 @@ class TracedOutcome:
         return _square(marked) / self._n_states, _square(unmarked) / self._n_states
 
     def _count_below(self, cut: int) -> jax.Array:
-        if cut == self._dial.size:
+        if cut == self._grid.size:
             return self._cast(self._n_states)
-        return self._graph.trace(cut) + self._n_padding * float(self._dial.padding(cut))
+        return self._graph.trace(cut) + self._n_padding * float(self._grid.padding(cut))
 
     def _sum(self, terms: Sequence[Term], limit: int) -> jax.Array:
         """Return the count of the terms, over the readings below the limit."""
@@ -117,9 +117,9 @@ class TracedOutcome:
     def _overlap(self, cut: int, states: jax.Array) -> jax.Array:
         columns = jnp.hstack([states.real, states.imag]) if jnp.iscomplexobj(states) else states
         nodes, padding = jnp.split(columns.astype(self._dtype), [self._n_nodes])
-        if cut == self._dial.size:
+        if cut == self._grid.size:
             return jnp.sum(nodes**2) + jnp.sum(padding**2)
-        return self._graph.overlap(cut, nodes) + float(self._dial.padding(cut)) * jnp.sum(
+        return self._graph.overlap(cut, nodes) + float(self._grid.padding(cut)) * jnp.sum(
             padding**2
         )
 
@@ -127,10 +127,10 @@ class TracedOutcome:
         """Return p(L) as `read` gives it, padded and amplified. `lay` does so to a diagonal."""
         (marked, unmarked), cut = self._scales, self._plan.cut
         identity = lay(jnp.ones(self._n_states, self._dtype))
-        if not self._plan.schedule or cut == self._dial.size:
+        if not self._plan.schedule or cut == self._grid.size:
             return marked * identity
         padding = lay(self._cast(np.arange(self._n_states) >= self._n_nodes))
-        part = jnp.pad(read(cut), (0, self._n_padding)) + float(self._dial.padding(cut)) * padding
+        part = jnp.pad(read(cut), (0, self._n_padding)) + float(self._grid.padding(cut)) * padding
         return unmarked * identity + (marked - unmarked) * part
 
     def _cast(self, values: float | NDArray[Any]) -> jax.Array:

@@ -12,11 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qspec._arrays import Floats
-from qspec.backends.simulation.gradients._filter import Filter, slopes_of
-from qspec.backends.simulation.gradients._graph import Graph
+from qspec.backends.simulation.gradients._filter import SmoothFilter, slopes_of
+from qspec.backends.simulation.gradients._graph import HostGraph
 from qspec.backends.simulation.gradients._host import Arrays, on_host
 from qspec.backends.simulation.gradients._method import filtered, lowest_spectrum, whole_spectrum
-from qspec.circuits import Dial
+from qspec.circuits import PhaseGrid
 from qspec.graph import EdgeLaplacian, EdgeList
 
 # Cuts cross to the host in two halves, since JAX's default integers have 32 bits.
@@ -45,15 +45,15 @@ class TracedGraph:
     form: Form
     edges: Any
     weights: jax.Array
-    dial: Dial
+    grid: PhaseGrid
     exact_trace: bool = False
 
     @classmethod
-    def of(cls, laplacian: EdgeLaplacian, dial: Dial, exact_trace: bool) -> TracedGraph:
+    def of(cls, laplacian: EdgeLaplacian, grid: PhaseGrid, exact_trace: bool) -> TracedGraph:
         """Take the graph of a circuit."""
         listed = laplacian.edge_list
         form = Form(listed.n_nodes, listed.normalized, listed.regularization)
-        return cls(form, listed.edges, as_real(laplacian.weights), dial, exact_trace)
+        return cls(form, listed.edges, as_real(laplacian.weights), grid, exact_trace)
 
     def trace(self, cut: int) -> jax.Array:
         """Return Tr p(L)."""
@@ -88,7 +88,7 @@ class TracedGraph:
         inputs: Arrays = (),
         indices: Arrays = (),
     ) -> jax.Array:
-        function = quantity(self.form, Filter(self.dial, cut), shape)
+        function = quantity(self.form, SmoothFilter(self.grid, cut), shape)
         return on_host(function, [self.weights, *inputs], [jnp.asarray(self.edges, int), *indices])
 
 
@@ -103,7 +103,7 @@ class _Quantity:
     """A function for `on_host`. Its first input is the weights, and its first index the edges."""
 
     form: Form
-    filter: Filter
+    filter: SmoothFilter
     shape: tuple[int, ...]
 
     def value(self, inputs: Arrays, indices: Arrays) -> Floats:
@@ -116,95 +116,95 @@ class _Quantity:
             return [np.full(each.shape, np.nan) for each in inputs]
         return self._pull_back(graph, cotangent, *inputs[1:], *indices[1:])
 
-    def _graph(self, weights: Floats, edges: NDArray[np.integer]) -> Graph | None:
+    def _graph(self, weights: Floats, edges: NDArray[np.integer]) -> HostGraph | None:
         if not (np.isfinite(weights) & (weights >= 0)).all():
             return None
         return _remembered(self.form, edges.astype(np.int64).tobytes(), weights.tobytes())
 
-    def _value(self, graph: Graph, *operands: Any) -> Any:
+    def _value(self, graph: HostGraph, *operands: Any) -> Any:
         raise NotImplementedError
 
-    def _pull_back(self, graph: Graph, cotangent: Floats, *operands: Any) -> Arrays:
+    def _pull_back(self, graph: HostGraph, cotangent: Floats, *operands: Any) -> Arrays:
         raise NotImplementedError
 
 
 # All values and gradients at one set of weights then share one eigensolve.
 @lru_cache(maxsize=1)
-def _remembered(form: Form, edges: bytes, weights: bytes) -> Graph:
+def _remembered(form: Form, edges: bytes, weights: bytes) -> HostGraph:
     filtered.cache_clear()
     listed = EdgeList.of(np.frombuffer(edges, np.int64).reshape(-1, 2), **vars(form))
-    return Graph(listed, np.frombuffer(weights))
+    return HostGraph(listed, np.frombuffer(weights))
 
 
 class _Trace(_Quantity):
-    def _value(self, graph: Graph, *operands: Any) -> Any:
+    def _value(self, graph: HostGraph, *operands: Any) -> Any:
         return filtered(graph, self.filter).trace()
 
-    def _pull_back(self, graph: Graph, cotangent: Floats, *operands: Any) -> Arrays:
+    def _pull_back(self, graph: HostGraph, cotangent: Floats, *operands: Any) -> Arrays:
         return [cotangent * filtered(graph, self.filter).trace_gradient()]
 
 
 class _ExactTrace(_Quantity):
-    def _value(self, graph: Graph, *operands: Any) -> Any:
+    def _value(self, graph: HostGraph, *operands: Any) -> Any:
         return lowest_spectrum(graph, self.filter).trace()
 
-    def _pull_back(self, graph: Graph, cotangent: Floats, *operands: Any) -> Arrays:
+    def _pull_back(self, graph: HostGraph, cotangent: Floats, *operands: Any) -> Arrays:
         return [cotangent * lowest_spectrum(graph, self.filter).trace_gradient()]
 
 
 class _Overlap(_Quantity):
-    def _value(self, graph: Graph, *operands: Any) -> Any:
+    def _value(self, graph: HostGraph, *operands: Any) -> Any:
         (columns,) = operands
         return np.vdot(columns, filtered(graph, self.filter).apply(columns))
 
-    def _pull_back(self, graph: Graph, cotangent: Floats, *operands: Any) -> Arrays:
+    def _pull_back(self, graph: HostGraph, cotangent: Floats, *operands: Any) -> Arrays:
         (columns,), matrix = operands, filtered(graph, self.filter)
         return [cotangent * matrix.form_gradient(columns), 2 * cotangent * matrix.apply(columns)]
 
 
 class _ClusterOverlap(_Overlap):
-    def _value(self, graph: Graph, *operands: Any) -> Any:
+    def _value(self, graph: HostGraph, *operands: Any) -> Any:
         return super()._value(graph, _indicator(*operands))
 
-    def _pull_back(self, graph: Graph, cotangent: Floats, *operands: Any) -> Arrays:
+    def _pull_back(self, graph: HostGraph, cotangent: Floats, *operands: Any) -> Arrays:
         return [cotangent * filtered(graph, self.filter).form_gradient(_indicator(*operands))]
 
 
 class _Diagonal(_Quantity):
-    def _value(self, graph: Graph, *operands: Any) -> Any:
+    def _value(self, graph: HostGraph, *operands: Any) -> Any:
         spectrum = lowest_spectrum(graph, self.filter)
         return spectrum.vectors**2 @ spectrum.chances
 
-    def _pull_back(self, graph: Graph, cotangent: Floats, *operands: Any) -> Arrays:
+    def _pull_back(self, graph: HostGraph, cotangent: Floats, *operands: Any) -> Arrays:
         spectrum = lowest_spectrum(graph, self.filter)
         return [spectrum.gradient(cotangent[:, None] * spectrum.vectors)]
 
 
 class _Matrix(_Quantity):
-    def _value(self, graph: Graph, *operands: Any) -> Any:
+    def _value(self, graph: HostGraph, *operands: Any) -> Any:
         spectrum = whole_spectrum(graph, self.filter)
         return (spectrum.vectors * spectrum.chances) @ spectrum.vectors.T
 
-    def _pull_back(self, graph: Graph, cotangent: Floats, *operands: Any) -> Arrays:
+    def _pull_back(self, graph: HostGraph, cotangent: Floats, *operands: Any) -> Arrays:
         spectrum = whole_spectrum(graph, self.filter)
         return [spectrum.gradient((cotangent + cotangent.T) / 2 @ spectrum.vectors)]
 
 
 class _Traces(_Quantity):
-    def _value(self, graph: Graph, *operands: Any) -> Any:
+    def _value(self, graph: HostGraph, *operands: Any) -> Any:
         values = whole_spectrum(graph, self.filter).values
         return sum(self._chances(part, *operands).sum(axis=0) for part in self._slices(values))
 
-    def _pull_back(self, graph: Graph, cotangent: Floats, *operands: Any) -> Arrays:
+    def _pull_back(self, graph: HostGraph, cotangent: Floats, *operands: Any) -> Arrays:
         spectrum = whole_spectrum(graph, self.filter)
         slopes = [
-            slopes_of(lambda at: self._chances(at, *operands) @ cotangent, part, self.filter.dial)
+            slopes_of(lambda at: self._chances(at, *operands) @ cotangent, part, self.filter.grid)
             for part in self._slices(spectrum.values)
         ]
         return [spectrum.values_gradient(np.concatenate(slopes))]
 
     def _chances(self, values: Floats, *halves: NDArray[np.integer]) -> Floats:
-        return self.filter.dial.below(values, halves[0].astype(np.int64) * _HALF + halves[1])
+        return self.filter.grid.below(values, halves[0].astype(np.int64) * _HALF + halves[1])
 
     def _slices(self, values: Floats) -> list[Floats]:
         """Each eigenvalue costs a chance for every cut."""

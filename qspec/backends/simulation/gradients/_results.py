@@ -29,7 +29,7 @@ def traced_results(tape: QuantumScript, plan: Plan) -> Any:
     # A distribution sums to 1 only if the Grover steps saw the true marked weight.
     lists = not all(isinstance(each, ExpectationMP) for each in tape.measurements)
     laplacian = cast(EdgeLaplacian, plan.laplacian)
-    graph = TracedGraph.of(laplacian, plan.dial, exact_trace=lists and not plan.counting)
+    graph = TracedGraph.of(laplacian, plan.grid, exact_trace=lists and not plan.counting)
     outcome = TracedOutcome(plan, graph)
     values = tuple(_measure(each, plan, outcome) for each in tape.measurements)
     return values[0] if len(values) == 1 else values

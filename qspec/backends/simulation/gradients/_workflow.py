@@ -74,7 +74,7 @@ def runs_in_jax(tape: QuantumScript, plan: Plan) -> bool:
     # On a large graph the two closed forms approximate differently, and a value must be the same
     # with and without its gradient.
     given = any(isinstance(each, jax.Array) for each in _parameters(tape))
-    return given and listed and plan.dial.order > 0 and _is_differentiable(tape)
+    return given and listed and plan.grid.order > 0 and _is_differentiable(tape)
 
 
 @qp.transform

@@ -22,7 +22,7 @@ from qspec.circuits._block import Wires
 Integers = NDArray[np.int64]
 
 
-class Table(NamedTuple):
+class LookUpTable(NamedTuple):
     """Whole numbers at distinct addresses. Every other address holds 0."""
 
     addresses: Integers
@@ -80,7 +80,7 @@ class LookUp:
         """The most Toffolis, ANDs included. A table with many zeros takes fewer."""
         return self.ands + self.rows * self.value_bits * bool(self.low_bits and self.high_bits)
 
-    def toffolis_for(self, table: Table) -> int:
+    def toffolis_for(self, table: LookUpTable) -> int:
         """Return the Toffolis of `gates` for this table, without writing them out."""
         values = table.values[table.values > 0]
         rows = table.addresses[table.values > 0] >> self.low_bits
@@ -91,7 +91,9 @@ class LookUp:
             count += int(np.count_nonzero(ones % self.columns))
         return count + max(self.columns - 2, 0)
 
-    def gates(self, table: Table, address: Wires, target: Wires, work: Wires) -> list[Operator]:
+    def gates(
+        self, table: LookUpTable, address: Wires, target: Wires, work: Wires
+    ) -> list[Operator]:
         """Return gates that add the addressed value to `target`, bit by bit modulo 2.
 
         They leave the work wires at 0, and they are their own inverse.

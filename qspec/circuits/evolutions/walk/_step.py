@@ -13,7 +13,7 @@ from pennylane.operation import Operator
 from qspec.circuits._block import Wires, split_wires
 from qspec.circuits.evolutions._synthesis import multiplexed_rotation, to_operators, wires_of
 from qspec.circuits.evolutions.walk._layout import WalkLayout
-from qspec.circuits.evolutions.walk._lookup import Table, flip, inverted
+from qspec.circuits.evolutions.walk._lookup import LookUpTable, flip, inverted
 from qspec.circuits.evolutions.walk._tables import WalkTables
 
 Gates = list[Operator]
@@ -65,7 +65,7 @@ class WalkStep:
             [gate for _, back in reversed(turns) for gate in back],
         )
 
-    def _branch(self, level: int, angles: Table) -> tuple[Gates, Gates]:
+    def _branch(self, level: int, angles: LookUpTable) -> tuple[Gates, Gates]:
         """Return the gates that turn one slot qubit by its angle, and their inverse."""
         return self._multiplexed(angles, [*self._slot[:level], *self._node], self._slot[level])
 
@@ -80,7 +80,9 @@ class WalkStep:
         forward, back = self._multiplexed(self._tables.chances, address, self._move[0])
         return [*forward, *swaps, *back]
 
-    def _multiplexed(self, table: Table, address: Wires, target: Hashable) -> tuple[Gates, Gates]:
+    def _multiplexed(
+        self, table: LookUpTable, address: Wires, target: Hashable
+    ) -> tuple[Gates, Gates]:
         angles = np.zeros(2 ** len(address))
         angles[table.addresses] = table.values * 2 * pi / 2**self._layout.angle_bits
         gates = to_operators(multiplexed_rotation("RY", angles, address, target))
@@ -114,7 +116,7 @@ class LookUpStep(WalkStep):
             for gate in (qp.Hadamard(wire), qp.PhaseShift(pi / 2**place, wire))
         ]
 
-    def _branch(self, level: int, angles: Table) -> tuple[Gates, Gates]:
+    def _branch(self, level: int, angles: LookUpTable) -> tuple[Gates, Gates]:
         address, angle = [*self._slot[:level], *self._node], self._value[: self._layout.angle_bits]
         read = self._layout.look_ups[level].gates(angles, address, angle, self._shared)
         forward, back = self._turns(angle, self._slot[level])

@@ -15,7 +15,7 @@ from scipy import sparse
 
 from qspec._arrays import Floats
 from qspec.circuits.evolutions.walk._layout import WalkLayout
-from qspec.circuits.evolutions.walk._lookup import Integers, Table
+from qspec.circuits.evolutions.walk._lookup import Integers, LookUpTable
 from qspec.graph import NORMALIZED_SCALE, Laplacian
 
 
@@ -33,9 +33,9 @@ class WalkTables:
 
     def __init__(self, laplacian: Laplacian, bits: int) -> None:
         # The Laplacian itself is not kept, so that these tables are freed with it.
-        self._edges = laplacian._weights().sorted_indices()
+        self._edges = laplacian.affinity().sorted_indices()
         self._edges.eliminate_zeros()
-        self._form, self._bits = laplacian._normalization, bits
+        self._form, self._bits = laplacian.normalization, bits
         self._degrees = np.diff(self._edges.indptr).astype(np.int64)
         self._heaviest = float(self._edges.data.max(initial=0))
         self._sinks = np.empty(0, np.int64)
@@ -56,37 +56,37 @@ class WalkTables:
     @classmethod
     def of(cls, laplacian: Laplacian, bits: int) -> WalkTables:
         """Return the tables, which are made once for a graph."""
-        known = _TABLES.setdefault(laplacian._identity, {})
+        known = _TABLES.setdefault(laplacian.identity, {})
         if bits not in known:
             known[bits] = cls(laplacian, bits)
         return known[bits]
 
     @property
-    def moves(self) -> Table:
+    def moves(self) -> LookUpTable:
         """The bits in which the two ends of an edge differ, which is the same at both."""
         ends = self._addresses(*self._ends)
         sinks = [self._addresses(self._sinks, self._degrees[self._sinks] + k) for k in (0, 1)]
         here = np.concatenate([ends, *sinks])
-        return Table(here, here ^ np.concatenate([ends[self._other_ends], *sinks[::-1]]))
+        return LookUpTable(here, here ^ np.concatenate([ends[self._other_ends], *sinks[::-1]]))
 
     @property
-    def chances(self) -> Table:
+    def chances(self) -> LookUpTable:
         """The angle of each end's chance to move, at the addresses of `moves`."""
-        return Table(self._addresses(*self._ends), self._chance_angles)
+        return LookUpTable(self._addresses(*self._ends), self._chance_angles)
 
     @property
-    def branches(self) -> list[Table]:
+    def branches(self) -> list[LookUpTable]:
         """For each slot qubit, its angle by the node and the slot qubits before it."""
         return [level.angles for level in self._levels()]
 
     @property
-    def looked_up(self) -> list[Table]:
+    def looked_up(self) -> list[LookUpTable]:
         """The table of each of the layout's look-ups. The last holds a move, then any chance."""
         if self._form is not None:
             return [*self.branches, self.moves]
         addresses, moves = self.moves
         bits = self.layout.angle_bits
-        return [Table(addresses, moves << bits | self._chance_angles if bits else moves)]
+        return [LookUpTable(addresses, moves << bits | self._chance_angles if bits else moves)]
 
     @cached_property
     def rounded(self) -> Laplacian | None:
@@ -112,7 +112,7 @@ class WalkTables:
         # Rounding lifts a zero eigenvalue about as far as this τ would.
         tau = max(self._form.tau, unit**2 * float(self._form.masses.mean()))
         form = replace(self._form, tau=tau, rounded=True)
-        return Laplacian(NORMALIZED_SCALE * matrix, _normalization=form)
+        return Laplacian(NORMALIZED_SCALE * matrix, normalization=form)
 
     @property
     def _ends(self) -> tuple[Integers, Integers]:
@@ -133,7 +133,7 @@ class WalkTables:
     def _addresses(self, nodes: Integers, slots: Integers) -> Integers:
         return slots << self.layout.node_qubits | nodes
 
-    def _levels(self) -> list[_Level]:
+    def _levels(self) -> list[_TreeLevel]:
         """Split each node's weight between the halves of its slots, then the quarters, and on."""
         assert self._form is not None
         nodes, slots = self._ends
@@ -148,17 +148,19 @@ class WalkTables:
             addresses = np.full(len(zero), -1)
             addresses[branch] = self._addresses(nodes, slots >> below + 1)
             used = addresses >= 0
-            angles = Table(addresses[used], _rounded_angles(one[used], zero[used], self._bits, 1))
+            angles = LookUpTable(
+                addresses[used], _rounded_angles(one[used], zero[used], self._bits, 1)
+            )
             ends = slice(self._edges.nnz)
-            levels.append(_Level(angles, (np.cumsum(used) - 1)[branch[ends]], turns[ends]))
+            levels.append(_TreeLevel(angles, (np.cumsum(used) - 1)[branch[ends]], turns[ends]))
         return levels
 
 
 @dataclass(frozen=True)
-class _Level:
+class _TreeLevel:
     """One slot qubit of Szegedy's coin: its angles, and each edge end's way through them."""
 
-    angles: Table
+    angles: LookUpTable
     branch_of_end: Integers
     turns: np.ndarray
 

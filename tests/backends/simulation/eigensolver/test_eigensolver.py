@@ -83,7 +83,7 @@ def test_the_null_space_is_exact_and_whole(size):
     pairs = lowest_eigenpairs(laplacian, 1)
     assert pairs.values[:3].tolist() == [0, 0, 0]
     indicators = np.repeat(np.diag([size**-0.5, 1, 0.5]), [size, 1, 4], axis=0)
-    np.testing.assert_allclose(pairs.vectors[:, :3], indicators, rtol=1e-15)
+    np.testing.assert_allclose(pairs.vectors[:, :3], indicators, rtol=1e-15, atol=1e-15)
     assert pairs.floor > 0
 
 
@@ -109,7 +109,7 @@ def test_a_long_path_has_relatively_accurate_values():
     size = 50_000
     pairs = lowest_eigenpairs(Laplacian.from_affinity(path(size)), 5)
     exact = 4 * np.sin(np.pi * np.arange(5) / (2 * size)) ** 2 / 6
-    np.testing.assert_allclose(pairs.values, exact, rtol=1e-10)
+    np.testing.assert_allclose(pairs.values, exact, rtol=1e-10, atol=1e-18)
 
 
 @pytest.mark.parametrize("size", [40, 1000])

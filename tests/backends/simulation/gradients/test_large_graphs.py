@@ -12,7 +12,13 @@ from pennylane.exceptions import DeviceError
 from gradient_cost import neighbor_graph, objective
 from qspec import ClusteringWarning
 from qspec.backends.simulation.gradients import Form, TracedGraph, _method, _polynomial, _quantities
-from qspec.circuits import Amplification, Dial, EntangledPreparation, PhaseEstimation, Registers
+from qspec.circuits import (
+    Amplification,
+    EntangledPreparation,
+    PhaseEstimation,
+    PhaseGrid,
+    Registers,
+)
 from qspec.differentiable import expectation
 from qspec.graph import Laplacian
 
@@ -71,11 +77,11 @@ def test_the_lowest_eigenpairs_give_the_dense_gradient(data, width, form):
 
 def test_the_lowest_eigenpairs_give_the_dense_gradient_of_each_nodes_chance():
     edges, weights, _ = neighbor_graph("moons", NODES, 0)
-    dial, mixture = Dial(9, "smooth"), np.random.default_rng(0).normal(size=NODES)
+    grid, mixture = PhaseGrid(9, "smooth"), np.random.default_rng(0).normal(size=NODES)
 
     @jax.grad
     def gradient(weights):
-        return mixture @ TracedGraph(Form(NODES), edges, weights, dial).diagonal(dial.cut(2**-9))
+        return mixture @ TracedGraph(Form(NODES), edges, weights, grid).diagonal(grid.cut(2**-9))
 
     assert 0 < error(by_pairs(gradient, weights), dense(gradient, weights)) < 1e-5
 
@@ -123,11 +129,11 @@ def test_a_large_qnode_holds_no_square_array_and_has_one_value(width):
 
 def test_a_threshold_under_every_eigenvalue_marks_nothing():
     edges, weights, _ = neighbor_graph("moons", NODES, 0)
-    dial, form = Dial(12, "smooth"), Form(NODES, normalized=True, regularization=0.5)
+    grid, form = PhaseGrid(12, "smooth"), Form(NODES, normalized=True, regularization=0.5)
 
     @jax.value_and_grad
     def marked(weights):
-        graph, cut = TracedGraph(form, edges, weights, dial), dial.cut(2**-12)
+        graph, cut = TracedGraph(form, edges, weights, grid), grid.cut(2**-12)
         return graph.trace(cut) + graph.cluster_overlap(cut, np.zeros(NODES, int))
 
     assert not any(part.any() for part in by_pairs(marked, weights))

@@ -154,7 +154,8 @@ def test_a_wide_register_keeps_its_accuracy_in_float32():
         value, gradient = both(weights)
     assert value.dtype == gradient.dtype == np.float32
     assert value == pytest.approx(exact[0], rel=1e-6)
-    np.testing.assert_allclose(gradient, exact[1], rtol=1e-5)
+    # The heavy edges' gradients are 0, give or take float32's rounding.
+    np.testing.assert_allclose(gradient, exact[1], rtol=1e-5, atol=1e-5)
 
 
 def test_the_rewrite_leaves_a_circuit_alone_while_it_is_differentiated():

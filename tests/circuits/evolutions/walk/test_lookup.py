@@ -2,7 +2,7 @@ import numpy as np
 import pennylane as qp
 import pytest
 
-from qspec.circuits.evolutions.walk._lookup import LookUp, Table
+from qspec.circuits.evolutions.walk._lookup import LookUp, LookUpTable
 
 
 def run_on_bits(gates, bits):
@@ -24,7 +24,7 @@ def test_every_address_reads_its_value_and_leaves_the_work_wires_clean(low_bits,
     values[:entries] = rng.integers(1, 8, entries) * (rng.random(entries) < filled)
     look_up = LookUp(entries, 5, 3, low_bits)
     work = list(range(8, 8 + look_up.work_qubits))
-    gates = look_up.gates(Table(np.arange(32), values), [0, 1, 2, 3, 4], [5, 6, 7], work)
+    gates = look_up.gates(LookUpTable(np.arange(32), values), [0, 1, 2, 3, 4], [5, 6, 7], work)
 
     bits = np.zeros((8 + len(work), 32), dtype=bool)
     bits[:5] = np.arange(32) >> np.arange(5)[::-1, None] & 1
@@ -36,7 +36,7 @@ def test_every_address_reads_its_value_and_leaves_the_work_wires_clean(low_bits,
     assert (bits == start).all()
 
     toffolis = sum(isinstance(gate, qp.Toffoli | qp.TemporaryAND) for gate in gates)
-    assert toffolis == look_up.toffolis_for(Table(np.arange(32), values)) <= look_up.toffolis
+    assert toffolis == look_up.toffolis_for(LookUpTable(np.arange(32), values)) <= look_up.toffolis
     if filled == 1 and not low_bits:
         assert toffolis == look_up.toffolis
 

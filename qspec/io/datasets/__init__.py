@@ -1,0 +1,12 @@
+"""What a table, a matrix or a network means: which numbers are points, and which are a graph.
+
+Every format ends in one of the `from_` functions, so the same data give the same result from
+all of them. It uses `source`, `tables` and `qspec.graph`.
+"""
+
+from qspec.io.datasets._dataset import Contents
+from qspec.io.datasets._edges import named_ends
+from qspec.io.datasets._features import dominant_column, prepared
+from qspec.io.datasets._kind import from_sheet, from_table
+from qspec.io.datasets._matrices import compressed_matrix, from_matrix, matrix_as_points
+from qspec.io.datasets._networks import from_network

@@ -1,0 +1,178 @@
+"""From a list of edges between named nodes to an affinity matrix."""
+
+import re
+import unicodedata
+from collections import defaultdict
+from itertools import chain, count
+
+import numpy as np
+
+from qspec._words import counted, listed, quoted
+from qspec.io.datasets._dataset import Contents
+from qspec.io.datasets._weights import (
+    check_weights,
+    meaning_of_name,
+    no_weights,
+    weight_candidates,
+)
+from qspec.io.source import Reading, check_point_count, remark
+from qspec.io.tables import Column, Table, find_columns, read_numbers
+
+_NODE = r"([\W_]?node)?([\W_]?(id|name))?"
+_SOURCE = re.compile(rf"(source|src|from){_NODE}|(node|vertex)[\W_]?[1a]", re.IGNORECASE)
+_TARGET = re.compile(rf"(target|dst|dest|to){_NODE}|(node|vertex)[\W_]?[2b]", re.IGNORECASE)
+# Padding NULs, zero-width spaces and colour codes would split a node in two unseen.
+_INVISIBLE = re.compile(r"[\x00\u200b\ufeff]|\x1b\[[\d;]*m")
+_NOT_AN_END = ("", "id", "index", "edge", "edge_id")
+
+
+def read_edges(table: Table, reading: Reading) -> Contents:
+    """Build an undirected graph from two columns of node names and perhaps one of weights."""
+    from qspec.graph import undirected
+
+    columns, described = _choose_columns(table, reading.columns)
+    nodes, ends = _number_nodes([table.columns[column] for column in columns[:2]])
+    if (unnamed := np.argwhere(ends < 0)).size and (not reading.allows_gaps or not nodes):
+        row, end = unnamed[0]
+        raise ValueError(
+            f"{table.place(row, columns[end])}: the node's name is missing. Fill it in or remove "
+            "the row; a node without edges is written as an edge to itself."
+        )
+    weights = _read_weights(table, columns[2:], reading)
+    complete = (ends >= 0).all(axis=1) & ~np.isnan(weights)
+    if skipped := [table.row_number(row) for row in np.flatnonzero(~complete).tolist()]:
+        remark(
+            "warning" if 2 * len(skipped) > len(ends) else "note",
+            f"Left out {counted(len(skipped), 'edge')} with a missing name or weight, in these "
+            f"rows: {listed(skipped)}. The named nodes stay. --missing fill supplies a weight.",
+        )
+    _warn_of_doubtful_names(table, nodes, ends)
+    ends, weights = ends[complete], weights[complete]
+    _report_loops_and_repeats(ends, len(nodes))
+    return Contents(
+        kind="edges",
+        data=undirected(ends, weights, len(nodes)),
+        names=["node"],
+        cells=[Column.of_text(nodes)],
+        columns=tuple(table.names[column] for column in columns),
+        weights=described,
+    )
+
+
+def named_ends(names: list[str]) -> list[int] | None:
+    """Return the columns that have the usual headings for the two ends of an edge."""
+    ends = [
+        [c for c, name in enumerate(names) if end.fullmatch(name)] for end in (_SOURCE, _TARGET)
+    ]
+    return [matches[0] for matches in ends] if all(ends) else None
+
+
+def _choose_columns(table: Table, wanted: str | None) -> tuple[list[int], str]:
+    """Return the two ends and any weight, and the words that say what the weights are."""
+    columns = find_columns(table.names, wanted) if wanted else _find_ends(table)
+    if len(columns) not in (2, 3):
+        raise ValueError(
+            "An edge list needs two columns of node names, and may have one of weights, but got "
+            f"{listed([table.names[c] for c in columns]) or 'none'}. Check --delimiter, or name "
+            "them with --columns."
+        )
+    weights, reasons = (columns[2:], []) if wanted else weight_candidates(table, columns)
+    if len(weights) > 1:
+        raise ValueError(
+            f"The weights could be in column {' or '.join(map(table.label, weights[:4]))}. Name "
+            "the two ends, and the weight if there is one, with --columns."
+        )
+    if not weights:
+        return columns, no_weights(reasons)
+    if meaning_of_name(table.names[weights[0]]) == "a distance":
+        remark(
+            "warning",
+            f"Column {table.label(weights[0])} is the weight, as --columns says, but it looks like "
+            "a distance. A larger weight binds two nodes more closely, so far pairs will cluster.",
+        )
+    return columns[:2] + weights, f"column {table.label(weights[0])}"
+
+
+def _find_ends(table: Table) -> list[int]:
+    from qspec.graph import weight_name
+
+    others = [c for c, name in enumerate(table.names) if not weight_name([name])]
+    if len(others) > 2 and table.names[0].lower() in _NOT_AN_END:
+        others = others[1:]
+    return named_ends(table.names) or others[:2]
+
+
+def _read_weights(table: Table, columns: list[int], reading: Reading) -> np.ndarray:
+    """Return a weight for each row, which is NaN for a gap that is not to be filled."""
+    if not columns:
+        return np.ones(table.n_rows)
+    numbers = read_numbers(table, columns, reading.decimal, reading.allows_gaps).values
+    check_weights(table, columns, numbers)
+    weights = numbers.ravel().astype(float)
+    gaps = np.isnan(weights)
+    if reading.missing == "fill" and gaps.any() and not gaps.all():
+        weights[gaps] = np.median(weights[~gaps])
+        remark("note", f"Filled {counted(int(gaps.sum()), 'missing weight')} with the median.")
+    return weights
+
+
+def _number_nodes(columns: list[Column]) -> tuple[list[str], np.ndarray]:
+    """Return the names, in numeric order or else as they first appear, and each edge's indices.
+
+    An end that has no name gets the index -1.
+    """
+    spellings: dict[str, int] = defaultdict(count().__next__)
+    cells = chain.from_iterable(zip(*columns, strict=True))
+    ends = np.fromiter(map(spellings.__getitem__, cells), int, 2 * len(columns[0]))
+    names = [_canonical(spelling) for spelling in spellings]
+    nodes = list(filter(None, dict.fromkeys(names)))
+    check_point_count(len(nodes))
+    if all(node.isdecimal() for node in nodes):
+        nodes.sort(key=float)
+    index = {node: position for position, node in enumerate(nodes)}
+    return nodes, np.array([index.get(name, -1) for name in names])[ends].reshape(-1, 2)
+
+
+def _canonical(name: str) -> str:
+    if name.isascii() and name.isalnum():
+        return name
+    name = _INVISIBLE.sub("", name)
+    # An array of floats saves node 7 as 7.0 or as 7.000000000000000000e+00.
+    if re.fullmatch(r"\d+\.0+|\d\.\d+[eE]\+\d\d", name) and float(name).is_integer():
+        return str(int(float(name)))
+    return " ".join(unicodedata.normalize("NFC", name).replace("’", "'").split())
+
+
+def _warn_of_doubtful_names(table: Table, nodes: list[str], ends: np.ndarray) -> None:
+    seen: dict[str, str] = {}
+    alike = []
+    for node in nodes:
+        twin = seen.setdefault(unicodedata.normalize("NFKC", node).casefold().rstrip("."), node)
+        if twin != node:
+            alike.append(f"{quoted(twin)} and {quoted(node)}")
+    if alike:
+        remark(
+            "warning",
+            "These names differ only in case, width or a full stop, and were read as different "
+            f"nodes: {listed(alike, 3)}. If they are one node, spell them alike.",
+        )
+    first = [nodes[end] for end in ends[0]]
+    is_apart = len(ends) > 1 and not np.isin(ends[1:], ends[0]).any()
+    if is_apart and not table.has_header and not first[0].isdecimal() and len(table.names) == 2:
+        remark(
+            "warning",
+            f"Took row {table.row_number(0)} ({listed(first)}) for an edge, though no other row "
+            "has those names. If they are column names, pass --header.",
+        )
+
+
+def _report_loops_and_repeats(ends: np.ndarray, n_nodes: int) -> None:
+    is_loop = ends[:, 0] == ends[:, 1]
+    if is_loop.any():
+        loops = counted(int(is_loop.sum()), "row")
+        remark("note", f"In {loops} a node is joined to itself, which adds the node but no edge.")
+    pairs = np.sort(ends[~is_loop] @ np.array([n_nodes, 1]))
+    if repeats := np.count_nonzero(pairs[1:] == pairs[:-1]):
+        remark(
+            "note", f"Added the weights of {counted(int(repeats), 'repeated edge')} to the first."
+        )

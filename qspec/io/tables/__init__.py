@@ -1,0 +1,12 @@
+"""From text, or rows of cells, to a table with named columns and its numbers.
+
+It finds delimiters, headers and decimal marks, and leaves open what the columns mean.
+"""
+
+from qspec.io.tables._blocks import columns_of_rows
+from qspec.io.tables._column import Column, spelled
+from qspec.io.tables._delimited import split_text
+from qspec.io.tables._layout import Row, Sheet
+from qspec.io.tables._numbers import read_numbers
+from qspec.io.tables._spelling import is_number
+from qspec.io.tables._table import Table, build_table, default_names, find_columns

@@ -1,0 +1,242 @@
+"""Every format gives the same table or graph, in the forms that programs really write."""
+
+import gzip
+
+import networkx as nx
+import numpy as np
+import pyarrow as pa
+import pytest
+from scipy import sparse
+
+from qspec.graph import read_network
+from tests.samples import (
+    exported,
+    graph_files,
+    h5ad,
+    parquet,
+    saved,
+    table_files,
+    two_blobs,
+    two_cliques,
+)
+
+POINTS, GRAPH = two_blobs(), two_cliques()
+TABLES, GRAPHS = table_files(POINTS), graph_files(GRAPH)
+CELLS = [f"c{row}" for row in range(len(POINTS))]
+
+
+def dense(dataset):
+    return sparse.csr_array(dataset.data).toarray()
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+@pytest.mark.parametrize("form", [form for form in TABLES if "gz" not in form])
+def test_one_table_from_every_format(read, form, pack):
+    dataset = read(pack(TABLES[form]))
+    assert dataset.kind == "points"
+    np.testing.assert_array_equal(dense(dataset), POINTS)
+
+
+@pytest.mark.parametrize("form", GRAPHS)
+def test_one_graph_from_every_format(read, form):
+    content, options = GRAPHS[form]
+    dataset = read(content, **options)
+    np.testing.assert_array_equal(dense(dataset), read_network(GRAPH).weights.toarray())
+    if not form.startswith(("np", "mtx")):
+        assert list(dataset.cells[0]) == list(GRAPH)
+
+
+@pytest.mark.parametrize("kind", [nx.DiGraph, nx.MultiGraph, nx.MultiDiGraph])
+@pytest.mark.parametrize("writer", [nx.write_gml, nx.write_graphml, nx.write_gexf, nx.write_pajek])
+def test_directed_and_repeated_edges_are_as_in_the_object(read, kind, writer):
+    graph = kind()
+    graph.add_weighted_edges_from(zip("abaccd", "babacc", [1, 3, 4, 2, 9, 0.5], strict=True))
+    graph.add_node("alone")
+    dataset = read(exported(writer, graph))
+    assert list(dataset.cells[0]) == list(graph)
+    np.testing.assert_array_equal(dense(dataset), read_network(graph).weights.toarray())
+
+
+# The path Zoë - b - c, with the weights 2 and 1.
+PATH = [[0, 2, 0], [2, 0, 1], [0, 1, 0]]
+GML_NODES = 'node [ id 1 label "Zoë" ] node [ id 2 label "b" ] node [ id 3 label "c" ]'
+GML_FIRST = "edge [ source 1 target 2"
+GML_LAST = "edge [ source 2 target 3 ] ]"
+KEY = '<key id="w" for="edge" attr.name="Weight" attr.type="double"'
+NODES = '<node id="Zoë"/><node id="b"/><node id="c"/>'
+HEAVY = '<edge source="Zoë" target="b"><data key="w">2</data></edge>'
+LIGHT = '<edge source="b" target="c"/>'
+GRAPHML = f"<graphml>{KEY}/><graph>{NODES}{HEAVY}{LIGHT}</graph></graphml>"
+GEXF = (
+    '<gexf xmlns="http://gexf.net/1.3" version="1.3"><graph><nodes><node id="0" label="Zoë"/>'
+    '<node id="1" label="b"/><node id="2" label="c"/></nodes><edges>'
+    '<edge id="0" source="0" target="1" weight="2"/><edge id="0" source="1" target="2"/>'
+    "</edges></graph></gexf>"
+)
+VERTICES = '*Vertices 3\n1 "Zoë" 0.1 0.2 0.5\n2 b\n3 "c"\n'
+PATHS = {
+    "gml of Newman": f'Creator "M"\ngraph\n[\n{GML_NODES}\n{GML_FIRST} value 2 ]\n{GML_LAST}',
+    "gml with an exponent": f"graph [ {GML_NODES} {GML_FIRST} weight 20e-1 ] {GML_LAST}",
+    "gml with a repeat": f"graph [ {GML_NODES} {'edge [ source 1 target 2 key 0 ] ' * 2}{GML_LAST}",
+    "gml with loose values": (
+        f'# one " mark\ngraph [ note "two\nlines" _x y size NaN {GML_NODES}\n'
+        f'edge [ source "1" target "2" weight "2" ] {GML_LAST}'
+    ),
+    "graphml without a namespace": GRAPHML,
+    "graphml in utf-16": f'<?xml version="1.0" encoding="UTF-16"?>{GRAPHML}'.encode("utf-16"),
+    "graphml in latin-1": f'<?xml version="1.0" encoding="latin-1"?>{GRAPHML}'.encode("latin-1"),
+    "graphml with a doctype": f'<!-- by hand -->\n<!DOCTYPE graphml SYSTEM "graphml.dtd">{GRAPHML}',
+    "graphml with a default": (
+        f'<graphml><key id="weight"><default>2</default></key><graph>{NODES}'
+        '<edge source="Zoë" target="b" directed="true"/>'
+        '<edge source="b" target="c"><data key="weight">1</data></edge></graph></graphml>'
+    ),
+    "graphml, nested": (
+        f'<graphml>{KEY}/><graph><node id="box"><graph>{NODES}{HEAVY}</graph></node>{LIGHT}'
+        "</graph></graphml>"
+    ),
+    "graphml of igraph": (
+        f'<graphml>{KEY}/><key id="v" for="node" attr.name="name" attr.type="string"/><graph>'
+        + "".join(
+            f'<node id="n{i}"><data key="v">{name}</data></node>'
+            for i, name in enumerate(["Zoë", "b", "c"])
+        )
+        + '<edge source="n0" target="n1"><data key="w">2</data></edge>'
+        '<edge source="n1" target="n2"/></graph></graphml>'
+    ),
+    "gexf 1.3": GEXF,
+    "gexf in another namespace": GEXF.replace("gexf.net/1.3", "www.gexf.net/1.2"),
+    "gexf in time": GEXF.replace("<graph>", '<graph mode="dynamic">').replace(
+        'weight="2"', 'weight="2" type="directed" start="2009-03-01"'
+    ),
+    "pajek, mixed": f'% hi\n{VERTICES}*Arcs :1 "x"\n1 2 2 c Blue\n*Edges :2\n2 3\n',
+    "pajek, lists": f"*Network n\r{VERTICES}*Edgeslist\n2 1 3\n1 2\n".replace("\n", "\r"),
+    "pajek, matrix": f"{VERTICES}*Matrix\n0 2.0 0\n2.0 0 1\n0 1 0\n",
+    "pajek, project": f"{VERTICES}*Edges\n1 2 2\n2 3\n*Partition p\n*Vertices 3\n1\n1\n2\n",
+}
+
+
+@pytest.mark.parametrize("form", PATHS)
+def test_graphs_as_programs_write_them(read, form):
+    dataset = read(PATHS[form])
+    assert (list(dataset.cells[0]), dense(dataset).tolist()) == (["Zoë", "b", "c"], PATH)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "*Vertices 3\n*Edges\n1 2 2\n2 3\n",
+        '*Vertices 3\n1 "twin"\n2 "twin"\n3 "c"\n*Edges\n1 2 2\n2 3\n',
+        "%MatrixMarket matrix coordinate real symmetric\n3 3 2\n2 1 2\n3 2 1",
+        "\ufeff\n%% matrixmarket Coordinate Integer Symmetric\n%\n\n3 3 2\n2 1 2e0\n%\n3 2 1",
+        "%%MatrixMarket matrix coordinate pattern symmetric\r\n3 3 2\r\n2 1 2\r\n3 2 1\r\n",
+        "%%MatrixMarket matrix coordinate real symmetric\0\n3 3 2\n2 1 2\n3 2 1",
+        "%%MatrixMarket\n3 3 4\n2 1 2\n1 2 2\n3 2 1\n2 3 1\n",
+    ],
+)
+def test_nodes_without_distinct_labels_keep_their_numbers(read, text):
+    dataset = read(text)
+    assert (list(dataset.cells[0]), dense(dataset).tolist()) == (["1", "2", "3"], PATH)
+
+
+def test_a_graphs_distance_is_no_weight_and_columns_names_another(read):
+    graph = nx.Graph([("a", "b", {"length": 9, "calls": 2}), ("b", "c", {"length": 1, "calls": 1})])
+    content = exported(nx.write_graphml, graph)
+    assert dense(read(content)).max() == 1
+    assert "'length' looks like a distance" in read(content).weights
+    assert dense(read(content, columns="calls")).tolist() == PATH
+    with pytest.raises(ValueError, match="The edges have: length, calls"):
+        read(content, columns="cals")
+
+
+ARFF = """% Weka's own forms
+@RELATION 'a demo'
+@attribute 'petal width' REAL % in cm
+@attribute\tcount\tinteger
+@attribute note string
+@attribute when date "yyyy-MM-dd HH:mm"
+@attribute grade{1, 2,'no grade'}
+
+@DATA
+% a comment
+1.5, 2, 'it\\'s, 5%', "2020-01-02 10:00", 2
+2.5 3 plain ? 'no grade' % another
+3.5,4,x,?,1,{0.5}
+{0 4.5, 2 "a b"}
+"""
+
+
+@pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
+def test_arff(read, line_end):
+    dataset = read(ARFF.replace("\n", line_end))
+    assert dataset.columns == ("petal width", "count")
+    assert dataset.data.tolist() == [[1.5, 2], [2.5, 3], [3.5, 4], [4.5, 0]]
+    assert list(dataset.cells[2]) == ["it's, 5%", "plain", "x", "a b"]
+    assert list(dataset.cells[4]) == ["2", "no grade", "1", "1"]
+
+
+@pytest.mark.parametrize("layout", ["csr", "csc", "coo", "bsr", "dia"])
+def test_every_layout_of_scipy(read, layout):
+    matrix = sparse.csr_array(np.array(PATH)).asformat(layout)
+    assert dense(read(saved(sparse.save_npz, matrix))).tolist() == PATH
+
+
+def test_an_archive_of_several_arrays(read, capsys):
+    content = saved(np.savez, train=POINTS, test=POINTS[:5], names=np.array([{}]))
+    with pytest.raises(ValueError, match=r"train, test.*--array"):
+        read(content)
+    assert len(read(content, array="test").data) == 5
+    matrix = sparse.csr_array(np.array(PATH))
+    parts = {
+        f"adj_{part}": getattr(matrix, part) for part in ("data", "indices", "indptr", "shape")
+    }
+    assert dense(read(saved(np.savez, other=POINTS, **parts))).tolist() == PATH
+    assert "'adj' and not other" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.uint8])
+def test_stored_numbers_keep_their_precision(read, dtype):
+    points = np.abs(POINTS).astype(dtype)
+    for content in (
+        saved(np.save, points),
+        saved(sparse.save_npz, sparse.csr_array(points)),
+        parquet({"u": points[:, 0], "v": points[:, 1]}),
+        h5ad({"X": points}, CELLS, ["u", "v"]),
+    ):
+        assert read(content).data.dtype == dtype
+
+
+def test_parquet_types(read):
+    dataset = read(
+        parquet(
+            {
+                "vector": [[1.5, 2], None, [3, 4]],
+                "size": pa.array(["1.25", "2", "3"]).cast(pa.decimal128(5, 2)),
+                "site": pa.array(["1", "2", "1"]).dictionary_encode(),
+                "when": pa.array([1, 2, None], pa.timestamp("ns")),
+                "__index_level_0__": [5, 3, 8],
+            }
+        )
+    )
+    assert dataset.columns == ("vector_1", "vector_2", "size")
+    assert dataset.data.tolist() == [[1.5, 2, 1.25], [3, 4, 3]]
+    assert dataset.carried == ("site (category)", "when (text)", "__index_level_0__ (id)")
+
+
+def test_h5ad_carries_obs_and_offers_its_other_matrices(read, capsys):
+    def annotate(file):
+        file["obs/type/codes"], file["obs/type/categories"] = [1, 0, -1] * 8, ["B", "T"]
+        file["obs/n/values"], file["obs/n/mask"] = [7] * 24, [False, True] * 12
+        file["obs"].attrs["column-order"] = ["type", "n"]
+
+    matrices = {"X": POINTS, "obsm/X_pca": POINTS[:, :1], "obsp/distances": np.ones((24, 24))}
+    content = h5ad(matrices, CELLS, ["CD4", "CD8"], annotate)
+    dataset = read(content, columns="CD8")
+    np.testing.assert_array_equal(dataset.data, POINTS[:, 1:])
+    assert dataset.names == ["obs_name", "type", "n"]
+    rows = list(zip(*dataset.cells, strict=True))
+    assert rows[:3] == [("c0", "T", "7"), ("c1", "B", ""), ("c2", "", "7")]
+    assert "not obsm/X_pca, obsp/distances" in capsys.readouterr().err
+    np.testing.assert_array_equal(read(content, array="X_pca").data, POINTS[:, :1])
+    with pytest.raises(ValueError, match="distances, which are not weights"):
+        read(content, array="distances")
