@@ -1,9 +1,10 @@
-"""Parquet tables. They need the extra `parquet`."""
+"""Parquet tables."""
 
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from qspec.io.datasets import Contents, from_table
 from qspec.io.source import (
@@ -11,7 +12,6 @@ from qspec.io.source import (
     Source,
     check_bytes,
     check_point_count,
-    extra_module,
     parsing,
 )
 from qspec.io.tables import Column, Table
@@ -24,8 +24,7 @@ def matches(source: Source) -> bool:
 
 def read(source: Source) -> Contents:
     """Read the table. A column of vectors, such as embeddings, becomes a column for each entry."""
-    parquet = extra_module("pyarrow.parquet", "parquet", "a Parquet file")
-    import pyarrow as pa
+    from pyarrow import parquet
 
     names: list[str] = []
     columns, categories = [], set()
@@ -58,8 +57,6 @@ def _check_size(metadata: Any, is_graph: bool) -> None:
 
 
 def _columns(name: str, values: Any) -> Iterator[tuple[str, Column]]:
-    import pyarrow as pa
-
     if _holds_numbers(values.type):
         yield name, Column.of_numbers(_as_numbers(values))
     elif (vectors := _as_vectors(values)) is not None:
@@ -72,9 +69,7 @@ def _columns(name: str, values: Any) -> Iterator[tuple[str, Column]]:
 
 
 def _holds_numbers(kind: Any) -> bool:
-    from pyarrow import types
-
-    return bool(types.is_integer(kind) or types.is_floating(kind))
+    return bool(pa.types.is_integer(kind) or pa.types.is_floating(kind))
 
 
 def _as_numbers(values: Any) -> np.ndarray:

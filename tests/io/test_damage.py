@@ -95,7 +95,7 @@ def main(seed, n_files):
 def test_damaged_files():
     done = subprocess.run(
         [sys.executable, "-X", "faulthandler", "-m", "tests.io.test_damage", "0", "40"],
-        cwd=Path(__file__).parents[3],
+        cwd=Path(__file__).parents[2],
         capture_output=True,
         text=True,
     )

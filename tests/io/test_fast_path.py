@@ -3,13 +3,14 @@
 import numpy as np
 import pytest
 
-from qspec.io.tables import _blocks, _delimited, _table
+from qspec.io.tables import _column, _delimited, _table
 
 NUMBERS = ["{:.3f}", "{!r}", "{:.18e}", "{:.0f}", "{:+.2f}", "{:9.2f}", '"{:.2f}"']
 ODD_CELLS = [
     *("", " ", "NA", "nan", "null", "true", "false", "1e999", "007", ".5", "5.", "-0", "1_0", "3-"),
     *("1,5", "1 2", "[1]", "{}", '""', '"a""b"', 'a"b', '"a,b"', '"a\nb"', ' "a"', '"a" ', '"'),
     *("# note", "%", "é", "\xa0a", "a\x0bb", "\x00", "\r", "\t", "１２", "1" * 30),
+    *("[2]", "inf", "0x10", "1e", "+-1", "1d5", "\ufeff1"),
 ]
 ODD_LINES = ["", " ", "# a comment", "# 1 2", "{0}{0}", "1", "1{0}2{0}3{0}4{0}5", "1{0}null{0}2"]
 
@@ -33,8 +34,8 @@ def random_table(rng):
 @pytest.fixture
 def small_blocks(monkeypatch):
     monkeypatch.setattr(_table, "_HEAD_ROWS", 10)
-    monkeypatch.setattr(_blocks, "_CELLS_PER_BLOCK", 1)
-    monkeypatch.setattr(_blocks, "_FEWEST_ROWS", 7)
+    monkeypatch.setattr(_column, "_CELLS_PER_BLOCK", 1)
+    monkeypatch.setattr(_column, "_FEWEST_ROWS", 7)
 
 
 @pytest.fixture
@@ -77,3 +78,12 @@ def test_a_clean_table_takes_the_fast_path_and_keeps_every_digit(read, clean_row
     dataset = read("".join(row.format(*point) + "\n" for point in points.tolist()))
     np.testing.assert_array_equal(dataset.data, points)
     assert sum(clean_rows) == len(points) - _table._HEAD_ROWS
+
+
+@pytest.mark.parametrize("row", [3, 2000], ids=["careful reader", "fast path"])
+@pytest.mark.parametrize("cell", ["[2]", "[[2]]", "{2}", "true", "0x2", "2_0"])
+def test_a_cell_that_only_a_programming_language_calls_a_number_is_none(read, row, cell):
+    lines = ["1.5,2.5"] * 3000
+    lines[row - 1] = f"1.5,{cell}"
+    with pytest.raises(ValueError, match=rf"Row {row}, column 2: .* is not a finite number"):
+        read("\n".join(lines))

@@ -40,11 +40,10 @@ def test_h5ad_reads_no_other_file(read, save):
         read(h5ad({}, CELLS, ["u", "v"], link))
 
 
-@pytest.mark.parametrize(("form", "module"), [("parquet", "pyarrow.parquet"), ("h5ad", "h5py")])
-def test_a_missing_extra_is_named(read, monkeypatch, form, module):
-    monkeypatch.setitem(sys.modules, module, None)
-    with pytest.raises(ImportError, match=rf"pip install 'quantum-spectral-clustering\[{form}\]'"):
-        read(TABLES[form])
+def test_a_missing_extra_is_named(read, monkeypatch):
+    monkeypatch.setitem(sys.modules, "h5py", None)
+    with pytest.raises(ImportError, match=r"pip install 'quantum-spectral-clustering\[h5ad\]'"):
+        read(TABLES["h5ad"])
 
 
 def zipped(members):

@@ -3,8 +3,7 @@
 It finds delimiters, headers and decimal marks, and leaves open what the columns mean.
 """
 
-from qspec.io.tables._blocks import columns_of_rows
-from qspec.io.tables._column import Column, spelled
+from qspec.io.tables._column import Column, columns_of_rows, spelled
 from qspec.io.tables._delimited import split_text
 from qspec.io.tables._layout import Row, Sheet
 from qspec.io.tables._numbers import read_numbers

@@ -1,4 +1,4 @@
-"""The fast path: split many lines at once, if none of them needs the careful reader.
+"""The fast path: Arrow reads many lines at once, if none of them needs the careful reader.
 
 Whatever it returns is what `csv.reader` would give, line by line. Where that is in any doubt it
 returns None, and the careful reader takes those lines.
@@ -6,24 +6,22 @@ returns None, and the careful reader takes those lines.
 
 import re
 from collections.abc import Callable
-from contextlib import suppress
-from functools import lru_cache, partial
+from functools import lru_cache
 
 import numpy as np
+import pyarrow as pa
+from pyarrow import csv
 
-from qspec.io.tables._blocks import RowBlock
-from qspec.io.tables._column import json_values, plain_values
+from qspec.io.tables._column import RowBlock, plain_values
 
 WHITESPACE = " "
 
 _COMMENT_MARKS = "#%`"
-_JSON_NUMBER = re.compile(r" *-?(0|[1-9]\d*)(\.\d+)?([eE][-+]?\d+)? *", re.ASCII)
-_NUMBER_START = re.compile(r"\n[-+.\d\s]")
-# `str.split` parts cells at these, and the careful reader does not.
+# Arrow would end a line at the first, and drop the second.
+_DOUBTFUL_MARKS = "\r\ufeff"
+_NUMBER = re.compile(r" *[-+]?[\d.]+([eE][-+]?\d+)? *", re.ASCII)
 _RARE_SPACE = re.compile(r"[^\S \t\n]")
 _ASCII_SPACES = " \t\v\f\x1c\x1d\x1e\x1f"
-_ROW_END = "\0"
-_LINE_FEED = ord("\n")
 
 
 def split_clean(source: Callable[[], str], delimiter: str, width: int) -> RowBlock | None:
@@ -33,92 +31,88 @@ def split_clean(source: Callable[[], str], delimiter: str, width: int) -> RowBlo
     their text, and so keeps no copy.
     """
     lines = _with_line_feeds(source())
-    may_hold_comments = width == 1 or delimiter == WHITESPACE
-    if any(mark in lines for mark in f"\r{_ROW_END}{_COMMENT_MARKS * may_hold_comments}"):
+    if not _is_clean(lines, delimiter, width):
         return None
-    if '"' in lines:
-        if delimiter == WHITESPACE or not _quotes_whole_cells(lines, delimiter):
-            return None
-        lines = lines.replace('"', "")
-    with suppress(ValueError):
-        values, texts = _by_bytes(lines, delimiter, width)
-        return RowBlock(
-            values, lambda c: texts[c]() if c in texts else _cells(source, delimiter)[c::width]
+    lines = _bare(lines, delimiter)
+    first_row = lines.partition("\n")[0].split(delimiter)
+    if len(first_row) != width:
+        return None
+    numeric = [column for column, cell in enumerate(first_row) if _NUMBER.fullmatch(cell)]
+    values = _values(lines, delimiter, width, numeric)
+    if values is None:
+        # A word among the numbers fails their conversion, but the lines may still split.
+        values = _values(lines, delimiter, width, [])
+    if values is None:
+        return None
+    may_be_empty = np.isnan(values).all(axis=0).any()
+    if may_be_empty and not all(line.replace(delimiter, "").strip() for line in lines.split("\n")):
+        return None
+    return RowBlock(values, lambda column: _cells(source, delimiter)[column::width])
+
+
+def _is_clean(lines: str, delimiter: str, width: int) -> bool:
+    if not delimiter.isascii() or any(mark in lines for mark in _DOUBTFUL_MARKS):
+        return False
+    may_hold_comments = width == 1 or delimiter == WHITESPACE
+    if may_hold_comments and any(mark in lines for mark in _COMMENT_MARKS):
+        return False
+    if delimiter == WHITESPACE:
+        return '"' not in lines and not _has_rare_space(lines)
+    return '"' not in lines or _quotes_whole_cells(lines, delimiter)
+
+
+def _has_rare_space(lines: str) -> bool:
+    """Whether `str.split` would part cells at a space where the careful reader does not."""
+    if lines.isascii():
+        return any(space in lines for space in _ASCII_SPACES if space not in " \t")
+    return bool(_RARE_SPACE.search(lines))
+
+
+def _values(lines: str, delimiter: str, width: int, numeric: list[int]) -> np.ndarray | None:
+    """Return the values of a `RowBlock`, or None if the lines do not fit the columns."""
+    names = list(map(str, range(width)))
+    types = dict.fromkeys(names, pa.string()) | {names[column]: pa.float64() for column in numeric}
+    content = f"{lines}\n".encode()
+    try:
+        table = csv.read_csv(
+            pa.BufferReader(content),
+            csv.ReadOptions(column_names=names, use_threads=False, block_size=len(content)),
+            csv.ParseOptions(delimiter=delimiter, quote_char=False, ignore_empty_lines=False),
+            csv.ConvertOptions(column_types=types, null_values=[]),
         )
-    return _by_cells(lines, delimiter, width)
+    except pa.ArrowInvalid:
+        return None
+    values = np.empty((width, len(table)))
+    for own, column in zip(values, table.columns, strict=True):
+        if column.type == pa.string():
+            own[:] = plain_values(list(map(str.strip, column.to_pylist())))
+        else:
+            own[:] = column.to_numpy()
+    return values
 
 
 def _with_line_feeds(lines: str) -> str:
     return lines.replace("\r\n", "\n").removesuffix("\r") if "\r" in lines else lines
 
 
-def _by_bytes(
-    lines: str, delimiter: str, width: int
-) -> tuple[np.ndarray, dict[int, Callable[[], list[str]]]]:
-    """Read the numbers without making a string of any, or raise ValueError.
-
-    The columns of text are cut out of the bytes, and what is left is a JSON array. Their cells
-    are returned beside the values of all columns.
-    """
-    first_row = lines[: lines.find("\n") + 1 or None].rstrip("\n").split(delimiter)
-    is_text = np.array([not _JSON_NUMBER.fullmatch(cell) for cell in first_row])
-    if is_text.all() or (delimiter == WHITESPACE and is_text.any()) or not delimiter.isascii():
-        raise ValueError("These lines are better split into cells.")
-    array = bytearray(f"[{lines}\n0]", "utf-8")
-    raw = np.frombuffer(array, np.uint8)[1:-2]
-    ends = np.flatnonzero((raw == _LINE_FEED) | (raw == ord(delimiter)))
-    ends_a_line = (raw[ends] == _LINE_FEED).reshape(-1, len(is_text))
-    if len(is_text) != width or ends_a_line[:, :-1].any() or not ends_a_line[:, -1].all():
-        raise ValueError("The rows differ in length.")
-    raw[ends] = ord(",")
-    values = np.empty((width, len(ends_a_line)))
-    texts: dict[int, Callable[[], list[str]]] = {}
-    for column in np.flatnonzero(is_text).tolist():
-        before = ends[column - 1 :: width] if column else np.r_[-1, ends[width - 1 : -1 : width]]
-        text = _cut_out(raw, before + 1, ends[column::width])
-        texts[column] = partial(_trimmed, text, "\n")
-        may_hold_numbers = _NUMBER_START.search(f"\n{text}")
-        values[column] = plain_values(texts[column]()) if may_hold_numbers else np.nan
-    numbers = json_values(array, len(ends_a_line) * (width - len(texts)) + 1)
-    values[~is_text] = numbers[:-1].reshape(len(ends_a_line), -1).T
-    return values, texts
+def _bare(lines: str, delimiter: str) -> str:
+    """Return clean lines without quotation marks, and with one delimiter between two cells."""
+    if delimiter != WHITESPACE:
+        return lines.replace('"', "")
+    if not _is_padded(lines):
+        return lines
+    return "\n".join(WHITESPACE.join(line.split()) for line in lines.split("\n"))
 
 
-def _cut_out(raw: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> str:
-    """Return the cells between these positions, one a line, and blank them in `raw`."""
-    raw[ends] = _LINE_FEED
-    sizes = ends + 1 - starts
-    positions = np.arange(sizes.sum()) + np.repeat(ends + 1 - np.cumsum(sizes), sizes)
-    text = raw[positions[:-1]].tobytes().decode()
-    raw[positions] = ord(" ")
-    return text
+def _is_padded(lines: str) -> bool:
+    cells = lines.replace("\n", " ")
+    return "\t" in cells or "  " in f" {cells} "
 
 
 # The columns are written side by side, so all of them ask for one block before the next.
 @lru_cache(maxsize=1)
 def _cells(source: Callable[[], str], delimiter: str) -> list[str]:
-    lines = _with_line_feeds(source()).replace('"', "")
-    return _trimmed(lines.replace("\n", delimiter), delimiter)
-
-
-def _by_cells(lines: str, delimiter: str, width: int) -> RowBlock | None:
-    """Split any lines that have no quotation marks, at the cost of a string for each cell."""
-    marked = lines.replace("\n", f"{delimiter}{_ROW_END}{delimiter}")
-    if delimiter == WHITESPACE and _RARE_SPACE.search(lines):
-        return None
-    cells = marked.split() if delimiter == WHITESPACE else _trimmed(marked, delimiter)
-    n_rows = lines.count("\n") + 1
-    row_ends = cells[width :: width + 1]
-    if len(cells) != n_rows * (width + 1) - 1 or row_ends.count(_ROW_END) != n_rows - 1:
-        return None
-    columns = [cells[column :: width + 1] for column in range(width)]
-    may_have_empty_row = all("" in column for column in columns)
-    if may_have_empty_row and not all(map(any, zip(*columns, strict=True))):
-        return None
-    return RowBlock.of_columns(columns)
-
-
-def _trimmed(text: str, delimiter: str) -> list[str]:
+    text = _bare(_with_line_feeds(source()), delimiter).replace("\n", delimiter)
     cells = text.split(delimiter)
     if not text.isascii() or any(space in text for space in _ASCII_SPACES if space != delimiter):
         return list(map(str.strip, cells))

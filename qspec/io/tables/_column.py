@@ -1,26 +1,32 @@
-"""One column of a table: its numbers at hand, and its text when it is asked for."""
+"""The columns of a table: their numbers at hand, and their text when it is asked for.
+
+They are gathered a few thousand rows at a time, which keeps them in little memory.
+"""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
-from itertools import chain, pairwise, repeat
+from functools import cached_property, partial
+from itertools import chain, count, islice, pairwise, repeat, takewhile
 from typing import Any
 
 import numpy as np
-import orjson
-import simdjson
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from qspec.io.tables._spelling import is_missing, is_text, mostly_numbers
 
 _ROWS_PER_PIECE = 512
 _SAMPLE, _SAMPLE_RUNS = 400, 10
 _PLAIN = re.compile(r"\n([-+]?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?)(?=\n)", re.ASCII)
-# One for all blocks, since a new one would ask the system for its memory each time.
-_PARSER: Any = simdjson.Parser()
+_NOT_IN_A_NUMBER = re.compile(r"[^-+.0-9eE]")
+# From here on Python too writes a whole number with an exponent.
+_LONGEST_WHOLE = 1e16
+_CELLS_PER_BLOCK = 2**16
+_FEWEST_ROWS = 128
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,8 +118,9 @@ class Column:
 
 def plain_values(cells: list[str]) -> np.ndarray:
     """Return the number in each cell that holds one in plain digits, and NaN for every other."""
-    with suppress(ValueError):
-        return json_values(f"[{','.join(cells)}]".encode(), len(cells))
+    if not _NOT_IN_A_NUMBER.search("".join(cells)):
+        with suppress(ValueError):
+            return np.array(cells, dtype=float)
     numbers = _PLAIN.findall("\n".join(["", *cells, ""]))
     if not numbers:
         return np.full(len(cells), np.nan)
@@ -121,29 +128,89 @@ def plain_values(cells: list[str]) -> np.ndarray:
     return np.fromiter(map(known.get, cells, repeat(np.nan)), float, len(cells))
 
 
-def json_values(array: bytes | bytearray, count: int) -> np.ndarray:
-    """Read a JSON array of `count` numbers, or raise ValueError.
-
-    simdjson rounds exactly as `float` does, and makes no Python object for a number.
-    """
-    # It would flatten an inner array.
-    if array.find(b"[", 1) < 0:
-        with suppress(TypeError, RuntimeError):
-            values = np.frombuffer(_PARSER.parse(array).as_buffer(of_type="d"))
-            if len(values) == count:
-                return values
-    raise ValueError("Not every cell is a number.")
-
-
 def spelled(values: np.ndarray) -> list[str]:
     """Write each number of a vector, or each row of a matrix with commas. NaN is left empty.
 
     A number gets the digits that it has, which in single precision are fewer.
     """
-    dtype, is_matrix = values.dtype, values.ndim == 2
-    if dtype.isnative and dtype.char in "bBhHiIlLqQfd" and not np.isinf(values).any():
-        array = orjson.dumps(np.ascontiguousarray(values), option=orjson.OPT_SERIALIZE_NUMPY)
-        text = array.decode().replace("null", "")
-        return text[2:-2].split("],[") if is_matrix else text[1:-1].split(",")
-    rows = values.astype(str).reshape(len(values), -1).tolist()
-    return [",".join(row).replace("nan", "") for row in rows]
+    cells = _as_text(values.ravel())
+    if values.ndim == 2:
+        row_starts = np.arange(len(values) + 1) * values.shape[1]
+        cells = pc.binary_join(pa.LargeListArray.from_arrays(row_starts, cells), ",")
+    return cells.to_pylist()
+
+
+def _as_text(values: np.ndarray) -> Any:
+    if values.dtype.kind in "iu":
+        return pa.array(values).cast(pa.string())
+    if values.dtype not in (np.float32, np.float64):
+        return pa.array(np.char.replace(values.astype(str), "nan", ""))
+    cells = pa.array(values, mask=np.isnan(values)).cast(pa.string()).fill_null("")
+    # Arrow would write 2.0 as 2, and a long whole number with an exponent.
+    is_whole = (values == np.rint(values)) & (np.abs(values) < _LONGEST_WHOLE)
+    wholes = pa.array(values[is_whole].astype(np.int64)).cast(pa.string())
+    return pc.replace_with_mask(cells, is_whole, pc.binary_join_element_wise(wholes, ".0", ""))
+
+
+@dataclass(frozen=True, eq=False)
+class RowBlock:
+    """Rows of a table.
+
+    Attributes:
+        values: As in `Column`, with a row for each column.
+        text: Returns the cells of one column.
+    """
+
+    values: np.ndarray
+    text: Callable[[int], list[str]]
+
+    @classmethod
+    def of_columns(cls, columns: Sequence[list[str]]) -> RowBlock:
+        """Take the trimmed cells of each column."""
+        kept = [packed(cells) for cells in columns]
+        values = np.array([plain_values(cells) for cells in columns])
+        return cls(values, lambda column: kept[column]())
+
+    @classmethod
+    def of_rows(cls, rows: Iterable[list[str]], width: int) -> RowBlock:
+        """Take rows of `width` trimmed cells. There may be none."""
+        cells: list[str] = []
+        # One flat list spares the garbage collector a look at every row.
+        for row in rows:
+            cells += row
+        return cls.of_columns([cells[column::width] for column in range(width)])
+
+    def __len__(self) -> int:
+        return self.values.shape[1]
+
+
+def rows_per_block(width: int) -> int:
+    """Return how many rows to handle at once."""
+    return max(_FEWEST_ROWS, _CELLS_PER_BLOCK // width)
+
+
+def columns_of_blocks(blocks: Iterable[RowBlock], width: int) -> list[Column]:
+    """Join blocks, top to bottom. Their numbers are moved as they come, so none is held twice."""
+    bounds, texts, numbers = [0], [], [bytearray() for _ in range(width)]
+    for block in blocks:
+        bounds.append(bounds[-1] + len(block))
+        texts.append(block.text)
+        for column, values in zip(numbers, block.values, strict=True):
+            column += values.data
+
+    def piece(column: int, index: int) -> list[str]:
+        return texts[index](column)
+
+    return [Column(np.frombuffer(numbers[c]), bounds, partial(piece, c)) for c in range(width)]
+
+
+def columns_of_rows(rows: Iterator[list[str]], width: int) -> list[Column]:
+    """Gather rows of `width` trimmed cells."""
+    blocks = (RowBlock.of_rows(islice(rows, rows_per_block(width)), width) for _ in count())
+    return columns_of_blocks(takewhile(len, blocks), width)
+
+
+def packed(cells: list[str]) -> Callable[[], list[str]]:
+    """Keep cells as one string where that can be undone, and return what gives them back."""
+    joined = "\n".join(cells)
+    return partial(joined.split, "\n") if joined.count("\n") == len(cells) - 1 else cells.copy

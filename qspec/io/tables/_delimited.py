@@ -7,8 +7,8 @@ from itertools import islice
 
 from qspec._words import counted, listed
 from qspec.io.source import remark
-from qspec.io.tables._blocks import RowBlock, rows_per_block
 from qspec.io.tables._clean import WHITESPACE, split_clean
+from qspec.io.tables._column import RowBlock, rows_per_block
 from qspec.io.tables._delimiter import COMMENT, LINE, cell_reader, find_delimiter
 from qspec.io.tables._layout import Row, Sheet
 

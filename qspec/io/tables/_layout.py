@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from qspec._words import listed, quoted
 from qspec.io.source import remark
-from qspec.io.tables._blocks import RowBlock
+from qspec.io.tables._column import RowBlock
 from qspec.io.tables._spelling import is_number, is_text, mostly_numbers
 
 

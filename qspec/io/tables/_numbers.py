@@ -6,8 +6,7 @@ import numpy as np
 
 from qspec._words import listed, quoted
 from qspec.io.source import remark
-from qspec.io.tables._blocks import packed
-from qspec.io.tables._column import Column, plain_values
+from qspec.io.tables._column import Column, packed, plain_values
 from qspec.io.tables._spelling import is_missing, is_number, plain_number
 from qspec.io.tables._table import Table
 

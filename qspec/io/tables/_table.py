@@ -12,8 +12,7 @@ import numpy as np
 
 from qspec._words import counted, listed, quoted
 from qspec.io.source import remark
-from qspec.io.tables._blocks import RowBlock, columns_of_blocks, rows_per_block
-from qspec.io.tables._column import Column
+from qspec.io.tables._column import Column, RowBlock, columns_of_blocks, rows_per_block
 from qspec.io.tables._layout import HeaderTest, Row, Sheet, find_layout
 from qspec.io.tables._spelling import plain_number
 
