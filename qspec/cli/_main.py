@@ -6,9 +6,8 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from qspec.cli._console import remark
+from qspec.cli._console import in_terms_of_flags, remark
 from qspec.cli._parser import UsageError, build_parser
-from qspec.cli._wording import in_terms_of_flags
 
 # What a shell reports for a process that SIGINT or SIGPIPE ended.
 _INTERRUPTED = 130

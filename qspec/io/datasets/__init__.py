@@ -4,7 +4,7 @@ Every format ends in one of the `from_` functions, so the same data give the sam
 all of them. It uses `source`, `tables` and `qspec.graph`.
 """
 
-from qspec.io.datasets._dataset import Contents
+from qspec.io.datasets._contents import Contents
 from qspec.io.datasets._edges import named_ends
 from qspec.io.datasets._features import dominant_column, prepared
 from qspec.io.datasets._kind import from_sheet, from_table

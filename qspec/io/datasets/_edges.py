@@ -8,7 +8,7 @@ from itertools import chain, count
 import numpy as np
 
 from qspec._words import counted, listed, quoted
-from qspec.io.datasets._dataset import Contents
+from qspec.io.datasets._contents import Contents
 from qspec.io.datasets._weights import (
     check_weights,
     meaning_of_name,

@@ -5,7 +5,7 @@ from itertools import islice
 import numpy as np
 
 from qspec._words import quoted
-from qspec.io.datasets._dataset import Contents
+from qspec.io.datasets._contents import Contents
 from qspec.io.datasets._edges import named_ends, read_edges
 from qspec.io.datasets._matrices import (
     is_matrix_header,

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from qspec._words import counted
-from qspec.io.datasets._dataset import Contents, numbered_rows
+from qspec.io.datasets._contents import Contents, numbered_rows
 from qspec.io.datasets._edges import read_edges
 from qspec.io.datasets._weights import check_weights
 from qspec.io.source import Reading, Refusal, check_shape, remark

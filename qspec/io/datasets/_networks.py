@@ -5,7 +5,7 @@ from collections.abc import Hashable
 from typing import Any
 
 from qspec._words import quoted
-from qspec.io.datasets._dataset import Contents
+from qspec.io.datasets._contents import Contents
 from qspec.io.datasets._weights import meaning_of_name, no_weights
 from qspec.io.source import Reading
 from qspec.io.tables import Column, is_number

@@ -3,7 +3,7 @@
 from itertools import pairwise
 
 from qspec._words import listed
-from qspec.io.datasets._dataset import Contents
+from qspec.io.datasets._contents import Contents
 from qspec.io.datasets._roles import ENOUGH_ROWS, reasons_to_carry
 from qspec.io.source import Reading, remark
 from qspec.io.tables import Row, Table, find_columns, is_number, read_numbers

@@ -1,19 +1,25 @@
-"""From the text of a CSV, TSV or whitespace table to its rows."""
+"""From the text of a CSV, TSV or whitespace table to its delimiter and its rows."""
 
 import csv
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
+from typing import Any
 
-from qspec._words import counted, listed
+from qspec._words import counted, listed, quoted
 from qspec.io.source import remark
 from qspec.io.tables._clean import WHITESPACE, split_clean
 from qspec.io.tables._column import RowBlock, rows_per_block
-from qspec.io.tables._delimiter import COMMENT, LINE, cell_reader, find_delimiter
 from qspec.io.tables._layout import Row, Sheet
+from qspec.io.tables._spelling import is_number
 
 _SAMPLE_LINES = 60
 _DECLARATION = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
+_LINE = re.compile(r"[^\r\n]*(?:\r*\n|\r)|[^\r\n]+")
+# A marker that runs into a word may begin a name, as in "#id" or "#ff0000".
+_COMMENT = re.compile(r"\s*(?:[#%]+(?: |\s*$)|```)")
+_QUOTED = re.compile(r'(?<![^\s,;|])"(?:[^"]|"")*"')
+_DELIMITERS = ("\t", ";", "|", ",")
 
 
 class _Cursor:
@@ -26,7 +32,7 @@ class _Cursor:
             self.end -= 1
 
     def __iter__(self) -> Iterator[str]:
-        while line := LINE.match(self.text, self.position, self.end):
+        while line := _LINE.match(self.text, self.position, self.end):
             self.skip(line.end() - self.position, 1)
             yield line.group()
 
@@ -37,7 +43,7 @@ class _Cursor:
 
     def next_lines(self, count: int) -> list[str]:
         """Return some lines, and stay in place."""
-        lines = LINE.finditer(self.text, self.position, self.end)
+        lines = _LINE.finditer(self.text, self.position, self.end)
         return [line.group() for line in islice(lines, count)]
 
     def next_block(self, count: int) -> slice:
@@ -64,7 +70,7 @@ def split_text(
     for line in islice(cursor, skip_rows, None):
         if declared := _DECLARATION.fullmatch(line):
             delimiter = delimiter or declared[1]
-        elif COMMENT.match(line):
+        elif _COMMENT.match(line):
             comments.append(line.strip().lstrip("#% "))
         elif line.strip():
             cursor.skip(-len(line), -1)
@@ -74,7 +80,7 @@ def split_text(
     if comments:
         remark("note", f"Skipped {counted(len(comments), 'comment line')} above the table.")
     sample = cursor.next_lines(1 + _SAMPLE_LINES)
-    mark = delimiter or find_delimiter(sample, decimal)
+    mark = delimiter or _find_delimiter(sample, decimal)
     rows = _rows(cursor, mark)
     padding = _tab_padding(sample) if mark == "\t" else None
     # Without line feeds, each look for the end of a block would run through the whole text.
@@ -91,7 +97,7 @@ def split_text(
 
     return Sheet(
         rows=_without_padding(rows, *padding) if padding else rows,
-        comment=[cell.strip() for row in cell_reader(comments[-1:], mark) for cell in row],
+        comment=[cell.strip() for row in _cell_reader(comments[-1:], mark) for cell in row],
         keeps_empty_cells=mark != WHITESPACE,
         take_clean=take_clean,
     )
@@ -99,7 +105,7 @@ def split_text(
 
 def _rows(cursor: _Cursor, delimiter: str) -> Iterator[Row]:
     # A lenient reader would let one stray quote swallow the rows after it.
-    reader = cell_reader(cursor, delimiter, strict=True)
+    reader = _cell_reader(cursor, delimiter, strict=True)
     comments = 0
     while True:
         number = cursor.lines_read + 1
@@ -113,7 +119,7 @@ def _rows(cursor: _Cursor, delimiter: str) -> Iterator[Row]:
                 f'({error}). Close it, and write a mark inside a quoted cell as "".'
             ) from error
         may_be_comment = len(cells) == 1 or delimiter == WHITESPACE
-        if cells and may_be_comment and COMMENT.match(cells[0]):
+        if cells and may_be_comment and _COMMENT.match(cells[0]):
             comments += 1
         else:
             yield Row(number, list(map(str.strip, cells)))
@@ -127,7 +133,7 @@ def _tab_padding(sample: list[str]) -> tuple[int, int] | None:
     An empty cell between tabs is a gap, unless the row has all its values and is too long for it.
     None says that the sample shows no way to tell.
     """
-    rows = cell_reader((line for line in sample if not COMMENT.match(line)), "\t")
+    rows = _cell_reader((line for line in sample if not _COMMENT.match(line)), "\t")
     filled = [[bool(cell.strip()) for cell in row] for row in rows]
     n_values = max(map(sum, filled), default=0)
     full = [row for row in filled if sum(row) == n_values]
@@ -149,3 +155,61 @@ def _without_padding(rows: Iterator[Row], n_values: int, longest: int) -> Iterat
     if padded:
         rows_named = f"{counted(len(padded), 'row')}: {listed(padded)}"
         remark("note", f"Read doubled tabs as one in {rows_named}.")
+
+
+def _cell_reader(lines: Iterable[str], delimiter: str, strict: bool = False) -> Any:
+    """Return a `csv.reader` of the lines."""
+    if delimiter == WHITESPACE:
+        lines = (line.replace("\t", " ").strip() for line in lines)
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
+
+
+def _find_delimiter(sample: list[str], decimal: str | None) -> str:
+    """Choose, of the delimiters that split most lines, the one that leaves the cleanest cells."""
+    text = "".join(line for line in sample if line.strip() and not _COMMENT.match(line))
+    # What stands between quotation marks is no evidence of a delimiter.
+    sample = _LINE.findall(_QUOTED.sub("a", text))
+    candidates = [mark for mark in _DELIMITERS if _splits_most(sample, mark)]
+    if _splits_most(sample, WHITESPACE) and _spaces_may_part(sample, candidates):
+        candidates.append(WHITESPACE)
+    if candidates == [","] and all(is_number(line.strip()) for line in sample[1:]):
+        if decimal == ",":
+            return ";"
+        if "," not in sample[0] and len(sample) > 1:
+            raise ValueError(
+                f"{quoted(sample[1].strip())} could be one number or two. Pass --decimal , for "
+                "one, or --delimiter , for two."
+            )
+    # With no candidate there is one column, which a tab leaves whole.
+    body = sample[len(sample) // 2 :]
+    return min(candidates, key=lambda mark: _misfit(body, mark, candidates), default="\t")
+
+
+def _splits_most(sample: list[str], delimiter: str) -> bool:
+    return 2 * sum(len(row) > 1 for row in _cell_reader(sample, delimiter)) >= len(sample)
+
+
+def _spaces_may_part(sample: list[str], rivals: list[str]) -> bool:
+    """Whether the spaces could part cells, and are not just spaces within text or numbers."""
+    words = sample[-1].split()
+    numbers = sum(map(is_number, words))
+    if not rivals or numbers == len(words):
+        return True
+    if "\t" in rivals:
+        return False
+    is_absent_above = not any(mark in sample[0] for mark in rivals)
+    if is_absent_above and len(words) - len(sample[0].split()) in (0, 1):
+        return True
+    return numbers > 1 and all(is_number(word) for word in words if "," in word)
+
+
+def _misfit(sample: list[str], delimiter: str, rivals: list[str]) -> tuple[int, float]:
+    """Return how many cells are text with a rival delimiter inside, and the share that are text."""
+    if len(rivals) == 1:
+        return 0, 0.0
+    cells = [
+        cell.strip() for row in _cell_reader(sample, delimiter) for cell in row if cell.strip()
+    ]
+    words = [cell for cell in cells if not is_number(cell)]
+    unsplit = sum(any(mark in word for mark in rivals if mark != delimiter) for word in words)
+    return unsplit, len(words) / max(1, len(cells))
