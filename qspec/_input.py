@@ -15,11 +15,20 @@ from qspec._limits import MAX_POINTS
 from qspec._progress import stage
 from qspec.graph import (
     NEIGHBOR_SEARCHES,
+    ColumnEncoder,
     Dataset,
+    Encoded,
     aligned,
+    array_columns,
+    as_distances,
+    columns_to_encode,
+    encode,
+    expanded,
+    frame_columns,
     is_network,
     read_dataset,
     read_network,
+    reads_gaps,
     row_labels,
     warn,
 )
@@ -37,14 +46,15 @@ _NUMBERS = [
 def read_input(model: Any, data: Any) -> Dataset:
     """Check the X of `fit`, and return its distinct points or its graph."""
     one_of("neighbor_search", model.neighbor_search, NEIGHBOR_SEARCHES)
+    if model.affinity == "correlation" and model.metric != "euclidean":
+        raise ValueError(
+            f'affinity="correlation" says how alike the rows are, so drop metric={model.metric!r}.'
+        )
     with stage("reading X"):
         if is_network(data):
             return _read_graph(model, data)
-        if (names := row_labels(data) if _is_square(model) else None) is not None:
-            data = aligned(data, names)
-        matrix = _as_matrix(model, data, reset=True)
-        dataset = read_dataset(matrix, model.affinity, model.metric, model.neighbor_search)
-        return replace(dataset, names=names)
+        _check_size(data)
+        return _read_square(model, data) if _is_square(model) else _read_points(model, data)
 
 
 def read_queries(model: Any, dataset: Dataset, data: Any) -> Any:
@@ -53,26 +63,68 @@ def read_queries(model: Any, dataset: Dataset, data: Any) -> Any:
         if dataset.points is not None:
             raise ValueError("X is a graph, but the model was fitted on points. Pass such rows.")
         return read_network(data)
+    _check_size(data)
+    if dataset.columns is not None:
+        return _encoded_as_fitted(model, dataset.columns, data)
     if dataset.names is not None and row_labels(data) is not None:
         data = aligned(data, dataset.names)
         if not hasattr(model, "feature_names_in_"):
             data = data.to_numpy()
-    return _as_matrix(model, data, reset=False)
+    matrix = _as_matrix(model, data, reset=False)
+    return as_distances(matrix) if model.affinity == "correlation" else matrix
 
 
 def with_input_tags(tags: Tags, model: Any) -> Tags:
     """Tell scikit-learn which input the model takes, so that cross-validation slices it right."""
     tags.input_tags.sparse = True
-    tags.input_tags.pairwise = tags.input_tags.positive_only = _is_square(model)
-    tags.input_tags.allow_nan = model.metric == "nan_euclidean" and not _is_square(model)
+    tags.input_tags.pairwise = _is_square(model)
+    tags.input_tags.positive_only = "precomputed" in (model.affinity, model.metric)
+    tags.input_tags.allow_nan = reads_gaps(model.metric) and not _is_square(model)
     return tags
 
 
 def _is_square(model: Any) -> bool:
-    return "precomputed" in (model.affinity, model.metric)
+    return model.affinity in ("precomputed", "correlation") or model.metric == "precomputed"
+
+
+def _read_points(model: Any, data: Any) -> Dataset:
+    encoder = None
+    if isinstance(data, Encoded):
+        matrix, encoder = _as_matrix(model, data.matrix, reset=True), data.encoder
+    elif (table := columns_to_encode(data, model.metric)) is not None:
+        validate_data(model, data, skip_check_array=True)
+        encoded = encode(table)
+        matrix, encoder = encoded.matrix, encoded.encoder
+        if encoder.notice:
+            warn(encoder.notice)
+    else:
+        matrix = _as_matrix(model, data, reset=True)
+    dataset = read_dataset(matrix, model.affinity, model.metric, model.neighbor_search)
+    return replace(dataset, columns=encoder)
+
+
+def _encoded_as_fitted(model: Any, encoder: ColumnEncoder, data: Any) -> np.ndarray:
+    if (table := frame_columns(data)) is None:
+        names = getattr(model, "feature_names_in_", range(model.n_features_in_))
+        table = array_columns(data, list(map(str, names)))
+    else:
+        validate_data(model, data, reset=False, skip_check_array=True)
+    return encoder.transform(table)
+
+
+def _read_square(model: Any, data: Any) -> Dataset:
+    if (names := row_labels(data)) is not None:
+        data = aligned(data, names)
+    elif not sparse.issparse(data) and np.ndim(data) == 1:
+        data = expanded(data)
+    matrix = _as_matrix(model, data, reset=True)
+    dataset = read_dataset(matrix, model.affinity, model.metric, model.neighbor_search)
+    return replace(dataset, names=names)
 
 
 def _read_graph(model: Any, graph: Any) -> Dataset:
+    if model.affinity == "correlation":
+        raise ValueError('X is a graph, but affinity="correlation" takes a matrix. Drop it.')
     if model.metric == "precomputed" and model.affinity != "precomputed":
         raise ValueError(
             'The weights of a graph are similarities, but metric="precomputed" announces '
@@ -82,13 +134,18 @@ def _read_graph(model: Any, graph: Any) -> Dataset:
     return Dataset.of_graph(_as_matrix(model, network.weights, reset=True), network.names)
 
 
-def _as_matrix(model: Any, data: Any, reset: bool) -> Any:
-    """Return X as an array of numbers or a CSR array. Later checks name the position of a NaN."""
-    if (n_rows := (getattr(data, "shape", None) or [0])[0]) > MAX_POINTS:
+def _check_size(data: Any) -> None:
+    shape: tuple[int, ...] = getattr(data, "shape", None) or ()
+    # A condensed matrix has an entry for each pair, and no rows.
+    if len(shape) > 1 and (n_rows := shape[0]) > MAX_POINTS:
         raise ValueError(
             f"X has {n_rows:,} rows, and the limit is {MAX_POINTS:,}. Fit a sample of them, and "
             "label the rest with predict, a part at a time."
         )
+
+
+def _as_matrix(model: Any, data: Any, reset: bool) -> Any:
+    """Return X as an array of numbers or a CSR array. Later checks name the position of a NaN."""
     if hasattr(data, "obsm"):
         raise ValueError(
             'X is an AnnData object, which holds several matrices. Pass one: X.obsm["X_pca"], X.X, '
@@ -115,10 +172,11 @@ def _unmasked(model: Any, data: np.ma.MaskedArray) -> np.ndarray:
         f"X has masked values, the first at row {rows[0]}, column {columns[0]} (counting from 0)"
     )
     if not _is_square(model):
-        if model.metric != "nan_euclidean":
+        if not reads_gaps(model.metric):
             raise ValueError(f'{where}. Fill them in, or pass metric="nan_euclidean".')
         return np.where(data.mask, np.nan, data.data)
-    blank, meaning = (0, "no edge") if model.affinity == "precomputed" else (np.inf, "far apart")
+    blanks = {"precomputed": (0, "no edge"), "correlation": (0, "uncorrelated")}
+    blank, meaning = blanks.get(model.affinity, (np.inf, "far apart"))
     if (rows != columns).any():
         warn(f"{where}. Such a pair counts as {meaning}; pass X.filled(...) to choose yourself.")
     return np.where(data.mask, blank, data.data)

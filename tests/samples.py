@@ -3,11 +3,13 @@
 import csv
 import gzip
 import io
+import json
 
 import h5py
 import networkx as nx
 import numpy as np
 import openpyxl
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 from scipy import sparse
@@ -81,6 +83,9 @@ def table_files(points):
         "xlsx": workbook(data=rows),
         "arff": arff.encode() + delimited([["?" if c is None else c for c in r] for r in rows[1:]]),
         "parquet": parquet({name: list(column) for name, *column in zip(*rows, strict=True)}),
+        "jsonl": "\n".join(
+            json.dumps(dict(zip(rows[0], row, strict=True))) for row in rows[1:]
+        ).encode(),
         "npy": saved(np.save, points),
         "npz": saved(np.savez_compressed, X=points, y=np.arange(len(points))),
         "sparse npz": saved(sparse.save_npz, sparse.csc_array(points), compressed=False),
@@ -130,3 +135,19 @@ def two_cliques():
         attributes["weight"] = 1 + number % 4 / 2
     graph["e"]["f"]["weight"] = 1e-05
     return graph
+
+
+def customers():
+    """Return 60 rows of every kind of column, which alternate between two kinds of customer."""
+    rng, is_firm = np.random.default_rng(0), np.arange(60) % 2 == 1
+    spend = (900 + 8_000 * is_firm + 100 * rng.normal(size=60)).round()
+    days = pd.to_timedelta(400 * is_firm + rng.integers(30, size=60), "D")
+    return pd.DataFrame(
+        {
+            "spend": [f"${amount:,.0f}" for amount in spend],
+            "visits": np.where(np.arange(60) == 7, np.nan, rng.normal(5 + 9 * is_firm).round(2)),
+            "plan": np.where(is_firm, "firm", rng.choice(["home", "student", None], 60)),
+            "invoiced": is_firm,
+            "joined": pd.Timestamp("2020-01-01") + days,
+        }
+    )

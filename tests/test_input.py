@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import sparse
+from scipy.spatial.distance import pdist
 from sklearn.datasets import make_blobs
 from sklearn.metrics import adjusted_rand_score, pairwise_distances
 
@@ -53,7 +54,7 @@ def test_a_gap_among_points_needs_nan_euclidean():
     with pytest.raises(ValueError, match=r"masked values.*row 0, column 2"):
         model().fit(masked)
     with pytest.raises(ValueError, match=r"NaN at row 0, column 2"):
-        model().fit(pd.DataFrame(masked.filled(np.nan)).round().astype("Int64"))
+        model().fit(masked.filled(np.nan))
     for points in (masked, masked.filled(np.nan)):
         fitted = model(metric="nan_euclidean").fit(points)
         assert adjusted_rand_score(TRUTH, fitted.labels_) == 1
@@ -142,3 +143,48 @@ def test_sparse_counts_keep_their_type_and_their_neighbours(dtype, search):
 def test_what_is_no_single_matrix_is_refused_by_name(data, message):
     with pytest.raises(ValueError, match=message):
         model().fit(data)
+
+
+def test_a_condensed_matrix_is_the_square_one():
+    settings = model(metric="precomputed")
+    np.testing.assert_allclose(read_input(settings, pdist(POINTS)).points, TABLE, atol=1e-6)
+    with pytest.raises(ValueError, match=r"N\(N - 1\)/2 entries.*has 1,769"):
+        read_input(settings, pdist(POINTS)[1:])
+
+
+def test_distances_from_half_precision_may_dip_below_zero():
+    rows = (POINTS / np.linalg.norm(POINTS, axis=1, keepdims=True)).astype(np.float16)
+    distances = 1 - rows.astype(np.float32) @ rows.astype(np.float32).T
+    assert distances.diagonal().min() < -1e-4
+    fitted = model(metric="precomputed").fit(distances)
+    assert adjusted_rand_score(TRUTH, fitted.predict(distances)) == 1
+
+
+@pytest.mark.parametrize("blank", [None, 0, np.nan])
+def test_correlations_become_the_distances_of_unit_vectors(blank):
+    matrix = np.corrcoef(POINTS)
+    if blank is not None:
+        matrix[np.tril_indices(60)] = blank
+    dataset = read_input(model(affinity="correlation"), matrix)
+    expected = np.sqrt(2 * pairwise_distances(POINTS, metric="correlation"))
+    assert dataset.metric == "precomputed"
+    np.testing.assert_allclose(dataset.points, expected, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("matrix", "words"),
+    [
+        (np.cov(POINTS), "from -1 to 1.*covariances"),
+        (POINTS, 'square matrix.*metric="correlation"'),
+        (np.where(np.eye(60, k=1), np.nan, np.corrcoef(POINTS)), "NaN at row 0, column 1"),
+    ],
+)
+def test_what_is_no_matrix_of_correlations_is_refused(matrix, words):
+    with pytest.raises(ValueError, match=words):
+        read_input(model(affinity="correlation"), matrix)
+
+
+@pytest.mark.parametrize("settings", [{}, {"affinity": "precomputed"}, {"metric": "precomputed"}])
+def test_every_other_way_to_pass_correlations_points_to_the_right_one(settings):
+    with pytest.raises((ValueError, ClusteringWarning), match='affinity="correlation"'):
+        read_input(model(**settings), np.corrcoef(POINTS))

@@ -36,13 +36,13 @@ def run(arguments: Namespace) -> None:
         model = build_estimator(arguments, dataset)
     if "dry_run" in arguments:
         with _library_output():
-            plan = model.dry_run(dataset.data)
+            plan = model.dry_run(dataset.fit_input)
         write("-", f"{plan}\n".encode())
         return
 
     start = time.perf_counter()
     with _library_output() as warned:
-        model.fit(dataset.data)
+        model.fit(dataset.fit_input)
     seconds = time.perf_counter() - start
     describe_graph(dataset, reading, model.affinity_)
     describe_fit(model, seconds)

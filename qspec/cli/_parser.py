@@ -9,8 +9,8 @@ from qspec._limits import MAX_CLUSTERS, MAX_PHASE_QUBITS, MAX_POINTS
 from qspec.cli._values import delimiter, path, threshold, whole
 
 _FILE_HELP = (
-    "a table, a matrix or a graph, such as CSV, .xlsx, Parquet, .npy, .npz, .h5ad or GraphML, "
-    "plain or compressed; - for standard input"
+    "a table, a matrix or a graph, such as CSV, .xlsx, Parquet, JSON lines, .npy, .h5ad or "
+    "GraphML, plain or compressed; - for standard input"
 )
 
 
@@ -141,15 +141,18 @@ def _add_reading(command: argparse.ArgumentParser) -> None:
         "--columns",
         metavar="A,B",
         help="the features, or an edge's ends and weight: names, positions from 1, or ranges "
-        "such as 2-5 (default: all numbers but ids and labels)",
+        "such as 2-5; text counts as categories (default: a vector, or else all numbers but ids "
+        "and labels)",
     )
     add(
         "--missing",
         choices=("skip", "fill", "error"),
         help="a row with a missing value gets an empty cluster, gets the column's median, or "
-        "stops the command (default: skip)",
+        "stops the command (default: skip, or fill if text is clustered)",
     )
     add("--standardize", action="store_true", help="give every feature mean 0 and variance 1")
+    add("--log", action="store_true", help="take log(1 + x) of the numbers first, as counts need")
+    add("--transpose", action="store_true", help="cluster the columns, and not the rows")
     add("--header", action=argparse.BooleanOptionalAction, help="whether the columns have names")
     add("--skip-rows", type=whole(0), metavar="N", help="ignore the first N rows of the file")
     add("--delimiter", type=delimiter, metavar="CHAR", help="one character, 'tab' or 'space'")
@@ -163,8 +166,9 @@ def _add_graph(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("graph").add_argument
     add(
         "--affinity",
-        choices=("auto", "nearest_neighbors", "mutual_neighbors", "precomputed"),
-        help="how points are joined; 'precomputed' says that FILE is a graph (default: auto)",
+        choices=("auto", "nearest_neighbors", "mutual_neighbors", "precomputed", "correlation"),
+        help="how points are joined; 'precomputed' says that FILE is a graph, and 'correlation' "
+        "that it is a matrix of correlations (default: auto)",
     )
     add(
         "--neighbors",

@@ -28,11 +28,11 @@ def draw(model: Any, dataset: Contents, destination: str) -> bytes:
     # Dollar signs in a column's name are money, not mathematics.
     with rc_context({"text.parse_math": False}):
         figure = Figure(layout="constrained")
-        if dataset.is_graph:
+        if not dataset.columns or dataset.is_graph:
             nodes = list(dataset.cells[0])
             axes = plot_clusters(model, node_names=nodes, ax=figure.subplots())
         else:
-            names = dataset.columns
+            names = dataset.feature_names
             axes = plot_clusters(model, dataset.data, feature_names=names, ax=figure.subplots())
         axes.set_title(f"k = {model.n_clusters_}, ⟨M⟩ = {model.objective_:.3f}")
         figure.savefig(image, format=picture_format(destination), dpi=150)

@@ -3,7 +3,7 @@
 import json
 import math
 import platform
-from dataclasses import asdict, is_dataclass
+from dataclasses import asdict, is_dataclass, replace
 from importlib import metadata
 from typing import Any
 
@@ -40,9 +40,10 @@ def run_record(
     reading: Reading, dataset: Contents, model: Any, seconds: float, warnings: list[str]
 ) -> bytes:
     """Return the record of a fit as JSON."""
+    default = "fill" if dataset.mixed else "skip"
     record = {
         "input": {
-            "options": reading,
+            "options": replace(reading, missing=reading.missing or default),
             "kind": dataset.kind,
             "n_points": dataset.data.shape[0],
             "n_rows": dataset.n_rows,

@@ -10,7 +10,8 @@ import numpy as np
 from qspec._progress import stage
 from qspec._words import quoted
 from qspec.cli._console import remark
-from qspec.io import Column, Contents, is_number, spelled
+from qspec.graph import style_of
+from qspec.io import Column, Contents, spelled
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _ROWS_PER_CHUNK = 2**11
@@ -70,7 +71,7 @@ def _as_cell(text: str, delimiter: str) -> str:
     """Quote text where CSV needs it, and disarm what a spreadsheet would run as a formula."""
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
-    if text.startswith(_FORMULA_STARTS) and len(text) > 1 and not is_number(text):
+    if text.startswith(_FORMULA_STARTS) and len(text) > 1 and style_of(text) is None:
         text = "'" + text
     if delimiter in text or '"' in text or "\n" in text:
         return '"{}"'.format(text.replace('"', '""'))

@@ -6,6 +6,7 @@ import numpy as np
 
 from qspec._words import counted, listed, quoted
 from qspec.cli._console import remark, say_field
+from qspec.graph import EncodedColumn
 from qspec.io import Contents, Reading, dominant_column
 
 # Under any other metric, a column's spread says little about its weight in the distance.
@@ -31,8 +32,7 @@ def describe_input(dataset: Contents, standardized: bool) -> None:
         rows = "" if dataset.complete is None else f", from {counted(dataset.n_rows, 'row')}"
         say_field("input", counted(dataset.data.shape[0], "point") + rows)
     if dataset.columns:
-        suffix = " (standardized)" if standardized else ""
-        say_field("columns", listed(dataset.columns, 20) + suffix)
+        say_field("columns", _columns_in_words(dataset, standardized))
     if dataset.carried:
         say_field("not used", listed(dataset.carried, 20))
     if dataset.weights:
@@ -43,6 +43,23 @@ def describe_input(dataset: Contents, standardized: bool) -> None:
             "Every two nodes are joined alike, so the graph has no clusters. If the file lists "
             "distances, keep only the near pairs, or turn the distances into similarities.",
         )
+
+
+def _columns_in_words(dataset: Contents, standardized: bool) -> str:
+    if dataset.vector is not None:
+        words = f"{dataset.vector} (a vector of {counted(len(dataset.columns), 'number')})"
+    elif dataset.encoded is not None:
+        return listed(list(map(_column_in_words, dataset.encoded.encoder.columns)), 20)
+    else:
+        words = listed(dataset.columns, 20)
+    return f"{words} (standardized)" if standardized else words
+
+
+def _column_in_words(column: EncodedColumn) -> str:
+    if column.kind == "category":
+        return f"{column.name} ({column.width} categories)"
+    detail = column.unit if column.kind == "number" else column.kind
+    return f"{column.name} ({detail})" if detail else column.name
 
 
 def describe_graph(dataset: Contents, reading: Reading, built: str) -> None:

@@ -1,8 +1,10 @@
-"""From points or affinities to the scaled, padded Laplacian. It uses no other folder."""
+"""From points, tables or affinities to the scaled, padded Laplacian. It uses no other folder."""
 
 from qspec.graph._affinity import check_affinity, check_finite, check_nonnegative
-from qspec.graph._build import AFFINITIES, NEIGHBOR_SEARCHES, check_rows, read_dataset
+from qspec.graph._build import AFFINITIES, NEIGHBOR_SEARCHES, check_rows, read_dataset, reads_gaps
+from qspec.graph._correlations import as_distances
 from qspec.graph._dataset import Dataset
+from qspec.graph._distances import expanded
 from qspec.graph._doubts import warn
 from qspec.graph._edge_list import EdgeList, is_traced
 from qspec.graph._frames import aligned, row_labels
@@ -12,6 +14,38 @@ from qspec.graph._neighbor_graphs import DEFAULT_NEIGHBORS, NEIGHBOR_GRAPHS
 from qspec.graph._networks import Network, is_network, read_network, undirected, weight_name
 from qspec.graph._repeats import by_first_appearance
 from qspec.graph._weights import Weighting
+from qspec.graph.columns import (
+    ENOUGH_ROWS,
+    Cells,
+    ColumnEncoder,
+    Encoded,
+    EncodedColumn,
+    are_amounts,
+    are_codes,
+    are_vectors,
+    array_columns,
+    columns_to_encode,
+    counts_the_rows,
+    date_formats,
+    decimal_clue,
+    decimal_marks,
+    encode,
+    frame_columns,
+    gaps_among,
+    is_id_name,
+    is_missing,
+    is_named_serial,
+    is_number,
+    is_text,
+    may_rescale,
+    plain_number,
+    read_amount,
+    read_amounts,
+    read_vectors,
+    reason_not_to_compare,
+    stacked,
+    style_of,
+)
 from qspec.graph.neighbors import Neighbors, find_neighbors
 
 __all__ = ["Laplacian"]

@@ -42,7 +42,8 @@ def check_nonnegative(weights: sparse.csr_array) -> None:
         row, column, value = first_entry(weights, lambda entries: entries < least)
         raise ValueError(
             f"Negative values in data: the affinity at row {row}, column {column} (counting "
-            f"from 0) is {value:g}. Affinities are similarities of 0 or more; clip or shift them."
+            f"from 0) is {value:g}. Affinities are similarities of 0 or more; clip or shift them. "
+            'For correlations, pass affinity="correlation".'
         )
 
 

@@ -14,13 +14,14 @@ from qspec.graph._affinity import (
     looks_like_affinity,
     refuse_entries,
 )
+from qspec.graph._correlations import looks_like_correlations, read_correlations
 from qspec.graph._dataset import Dataset
 from qspec.graph._distances import check_distances
 from qspec.graph._doubts import warn
 from qspec.graph._neighbor_graphs import NEIGHBOR_GRAPHS
 from qspec.graph._resemblance import CLEAR, closeness, sample_of
 
-AFFINITIES = ("auto", *NEIGHBOR_GRAPHS, "precomputed")
+AFFINITIES = ("auto", *NEIGHBOR_GRAPHS, "precomputed", "correlation")
 NEIGHBOR_SEARCHES = ("auto", "exact", "approximate")
 
 # Smaller input is copied, so that changing it after the fit cannot change a prediction.
@@ -36,22 +37,26 @@ def read_dataset(data: Any, affinity: str, metric: Any, search: str = "auto") ->
         data.sum_duplicates()
     elif data.nbytes <= _COPIED_BYTES:
         data = data.copy()
+    if affinity == "correlation":
+        return Dataset.of_points(read_correlations(data), "precomputed", search)
     if metric != "precomputed":
         check_rows(data, metric)
         if looks_like_affinity(data):
-            warn(
-                "X is square and symmetric, but its rows are being clustered as points. If it is a "
-                'graph, pass affinity="precomputed"; if it holds distances, metric="precomputed".'
-            )
+            _warn_of_square(data)
     # The plain graphs are defined by the true distances. The chosen one need only be good.
     return Dataset.of_points(data, metric, search, denoise=affinity == "auto")
+
+
+def reads_gaps(metric: Any) -> bool:
+    """Whether NaN is left to the metric. A user's function may know what it means."""
+    return callable(metric) or metric == "nan_euclidean"
 
 
 def check_rows(rows: Any, metric: Any) -> None:
     """Refuse values that have no meaning under the metric, and warn of doubtful ones."""
     if metric == "precomputed":
         check_distances(rows)
-    elif metric == "nan_euclidean":
+    elif reads_gaps(metric):
         refuse_entries(rows, "X", np.isinf, "Put NaN there if the value is missing.")
         if len(empty := np.flatnonzero(np.isnan(as_dense(rows)).all(axis=1))):
             raise ValueError(
@@ -68,6 +73,17 @@ def check_rows(rows: Any, metric: Any) -> None:
                 f"{latitude:g} and {longitude:g}. If they are in degrees, pass np.radians(X); if "
                 "longitude comes first, swap the columns."
             )
+
+
+def _warn_of_square(matrix: Any) -> None:
+    remedy = (
+        'If it holds correlations or cosine similarities, pass affinity="correlation"; if it is a '
+        'graph, affinity="precomputed".'
+        if looks_like_correlations(matrix)
+        else 'If it is a graph, pass affinity="precomputed"; if it holds distances, '
+        'metric="precomputed".'
+    )
+    warn(f"X is square and symmetric, but its rows are being clustered as points. {remedy}")
 
 
 def _read_affinity(affinity: Any) -> sparse.csr_array:

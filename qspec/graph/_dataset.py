@@ -13,6 +13,7 @@ from scipy import sparse
 from qspec.graph._distances import read_distances
 from qspec.graph._laplacian import Laplacian
 from qspec.graph._repeats import Indices, first_copies
+from qspec.graph.columns import ColumnEncoder
 from qspec.graph.neighbors import Index, Neighbors, find_neighbors, in_units, is_approximate
 
 
@@ -31,6 +32,7 @@ class Dataset:
         denoise: Let an approximate search measure distances along the principal axes alone.
         weights: A precomputed graph's symmetric edge weights, with an empty diagonal.
         names: What the user calls each row, if X said so.
+        columns: How a table's columns became `points`, which are then on one scale; else None.
     """
 
     points: Any
@@ -42,6 +44,7 @@ class Dataset:
     denoise: bool = False
     weights: Any = None
     names: Sequence[Hashable] | None = None
+    columns: ColumnEncoder | None = None
 
     @classmethod
     def of_graph(

@@ -2,15 +2,34 @@
 
 from __future__ import annotations
 
+from math import isqrt
 from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.spatial.distance import squareform
 
+from qspec._limits import require_memory
 from qspec.graph._affinity import ROUNDING, first_entry, refuse_entries
 from qspec.graph._doubts import warn
 from qspec.graph._repeats import Indices, first_copies
 from qspec.graph._resemblance import CLEAR, closeness, sample_of
+
+# The rounding of an inner product of unit vectors that were stored in 16 bits.
+_HALF_PRECISION = 2**-7
+
+
+def expanded(distances: Any) -> Any:
+    """Return a condensed vector, as `scipy.spatial.distance.pdist` gives, as a square matrix."""
+    n_pairs = len(distances)
+    n_points = (1 + isqrt(1 + 8 * n_pairs)) // 2
+    if n_points * (n_points - 1) // 2 != n_pairs:
+        raise ValueError(
+            f"A condensed matrix has N(N - 1)/2 entries, one for each pair of N points, but this "
+            f"has {n_pairs:,}. Pass all that pdist returned, or the square matrix."
+        )
+    require_memory(8 * n_points**2, "The square matrix", "Pass a sparse matrix of near pairs.")
+    return squareform(np.asarray(distances, dtype=float), checks=False)
 
 
 def check_distances(distances: Any) -> Any:
@@ -26,13 +45,13 @@ def check_distances(distances: Any) -> Any:
     if least < 0:
         # 1 − cosine is off by the rounding of 1, however small the distances are.
         largest = float(values.max(initial=0, where=values < np.inf))
-        slack = max(10 * ROUNDING * largest, min(ROUNDING, 1e-3 * largest))
+        slack = max(10 * ROUNDING * largest, min(_HALF_PRECISION, 0.02 * largest))
         if least < -slack:
             row, column, value = first_entry(distances, lambda entries: entries < -slack)
             raise ValueError(
                 f"Negative values in data: the distance at row {row}, column {column} (counting "
                 f"from 0) is {value:g}. Precomputed distances must be 0 or more. If these are "
-                "similarities, such as correlations, pass 1 - X."
+                'correlations, pass affinity="correlation" in place of metric="precomputed".'
             )
     return distances
 
@@ -45,7 +64,7 @@ def read_distances(distances: Any) -> tuple[Any, Indices]:
         )
     if sparse.issparse(distances):
         return _read_stored(check_distances(distances))
-    distances = check_distances(_mirrored(distances))
+    distances = check_distances(mirrored(distances))
     first = first_copies(distances)
     if len(kept := np.unique(first)) < len(first):
         distances = distances[np.ix_(kept, kept)]
@@ -53,7 +72,7 @@ def read_distances(distances: Any) -> tuple[Any, Indices]:
     return distances, first
 
 
-def _mirrored(distances: np.ndarray) -> np.ndarray:
+def mirrored(distances: np.ndarray) -> np.ndarray:
     """Fill a triangle that holds only one blank value (0, NaN or infinity) from the other."""
     for filled in (distances, distances.T):
         blank = filled[-1, 0]

@@ -12,8 +12,11 @@ from scipy import sparse
 
 from qspec._arrays import Floats
 
-# In order of preference. Newman's GML files say "value".
-_WEIGHT_NAMES = ("weight", "weights", "w", "similarity", "affinity", "strength", "value")
+# In order of preference. Newman's GML files say "value", and STRING's exports "combined_score".
+_WEIGHT_NAMES = (
+    *("weight", "weights", "w", "similarity", "affinity", "strength", "value"),
+    "combined_score",
+)
 
 
 @dataclass(frozen=True)

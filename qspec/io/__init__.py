@@ -7,4 +7,4 @@ the formats share is in `source`, `tables` and `datasets`.
 from qspec.io._formats import read_dataset
 from qspec.io.datasets import Contents, dominant_column
 from qspec.io.source import Reading
-from qspec.io.tables import Column, is_number, spelled
+from qspec.io.tables import Column, spelled

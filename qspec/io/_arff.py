@@ -12,7 +12,7 @@ from itertools import takewhile
 from qspec._progress import stage
 from qspec._words import counted, quoted
 from qspec.io.datasets import Contents, from_table
-from qspec.io.source import Source, check_bytes, check_point_count
+from qspec.io.source import Source, check_bytes, check_column_count, check_point_count
 from qspec.io.tables import Table, columns_of_rows
 
 _START = re.compile(r"(?:\s*%[^\r\n]*)*+\s*@(?:relation|attribute)\s", re.IGNORECASE)
@@ -30,7 +30,8 @@ _NUMERIC = ("numeric", "real", "integer")
 @dataclass(frozen=True)
 class _Attribute:
     name: str
-    is_numeric: bool
+    # "text" or "category"; None for a number.
+    role: str | None
     # What a sparse row means by leaving it out: 0, or a category's first value.
     default: str
 
@@ -55,12 +56,13 @@ def read(source: Source) -> Contents:
         raise ValueError("The input has column names but no rows of data.")
     if not source.reading.expects_graph:
         check_point_count(len(numbers))
+    check_column_count(len(attributes))
     check_bytes(8 * len(numbers) * len(attributes))
     table = Table(
         names=[attribute.name for attribute in attributes],
         columns=columns_of_rows(_rows(text, numbers, attributes), len(attributes)),
         row_numbers=numbers,
-        categories=frozenset(c for c, own in enumerate(attributes) if not own.is_numeric),
+        declared={column: own.role for column, own in enumerate(attributes) if own.role},
     )
     return from_table(table, source.reading)
 
@@ -73,7 +75,9 @@ def _attribute(name: str, kind: str) -> _Attribute:
         )
     is_numeric = kind.lower() in _NUMERIC
     values = _values(kind[1:-1]) if kind.startswith("{") else []
-    return _Attribute(_unquoted(name), is_numeric, "0" if is_numeric else next(iter(values), ""))
+    if is_numeric:
+        return _Attribute(_unquoted(name), None, "0")
+    return _Attribute(_unquoted(name), "category" if values else "text", next(iter(values), ""))
 
 
 def _rows(text: str, numbers: list[int], attributes: list[_Attribute]) -> Iterator[list[str]]:

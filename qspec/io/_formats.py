@@ -9,17 +9,29 @@ from qspec.io import (
     _gml,
     _graphml,
     _h5ad,
+    _json_lines,
     _matrix_market,
     _npy,
     _npz,
     _pajek,
     _parquet,
+    _sif,
     _text,
     _unread,
     _xlsx,
 )
 from qspec.io.datasets import Contents, prepared
-from qspec.io.source import Reading, Source, check_point_count, read_bytes, taking_notes
+from qspec.io.source import (
+    ColumnMeter,
+    ElementMeter,
+    Meter,
+    Reading,
+    RowMeter,
+    Source,
+    check_point_count,
+    read_bytes,
+    taking_notes,
+)
 
 
 @dataclass(frozen=True)
@@ -49,10 +61,13 @@ FORMATS = (
     Format("a GraphML file", _graphml),
     Format("a GEXF file", _gexf),
     Format("a Pajek file", _pajek),
+    Format("a JSON lines file", _json_lines),
     Format("in a format that is not read", _unread),
     Format("an .xlsx workbook", _xlsx, part="sheet"),
+    Format("a SIF file", _sif),
     Format("a text table", _text),
 )
+_FOR_FEATURES = {"standardize": "rescales", "log": "rescales", "transpose": "clusters"}
 
 
 def read_dataset(reading: Reading) -> Contents:
@@ -67,21 +82,30 @@ def _checked(reading: Reading) -> Contents:
         raise ValueError(f"--edges gives the graph, so drop --affinity {reading.affinity}.")
     dataset = _read(reading)
     check_point_count(dataset.n_rows)
-    if not dataset.is_graph:
+    if dataset.kind == "points":
         return prepared(dataset, reading)
-    if dataset.kind == "matrix" and reading.columns:
+    if dataset.kind != "edges" and reading.columns:
         raise ValueError("A graph's matrix is read whole. Drop --columns, or pass --edges.")
-    if reading.standardize:
-        raise ValueError("--standardize rescales features, and a graph has none. Drop it.")
+    for flag, verb in _FOR_FEATURES.items():
+        if getattr(reading, flag):
+            raise ValueError(f"--{flag} {verb} features, and a graph has none. Drop it.")
     return dataset
 
 
-def _read(reading: Reading) -> Contents:
-    def has_a_point_a_line(start: bytes) -> bool:
-        source = Source(start, reading)
-        return _format_of(source).reader is _text and _text.has_a_point_a_line(source)
+def _meters(start: Source) -> list[Meter]:
+    """Return what to count while a file that starts so is being read."""
+    reader = _format_of(start).reader
+    if reader in (_graphml, _gexf, _gml):
+        return [ElementMeter(b"[" if reader is _gml else b"<")]
+    if reader not in (_text, _json_lines, _arff):
+        return []
+    has_points = reader is not _arff and _text.has_a_point_a_line(start)
+    return [ColumnMeter(), RowMeter()] if has_points else [ColumnMeter()]
 
-    source = Source(read_bytes(reading.file, has_a_point_a_line), reading)
+
+def _read(reading: Reading) -> Contents:
+    content = read_bytes(reading.file, lambda start: _meters(Source(start, reading)))
+    source = Source(content, reading)
     found = _format_of(source)
     for flag in {format.part for format in FORMATS if format.part} - {found.part}:
         if getattr(reading, flag) is not None:

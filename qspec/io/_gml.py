@@ -3,13 +3,14 @@
 import re
 
 from qspec.io.datasets import Contents, from_network
-from qspec.io.source import Source, check_point_count, parsing
+from qspec.io.source import Source, check_depth, check_point_count, parsing, remark
 
 _START = re.compile(
     r'(?:\s+|#[^\r\n]*|(?!graph\b)[a-z]\w*[ \t]+(?:"[^"]*"|[-+.\d]+))*+graph\s*\[', re.IGNORECASE
 )
 _NODE = re.compile(r"\bnode\s*\[")
 _ENTRY = re.compile(r'#[^\r\n]*|([^\s\[\]"#]++)\s*+("[^"]*+"|\[|[^\s\[\]"]++)|(\S)')
+_BRACKET = re.compile(r'#[^\r\n]*|"[^"]*+"|(\bgraph\s*)?([\[\]])', re.IGNORECASE)
 _INTEGER = re.compile(r"[-+]?\d+", re.ASCII)
 _REAL = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+))([eE][-+]?\d+)?", re.ASCII)
 _REFERENCES = ("id", "source", "target")
@@ -21,14 +22,28 @@ def matches(source: Source) -> bool:
 
 
 def read(source: Source) -> Contents:
-    """Read the graph."""
+    """Read the first graph."""
     import networkx as nx
 
     text = source.text().rstrip("\x1a")
     check_point_count(sum(1 for _ in _NODE.finditer(text)))
     with parsing("GML file"):
-        graph = nx.parse_gml(_ENTRY.sub(_strict, text).splitlines(), label="id")
+        graph = nx.parse_gml(_ENTRY.sub(_strict, _first_graph(text)).splitlines(), label="id")
     return from_network(graph, source.reading)
+
+
+def _first_graph(text: str) -> str:
+    """Cut the text before a second graph, and check how deep its lists go."""
+    depth = n_graphs = 0
+    for found in _BRACKET.finditer(text):
+        n_graphs += bool(found[1]) and depth == 0
+        if n_graphs > 1:
+            remark("warning", "The file holds several graphs. Only the first is read.")
+            return text[: found.start()]
+        if found[2]:
+            depth += 1 if found[2] == "[" else -1
+            check_depth(depth)
+    return text
 
 
 def _strict(entry: re.Match[str]) -> str:

@@ -60,7 +60,7 @@ def read(source: Source) -> Contents:
             "choose obsp/connectivities."
         )
     if is_pairwise or reading.expects_graph:
-        graph = replace(reading, affinity="precomputed")
+        graph = reading if reading.expects_graph else replace(reading, affinity="precomputed")
         dataset = from_matrix(found.matrix, graph, sparse_format=True)
     else:
         dataset = matrix_as_points(found.matrix, found.features, reading)
@@ -142,8 +142,8 @@ def _frame(stored: Any, index_only: bool = False) -> dict[str, _Series]:
     if hasattr(stored, "dtype"):
         records = _values(stored)
         return {name: _as_series(records[name]) for name in records.dtype.names or ()}
-    index = _text(stored.attrs["_index"])
-    names = [] if index_only else list(map(_text, stored.attrs.get("column-order", [])))
+    index = _decoded(stored.attrs["_index"])
+    names = [] if index_only else list(map(_decoded, stored.attrs.get("column-order", [])))
     columns = {name: _series(stored, name) for name in (index, *names)}
     return {"obs_name" if name == "_index" else name: own for name, own in columns.items()}
 
@@ -171,4 +171,8 @@ def _as_series(values: np.ndarray) -> _Series:
 
 
 def _text(value: object) -> str:
-    return (value.decode(errors="replace") if isinstance(value, bytes) else str(value)).strip()
+    return _decoded(value).strip()
+
+
+def _decoded(value: object) -> str:
+    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)

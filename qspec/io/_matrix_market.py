@@ -16,6 +16,8 @@ _COMMENT_LINE = re.compile(r"^[ \t]*%.*\n?", re.MULTILINE)
 _NOT_A_NUMBER = re.compile(
     r"(?<!\S)(?![-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|nan|inf)(?!\S))\S+", re.I
 )
+_FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])[dD](?=[-+]?\d)")
+_PLUS_SIGN = re.compile(r"(?<!\S)\+(?=[\d.])")
 _SYMMETRIES = ("skew-symmetric", "symmetric", "hermitian")
 
 
@@ -57,6 +59,9 @@ def _strict(text: str) -> bytes:
     check_shape(shape := (int(size[1]), int(size[2])))
     body = text[size.end() :]
     body = (_COMMENT_LINE.sub("", body) if "%" in body else body).strip()
+    # SciPy takes neither a plus sign nor Fortran's 1.0D+00.
+    body = _FORTRAN_EXPONENT.sub("e", body) if "D" in body or "d" in body else body
+    body = _PLUS_SIGN.sub("", body) if "+" in body else body
     # SciPy reads as much of a word as is a number, so 1,5 would pass for 1.
     if word := _NOT_A_NUMBER.search(body):
         raise ValueError(f"{word[0]!r} is not a number")
@@ -65,11 +70,22 @@ def _strict(text: str) -> bytes:
         raise ValueError(f"it is {symmetry} but not square")
     if size[3] is None:
         check_bytes(8 * shape[0] * shape[1])
-        layout, n_entries = "array real", shape[0] * (shape[1] - 1) // 2
+        layout, body = "array real", _one_value_a_line(body, shape, symmetry)
     else:
         has_values = len(body.partition("\n")[0].split()) > 2
-        layout, n_entries = f"coordinate {'real' if has_values else 'pattern'}", int(size[3])
-    if n_entries > len(body):
-        raise ValueError("it has fewer entries than it declares")
+        layout = f"coordinate {'real' if has_values else 'pattern'}"
+        if int(size[3]) > len(body):
+            raise ValueError("it has fewer entries than it declares")
     # SciPy's reader can crash on a last line that has no line end.
     return f"%%MatrixMarket matrix {layout} {symmetry}\n{size[0].strip()}\n{body}\n".encode()
+
+
+def _one_value_a_line(body: str, shape: tuple[int, int], symmetry: str) -> str:
+    """Check that an array is whole. SciPy would fill up a symmetric one with zeros."""
+    n_rows, n_columns = shape
+    triangle = n_rows * (n_rows + 1) // 2
+    sizes = {"general": n_rows * n_columns, "skew-symmetric": triangle - n_rows}
+    values, expected = body.split(), sizes.get(symmetry, triangle)
+    if len(values) != expected:
+        raise ValueError(f"it has {len(values):,} entries where its size calls for {expected:,}")
+    return "\n".join(values)

@@ -17,7 +17,8 @@ from qspec.io.source import Source, check_point_count, parsing, remark
 _START = re.compile(r"(?:\s*[%#][^\r\n]*)*+\s*\*(?:network|vertices)\b", re.IGNORECASE)
 _WORD = re.compile(r'"[^"]*"|\S+')
 _LINKS = ("*arcs", "*edges", "*arcslist", "*edgeslist", "*matrix")
-_OTHER_SECTIONS = ("*network", "*partition", "*vector", "*cluster", "*permutation")
+_OTHER_SECTIONS = ("*network", "*partition", "*vector", "*cluster", "*permutation", "*hierarchy")
+_RELATION = re.compile(r"\d+:")
 
 
 def matches(source: Source) -> bool:
@@ -50,6 +51,7 @@ class _Network:
             except (ValueError, IndexError) as error:
                 raise ValueError(f"line {number}, {quoted(' '.join(words))}: {error}") from error
             check_point_count(self.n_vertices)
+        self._check_matrix()
 
     def graph(self) -> Any:
         import networkx as nx
@@ -61,7 +63,8 @@ class _Network:
         return graph
 
     def _open(self, words: list[str]) -> None:
-        heading = words[0].lower()
+        self._check_matrix()
+        heading = words[0].lower().partition(":")[0]
         if heading == "*vertices" and not self.n_vertices:
             self.n_vertices = int(words[1])
             self.n_first_mode = int(words[2]) if words[2:] and words[2].isdecimal() else 0
@@ -72,7 +75,17 @@ class _Network:
             raise ValueError("no such section")
         self.section, self.matrix_cells = heading, 0
 
+    def _check_matrix(self) -> None:
+        """Refuse a matrix that has just ended, if it is not whole."""
+        n_columns = self.n_vertices - self.n_first_mode
+        expected = (self.n_first_mode or self.n_vertices) * n_columns
+        if self.section == "*matrix" and self.matrix_cells != expected:
+            raise ValueError(f"its matrix has {self.matrix_cells:,} of {expected:,} entries")
+
     def _add(self, words: list[str]) -> None:
+        # A link may begin with the number of its relation.
+        if self.section in _LINKS and (relation := _RELATION.match(words[0])):
+            words = [*words[0][relation.end() :].split(), *words[1:]]
         if self.section == "*vertices" and words[1:]:
             self.labels[self._vertex(words[0])] = html.unescape(words[1].strip('"'))
         elif self.section in ("*arcs", "*edges"):

@@ -1,6 +1,5 @@
 """Parquet tables."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,13 +7,15 @@ import pyarrow as pa
 
 from qspec.io.datasets import Contents, from_table
 from qspec.io.source import (
+    Reading,
     Refusal,
     Source,
     check_bytes,
+    check_column_count,
     check_point_count,
     parsing,
 )
-from qspec.io.tables import Column, Table
+from qspec.io.tables import Column, Table, vector_columns
 
 
 def matches(source: Source) -> bool:
@@ -26,28 +27,66 @@ def read(source: Source) -> Contents:
     """Read the table. A column of vectors, such as embeddings, becomes a column for each entry."""
     from pyarrow import parquet
 
-    names: list[str] = []
-    columns, categories = [], set()
     with parsing("Parquet file"):
         file = parquet.ParquetFile(pa.BufferReader(source.content))
         _check_size(file.metadata, source.reading.expects_graph)
-        stored = file.read().flatten()
+        stored = file.read()
         stored.validate(full=True)
-        for name, values in zip(stored.column_names, stored.columns, strict=True):
-            if pa.types.is_dictionary(values.type):
-                categories.add(len(names))
-            for own_name, column in _columns(name, values.combine_chunks()):
-                names.append(own_name)
-                columns.append(column)
-    if not columns or not len(columns[0]):
+        table = _table(stored, source.reading)
+    if not table.columns or not table.n_rows:
         raise Refusal("The input has no rows of data. Check the step that wrote it.")
-    return from_table(Table(names, columns, categories=frozenset(categories)), source.reading)
+    return from_table(table, source.reading)
+
+
+def _table(stored: Any, reading: Reading) -> Table:
+    roles = _roles_in_pandas(stored.schema)
+    stored = stored.flatten()
+    fields = list(zip(stored.column_names, stored.columns, strict=True))
+    if reading.expects_graph and not reading.edges:
+        # pandas saves the index last, and a matrix has the names of its rows first.
+        fields.sort(key=lambda field: roles.get(field[0]) != "id")
+    names: list[str] = []
+    columns: list[Column] = []
+    declared, vectors = {}, {}
+    for name, chunks in fields:
+        values = chunks.combine_chunks()
+        if (matrix := _as_vectors(values)) is not None:
+            entries = vector_columns(name, matrix)
+            vectors[name] = range(len(names), len(names) + len(entries))
+        else:
+            entries = {name: _as_column(values)}
+            if role := roles.get(name) or _role_of(values.type):
+                declared[len(names)] = role
+        names += entries
+        columns += entries.values()
+    return Table(names, columns, declared=declared, vectors=vectors)
+
+
+def _roles_in_pandas(schema: Any) -> dict[str, str]:
+    """Return the index, and the categories. Parquet itself keeps only those that are text."""
+    metadata = schema.pandas_metadata or {}
+    roles = {
+        column.get("field_name"): "category"
+        for column in metadata.get("columns", [])
+        if column.get("pandas_type") == "categorical"
+    }
+    # An index that only counts the rows is described, and not stored.
+    index = [name for name in metadata.get("index_columns", []) if isinstance(name, str)]
+    return roles | dict.fromkeys(index, "id")
+
+
+def _role_of(kind: Any) -> str | None:
+    if pa.types.is_dictionary(kind):
+        return "category"
+    is_number = _holds_numbers(kind) or pa.types.is_decimal(kind) or pa.types.is_null(kind)
+    return None if is_number else "text"
 
 
 def _check_size(metadata: Any, is_graph: bool) -> None:
     """Refuse by what the footer says. Repeats take almost no room until they are unpacked."""
     if not is_graph:
         check_point_count(metadata.num_rows)
+    check_column_count(metadata.num_columns)
     size = 0
     for group in map(metadata.row_group, range(metadata.num_row_groups)):
         for chunk in map(group.column, range(group.num_columns)):
@@ -56,16 +95,12 @@ def _check_size(metadata: Any, is_graph: bool) -> None:
     check_bytes(size)
 
 
-def _columns(name: str, values: Any) -> Iterator[tuple[str, Column]]:
+def _as_column(values: Any) -> Column:
     if _holds_numbers(values.type):
-        yield name, Column.of_numbers(_as_numbers(values))
-    elif (vectors := _as_vectors(values)) is not None:
-        for entry, column in enumerate(vectors.T, 1):
-            yield f"{name}_{entry}", Column.of_numbers(column)
-    else:
-        is_time = pa.types.is_temporal(values.type)
-        cells = (values.cast(pa.string()) if is_time else values).to_pylist()
-        yield name, Column.of_text(["" if cell is None else str(cell).strip() for cell in cells])
+        return Column.of_numbers(_as_numbers(values))
+    is_time = pa.types.is_temporal(values.type)
+    cells = (values.cast(pa.string()) if is_time else values).to_pylist()
+    return Column.of_text(["" if cell is None else str(cell).strip() for cell in cells])
 
 
 def _holds_numbers(kind: Any) -> bool:
@@ -84,6 +119,7 @@ def _as_vectors(values: Any) -> np.ndarray | None:
     lengths = np.unique(_as_numbers(values.value_lengths().drop_null()))
     if len(lengths) != 1 or not lengths[0]:
         return None
+    check_column_count(int(lengths[0]))
     vectors = _as_numbers(values.flatten()).reshape(-1, lengths[0])
     if not values.null_count:
         return vectors

@@ -3,7 +3,8 @@
 import re
 
 from qspec._progress import stage
-from qspec.io.datasets import Contents, from_sheet, named_ends
+from qspec.graph import weight_name
+from qspec.io.datasets import Contents, from_sheet, named_ends, paired_headings
 from qspec.io.source import Source
 from qspec.io.tables import split_text
 
@@ -19,7 +20,8 @@ def matches(source: Source) -> bool:
 def has_a_point_a_line(source: Source) -> bool:
     """Whether the lines are rows of points, as far as the flags and the first line tell."""
     headings = re.findall(r"[\w.]+", source.start.partition("\n")[0])
-    return not (source.reading.expects_graph or source.is_binary or named_ends(headings))
+    may_be_edges = named_ends(headings) or paired_headings(headings)
+    return not (source.reading.expects_graph or source.is_binary or may_be_edges)
 
 
 def read(source: Source) -> Contents:
@@ -34,8 +36,6 @@ def read(source: Source) -> Contents:
 
 def _without_attributes(text: str) -> str:
     """Turn the `{'weight': 2}` that NetworkX ends each edge with into a column, if it weighs."""
-    from qspec.graph import weight_name
-
     weight = weight_name({name for name, _ in _ATTRIBUTE.findall(text)})
 
     def as_cell(found: re.Match[str]) -> str:

@@ -6,6 +6,7 @@ from typing import NoReturn
 from qspec.io.source import Source, xml_root
 
 _TABLE = "Save the table as CSV, .xlsx or Parquet."
+_LINES = "Save the table as JSON lines, with one record on each, or as CSV."
 _MATRIX = "Save the matrix as .npy, .npz or Matrix Market."
 _GRAPH = "Save the graph as GraphML, GML or a list of edges."
 _UNPACK = "Unpack it first. gzip, bzip2 and xz are read as they are."
@@ -43,7 +44,7 @@ _BINARY = (
 # The same for how the text begins, in any case.
 _TEXT = (
     (r"version https://git-lfs", "a Git LFS pointer, and not the data", "Run git lfs pull."),
-    (r'\{\s*["}]|\[\s*[\[{"]|\[\s*-?[\d.]+\s*,', "JSON", f"{_TABLE} {_GRAPH}"),
+    (r'\{\s*["}]|\[\s*[\[{"]|\[\s*-?[\d.]+\s*,', "JSON", f"{_LINES} {_GRAPH}"),
     (
         r"(?://.*\s*|/\*(?s:.*?)\*/\s*)*+(strict\s+)?(di)?graph\b[^\n{,]*\s*\{",
         "Graphviz DOT",

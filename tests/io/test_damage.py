@@ -99,7 +99,7 @@ def test_damaged_files():
         capture_output=True,
         text=True,
     )
-    assert (done.stdout.strip(), done.stderr) == ("read 1000 files", "")
+    assert (done.stdout.strip(), done.stderr) == ("read 1040 files", "")
 
 
 if __name__ == "__main__":

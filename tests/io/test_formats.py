@@ -4,11 +4,13 @@ import gzip
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pytest
 from scipy import sparse
 
 from qspec.graph import read_network
+from qspec.io import Reading, read_dataset
 from tests.samples import (
     exported,
     graph_files,
@@ -73,6 +75,7 @@ GEXF = (
     '<edge id="0" source="0" target="1" weight="2"/><edge id="0" source="1" target="2"/>'
     "</edges></graph></gexf>"
 )
+STRENGTH = '<attribute id="s" title="strength" type="float"><default>2</default></attribute>'
 VERTICES = '*Vertices 3\n1 "Zoë" 0.1 0.2 0.5\n2 b\n3 "c"\n'
 PATHS = {
     "gml of Newman": f'Creator "M"\ngraph\n[\n{GML_NODES}\n{GML_FIRST} value 2 ]\n{GML_LAST}',
@@ -109,6 +112,27 @@ PATHS = {
     "gexf in time": GEXF.replace("<graph>", '<graph mode="dynamic">').replace(
         'weight="2"', 'weight="2" type="directed" start="2009-03-01"'
     ),
+    "gexf with a default": GEXF.replace(' weight="2"', "")
+    .replace("<nodes>", f'<attributes class="edge">{STRENGTH}</attributes><nodes>')
+    .replace(
+        'target="2"/>', 'target="2"><attvalues><attvalue for="s" value="1"/></attvalues></edge>'
+    ),
+    "gexf, nested": (
+        '<gexf><graph><nodes><node id="Zoë"><nodes><node id="b"/><node id="c"/></nodes><edges>'
+        '<edge source="b" target="c"/></edges></node></nodes><edges>'
+        '<edge source="Zoë" target="b" weight="2"/></edges></graph></gexf>'
+    ),
+    "gexf with a changing weight": GEXF.replace(
+        'weight="2"/>',
+        '><attvalues><attvalue for="weight" value="2" end="1"/>'
+        '<attvalue for="weight" value="0" start="1"/></attvalues></edge>',
+    ),
+    "gml before another graph": (
+        f"graph [ {GML_NODES} {GML_FIRST} weight 2 ] {GML_LAST} graph [ node [ id 1 ] ]"
+    ),
+    "pajek with relations on lines": f"{VERTICES}*Edges\n1: 1 2 2\n2:2 3\n*Hierarchy h\n1 x\n",
+    "sif with tabs": "Zoë\tpp\tb\nb\tinteracts with\tc\nZoë\tpd\tb\nZoë\tpp\tb\n",
+    "sif with spaces": "Zoë pp b\nb pp c\nc\nZoë pd b\n",
     "pajek, mixed": f'% hi\n{VERTICES}*Arcs :1 "x"\n1 2 2 c Blue\n*Edges :2\n2 3\n',
     "pajek, lists": f"*Network n\r{VERTICES}*Edgeslist\n2 1 3\n1 2\n".replace("\n", "\r"),
     "pajek, matrix": f"{VERTICES}*Matrix\n0 2.0 0\n2.0 0 1\n0 1 0\n",
@@ -131,6 +155,8 @@ def test_graphs_as_programs_write_them(read, form):
         "\ufeff\n%% matrixmarket Coordinate Integer Symmetric\n%\n\n3 3 2\n2 1 2e0\n%\n3 2 1",
         "%%MatrixMarket matrix coordinate pattern symmetric\r\n3 3 2\r\n2 1 2\r\n3 2 1\r\n",
         "%%MatrixMarket matrix coordinate real symmetric\0\n3 3 2\n2 1 2\n3 2 1",
+        "%%MatrixMarket matrix coordinate real symmetric\n3 3 2\n2 1 +2.0\n3 2 0.1D+01",
+        "%%MatrixMarket matrix array real symmetric\n3 3\n0 2 0\n0 1\n0\n",
         "%%MatrixMarket\n3 3 4\n2 1 2\n1 2 2\n3 2 1\n2 3 1\n",
     ],
 )
@@ -210,7 +236,8 @@ def test_parquet_types(read):
     dataset = read(
         parquet(
             {
-                "vector": [[1.5, 2], None, [3, 4]],
+                "count": [7, None, 9],
+                "postcode": ["02139", "94305", "60637"],
                 "size": pa.array(["1.25", "2", "3"]).cast(pa.decimal128(5, 2)),
                 "site": pa.array(["1", "2", "1"]).dictionary_encode(),
                 "when": pa.array([1, 2, None], pa.timestamp("ns")),
@@ -218,9 +245,30 @@ def test_parquet_types(read):
             }
         )
     )
-    assert dataset.columns == ("vector_1", "vector_2", "size")
-    assert dataset.data.tolist() == [[1.5, 2, 1.25], [3, 4, 3]]
-    assert dataset.carried == ("site (category)", "when (text)", "__index_level_0__ (id)")
+    assert dataset.columns == ("count", "size")
+    assert dataset.data.tolist() == [[7, 1.25], [9, 3]]
+    assert dataset.carried == (
+        "postcode (text)",
+        "site (category)",
+        "when (text)",
+        "__index_level_0__ (id)",
+    )
+
+
+def test_what_pandas_declares_in_parquet_is_no_feature(read):
+    index = pd.Index(37 * np.random.default_rng(0).permutation(24), name="customer")
+    frame = pd.DataFrame(POINTS, index, ["u", "v"]).assign(year=pd.Categorical([1990, 2005] * 12))
+    dataset = read(frame.to_parquet())
+    np.testing.assert_array_equal(dataset.data, POINTS)
+    assert dataset.carried == ("year (category)", "customer (id)")
+    assert read(frame.to_parquet(), columns="year").feature_names == ["year=1990", "year=2005"]
+
+
+def test_an_h5ad_column_may_have_spaces_around_its_name(read):
+    def annotate(file):
+        file["obs/ratio "], file["obs"].attrs["column-order"] = np.arange(24.0), ["ratio "]
+
+    assert read(h5ad({"X": POINTS}, CELLS, ["u", "v"], annotate)).names == ["obs_name", "ratio "]
 
 
 def test_h5ad_carries_obs_and_offers_its_other_matrices(read, capsys):
@@ -240,3 +288,40 @@ def test_h5ad_carries_obs_and_offers_its_other_matrices(read, capsys):
     np.testing.assert_array_equal(read(content, array="X_pca").data, POINTS[:, :1])
     with pytest.raises(ValueError, match="distances, which are not weights"):
         read(content, array="distances")
+
+
+def test_sif_is_known_by_its_name_and_may_list_several_targets(save):
+    dataset = read_dataset(Reading(save("b binds a c\nb inhibits a\n", "net.sif")))
+    assert list(dataset.cells[0]) == ["b", "a", "c"]
+    assert dense(dataset)[0].tolist() == [0, 2, 1]
+    with pytest.raises(ValueError, match=r"Line 2 .* no second node"):
+        read_dataset(Reading(save("b binds a\nb binds\n", "net.sif")))
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("#node1\tnode2\thomology\tdatabase\tcombined_score", "{a}\t{b}\t0.5\t0.25\t{w}"),
+        ("protein1 protein2 combined_score", "{a} {b} {w}"),
+        (
+            "stringId_A,stringId_B,preferredName_A,preferredName_B,taxon,score,nscore",
+            "9.{a},9.{b},{a},{b},9606,{w},0",
+        ),
+    ],
+)
+def test_strings_exports_are_graphs(read, header, row):
+    dataset = read(
+        "\n".join([header, row.format(a="Zoë", b="b", w=2), row.format(a="b", b="c", w=1)])
+    )
+    assert (list(dataset.cells[0]), dense(dataset).tolist()) == (["Zoë", "b", "c"], PATH)
+
+
+def test_names_in_pairs_are_never_clustered_as_points_in_silence(read, capsys):
+    rows = "".join(f"{a},{b},{w},0.5\n" for a, b, w in GRAPH.edges(data="weight"))
+    assert read("home,away,goals,share\n" + rows).kind == "points"
+    assert "looks like a list of edges" in capsys.readouterr().err
+    assert read("gene1,gene2\n" + "5,80\n70,6\n6,70\n").kind == "points"
+
+
+def test_a_type_of_interaction_between_the_ends_is_no_node(read):
+    assert list(read("a,binds,b\nb,inhibits,c\n", edges=True).cells[0]) == ["a", "b", "c"]

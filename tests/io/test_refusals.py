@@ -5,6 +5,7 @@ import io
 import pickle
 import sys
 import zipfile
+from types import SimpleNamespace
 
 import h5py
 import networkx as nx
@@ -13,6 +14,7 @@ import pyarrow as pa
 import pytest
 from scipy.io import savemat
 
+from qspec.io import Reading, read_dataset
 from qspec.io.source import _refusals
 from tests.samples import (
     graph_files,
@@ -107,6 +109,10 @@ REFUSED = {
     "line 3.*numbered from 1 to 2": "*Vertices 2\n*Edges\n1 3\n",
     "'1,5' is not a number": "%%MatrixMarket matrix coordinate real general\n2 2 1\n1 2 1,5\n",
     "weight=-2": "graph [ node [ id 1 ] node [ id 2 ] edge [ source 1 target 2 weight -2 ] ]",
+    "3 entries where .* 6": "%%MatrixMarket matrix array real symmetric\n3 3\n0\n1\n1\n",
+    "cut short.*6 of 9 entries": "*Vertices 3\n*Matrix\n0 1 1\n1 0 1\n",
+    "cut short.*3 of 9 entries": "*Vertices 3\n*Matrix\n0 1 1\n*Edges\n1 2\n",
+    "Line 3 is not one whole JSON": '{"u": 1}\n{"u": 2}\n{"u": ',
     "damaged": saved(np.savez, data=[1], indices=[99], indptr=[0, 1, 1], shape=[2, 2]),
 }
 
@@ -157,3 +163,52 @@ def test_the_byte_limit_holds_for_what_a_file_unpacks_to(read, monkeypatch, form
     assert len(SWELLING[form]) < 100_000
     with pytest.raises(ValueError, match="larger than"):
         read(SWELLING[form])
+
+
+WIDE = {
+    "csv": "1,2\n" * 200 + "1," * 20 + "1\n",
+    "spaces": ("1  " * 20 + "\n") * 3,
+    "vector as text": 'v\n"[1,2]"\n'.replace("1,", "1 " * 20),
+    "json lines": f'{{"v": {[1] * 20}}}\n' * 3,
+    "parquet": parquet({"v": [[1.5] * 20] * 3}),
+    "arff": "@relation r\n" + "@attribute a real\n" * 20 + "@data\n{}\n",
+}
+
+
+@pytest.mark.parametrize("form", WIDE)
+def test_the_column_limit_holds_for_every_table(read, monkeypatch, form):
+    monkeypatch.setattr(_refusals, "MAX_COLUMNS", 19)
+    with pytest.raises(ValueError, match="more than 19 columns"):
+        read(WIDE[form])
+
+
+@pytest.mark.parametrize(
+    ("start", "repeated", "words"),
+    [
+        (b"", b"0.123456789,", "more than 1,000,000 columns"),
+        (b"a b\n1 2\n", b"0 ", "more than 1,000,000 columns"),
+        (b"<graphml>", b"<a/>", "more than 10,000,000 elements"),
+        (b"graph [", b"a[]", "more than 10,000,000 elements"),
+    ],
+)
+def test_an_endless_file_is_refused_while_it_is_read(monkeypatch, start, repeated, words):
+    blocks = iter([start + repeated * 2**18, *[repeated * 2**18] * 50])
+    stream = SimpleNamespace(read=lambda size: next(blocks))
+    monkeypatch.setattr(sys, "stdin", SimpleNamespace(isatty=lambda: False, buffer=stream))
+    with pytest.raises(ValueError, match=words):
+        read_dataset(Reading("-"))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "<graphml>" + "<a>" * 100,
+        "<gexf>" + "<a>" * 100,
+        "graph [ " + "a [ " * 100,
+        '{"a": 1}\n{"a": ' + "[" * 100,
+    ],
+    ids=["graphml", "gexf", "gml", "json lines"],
+)
+def test_deep_nesting_is_refused_by_name(read, content):
+    with pytest.raises(ValueError, match="nesting is deeper than 100"):
+        read(content)

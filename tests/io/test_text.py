@@ -226,8 +226,8 @@ def test_standardize_and_its_hint(read):
 
 
 def test_numbers_with_units_are_not_left_out_silently(read, capsys):
-    assert read("x,price\n1.5,$3.50\n2.5,$4\n").columns == ("x",)
-    assert "'$3.50' carry a unit" in capsys.readouterr().err
+    assert read("x,length\n1.5,3.50 m\n2.5,4 m\n").columns == ("x",)
+    assert "'3.50 m' carry a unit" in capsys.readouterr().err
 
 
 def zipped():
@@ -261,7 +261,7 @@ REFUSED = {
     "only text": ("a,b\nc,d\ne,f\n", {}, "No column holds numbers"),
     "unknown column": (CLEAN, {"columns": "depth"}, "no column 'depth'.*id, name, width"),
     "column twice": (CLEAN, {"columns": "3,width"}, "twice"),
-    "text column": (CLEAN, {"columns": "name"}, "Row 2, column 'name'"),
+    "text column": (CLEAN, {"columns": "name"}, r"name \(id\)"),
     "unknown encoding": (CLEAN, {"encoding": "klingon"}, "no text encoding"),
     "wrong encoding": (CLEAN, {"encoding": "ascii"}, "not valid ascii"),
     "cut gzip": (FORMS["gzip"][:-12], {}, "cut short"),

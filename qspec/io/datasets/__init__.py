@@ -5,7 +5,7 @@ all of them. It uses `source`, `tables` and `qspec.graph`.
 """
 
 from qspec.io.datasets._contents import Contents
-from qspec.io.datasets._edges import named_ends
+from qspec.io.datasets._edges import named_ends, paired_headings
 from qspec.io.datasets._features import dominant_column, prepared
 from qspec.io.datasets._kind import from_sheet, from_table
 from qspec.io.datasets._matrices import compressed_matrix, from_matrix, matrix_as_points

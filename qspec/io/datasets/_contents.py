@@ -1,10 +1,12 @@
 """What every reader hands to the commands."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
 
+from qspec.graph import Cells, Encoded
 from qspec.io.source import Note
 from qspec.io.tables import Column
 
@@ -15,7 +17,7 @@ class Contents:
 
     Attributes:
         kind: What the file held.
-        data: A row of features per point, or the affinity matrix of a graph; dense or sparse.
+        data: A row of features per point, or a square matrix; dense or sparse.
         names: The headings of `cells`.
         cells: The columns that the output repeats, with a cell for each row or node.
         columns: The names of the file's columns that went into `data`.
@@ -25,10 +27,14 @@ class Contents:
         weights: Where a graph's weights come from, in words.
         attributes: What a graph's file says of each node, beside its name.
         array: The same as `cells`, if they are one array, which is faster to write by rows.
+        units: The currency or percent sign of each column of `data`, if it came from a table.
+        vector: The name of the vector that the features are, if they are one.
+        mixed: The features of a table in which some are text. Only `prepared` makes them `data`.
+        encoded: The features on one scale, if the fit is to take them so, as it would a frame's.
         notes: What was skipped or assumed in reading the file.
     """
 
-    kind: Literal["points", "matrix", "edges"]
+    kind: Literal["points", "matrix", "edges", "correlations"]
     data: Any
     names: list[str]
     cells: list[Column]
@@ -39,12 +45,26 @@ class Contents:
     weights: str | None = None
     attributes: dict[str, Column] = field(default_factory=dict)
     array: np.ndarray | None = None
+    units: tuple[str, ...] = ()
+    vector: str | None = None
+    mixed: tuple[Cells, ...] = ()
+    encoded: Encoded | None = None
     notes: tuple[Note, ...] = ()
 
     @property
     def is_graph(self) -> bool:
         """Whether `data` is an affinity matrix."""
-        return self.kind != "points"
+        return self.kind in ("matrix", "edges")
+
+    @property
+    def fit_input(self) -> Any:
+        """What to pass to `fit`."""
+        return self.data if self.encoded is None else self.encoded
+
+    @property
+    def feature_names(self) -> Sequence[str]:
+        """A name for each column of `data`."""
+        return self.encoded.encoder.feature_names if self.encoded and self.mixed else self.columns
 
     @property
     def n_rows(self) -> int:

@@ -3,11 +3,12 @@
 import re
 import unicodedata
 from collections import defaultdict
-from itertools import chain, count
+from itertools import chain, count, islice
 
 import numpy as np
 
 from qspec._words import counted, listed, quoted
+from qspec.graph import undirected, weight_name
 from qspec.io.datasets._contents import Contents
 from qspec.io.datasets._weights import (
     check_weights,
@@ -19,17 +20,22 @@ from qspec.io.source import Reading, check_point_count, remark
 from qspec.io.tables import Column, Table, find_columns, read_numbers
 
 _NODE = r"([\W_]?node)?([\W_]?(id|name))?"
-_SOURCE = re.compile(rf"(source|src|from){_NODE}|(node|vertex)[\W_]?[1a]", re.IGNORECASE)
+_SOURCE = re.compile(rf"#?(source|src|from){_NODE}|#?(node|vertex)[\W_]?[1a]", re.IGNORECASE)
 _TARGET = re.compile(rf"(target|dst|dest|to){_NODE}|(node|vertex)[\W_]?[2b]", re.IGNORECASE)
+# The first heading of a pair, as STRING, BioGRID and IntAct write them.
+_FIRST_OF_PAIR = re.compile(
+    r"#?(node|protein|gene|preferredName|.*interactor)[\W_]?[1a]", re.IGNORECASE
+)
+_SECOND_MARKS = {"1": "2", "a": "b"}
 # Padding NULs, zero-width spaces and colour codes would split a node in two unseen.
 _INVISIBLE = re.compile(r"[\x00\u200b\ufeff]|\x1b\[[\d;]*m")
+_ROWS_TO_COMPARE = 1_000
+_MOST_LOOPS = 0.25
 _NOT_AN_END = ("", "id", "index", "edge", "edge_id")
 
 
 def read_edges(table: Table, reading: Reading) -> Contents:
     """Build an undirected graph from two columns of node names and perhaps one of weights."""
-    from qspec.graph import undirected
-
     columns, described = _choose_columns(table, reading.columns)
     nodes, ends = _number_nodes([table.columns[column] for column in columns[:2]])
     if (unnamed := np.argwhere(ends < 0)).size and (not reading.allows_gaps or not nodes):
@@ -67,6 +73,37 @@ def named_ends(names: list[str]) -> list[int] | None:
     return [matches[0] for matches in ends] if all(ends) else None
 
 
+def paired_headings(names: list[str]) -> list[list[int]]:
+    """Return each two columns with headings such as protein1 and protein2."""
+    lowered = [name.lower().removeprefix("#") for name in names]
+    firsts = (c for c, name in enumerate(lowered) if _FIRST_OF_PAIR.fullmatch(name))
+    seconds = {c: lowered[c][:-1] + _SECOND_MARKS[lowered[c][-1]] for c in firsts}
+    return [[c, lowered.index(second)] for c, second in seconds.items() if second in lowered]
+
+
+def paired_ends(table: Table) -> list[int] | None:
+    """Return two such columns if they hold names. Under gene1 and gene2, numbers are features."""
+    for pair in paired_headings(table.names):
+        if share_names(*(table.columns[column] for column in pair)):
+            return pair
+    # STRING sorts its rows by the first node, and may list each edge once.
+    pairs = paired_headings(table.names) if "combined_score" in table.names else []
+    return next(iter(pairs), None)
+
+
+def share_names(first: Column, second: Column) -> bool:
+    """Whether two columns of text draw on one set of names, and seldom agree within a row."""
+    if first.is_numeric or second.is_numeric:
+        return False
+    pairs = [
+        pair for pair in islice(zip(first, second, strict=True), _ROWS_TO_COMPARE) if all(pair)
+    ]
+    is_shared = not {source for source, _ in pairs}.isdisjoint(target for _, target in pairs)
+    return is_shared and sum(source == target for source, target in pairs) <= _MOST_LOOPS * len(
+        pairs
+    )
+
+
 def _choose_columns(table: Table, wanted: str | None) -> tuple[list[int], str]:
     """Return the two ends and any weight, and the words that say what the weights are."""
     columns = find_columns(table.names, wanted) if wanted else _find_ends(table)
@@ -94,12 +131,19 @@ def _choose_columns(table: Table, wanted: str | None) -> tuple[list[int], str]:
 
 
 def _find_ends(table: Table) -> list[int]:
-    from qspec.graph import weight_name
-
     others = [c for c, name in enumerate(table.names) if not weight_name([name])]
     if len(others) > 2 and table.names[0].lower() in _NOT_AN_END:
         others = others[1:]
-    return named_ends(table.names) or others[:2]
+    if ends := paired_ends(table) or named_ends(table.names):
+        return ends
+    if len(others) > 2 and _is_interaction(*(table.columns[column] for column in others[:3])):
+        return [others[0], others[2]]
+    return others[:2]
+
+
+def _is_interaction(first: Column, middle: Column, last: Column) -> bool:
+    """Whether the middle column says how the nodes on its two sides are related, as in SIF."""
+    return middle.has_text and share_names(first, last) and not share_names(first, middle)
 
 
 def _read_weights(table: Table, columns: list[int], reading: Reading) -> np.ndarray:

@@ -1,51 +1,56 @@
 """Whether a table holds points, a graph's matrix or a list of edges."""
 
-from itertools import islice
-
 import numpy as np
 
 from qspec._words import quoted
 from qspec.io.datasets._contents import Contents
-from qspec.io.datasets._edges import named_ends, read_edges
+from qspec.io.datasets._edges import (
+    named_ends,
+    paired_ends,
+    paired_headings,
+    read_edges,
+    share_names,
+)
 from qspec.io.datasets._matrices import (
     is_matrix_header,
     is_square,
     not_square,
     read_square_table,
 )
-from qspec.io.datasets._points import is_numbered_header, read_points
+from qspec.io.datasets._points import read_points
 from qspec.io.datasets._weights import meaning_of_name
 from qspec.io.source import Reading, remark
-from qspec.io.tables import Row, Sheet, Table, build_table
+from qspec.io.tables import Row, Sheet, Table, build_table, is_numbered_header
 
-_ROWS_TO_COMPARE = 1_000
 # The ends, and what Gephi exports beside them: type, id, label, time and weight.
 _WIDEST_EDGE_LIST = 8
+# Two answers on one scale also share their names, but have few of them.
+_FEWEST_NODES = 8
 
 
 def from_sheet(sheet: Sheet, reading: Reading) -> Contents:
     """Read rows among which the header, if there is one, has yet to be found."""
 
     def is_header(row: Row, below: list[Row]) -> bool:
-        if named_ends(row.cells):
+        if named_ends(row.cells) or paired_headings(row.cells):
             return True
         if reading.expects_graph:
             return is_matrix_header(row, below)
         return is_numbered_header(row, below)
 
-    return from_table(build_table(sheet, reading.header, is_header), reading)
+    return from_table(build_table(sheet, reading.header, is_header, reading.expects_graph), reading)
 
 
 def from_table(table: Table, reading: Reading) -> Contents:
     """Read a table as what the flags say or, where they are silent, as what it plainly is."""
-    ends = named_ends(table.names)
+    ends = paired_ends(table) or named_ends(table.names)
     if reading.edges:
         return read_edges(table, reading)
     if reading.expects_graph:
         if is_square(table) and not ends:
-            return read_square_table(table, reading.decimal)
-        if not (ends or _pairs_names(table)):
-            raise not_square(table.n_rows, len(table.names))
+            return read_square_table(table, reading)
+        if reading.affinity == "correlation" or not (ends or _pairs_names(table)):
+            raise not_square(table.n_rows, len(table.names), reading)
         return read_edges(table, reading)
     if ends and not reading.expects_points and _is_plainly_edges(table, ends):
         source, target = (quoted(table.names[end]) for end in ends)
@@ -55,13 +60,15 @@ def from_table(table: Table, reading: Reading) -> Contents:
             "features with --columns.",
         )
         return read_edges(table, reading)
-    if reading.columns is None and (ends or _pairs_names(table)):
+    if reading.columns is None and (ends or _pairs_names(table) or _links_names(table)):
         _hint_at_edges(table)
     return read_points(table, reading)
 
 
 def _is_plainly_edges(table: Table, ends: list[int]) -> bool:
     """Whether a table with columns named like an edge's ends has nothing else of points."""
+    if ends == paired_ends(table):
+        return True
     if len(table.names) > _WIDEST_EDGE_LIST:
         return False
     numbers = np.concatenate([table.columns[end].values for end in ends])
@@ -78,7 +85,7 @@ def _pairs_names(table: Table) -> bool:
         return False
     first, second = table.columns[:2]
     if not (first.is_numeric or second.is_numeric):
-        return not set(islice(first, _ROWS_TO_COMPARE)).isdisjoint(islice(second, _ROWS_TO_COMPARE))
+        return share_names(first, second)
     numbers = np.stack([first.values, second.values]).astype(float, copy=False)
     if not np.isfinite(numbers).all() or (numbers != np.rint(numbers)).any():
         return False
@@ -92,12 +99,22 @@ def _pairs_names(table: Table) -> bool:
     )
 
 
+def _links_names(table: Table) -> bool:
+    """Whether the first two columns of text, in a table of any width, hold names from one set."""
+    texts = [column for column in table.columns[:_WIDEST_EDGE_LIST] if not column.is_numeric]
+    if len(texts) < 2 or len(set(texts[0].sample) | set(texts[1].sample)) < _FEWEST_NODES:
+        return False
+    # The second may be the type of interaction.
+    return any(share_names(texts[0], other) for other in texts[1:3])
+
+
 def _hint_at_edges(table: Table) -> None:
     message = (
         "The input looks like a list of edges. Pass --edges to cluster its nodes, or name the "
         "features with --columns to cluster its rows."
     )
     # Whole numbers may well be coordinates, but a weight alone is hardly a point.
-    if sum(map(table.is_numeric, range(len(table.names)))) < 2:
+    is_narrow = len(table.names) <= 3 or named_ends(table.names)
+    if is_narrow and sum(map(table.is_numeric, range(len(table.names)))) < 2:
         raise ValueError(message)
     remark("warning", message)

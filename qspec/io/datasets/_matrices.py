@@ -41,8 +41,14 @@ def from_matrix(
             "--affinity nearest_neighbors.",
         )
     if n_rows != n_columns:
-        raise not_square(n_rows, n_columns)
-    return Contents("matrix", matrix, ["node"], [numbered_rows(n_rows, first)], weights=_ENTRIES)
+        raise not_square(n_rows, n_columns, reading)
+    return _of_square(matrix, numbered_rows(n_rows, first), reading)
+
+
+def _of_square(matrix: Any, nodes: Column, reading: Reading) -> Contents:
+    if reading.affinity == "correlation":
+        return Contents("correlations", matrix, ["node"], [nodes])
+    return Contents("matrix", matrix, ["node"], [nodes], weights=_ENTRIES)
 
 
 def matrix_as_points(matrix: Any, names: list[str], reading: Reading) -> Contents:
@@ -79,9 +85,11 @@ def compressed_matrix(
 def is_square(table: Table) -> bool:
     """Whether the table has a column of numbers per row, perhaps after one of node names."""
     n_rows, n_columns = table.n_rows, len(table.names)
-    return n_columns - n_rows in (0, 1) and all(
-        table.is_numeric(column) for column in range(n_columns - n_rows, n_columns)[:3]
-    )
+    if n_columns - n_rows not in (0, 1):
+        return False
+    # In a triangle, a column may be all gaps.
+    first = table.columns[n_columns - n_rows :][:3]
+    return all(column.is_numeric or not column.has_text for column in first)
 
 
 def is_matrix_header(row: Row, below: list[Row]) -> bool:
@@ -90,8 +98,8 @@ def is_matrix_header(row: Row, below: list[Row]) -> bool:
     return not row.cells[0] and bool(names) and row.cells[1 : len(names) + 1] == names
 
 
-def read_square_table(table: Table, decimal: str | None) -> Contents:
-    """Read an affinity matrix whose rows, columns, both or neither have names."""
+def read_square_table(table: Table, reading: Reading) -> Contents:
+    """Read a square matrix whose rows, columns, both or neither have names."""
     n_nodes, n_columns = table.n_rows, len(table.names)
     columns = list(range(n_columns - n_nodes, n_columns))
     headings = table.names[columns[0] :]
@@ -108,7 +116,9 @@ def read_square_table(table: Table, decimal: str | None) -> Contents:
         if set(names) == set(headings):
             column_of = dict(zip(headings, columns, strict=True))
             columns = [column_of[name] for name in names]
-    weights = read_numbers(table, columns, decimal, gaps=True).values
+    weights = read_numbers(table, columns, reading.decimal, gaps=True).values
+    if reading.affinity == "correlation":
+        return _of_square(weights, nodes, reading)
     # The diagonal is not used, and people leave it blank.
     np.fill_diagonal(weights, np.nan_to_num(weights.diagonal()))
     if (gaps := np.argwhere(np.isnan(weights))).size:
@@ -118,13 +128,13 @@ def read_square_table(table: Table, decimal: str | None) -> Contents:
             "weight; write 0 where there is no edge."
         )
     check_weights(table, columns, weights)
-    return Contents("matrix", weights, ["node"], [nodes], weights=_ENTRIES)
+    return _of_square(weights, nodes, reading)
 
 
-def not_square(n_rows: int, n_columns: int) -> ValueError:
+def not_square(n_rows: int, n_columns: int, reading: Reading) -> ValueError:
     """Return the error for a graph that is neither a matrix nor plainly an edge list."""
     return ValueError(
-        f"--affinity precomputed needs a square matrix of numbers, but the input has "
+        f"--affinity {reading.affinity} needs a square matrix of numbers, but the input has "
         f"{counted(n_rows, 'row')} and {counted(n_columns, 'column')}. Pass --edges for an edge "
         "list, --header if the first row numbers the columns, or drop --affinity for points."
     )

@@ -1,76 +1,104 @@
-"""From a table to points."""
+"""From a table to points: which columns are features, and what each of them holds."""
 
-from itertools import pairwise
+from dataclasses import replace
+from functools import partial
 
 from qspec._words import listed
+from qspec.graph import Cells, read_vectors
 from qspec.io.datasets._contents import Contents
-from qspec.io.datasets._roles import ENOUGH_ROWS, reasons_to_carry
-from qspec.io.source import Reading, remark
-from qspec.io.tables import Row, Table, find_columns, is_number, read_numbers
+from qspec.io.datasets._roles import BESIDE_A_VECTOR, holds_text, holds_vectors, reasons_to_carry
+from qspec.io.source import Reading, check_column_count
+from qspec.io.tables import Table, find_columns, read_numbers, vector_columns
 
 
 def read_points(table: Table, reading: Reading) -> Contents:
-    """Take the wanted columns as features, or else every numeric one that is no id or label."""
-    everything = range(len(table.names))
-    if reading.columns is None:
-        # Distances along a line would pass for a serial number.
-        are_distances = reading.metric == "precomputed" and len(everything) == table.n_rows
-        reasons = {} if are_distances else reasons_to_carry(table)
-        chosen = [column for column in everything if column not in reasons]
-    else:
-        chosen = find_columns(table.names, reading.columns)
-        reasons = dict.fromkeys(sorted(set(everything) - set(chosen)), "not chosen")
-    names = [name or f"column {column + 1}" for column, name in enumerate(table.names)]
-    carried = tuple(f"{names[column]} ({reason})" for column, reason in reasons.items())
+    """Take the wanted columns as features, or else those that are plainly meant as such."""
+    chosen, reasons = _choose(table, reading)
+    carried = tuple(f"{table.name(column)} ({reason})" for column, reason in reasons.items())
     if not chosen and table.n_rows == 1:
         raise ValueError("The input has one row of text and no rows of numbers.")
     if not chosen:
         raise ValueError(
-            f"No column holds numbers to cluster: {listed(carried)}. Check --delimiter, choose "
-            "with --columns, or pass --edges for a list of edges."
+            f"No column holds numbers or categories to cluster: {listed(carried)}. Check "
+            "--delimiter, choose with --columns, or pass --edges for a list of edges."
         )
-    numbers = read_numbers(table, chosen, reading.decimal, reading.allows_gaps)
-    used = tuple(names[column] for column in chosen)
-    return Contents(
-        "points", numbers.values, table.names, numbers.columns, used, tuple(chosen), carried
-    )
-
-
-def is_numbered_header(row: Row, below: list[Row]) -> bool:
-    """Whether a row is headings such as pandas' 0, 1, 2, years or wavelengths, and not a point."""
-    columns = [column for column, cell in enumerate(row.cells) if is_number(cell)]
-    cells, *others = [[other.cell(column) for column in columns] for other in (row, *below)]
-    if not _rises_evenly(cells):
-        return False
-    counts_from_zero = cells[:2] == ["0", "1"]
-    if counts_from_zero and not row.cells[0]:
-        return True
-    stands_out = (
-        (len(cells) >= 4 and not any(map(_rises_evenly, others)))
-        or (_are_years(cells) and not any(map(_are_years, others)))
-        or (counts_from_zero and all("." in "".join(other) for other in others))
-    )
-    if stands_out and len(below) >= ENOUGH_ROWS:
-        remark(
-            "warning",
-            f"Took row {row.number} ({listed(row.cells, 4)}) for column names. "
-            "If it is a point, pass --no-header.",
+    whole, chosen = _with_vectors_read(table, chosen)
+    entries = {column for span in whole.vectors.values() for column in span}
+    texts = {column for column in chosen if holds_text(whole, column)}
+    if texts and not entries.isdisjoint(chosen):
+        raise ValueError(
+            f"A vector cannot be clustered together with the text in {whole.label(min(texts))}. "
+            "Name only one of them with --columns."
         )
-        return True
-    return False
+    numeric = [column for column in chosen if column not in texts]
+    numbers = read_numbers(whole, numeric, reading.decimal, reading.allows_gaps)
+    dataset = Contents(
+        kind="points",
+        data=numbers.values,
+        names=table.names,
+        cells=numbers.columns[: len(table.names)],
+        columns=tuple(map(whole.name, chosen)),
+        positions=tuple(chosen),
+        carried=carried,
+        units=numbers.units,
+    )
+    if texts:
+        return replace(dataset, mixed=_mixed(table, dataset, texts))
+    if entries.issuperset(chosen):
+        vectors = [name for name, span in whole.vectors.items() if not set(span).isdisjoint(chosen)]
+        return replace(dataset, positions=(), vector=" and ".join(vectors))
+    return dataset if whole is table else replace(dataset, positions=())
 
 
-def _rises_evenly(cells: list[str]) -> bool:
-    if not all(_is_whole(cell) for cell in cells):
-        return False
-    steps = {int(after) - int(before) for before, after in pairwise(cells)}
-    return len(steps) == 1 and min(steps) > 0
+def _choose(table: Table, reading: Reading) -> tuple[list[int], dict[int, str]]:
+    """Return the features, and the reason why each other column is none."""
+    everything = range(len(table.names))
+    if reading.columns is not None:
+        chosen = find_columns(table.names, reading.columns, table.vectors)
+        return chosen, dict.fromkeys(sorted(set(everything) - set(chosen)), "not chosen")
+    # Distances along a line would pass for a serial number.
+    if reading.metric == "precomputed" and len(everything) in (1, table.n_rows):
+        return list(everything), {}
+    vectors = {column for span in table.vectors.values() for column in span}
+    vectors |= {column for column in everything if holds_vectors(table, column)}
+    if vectors:
+        return sorted(vectors), dict.fromkeys(sorted(set(everything) - vectors), BESIDE_A_VECTOR)
+    reasons = reasons_to_carry(table)
+    return [column for column in everything if column not in reasons], reasons
 
 
-def _are_years(cells: list[str]) -> bool:
-    return all(_is_whole(cell) and 1900 <= int(cell) <= 2100 for cell in cells)
+def _with_vectors_read(table: Table, chosen: list[int]) -> tuple[Table, list[int]]:
+    """Add a column for each entry of the chosen vectors that are text, and choose those."""
+    features: list[int] = []
+    for column in chosen:
+        if not holds_vectors(table, column):
+            features.append(column)
+            continue
+        matrix = read_vectors(table.columns[column], partial(table.place, column=column))
+        check_column_count(matrix.shape[1])
+        entries = vector_columns(table.name(column), matrix)
+        span = range(len(table.names), len(table.names) + len(entries))
+        table = replace(
+            table,
+            names=[*table.names, *entries],
+            columns=[*table.columns, *entries.values()],
+            vectors={**table.vectors, table.name(column): span},
+        )
+        features += span
+    return table, features
 
 
-def _is_whole(cell: str) -> bool:
-    # Python refuses to convert thousands of digits.
-    return cell.isdecimal() and len(cell) < 20
+def _mixed(table: Table, dataset: Contents, texts: set[int]) -> tuple[Cells, ...]:
+    """Return the features as the encoder takes them. Those that are numbers have been read."""
+    numbers = zip(dataset.data.T, dataset.units, strict=True)
+    columns = []
+    for position, name in zip(dataset.positions, dataset.columns, strict=True):
+        place = partial(table.place, column=position)
+        if position not in texts:
+            values, unit = next(numbers)
+            columns.append(Cells(name, "number", values.astype(float), unit, locate=place))
+        elif table.declared.get(position) == "category":
+            columns.append(Cells(name, "category", list(table.columns[position]), locate=place))
+        else:
+            columns.append(Cells(name, "text", list(table.columns[position]), locate=place))
+    return tuple(columns)

@@ -9,29 +9,26 @@ from itertools import groupby
 
 import numpy as np
 
-from qspec._words import quoted
+from qspec._words import listed, quoted
+from qspec.graph import (
+    ENOUGH_ROWS,
+    are_amounts,
+    are_codes,
+    are_vectors,
+    counts_the_rows,
+    date_formats,
+    is_id_name,
+    is_named_serial,
+    reason_not_to_compare,
+)
 from qspec.io.datasets._contents import Contents
 from qspec.io.source import remark
 from qspec.io.tables import Column, Table
 
-# Fewer rows than this can count 1, 2, 3, or lack whole numbers, by chance.
-ENOUGH_ROWS = 6
+BESIDE_A_VECTOR = "beside a vector"
 
-_ID = re.compile(
-    r"(?i:(.*[\W_])?(id|uuid)|id[\W_].*|unnamed: \d+|__index_level_\d+__|rownames?)|.*[a-z](Id|ID)"
-)
-# These can also name a measurement, so their values must look the part too.
-_SERIAL = re.compile(
-    r"|#|index|idx|row|key|node|obs|(.*[\W_])?(no\.?|nr\.?|number|code|serial)|"
-    r"(sample|subject|patient|participant|respondent|specimen|case|record|observation|instance|"
-    r"item|row|serial)[\W_]?(id|no\.?|nr\.?|num|#)?",
-    re.IGNORECASE,
-)
 _LABEL = re.compile(r"cluster(_previous\d*)?|labels?|class|target", re.IGNORECASE)
-_COORDINATE = re.compile(r"[xyz][012]?", re.IGNORECASE)
-_WITH_UNIT = re.compile(r"-?[$€£¥] ?-?[\d.,]+|-?[\d.,]+ ?([%$€£¥]|°[CF]?|[kcm]?[gm])")
-# A serial number stays one when some rows have been deleted.
-_SHARE_OF_UNIT_STEPS = 0.75
+_WITH_UNIT = re.compile(r"-?[\d.,]+ ?(°[CF]?|[kcm]?[gm])")
 _CLASS_WORDS = re.compile(
     r"(?:^|[\W_]|(?<=[a-z])(?=[A-Z]))(?i:class(?:es)?|labels?|targets?|clusters?|type|kind|"
     r"category|group|species|variety|cultivar|outcome|diagnosis|digit|truth|y)(?![a-z])"
@@ -45,21 +42,57 @@ _PEERS, _PEER_ROWS = 30, 2_000
 _SMALLEST_RECORD, _DISTINCT_RECORDS = 10_000, 0.9
 
 
-def is_id_name(name: str) -> bool:
-    """Whether a heading says that its column identifies the rows."""
-    return bool(_ID.fullmatch(name))
-
-
 def reasons_to_carry(table: Table) -> dict[int, str]:
-    """Return the columns that are plainly not features, each with the reason."""
+    """Return the columns that are plainly not features, each with the reason.
+
+    Text is among them, since it is often the answer, unless the table has no numbers.
+    """
     everything = range(len(table.names))
     reasons = {c: reason for c in everything if (reason := _declared_role(table, c))}
     others = [c for c in everything if c not in reasons]
     serials = [c for c in others if _numbers_the_rows(table, c)]
+    usable = [c for c in reasons if reasons[c] in ("text", "category") and _is_usable(table, c)]
     # With nothing else to cluster, even a column that counts the rows is meant as data.
-    if len(serials) < len(others):
+    if len(serials) < len(others) or usable:
         reasons |= dict.fromkeys(serials, "id")
+    if len(reasons) == len(everything):
+        reasons = {c: reason for c, reason in reasons.items() if c not in usable}
+    elif usable:
+        features = [c for c in everything if c in usable or c not in reasons]
+        remark(
+            "note",
+            f"Text is not clustered, since it is often the answer: "
+            f"{listed([table.label(column) for column in usable])}. To use it, pass "
+            f"--columns {_as_ranges(features, table.names)}",
+        )
     return dict(sorted(reasons.items()))
+
+
+def holds_text(table: Table, index: int) -> bool:
+    """Whether a column is for the encoder to read: categories, flags or dates."""
+    column = table.columns[index]
+    if index in table.declared:
+        return table.declared[index] != "id" or not column.is_numeric
+    if not column.is_numeric:
+        return column.has_text
+    return bool(column.odd_cells) and are_codes(column.sample)
+
+
+def holds_vectors(table: Table, index: int) -> bool:
+    """Whether a column's cells are text such as [0.1, 0.2]."""
+    column = table.columns[index]
+    return not column.is_numeric and are_vectors(column.sample)
+
+
+def _is_usable(table: Table, index: int) -> bool:
+    """Whether a column of text holds categories that are no class labels, or dates or numbers."""
+    sample = table.columns[index].sample
+    if _LABEL.fullmatch(table.names[index]) or all(map(_WITH_UNIT.fullmatch, sample)):
+        return False
+    if len(set(sample)) < 2:
+        return len(table.columns[index].odd_rows) > 2 and "" in table.columns[index]
+    is_category = reason_not_to_compare(sample) is None and len(set(sample)) < len(sample)
+    return is_category or are_amounts(sample) or len(date_formats(sample)) == 1
 
 
 def _declared_role(table: Table, index: int) -> str | None:
@@ -67,34 +100,29 @@ def _declared_role(table: Table, index: int) -> str | None:
     name, column = table.names[index], table.columns[index]
     if is_id_name(name):
         return "id"
-    if index in table.categories:
-        return "category"
-    if not column.is_numeric:
-        if column.sample and all(_WITH_UNIT.fullmatch(cell) for cell in column.sample):
+    if index in table.declared:
+        return table.declared[index]
+    if holds_text(table, index):
+        if all(_WITH_UNIT.fullmatch(cell) for cell in column.sample):
             remark(
                 "warning",
                 f"Column {table.label(index)} is not clustered, because values such as "
                 f"{quoted(column.sample[0])} carry a unit. Remove the unit to use it.",
             )
-        return "text" if column.has_text else "empty"
-    if _LABEL.fullmatch(name) and _whole_numbers(column) is not None:
+        return "text"
+    if not column.is_numeric:
+        return "empty"
+    if (values := _whole_numbers(column)) is None:
+        return None
+    if _LABEL.fullmatch(name):
         return "labels"
-    if _SERIAL.fullmatch(name) and (values := _whole_numbers(column)) is not None:
-        return "id" if len(np.unique(values)) == len(values) else None
-    return None
+    return "id" if is_named_serial(name, values) else None
 
 
 def _numbers_the_rows(table: Table, index: int) -> bool:
-    """Whether a column counts up or down by ones or, as the first column, did before a shuffle."""
-    if table.has_header and _COORDINATE.fullmatch(table.names[index]):
-        return False
     values = _whole_numbers(table.columns[index])
-    if values is None or len(values) < ENOUGH_ROWS:
-        return False
-    steps = np.diff(values) * np.sign(values[-1] - values[0])
-    if steps.min() > 0 and np.mean(steps == 1) >= _SHARE_OF_UNIT_STEPS:
-        return True
-    return index == 0 and np.ptp(values) + 1 == len(values) == len(np.unique(values))
+    name = table.names[index] if table.has_header else ""
+    return values is not None and counts_the_rows(name, values, is_first=index == 0)
 
 
 def _whole_numbers(column: Column) -> np.ndarray | None:

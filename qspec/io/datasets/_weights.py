@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from qspec.io.datasets._roles import is_id_name
+from qspec.graph import is_id_name, weight_name
 from qspec.io.tables import Table
 
 # What a column holds if its heading has one of these words.
@@ -37,16 +37,17 @@ def meaning_of_name(name: str) -> str | None:
 
 def weight_candidates(table: Table, ends: list[int]) -> tuple[list[int], list[str]]:
     """Return the columns that could be the weights, and why each other numeric one is not."""
-    from qspec.graph import weight_name
-
     others = [c for c in range(len(table.names)) if c not in ends]
     if (name := weight_name(table.names[c] for c in others)) is not None:
         named = next(c for c in others if table.names[c] == name)
         if table.columns[named].sample:
             return [named], []
     meanings = {c: _meaning(table, c) for c in others if table.is_numeric(c)}
+    candidates = [column for column, meaning in meanings.items() if meaning is None]
+    # STRING's API lists each channel's score beside the whole.
+    totals = [column for column in candidates if table.names[column].lower() == "score"]
     return (
-        [column for column, meaning in meanings.items() if meaning is None],
+        totals or candidates,
         [f"column {table.label(c)} looks like {what}" for c, what in meanings.items() if what],
     )
 
@@ -57,7 +58,8 @@ def check_weights(table: Table, columns: list[int], weights: np.ndarray) -> None
         row, position = negative[0]
         raise ValueError(
             f"{table.place(row, columns[position])}: the weight {weights[row, position]:g} is "
-            "negative. Weights are similarities of 0 or more; clip or shift them."
+            "negative. Weights are similarities of 0 or more; clip or shift them. For a "
+            "matrix of correlations, pass --affinity correlation."
         )
 
 

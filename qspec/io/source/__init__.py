@@ -5,10 +5,14 @@ It knows no format, and uses no other part of the readers.
 
 from qspec.io.source._bytes import read_bytes
 from qspec.io.source._isolation import parsed_apart
+from qspec.io.source._meters import ColumnMeter, ElementMeter, Meter, RowMeter, check_line
 from qspec.io.source._notes import Note, remark, taking_notes
 from qspec.io.source._refusals import (
+    MAX_COLUMNS,
     Refusal,
     check_bytes,
+    check_column_count,
+    check_depth,
     check_point_count,
     check_shape,
     extra_module,

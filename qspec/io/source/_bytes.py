@@ -10,14 +10,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
+from qspec.io.source._meters import Meter
+from qspec.io.source._refusals import check_bytes, parsing
 
-from qspec.io.source._refusals import check_bytes, check_point_count, parsing
-
-# Lines that a file at the size limit may spend on titles, comments and a header.
-_SPARE_LINES = 1_000
 _BLOCK = 2**22
-_CACHED_BYTES = 2**18
 _COMPRESSIONS: dict[bytes, Callable[..., Any]] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh[1-9]1AY": bz2.open,
@@ -25,51 +21,44 @@ _COMPRESSIONS: dict[bytes, Callable[..., Any]] = {
 }
 
 
-def read_bytes(file: str, has_a_point_a_line: Callable[[bytes], bool]) -> bytes:
+def read_bytes(file: str, meters_for: Callable[[bytes], list[Meter]]) -> bytes:
     """Return the content of `file`, or of standard input for "-", decompressed.
 
     Reading stops as soon as the content is known to be past a limit.
 
     Args:
         file: The path.
-        has_a_point_a_line: Tells from the first bytes whether lines count as points.
+        meters_for: Tells from the first bytes what is to be counted.
     """
     if file == "-":
         if sys.stdin is None or sys.stdin.isatty():
             raise ValueError("Nothing is piped to standard input. Name a file, or pipe one in.")
-        content = _read_within_limits(sys.stdin.buffer, has_a_point_a_line)
+        content = _read_within_limits(sys.stdin.buffer, meters_for)
     else:
         check_bytes(size := Path(file).stat().st_size)
         with Path(file).open("rb") as stream:
-            content = _read_within_limits(stream, has_a_point_a_line, size)
+            content = _read_within_limits(stream, meters_for, size)
     for signature, open_compressed in _COMPRESSIONS.items():
         if re.match(signature, content):
             with parsing("compressed file"), open_compressed(io.BytesIO(content)) as stream:
-                content = _read_within_limits(stream, has_a_point_a_line)
+                content = _read_within_limits(stream, meters_for)
     if not content:
         raise ValueError("The input is empty. Check the step that wrote it.")
     return content
 
 
 def _read_within_limits(
-    stream: Any, has_a_point_a_line: Callable[[bytes], bool], known_size: int = 0
+    stream: Any, meters_for: Callable[[bytes], list[Meter]], known_size: int = 0
 ) -> bytes:
     blocks: list[bytes] = []
-    size = lines = 0
+    size = 0
     # A file of known size is one block, which spares a copy of it.
     while block := stream.read(max(_BLOCK, known_size - size)):
         if not blocks:
             is_packed = any(re.match(signature, block) for signature in _COMPRESSIONS)
-            counts_lines = not is_packed and has_a_point_a_line(block)
+            meters = [] if is_packed else meters_for(block)
         blocks.append(block)
         check_bytes(size := size + len(block))
-        if counts_lines:
-            lines += _count_lines(block)
-            check_point_count(lines - _SPARE_LINES)
+        for meter in meters:
+            meter.add(block)
     return b"".join(blocks)
-
-
-def _count_lines(content: bytes) -> int:
-    """Count line feeds, several times as fast as `bytes.count`."""
-    parts = np.array_split(np.frombuffer(content, np.uint8), 1 + len(content) // _CACHED_BYTES)
-    return sum(int(np.count_nonzero(part == ord("\n"))) for part in parts)

@@ -29,13 +29,13 @@ def parsed_apart(what: str, parse: Callable[[bytes], Result], content: bytes) ->
         try:
             if not receiver.poll(SECONDS_TO_START + _SECONDS_A_BYTE * len(content)):
                 raise TimeoutError("its library never finished reading it")
-            result: Result | Refusal = receiver.recv()
+            result: Result | Exception = receiver.recv()
         except EOFError:
             raise RuntimeError("its library crashed on it") from None
         finally:
             worker.kill()
             worker.join()
-    if isinstance(result, Refusal):
+    if isinstance(result, Exception):
         raise result
     return result
 
@@ -48,5 +48,5 @@ def _work(what: str, parse: Callable[[bytes], object], content: bytes, sender: A
     try:
         with parsing(what):
             sender.send(parse(content))
-    except Refusal as refusal:
+    except (Refusal, MemoryError) as refusal:
         sender.send(refusal)

@@ -9,6 +9,9 @@ from typing import Any
 from qspec._limits import MAX_POINTS
 
 MAX_BYTES = 2 * 2**30
+MAX_COLUMNS = 1_000_000
+MAX_ELEMENTS = 10_000_000
+MAX_DEPTH = 100
 
 _LONGEST_DETAIL = 160
 
@@ -23,7 +26,7 @@ def parsing(what: str) -> Iterator[None]:
     try:
         with warnings.catch_warnings(action="ignore"):
             yield
-    except Refusal:
+    except (Refusal, MemoryError):
         raise
     # A damaged file fails in any layer of a library, with no base class in common.
     except Exception as error:
@@ -69,4 +72,31 @@ def check_bytes(size: int) -> None:
         raise Refusal(
             f"The input, once unpacked, is larger than {MAX_BYTES / 2**30:g} GiB, which is the "
             "limit. Cluster a sample of it, or load it in Python."
+        )
+
+
+def check_column_count(count: int) -> None:
+    """Refuse a table, or a vector, that is too wide."""
+    if count > MAX_COLUMNS:
+        raise Refusal(
+            f"The input has more than {MAX_COLUMNS:,} columns, which is the limit. Keep fewer of "
+            "them, or save the numbers as .npy."
+        )
+
+
+def check_element_count(count: int) -> None:
+    """Refuse a graph's file with too many XML elements, or GML lists."""
+    if count > MAX_ELEMENTS:
+        raise Refusal(
+            f"The input has more than {MAX_ELEMENTS:,} elements, which is the limit. Save the "
+            "graph as a list of edges."
+        )
+
+
+def check_depth(depth: int) -> None:
+    """Refuse elements, lists or objects that lie too deep within each other."""
+    if depth > MAX_DEPTH:
+        raise Refusal(
+            f"The input's nesting is deeper than {MAX_DEPTH} levels, which is the limit. Flatten "
+            "it, or save it as a table."
         )

@@ -29,7 +29,7 @@ class Reading:
     metric: str = "euclidean"
     edges: bool = False
     columns: str | None = None
-    missing: str = "skip"
+    missing: str | None = None
     standardize: bool = False
     header: bool | None = None
     skip_rows: int = 0
@@ -38,17 +38,20 @@ class Reading:
     encoding: str | None = None
     sheet: str | None = None
     array: str | None = None
+    transpose: bool = False
+    log: bool = False
 
     @property
     def expects_graph(self) -> bool:
-        """Whether the user declared the file a graph."""
-        return self.edges or self.affinity == "precomputed"
+        """Whether the user declared the file a graph, or a matrix of correlations."""
+        return self.edges or self.affinity in ("precomputed", "correlation")
 
     @property
     def expects_points(self) -> bool:
         """Whether the user passed a flag that only rows of features have a use for."""
         asked = (self.affinity, self.metric, self.columns, self.standardize)
-        return not self.expects_graph and asked != ("auto", "euclidean", None, False)
+        is_asked = asked != ("auto", "euclidean", None, False) or self.transpose or self.log
+        return is_asked and not self.expects_graph
 
     @property
     def allows_gaps(self) -> bool:

@@ -1,12 +1,13 @@
 """From XML to a tree, with no entity expanded and nothing fetched."""
 
 import re
-from xml.etree.ElementTree import Element, tostring
+from typing import Any
+from xml.etree.ElementTree import Element, TreeBuilder, tostring
 
 from defusedxml import EntitiesForbidden
-from defusedxml.ElementTree import fromstring
+from defusedxml.ElementTree import XMLParser
 
-from qspec.io.source._refusals import Refusal, check_point_count
+from qspec.io.source._refusals import Refusal, check_depth, check_point_count
 from qspec.io.source._source import Source
 
 _ROOT = re.compile(
@@ -15,6 +16,21 @@ _ROOT = re.compile(
 # This matches only in an encoding that extends ASCII. The others show in their bytes.
 _DECLARED = re.compile(rb"\s*<\?xml[^>]*encoding\s*=\s*[\"'](?!utf)([\w.-]+)", re.IGNORECASE)
 _NODE = re.compile(r"<(?:\w+:)?node[\s/>]")
+
+
+class _ShallowTreeBuilder(TreeBuilder):
+    """Refuses elements that are nested too deeply, as soon as it meets one."""
+
+    depth = 0
+
+    def start(self, tag: Any, attributes: dict[Any, Any], /) -> Element:
+        self.depth += 1
+        check_depth(self.depth)
+        return super().start(tag, attributes)
+
+    def end(self, tag: Any, /) -> Element:
+        self.depth -= 1
+        return super().end(tag)
 
 
 def xml_root(source: Source) -> str | None:
@@ -31,8 +47,10 @@ def parse_xml(source: Source) -> Element:
     declared = _DECLARED.match(source.content)
     text = source.text(declared[1].decode() if declared else None)
     check_point_count(sum(1 for _ in _NODE.finditer(text)))
+    parser = XMLParser(target=_ShallowTreeBuilder())
     try:
-        root: Element = fromstring(text.lstrip())
+        parser.feed(text.lstrip())
+        root: Element = parser.close()
     except EntitiesForbidden as error:
         raise Refusal(
             f"The file declares the XML entity {error.name!r}, and qspec expands none. Remove the "

@@ -17,7 +17,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from qspec.io.tables._spelling import is_missing, is_text, mostly_numbers
+from qspec.graph import are_amounts, is_missing, is_text
 
 _ROWS_PER_PIECE = 512
 _SAMPLE, _SAMPLE_RUNS = 400, 10
@@ -108,7 +108,7 @@ class Column:
     def is_numeric(self) -> bool:
         """Whether the column is meant to hold numbers."""
         n_plain = int(np.count_nonzero(np.isfinite(self.values)))
-        return 2 * n_plain >= len(self) or mostly_numbers(self.sample)
+        return 2 * n_plain >= len(self) or are_amounts(self.sample)
 
     @property
     def has_text(self) -> bool:

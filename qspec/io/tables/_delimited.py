@@ -7,11 +7,11 @@ from itertools import islice
 from typing import Any
 
 from qspec._words import counted, listed, quoted
-from qspec.io.source import remark
+from qspec.graph import is_number, style_of
+from qspec.io.source import MAX_COLUMNS, check_column_count, check_line, remark
 from qspec.io.tables._clean import WHITESPACE, split_clean
 from qspec.io.tables._column import RowBlock, rows_per_block
 from qspec.io.tables._layout import Row, Sheet
-from qspec.io.tables._spelling import is_number
 
 _SAMPLE_LINES = 60
 _DECLARATION = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
@@ -34,7 +34,7 @@ class _Cursor:
     def __iter__(self) -> Iterator[str]:
         while line := _LINE.match(self.text, self.position, self.end):
             self.skip(line.end() - self.position, 1)
-            yield line.group()
+            yield _checked(line.group())
 
     def skip(self, characters: int, lines: int) -> None:
         self.position += characters
@@ -44,7 +44,7 @@ class _Cursor:
     def next_lines(self, count: int) -> list[str]:
         """Return some lines, and stay in place."""
         lines = _LINE.finditer(self.text, self.position, self.end)
-        return [line.group() for line in islice(lines, count)]
+        return [_checked(line.group()) for line in islice(lines, count)]
 
     def next_block(self, count: int) -> slice:
         """Return where about `count` more lines are, without the last line feed."""
@@ -103,6 +103,12 @@ def split_text(
     )
 
 
+def _checked(line: str) -> str:
+    if len(line) > MAX_COLUMNS:
+        check_line(line)
+    return line
+
+
 def _rows(cursor: _Cursor, delimiter: str) -> Iterator[Row]:
     # A lenient reader would let one stray quote swallow the rows after it.
     reader = _cell_reader(cursor, delimiter, strict=True)
@@ -118,6 +124,7 @@ def _rows(cursor: _Cursor, delimiter: str) -> Iterator[Row]:
                 f"Row {number} has a quotation mark that is not closed where its cell ends "
                 f'({error}). Close it, and write a mark inside a quoted cell as "".'
             ) from error
+        check_column_count(len(cells))
         may_be_comment = len(cells) == 1 or delimiter == WHITESPACE
         if cells and may_be_comment and _COMMENT.match(cells[0]):
             comments += 1
@@ -172,7 +179,7 @@ def _find_delimiter(sample: list[str], decimal: str | None) -> str:
     candidates = [mark for mark in _DELIMITERS if _splits_most(sample, mark)]
     if _splits_most(sample, WHITESPACE) and _spaces_may_part(sample, candidates):
         candidates.append(WHITESPACE)
-    if candidates == [","] and all(is_number(line.strip()) for line in sample[1:]):
+    if candidates == [","] and all(style_of(line.strip()) is not None for line in sample[1:]):
         if decimal == ",":
             return ";"
         if "," not in sample[0] and len(sample) > 1:
@@ -210,6 +217,6 @@ def _misfit(sample: list[str], delimiter: str, rivals: list[str]) -> tuple[int, 
     cells = [
         cell.strip() for row in _cell_reader(sample, delimiter) for cell in row if cell.strip()
     ]
-    words = [cell for cell in cells if not is_number(cell)]
+    words = [cell for cell in cells if style_of(cell) is None]
     unsplit = sum(any(mark in word for mark in rivals if mark != delimiter) for word in words)
     return unsplit, len(words) / max(1, len(cells))

@@ -3,12 +3,14 @@
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from itertools import compress, pairwise
+from operator import not_
 from typing import NamedTuple
 
 from qspec._words import listed, quoted
+from qspec.graph import ENOUGH_ROWS, are_amounts, are_vectors, is_number, is_text, style_of
 from qspec.io.source import remark
 from qspec.io.tables._column import RowBlock
-from qspec.io.tables._spelling import is_number, is_text, mostly_numbers
 
 
 class Row(NamedTuple):
@@ -58,16 +60,18 @@ _MOST_TITLE_ROWS = 30
 
 
 def find_layout(
-    head: list[Row], sheet: Sheet, header: bool | None, test: HeaderTest
+    head: list[Row], sheet: Sheet, header: bool | None, test: HeaderTest, is_graph: bool
 ) -> TableLayout:
     """Work out the layout from the first rows that are not empty, and say what is skipped."""
     width = Counter(len(row.cells) for row in reversed(head)).most_common(1)[0][0]
     # Workbooks, and some exports, leave out the empty cells at the end of a row.
     span = max(len(row.cells) for row in head) if sheet.keeps_empty_cells else width
-    numeric = [c for c in range(span) if mostly_numbers([row.cell(c) for row in head])]
+    numeric = [c for c in range(span) if are_amounts([row.cell(c) for row in head])]
     top = _count_titles(head, width, sheet)
     found = None if header is False else _find_header(head, numeric, test)
     if found is None and header:
+        found = top
+    if found is None and header is None and not is_graph and _names_text(head[top:]):
         found = top
     if found is None:
         _report_titles(head[:top])
@@ -110,7 +114,9 @@ def _find_header(head: list[Row], numeric: list[int], test: HeaderTest) -> int |
         if test(row, head[index + 1 :]):
             return index
         cells = [row.cell(column) for column in numeric]
-        numbers, words = sum(map(is_number, cells)), sum(map(is_text, cells))
+        are_values = [_is_value(row, column, head) for column in numeric]
+        numbers = sum(are_values)
+        words = sum(is_text(cell) for cell in compress(cells, map(not_, are_values)))
         # A line such as "Samples:,24" has a number too, but not the width of the table.
         is_setting = row.cell(0).endswith((":", "="))
         if 2 * numbers > len(cells) and not is_setting:
@@ -128,13 +134,36 @@ def _find_header(head: list[Row], numeric: list[int], test: HeaderTest) -> int |
     return max(candidates, key=fit, default=None)
 
 
+def _is_value(row: Row, column: int, head: list[Row]) -> bool:
+    """Whether a cell is a number, and not a heading such as 5K or 25% over other numbers."""
+    style = style_of(row.cell(column))
+    if not style:
+        return style is not None
+    return any(style_of(other.cell(column)) == style for other in head if other is not row)
+
+
+def _names_text(rows: list[Row]) -> bool:
+    """Whether the first row names categories or vectors: they repeat below, and it does not."""
+    first, *below = rows
+    names = first.cells[1:] if first.cell(0) == "" else first.cells
+    if not below or not all(map(is_text, names)) or len(set(names)) < len(names):
+        return False
+    columns = [[row.cell(column) for row in below] for column in range(len(first.cells))]
+    if any(name in cells for name, cells in zip(first.cells, columns, strict=True) if name):
+        return False
+    if any(are_vectors([name]) or style_of(name) is not None for name in names):
+        return False
+    filled = [list(filter(None, cells)) for cells in columns]
+    return any(are_vectors(cells) or 0 < 2 * len(set(cells)) <= len(cells) for cells in filled)
+
+
 def _holds_units(row: Row, numeric: list[int]) -> bool:
     """Whether the row has words or dashes in the columns of numbers, and no word elsewhere."""
     units = [row.cell(column) for column in numeric if row.cell(column)]
     others = "".join(cell for column, cell in enumerate(row.cells) if column not in numeric)
     return (
         (any(map(is_text, units)) or set("".join(units)) == {"-"})
-        and not any(map(is_number, units))
+        and all(style_of(cell) is None for cell in units)
         and not any(character.isalnum() for character in others)
     )
 
@@ -157,3 +186,43 @@ def _report_titles(titles: list[Row]) -> None:
 
 def _describe(row: Row) -> str:
     return f"row {row.number} ({quoted(' '.join(filter(None, row.cells)))})"
+
+
+def is_numbered_header(row: Row, below: list[Row]) -> bool:
+    """Whether a row is headings such as pandas' 0, 1, 2, years or wavelengths, and not a point."""
+    columns = [column for column, cell in enumerate(row.cells) if is_number(cell)]
+    cells, *others = [[other.cell(column) for column in columns] for other in (row, *below)]
+    if not _rises_evenly(cells):
+        return False
+    counts_from_zero = cells[:2] == ["0", "1"]
+    if counts_from_zero and not row.cells[0]:
+        return True
+    stands_out = (
+        (len(cells) >= 4 and not any(map(_rises_evenly, others)))
+        or (_are_years(cells) and not any(map(_are_years, others)))
+        or (counts_from_zero and all("." in "".join(other) for other in others))
+    )
+    if stands_out and len(below) >= ENOUGH_ROWS:
+        remark(
+            "warning",
+            f"Took row {row.number} ({listed(row.cells, 4)}) for column names. "
+            "If it is a point, pass --no-header.",
+        )
+        return True
+    return False
+
+
+def _rises_evenly(cells: list[str]) -> bool:
+    if not all(_is_whole(cell) for cell in cells):
+        return False
+    steps = {int(after) - int(before) for before, after in pairwise(cells)}
+    return len(steps) == 1 and min(steps) > 0
+
+
+def _are_years(cells: list[str]) -> bool:
+    return all(_is_whole(cell) and 1900 <= int(cell) <= 2100 for cell in cells)
+
+
+def _is_whole(cell: str) -> bool:
+    # Python refuses to convert thousands of digits.
+    return cell.isdecimal() and len(cell) < 20

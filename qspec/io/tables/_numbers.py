@@ -1,13 +1,21 @@
 """From columns of text to numbers, whichever decimal mark they use."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from qspec._words import listed, quoted
+from qspec.graph import (
+    decimal_clue,
+    decimal_marks,
+    is_missing,
+    plain_number,
+    read_amount,
+    read_amounts,
+    style_of,
+)
 from qspec.io.source import remark
 from qspec.io.tables._column import Column, packed, plain_values
-from qspec.io.tables._spelling import is_missing, is_number, plain_number
 from qspec.io.tables._table import Table
 
 _CELLS_PER_COPY = 2**16
@@ -15,10 +23,17 @@ _CELLS_PER_COPY = 2**16
 
 @dataclass(frozen=True, eq=False)
 class Numbers:
-    """Some columns of a table as a matrix, and all its columns with those spelled plainly."""
+    """Some columns of a table as numbers.
+
+    Attributes:
+        values: Their matrix.
+        columns: All the table's columns, with bare numbers spelled plainly.
+        units: For each column of the matrix, its currency or percent sign, or "".
+    """
 
     values: np.ndarray
     columns: list[Column]
+    units: tuple[str, ...]
 
 
 def read_numbers(table: Table, chosen: list[int], decimal: str | None, gaps: bool) -> Numbers:
@@ -27,21 +42,37 @@ def read_numbers(table: Table, chosen: list[int], decimal: str | None, gaps: boo
     With `gaps`, a missing value is no error, and becomes NaN.
     """
     marks = dict.fromkeys(chosen, decimal) if decimal else _find_marks(table, chosen)
-    columns = list(table.columns)
+    columns, values, units = list(table.columns), [], []
     for index in chosen:
-        column = columns[index]
-        if not column.is_stored and (marks[index] == "," or column.odd_cells):
+        column, unit = columns[index], ""
+        if any(map(style_of, column.odd_cells)):
+            # The output keeps such a column as it was typed, since it would lose its unit.
+            column, unit = _amounts(table, index, marks[index])
+        elif not column.is_stored and (marks[index] == "," or column.odd_cells):
             column = columns[index] = _respelled(column, marks[index])
         if column.odd_cells:
             rows = column.odd_rows[[not is_missing(c) for c in column.cells(column.odd_rows)]]
             raise _bad_cell(table, int(rows[0]), index, marks[index])
         if len(column.odd_rows) and not gaps:
             raise _bad_cell(table, int(column.odd_rows[0]), index, marks[index])
+        values.append(column.values)
+        units.append(unit)
     if decimal is None and (with_comma := [table.label(c) for c in chosen if marks[c] == ","]):
         remark(
             "note", f"Read the comma as the decimal mark in these columns: {listed(with_comma)}."
         )
-    return Numbers(_side_by_side([columns[index].values for index in chosen]), columns)
+    matrix = _side_by_side(values) if values else np.empty((table.n_rows, 0))
+    return Numbers(matrix, columns, tuple(units))
+
+
+def _amounts(table: Table, index: int, decimal: str) -> tuple[Column, str]:
+    """Return a column with the values of cells such as $9,069 or 1.2M, and their unit."""
+    column = table.columns[index]
+    amounts = read_amounts(column, decimal)
+    if amounts.clash:
+        row, reason = amounts.clash
+        raise ValueError(f"{table.place(row, index)}: {quoted(column[row])} {reason}.")
+    return replace(column, values=amounts.values), amounts.unit
 
 
 def _respelled(column: Column, decimal: str) -> Column:
@@ -67,39 +98,21 @@ def _side_by_side(columns: list[np.ndarray]) -> np.ndarray:
 
 def _find_marks(table: Table, columns: list[int]) -> dict[int, str]:
     """Take each column's decimal mark from its own cells or, where 1,234 fits both, the others'."""
-    if not any(is_number(cell) for c in columns for cell in table.columns[c].odd_cells):
+    odd_cells = (cell for column in columns for cell in table.columns[column].odd_cells)
+    if all(style_of(cell) is None for cell in odd_cells):
         return dict.fromkeys(columns, ".")
-    shown = {column: _shown_mark(table.columns[column]) for column in columns}
-    evidence = {mark for mark, _ in shown.values() if mark}
+    clues = [decimal_clue(table.columns[column]) for column in columns]
+    found = decimal_marks(clues, trusts_points=table.has_stored_numbers)
     marks = {}
-    for column, (mark, doubtful) in shown.items():
-        if mark or doubtful is None:
-            marks[column] = mark or "."
-            continue
-        cell = table.columns[column][doubtful]
-        if "." in cell and (table.has_stored_numbers or "," not in evidence):
-            marks[column] = "."
-        elif len(evidence) == 1:
-            (marks[column],) = evidence
-        else:
+    for column, clue, mark in zip(columns, clues, found, strict=True):
+        if mark is None:
             raise ValueError(
-                f"{table.place(doubtful, column)}: {quoted(cell)} could have a decimal mark or a "
-                "thousands separator. Pass --decimal , or --decimal . to name the decimal mark."
+                f"{table.place(clue.row or 0, column)}: {quoted(clue.cell)} could have a decimal "
+                "mark or a thousands separator. Pass --decimal , or --decimal . to name the "
+                "decimal mark."
             )
+        marks[column] = mark
     return marks
-
-
-def _shown_mark(column: Column) -> tuple[str | None, int | None]:
-    """Return the mark that a cell proves, or else the first row whose value depends on it."""
-    doubtful = None
-    for row, cell in enumerate(column):
-        if "." in cell or "," in cell:
-            with_point, with_comma = (plain_number(cell, mark) for mark in ".,")
-            if (with_point is None) != (with_comma is None):
-                return "." if with_point else ",", None
-            if doubtful is None and with_point != with_comma:
-                doubtful = row
-    return None, doubtful
 
 
 def _bad_cell(table: Table, row: int, column: int, decimal: str) -> ValueError:
@@ -109,7 +122,7 @@ def _bad_cell(table: Table, row: int, column: int, decimal: str) -> ValueError:
             f"{place}: the value is missing{f' ({quoted(cell)})' if cell else ''}. Fill it in, "
             "remove the row, or choose other columns with --columns."
         )
-    if is_number(cell) and plain_number(cell, decimal) is None:
+    if style_of(cell) is not None and read_amount(cell, decimal) is None:
         return ValueError(
             f"{place}: {quoted(cell)} does not fit the column's decimal mark {decimal!r}. "
             "Use one mark throughout, and name it with --decimal."

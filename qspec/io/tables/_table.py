@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import re
 from array import array
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import islice
 
 import numpy as np
 
 from qspec._words import counted, listed, quoted
+from qspec.graph import read_amounts
 from qspec.io.source import remark
 from qspec.io.tables._column import Column, RowBlock, columns_of_blocks, rows_per_block
 from qspec.io.tables._layout import HeaderTest, Row, Sheet, find_layout
-from qspec.io.tables._spelling import plain_number
 
 _HEAD_ROWS = 100
 _TOTAL = re.compile(r"(grand )?(totals?|totale|sum|summe|gesamt|mean|average):?", re.IGNORECASE)
@@ -30,7 +30,9 @@ class Table:
         row_numbers: Where each row is in the file, counting from 1. None counts the rows.
         has_header: Whether the names are the file's own.
         has_stored_numbers: As in `Sheet`.
-        categories: The columns that the file declares to be categories, whatever they look like.
+        declared: The columns that the file says are "text", a "category" or an "id", whatever
+            they look like.
+        vectors: The columns that hold the entries of each vector, by its name.
     """
 
     names: list[str]
@@ -38,7 +40,8 @@ class Table:
     row_numbers: Sequence[int] | None = None
     has_header: bool = True
     has_stored_numbers: bool = True
-    categories: frozenset[int] = frozenset()
+    declared: Mapping[int, str] = field(default_factory=dict)
+    vectors: Mapping[str, range] = field(default_factory=dict)
 
     @property
     def n_rows(self) -> int:
@@ -47,7 +50,11 @@ class Table:
 
     def is_numeric(self, column: int) -> bool:
         """Whether a column is meant to hold numbers."""
-        return column not in self.categories and self.columns[column].is_numeric
+        return column not in self.declared and self.columns[column].is_numeric
+
+    def name(self, column: int) -> str:
+        """Name a column in a list of them."""
+        return self.names[column] or f"column {column + 1}"
 
     def label(self, column: int) -> str:
         """Name a column in a message."""
@@ -63,14 +70,14 @@ class Table:
         return f"Row {self.row_number(row)}, column {self.label(column)}"
 
 
-def build_table(sheet: Sheet, header: bool | None, test: HeaderTest) -> Table:
+def build_table(sheet: Sheet, header: bool | None, test: HeaderTest, is_graph: bool) -> Table:
     """Gather the data rows of a sheet, and say which rows were not data."""
     empty: list[int] = []
     rows = _filled(sheet.rows, empty)
     head = list(islice(rows, _HEAD_ROWS))
     if not head:
         raise ValueError("The input has no rows of data. Check the step that wrote it.")
-    layout = find_layout(head, sheet, header, test)
+    layout = find_layout(head, sheet, header, test, is_graph)
     if layout.start == len(head):
         raise ValueError("The input has column names but no rows of data.")
     row_numbers = array("q")
@@ -96,10 +103,18 @@ def default_names(count: int) -> list[str]:
     return [f"x{number}" for number in range(1, count + 1)]
 
 
-def find_columns(names: list[str], wanted: str) -> list[int]:
+def vector_columns(name: str, vectors: np.ndarray) -> dict[str, Column]:
+    """Return a named column for each entry of the vectors, which are the rows of a matrix."""
+    return {f"{name}_{entry}": Column.of_numbers(own) for entry, own in enumerate(vectors.T, 1)}
+
+
+def find_columns(
+    names: list[str], wanted: str, vectors: Mapping[str, range] | None = None
+) -> list[int]:
     """Return the indices for `--columns`: names, positions from 1, or ranges such as 2-5."""
     items = [wanted] if wanted in names else [item.strip() for item in wanted.split(",")]
-    columns = [column for item in items for column in _find(names, item)]
+    spans = {name.casefold(): span for name, span in (vectors or {}).items()}
+    columns = [c for item in items for c in spans.get(item.casefold()) or _find(names, item)]
     if len(set(columns)) < len(columns):
         raise ValueError(f"--columns {wanted} names a column twice. Name each one once.")
     return columns
@@ -180,8 +195,6 @@ def _without_totals(table: Table) -> Table:
 
 
 def _sums_up(cells: Sequence[str], decimal: str) -> bool:
-    if (total := plain_number(cells[-1], decimal)) is None:
-        return False
-    plain = filter(None, (plain_number(cell, decimal) for cell in cells[:-1]))
-    values = [float(cell) for cell in plain] or [np.nan]
-    return bool(np.isclose([np.sum(values), np.mean(values)], float(total), rtol=5e-3).any())
+    values = read_amounts(cells, decimal).values
+    above = values[:-1][~np.isnan(values[:-1])]
+    return bool(len(above) and np.isclose([above.sum(), above.mean()], values[-1], rtol=5e-3).any())

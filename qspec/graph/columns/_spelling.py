@@ -54,8 +54,3 @@ def is_missing(cell: str) -> bool:
 def is_text(cell: str) -> bool:
     """Whether the cell holds something, and that is no number."""
     return not (is_missing(cell) or is_number(cell) or cell.lower().lstrip("+-") == "inf")
-
-
-def mostly_numbers(cells: list[str]) -> bool:
-    """Whether these are a column of numbers, if one with gaps or slips."""
-    return sum(map(is_number, cells)) >= max(1, sum(map(is_text, cells)))

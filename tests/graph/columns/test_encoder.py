@@ -1,0 +1,159 @@
+"""Frames with text, categories, flags, dates, vectors and gaps."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+
+from qspec import ClassicalSpectralClustering, ClusteringWarning, QuantumSpectralClustering
+from qspec._input import read_input, read_queries
+from tests.samples import customers, two_blobs
+
+pytestmark = pytest.mark.filterwarnings("error::qspec.ClusteringWarning")
+
+FRAME, POINTS = customers(), two_blobs()
+
+
+def rows_of(frame, **settings):
+    dataset = read_input(QuantumSpectralClustering(**settings), frame)
+    return dataset.points[dataset.groups], dataset.columns
+
+
+def test_numbers_are_standardised_and_categories_are_indicators():
+    frame = pd.DataFrame({"size": [1, None, 2, 9], "colour": ["red", "blue", None, "red"]})
+    matrix, encoder = rows_of(frame)
+    filled = np.array([1, 2, 2, 9])
+    np.testing.assert_allclose(matrix[:, 0], (filled - filled.mean()) / filled.std())
+    assert matrix[:, 1:].tolist() == [[1, 0, 0], [0, 1, 0], [0, 0, 1], [1, 0, 0]]
+    assert encoder.feature_names == ["size", "colour=red", "colour=blue", "colour="]
+
+
+def test_the_encoder_leads_back_to_the_users_values():
+    matrix, encoder = rows_of(FRAME)
+    spend, _, plan, _, joined = encoder.columns
+    kinds = [column.kind for column in encoder.columns]
+    assert (kinds, spend.unit) == (["number", "number", "category", "flag", "date"], "$")
+    assert f"${spend.center + spend.scale * matrix[1, spend.start]:,.0f}" == FRAME["spend"][1]
+    assert plan.categories[matrix[1, plan.features].argmax()] == "firm"
+    seconds = joined.center + joined.scale * matrix[1, joined.start]
+    assert seconds == pytest.approx(FRAME["joined"][1].timestamp(), abs=1)
+
+
+SAME = {
+    "polars": pl.from_pandas,
+    "arrow": pa.Table.from_pandas,
+    "nullable": pd.DataFrame.convert_dtypes,
+    "objects": lambda frame: frame.astype(object),
+    "categories": lambda frame: frame.astype({"plan": "category"}),
+    "polars categories": lambda frame: pl.from_pandas(frame).cast({"plan": pl.Categorical}),
+    "polars days": lambda frame: pl.from_pandas(frame).cast({"joined": pl.Date}),
+    "a time zone": lambda frame: frame.assign(joined=frame["joined"].dt.tz_localize("Asia/Tokyo")),
+    "durations": lambda frame: frame.assign(joined=frame["joined"] - frame["joined"].min()),
+    "dates as text": lambda frame: frame.assign(joined=frame["joined"].dt.strftime("%d/%m/%Y")),
+    "all text": lambda frame: frame.astype(str),
+    "numbered columns": lambda frame: frame.set_axis(range(5), axis=1),
+}
+
+
+@pytest.mark.parametrize("form", SAME)
+def test_every_way_to_hold_a_table_gives_one_matrix(form):
+    np.testing.assert_allclose(rows_of(SAME[form](FRAME))[0], rows_of(FRAME)[0], atol=1e-9)
+
+
+@pytest.mark.parametrize("library", [pd.DataFrame, pl.DataFrame])
+@pytest.mark.parametrize("values", [POINTS, POINTS.astype(int), POINTS > 0])
+def test_a_frame_of_numbers_or_of_flags_goes_on_as_the_array(library, values):
+    matrix, encoder = rows_of(library({"u": values[:, 0], "v": values[:, 1]}))
+    assert encoder is None
+    np.testing.assert_array_equal(matrix, values)
+
+
+@pytest.mark.parametrize("metric", ["nan_euclidean", lambda a, b: np.nansum(abs(a - b))])
+def test_a_metric_that_reads_gaps_gets_them(metric):
+    points = np.where(np.eye(24, 2), np.nan, POINTS)
+    matrix, encoder = rows_of(pd.DataFrame(points), metric=metric)
+    assert encoder is None
+    np.testing.assert_array_equal(matrix, points)
+
+
+def test_ids_and_free_text_are_left_out_with_a_warning():
+    rows = np.arange(60)
+    extra = {
+        "customer_id": 7 * rows % 31,
+        "line": rows + 100,
+        "email": [f"user{row}@example.invalid" for row in rows],
+        "comment": [f"called on day {row % 40}" for row in rows],
+        "country": "NZ",
+    }
+    words = r"'customer_id' \(id\), 'line' \(id\), 'email' \(id\), 'comment' \(free text\)\."
+    with pytest.warns(ClusteringWarning, match=words):
+        matrix, _ = rows_of(FRAME.assign(**extra))
+    np.testing.assert_array_equal(matrix, rows_of(FRAME)[0])
+
+
+def test_dates_that_read_two_ways_are_not_guessed():
+    with pytest.warns(ClusteringWarning, match="'due' .*unknown order"):
+        rows_of(FRAME.assign(due=["01/02/2024", "03/04/2024"] * 30))
+
+
+@pytest.mark.parametrize("cells", [["02139", "94305", "60637"], ["2", "4", "more"]])
+def test_digits_may_be_categories(cells):
+    assert rows_of(FRAME.assign(code=cells * 20))[1].columns[-1].categories == tuple(cells)
+
+
+def test_only_the_commonest_categories_get_an_indicator():
+    towns = [f"town {row % 150}" for row in range(300)] + ["capital"] * 9
+    (town,) = rows_of(pd.DataFrame({"town": towns}))[1].columns
+    assert (town.width, town.categories[0]) == (100, "capital")
+
+
+@pytest.mark.parametrize("library", [pd.DataFrame, pl.DataFrame])
+def test_a_vector_is_taken_alone_and_as_it_is(library):
+    frame = library({"length": 997 * np.arange(24), "embedding": POINTS.tolist()})
+    with pytest.warns(ClusteringWarning, match=r"'length' \(beside a vector\)"):
+        np.testing.assert_array_equal(rows_of(frame)[0], POINTS)
+
+
+@pytest.mark.parametrize(
+    ("cells", "words"),
+    [
+        (["$5", "$6", "€7"], "Row 2 .*'€7' is in €, but others are in \\$"),
+        (["1.5", "2.5", "about 3"], "Row 2 .*'about 3' is no number"),
+        (["1,234", "2,345", "3,456"], "decimal mark or a thousands separator"),
+        ([1.5, np.inf, None], "Row 1 .*infinity"),
+        ([[1, 2]] * 5 + [[3]], "Row 5 .*1 entries where most have 2"),
+        (["Ann", "Bo", "Cy"], r"No column .* x \(id\)"),
+    ],
+)
+def test_a_column_without_a_meaning_is_refused_by_row(cells, words):
+    with pytest.raises(ValueError, match=words):
+        rows_of(pd.DataFrame({"x": cells}))
+
+
+def test_new_rows_are_encoded_as_the_fitted_ones():
+    model = QuantumSpectralClustering()
+    dataset = read_input(model, FRAME)
+    for rows in (FRAME[6:9], pl.from_pandas(FRAME[6:9]), FRAME[6:9].to_numpy()):
+        np.testing.assert_allclose(
+            read_queries(model, dataset, rows), dataset.points[6:9], atol=1e-12
+        )
+    spend, _, plan, *_ = dataset.columns.columns
+    (row,) = read_queries(model, dataset, FRAME[:1].assign(plan="school", spend=None))
+    assert not row[plan.features].any()
+    assert spend.center + spend.scale * row[0] == pytest.approx(spend.fill)
+    with pytest.raises(ValueError, match="is in €, but was fitted in"):
+        read_queries(model, dataset, FRAME[:1].assign(spend="€5"))
+    with pytest.raises(ValueError, match="feature names should match"):
+        read_queries(model, dataset, FRAME.drop(columns="plan"))
+
+
+def test_both_estimators_cluster_a_mixed_frame_and_a_saved_model_predicts():
+    assert ClassicalSpectralClustering(2).fit_predict(FRAME).tolist() == [0, 1] * 30
+    model = QuantumSpectralClustering(2, random_state=0).fit(FRAME)
+    assert model.labels_.tolist() == [0, 1] * 30
+    assert list(model.feature_names_in_) == list(FRAME)
+    new = FRAME[:4].assign(plan="school")
+    assert pickle.loads(pickle.dumps(model)).predict(new).tolist() == [0, 1, 0, 1]
