@@ -1,7 +1,8 @@
 """Reading a local folder of labelled networks and measurements, and running Leiden on them.
 
 The folder holds networks/NAME.npz (edges, weights, labels), points/NAME.npz (X or the arrays of a
-CSR matrix of word counts, and labels) and mnist.npz. None of it ships with qspec.
+CSR matrix of word counts, and labels), tables/NAME.csv (mixed columns, with the labels in
+`truth`) and mnist.npz. None of it ships with qspec.
 """
 
 from __future__ import annotations
@@ -19,11 +20,19 @@ from sklearn.metrics import adjusted_rand_score
 
 @dataclass(frozen=True)
 class Labelled:
-    """Points, or the weights of a network, with reference labels. A label of −1 is unknown."""
+    """Points, or the weights of a network, with reference labels. A label of −1 is unknown.
+
+    A mixed table is in `frame`. Its `data` are the numbers that other methods need in its place.
+    """
 
     data: Any
     reference: np.ndarray
     is_network: bool = False
+    frame: Any = None
+
+    @property
+    def for_qspec(self) -> Any:
+        return self.data if self.frame is None else self.frame
 
     @property
     def n_clusters(self) -> int:
@@ -36,13 +45,15 @@ class Labelled:
 
 
 def real_names(folder: str | Path) -> list[str]:
-    """Return networks/NAME and points/NAME for every data set in the folder."""
-    paths = sorted(Path(folder).glob("*/*.npz"))
+    """Return networks/NAME, points/NAME and tables/NAME for every data set in the folder."""
+    paths = sorted([*Path(folder).glob("*/*.npz"), *Path(folder).glob("tables/*.csv")])
     return [f"{path.parent.name}/{path.stem}" for path in paths]
 
 
 def load_real(folder: str | Path, name: str) -> Labelled:
     """Read one of the sets that `real_names` lists, or "mnist"."""
+    if name.startswith("tables/"):
+        return _load_table(Path(folder, f"{name}.csv"))
     with np.load(Path(folder, f"{name}.npz")) as file:
         labels = file["labels"].astype(int)
         if "edges" in file:
@@ -54,6 +65,19 @@ def load_real(folder: str | Path, name: str) -> Labelled:
         layout = file["data"].astype(float), file["indices"], file["indptr"]
         counts = sparse.csr_array(layout, shape=tuple(file["shape"]))
     return Labelled(TfidfTransformer(sublinear_tf=True).fit_transform(counts), labels)
+
+
+def _load_table(path: Path) -> Labelled:
+    """Read a table, and give the other methods its one-hot and standardised columns."""
+    import pandas as pd
+
+    frame = pd.read_csv(path)
+    reference, _ = pd.factorize(frame.pop("truth"))
+    numbers = frame.select_dtypes("number")
+    scaled = (numbers.fillna(numbers.median()) - numbers.mean()) / numbers.std()
+    parts = [scaled.fillna(0)]
+    parts += [pd.get_dummies(frame[name], dummy_na=True) for name in frame if name not in numbers]
+    return Labelled(np.hstack(parts).astype(float), reference, frame=frame)
 
 
 def as_igraph(weights: Any) -> Any:
