@@ -204,11 +204,14 @@ def _fitted(cells: Cells, position: int) -> EncodedColumn:
     column = EncodedColumn(
         cells.name, position, cells.kind, unit=cells.unit, spelling=cells.spelling
     )
-    if cells.kind in ("category", "flag"):
+    # Standardised, a rare 1 among zeros would lie farther off than any measurement.
+    is_binary = cells.kind == "number" and _holds_only_0_and_1(cells)
+    if is_binary or cells.kind in ("category", "flag"):
         # Ties go by first appearance, so the matrix does not depend on how values are spelled.
         counts = Counter(as_categories(cells))
         categories = tuple(category for category, _ in counts.most_common(_MOST_CATEGORIES))
-        kind: Kind = "flag" if set(categories) <= {"True", "False", GAP} else "category"
+        is_flag = is_binary or set(categories) <= {"True", "False", GAP}
+        kind: Kind = "flag" if is_flag else "category"
         return replace(column, kind=kind, width=len(categories), categories=categories)
     values = _finite(cells)
     if cells.kind == "vector":
@@ -218,6 +221,10 @@ def _fitted(cells: Cells, position: int) -> EncodedColumn:
     largest = float(np.nanmax(np.abs(values)))
     shrunk = np.where(np.isnan(values), fill, values) / largest
     return replace(column, center=shrunk.mean() * largest, scale=shrunk.std() * largest, fill=fill)
+
+
+def _holds_only_0_and_1(cells: Cells) -> bool:
+    return not cells.unit and bool(np.isin(cells.values[~np.isnan(cells.values)], (0, 1)).all())
 
 
 def _medians(vectors: np.ndarray) -> np.ndarray:

@@ -47,6 +47,7 @@ SAME = {
     "arrow": pa.Table.from_pandas,
     "nullable": pd.DataFrame.convert_dtypes,
     "objects": lambda frame: frame.astype(object),
+    "0 and 1": lambda frame: frame.astype({"invoiced": int}),
     "categories": lambda frame: frame.astype({"plan": "category"}),
     "polars categories": lambda frame: pl.from_pandas(frame).cast({"plan": pl.Categorical}),
     "polars days": lambda frame: pl.from_pandas(frame).cast({"joined": pl.Date}),
