@@ -8,9 +8,8 @@ from itertools import chain, count, islice
 import numpy as np
 
 from qspec._progress import stage
-from qspec._words import quoted
+from qspec._words import quoted, style_of
 from qspec.cli._console import remark
-from qspec.graph import style_of
 from qspec.io import Column, Contents, spelled
 
 _FORMULA_STARTS = ("=", "+", "-", "@")

@@ -1,13 +1,17 @@
 """The few lines on standard error that say what was read and what was found."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from qspec._words import counted, listed, quoted
 from qspec.cli._console import remark, say_field
-from qspec.graph import EncodedColumn
 from qspec.io import Contents, Reading, dominant_column
+
+if TYPE_CHECKING:
+    from qspec.graph import EncodedColumn
 
 # Under any other metric, a column's spread says little about its weight in the distance.
 _PLAIN_METRICS = (

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from qspec._progress import stage
-from qspec.graph import stacked
+from qspec._words import stacked
 from qspec.io.datasets import Contents, from_table
 from qspec.io.source import Refusal, Source, check_bytes, check_column_count, check_depth
 from qspec.io.tables import Column, Table, vector_columns

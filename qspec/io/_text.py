@@ -3,7 +3,6 @@
 import re
 
 from qspec._progress import stage
-from qspec.graph import weight_name
 from qspec.io.datasets import Contents, from_sheet, named_ends, paired_headings
 from qspec.io.source import Source
 from qspec.io.tables import split_text
@@ -36,6 +35,8 @@ def read(source: Source) -> Contents:
 
 def _without_attributes(text: str) -> str:
     """Turn the `{'weight': 2}` that NetworkX ends each edge with into a column, if it weighs."""
+    from qspec.graph import weight_name
+
     weight = weight_name({name for name, _ in _ATTRIBUTE.findall(text)})
 
     def as_cell(found: re.Match[str]) -> str:

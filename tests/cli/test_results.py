@@ -174,8 +174,11 @@ def test_progress_names_each_stage_and_leaves_the_rows_alone(qspec):
 
 
 @pytest.mark.parametrize("command", ["cluster", "estimate"])
-def test_the_command_speaks_before_it_imports_pennylane(save, command):
-    without = "import sys; sys.modules['pennylane'] = None; from qspec.cli import main; main()"
+def test_the_command_speaks_before_it_imports_pennylane_or_scikit_learn(save, command):
+    without = (
+        "import sys; sys.modules['pennylane'] = sys.modules['sklearn'] = None; "
+        "from qspec.cli import main; main()"
+    )
     done = subprocess.run(
         [sys.executable, "-c", without, command, save(POINTS)],
         cwd=Path(__file__).parents[2],
@@ -184,4 +187,4 @@ def test_the_command_speaks_before_it_imports_pennylane(save, command):
     )
     first, *_, last = done.stderr.splitlines()
     assert first.split() == ["input:", "24", "points"]
-    assert "pennylane" in last
+    assert "pennylane" in last or "sklearn" in last

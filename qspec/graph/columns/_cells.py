@@ -3,25 +3,27 @@
 from __future__ import annotations
 
 import re
-from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
 
-from qspec._words import quoted
-from qspec.graph.columns._amounts import (
+from qspec._words import (
+    ISO,
     DecimalClue,
     are_amounts,
+    are_codes,
+    are_vectors,
+    date_formats,
     decimal_clue,
     decimal_marks,
+    is_missing,
+    quoted,
     read_amounts,
-    style_of,
+    read_vectors,
+    seconds,
 )
-from qspec.graph.columns._dates import ISO, date_formats, seconds
-from qspec.graph.columns._spelling import is_missing, is_text
-from qspec.graph.columns._vectors import are_vectors, read_vectors
 
 Kind = Literal["number", "date", "vector", "flag", "category", "text"]
 
@@ -31,7 +33,6 @@ GAP = ""
 _GAP_MARKS = ("", "?", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "\\n")
 _FLAGS = {"true": "True", "false": "False"}
 _LEADING_ZERO = re.compile(r"0\d+")
-_MOST_CODES = 20
 _SAMPLE = 400
 
 
@@ -93,16 +94,6 @@ def _as_text(cells: Cells) -> list[str]:
     if isinstance(cells.values, list):
         return cells.values
     return [str(value).removesuffix(".0") for value in cells.values.tolist()]
-
-
-def are_codes(cells: Sequence[str]) -> bool:
-    """Whether mostly numeric cells are a few answers, of which some are words: 1, 2, 3, more."""
-    counts = Counter(cells)
-    if len(counts) > min(_MOST_CODES, len(cells) / 2):
-        return False
-    words = [count for cell, count in counts.items() if is_text(cell) and style_of(cell) is None]
-    # A word that occurs once is more likely a slip.
-    return min(words, default=0) > 1
 
 
 def interpreted(columns: Sequence[Cells], decimal: str | None) -> list[Cells]:

@@ -1,14 +1,18 @@
 """What every reader hands to the commands."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from qspec.graph import Cells, Encoded
 from qspec.io.source import Note
 from qspec.io.tables import Column
+
+if TYPE_CHECKING:
+    from qspec.graph import Cells, Encoded
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,6 @@ from itertools import chain, count, islice
 import numpy as np
 
 from qspec._words import counted, listed, quoted
-from qspec.graph import undirected, weight_name
 from qspec.io.datasets._contents import Contents
 from qspec.io.datasets._weights import (
     check_weights,
@@ -36,6 +35,8 @@ _NOT_AN_END = ("", "id", "index", "edge", "edge_id")
 
 def read_edges(table: Table, reading: Reading) -> Contents:
     """Build an undirected graph from two columns of node names and perhaps one of weights."""
+    from qspec.graph import undirected
+
     columns, described = _choose_columns(table, reading.columns)
     nodes, ends = _number_nodes([table.columns[column] for column in columns[:2]])
     if (unnamed := np.argwhere(ends < 0)).size and (not reading.allows_gaps or not nodes):
@@ -131,6 +132,8 @@ def _choose_columns(table: Table, wanted: str | None) -> tuple[list[int], str]:
 
 
 def _find_ends(table: Table) -> list[int]:
+    from qspec.graph import weight_name
+
     others = [c for c, name in enumerate(table.names) if not weight_name([name])]
     if len(others) > 2 and table.names[0].lower() in _NOT_AN_END:
         others = others[1:]

@@ -4,8 +4,7 @@ import re
 from collections.abc import Hashable
 from typing import Any
 
-from qspec._words import quoted
-from qspec.graph import is_number, read_network
+from qspec._words import is_number, quoted
 from qspec.io.datasets._contents import Contents
 from qspec.io.datasets._weights import meaning_of_name, no_weights
 from qspec.io.source import Reading
@@ -18,6 +17,8 @@ _NAME_ATTRIBUTES = ("name", "label")
 
 def from_network(graph: Any, reading: Reading) -> Contents:
     """Convert the graph exactly as `fit` would. `--columns` names the attribute for the weights."""
+    from qspec.graph import read_network
+
     if reading.affinity not in ("auto", "precomputed"):
         raise ValueError(f"The file gives the graph, so drop --affinity {reading.affinity}.")
     numeric = _numeric_attributes(graph)

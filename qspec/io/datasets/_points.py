@@ -3,8 +3,7 @@
 from dataclasses import replace
 from functools import partial
 
-from qspec._words import listed
-from qspec.graph import Cells, read_vectors
+from qspec._words import listed, read_vectors
 from qspec.io.datasets._contents import Contents
 from qspec.io.datasets._roles import BESIDE_A_VECTOR, holds_text, holds_vectors, reasons_to_carry
 from qspec.io.source import Reading, check_column_count
@@ -43,7 +42,9 @@ def read_points(table: Table, reading: Reading) -> Contents:
         units=numbers.units,
     )
     if texts:
-        return replace(dataset, mixed=_mixed(table, dataset, texts))
+        from qspec.io.datasets._encoding import mixed_columns
+
+        return replace(dataset, mixed=mixed_columns(table, dataset, texts))
     if entries.issuperset(chosen):
         vectors = [name for name, span in whole.vectors.items() if not set(span).isdisjoint(chosen)]
         return replace(dataset, positions=(), vector=" and ".join(vectors))
@@ -86,19 +87,3 @@ def _with_vectors_read(table: Table, chosen: list[int]) -> tuple[Table, list[int
         )
         features += span
     return table, features
-
-
-def _mixed(table: Table, dataset: Contents, texts: set[int]) -> tuple[Cells, ...]:
-    """Return the features as the encoder takes them. Those that are numbers have been read."""
-    numbers = zip(dataset.data.T, dataset.units, strict=True)
-    columns = []
-    for position, name in zip(dataset.positions, dataset.columns, strict=True):
-        place = partial(table.place, column=position)
-        if position not in texts:
-            values, unit = next(numbers)
-            columns.append(Cells(name, "number", values.astype(float), unit, locate=place))
-        elif table.declared.get(position) == "category":
-            columns.append(Cells(name, "category", list(table.columns[position]), locate=place))
-        else:
-            columns.append(Cells(name, "text", list(table.columns[position]), locate=place))
-    return tuple(columns)

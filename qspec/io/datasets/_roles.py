@@ -9,8 +9,7 @@ from itertools import groupby
 
 import numpy as np
 
-from qspec._words import listed, quoted
-from qspec.graph import (
+from qspec._words import (
     ENOUGH_ROWS,
     are_amounts,
     are_codes,
@@ -19,6 +18,8 @@ from qspec.graph import (
     date_formats,
     is_id_name,
     is_named_serial,
+    listed,
+    quoted,
     reason_not_to_compare,
 )
 from qspec.io.datasets._contents import Contents

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from qspec.graph import is_id_name, weight_name
+from qspec._words import is_id_name
 from qspec.io.tables import Table
 
 # What a column holds if its heading has one of these words.
@@ -37,6 +37,8 @@ def meaning_of_name(name: str) -> str | None:
 
 def weight_candidates(table: Table, ends: list[int]) -> tuple[list[int], list[str]]:
     """Return the columns that could be the weights, and why each other numeric one is not."""
+    from qspec.graph import weight_name
+
     others = [c for c in range(len(table.names)) if c not in ends]
     if (name := weight_name(table.names[c] for c in others)) is not None:
         named = next(c for c in others if table.names[c] == name)

@@ -6,8 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 from typing import Any
 
-from qspec._words import counted, listed, quoted
-from qspec.graph import is_number, style_of
+from qspec._words import counted, is_number, listed, quoted, style_of
 from qspec.io.source import MAX_COLUMNS, check_column_count, check_line, remark
 from qspec.io.tables._clean import WHITESPACE, split_clean
 from qspec.io.tables._column import RowBlock, rows_per_block

@@ -4,12 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from qspec._words import listed, quoted
-from qspec.graph import (
+from qspec._words import (
     decimal_clue,
     decimal_marks,
     is_missing,
+    listed,
     plain_number,
+    quoted,
     read_amount,
     read_amounts,
     style_of,

@@ -10,8 +10,7 @@ from itertools import islice
 
 import numpy as np
 
-from qspec._words import counted, listed, quoted
-from qspec.graph import read_amounts
+from qspec._words import counted, listed, quoted, read_amounts
 from qspec.io.source import remark
 from qspec.io.tables._column import Column, RowBlock, columns_of_blocks, rows_per_block
 from qspec.io.tables._layout import HeaderTest, Row, Sheet, find_layout

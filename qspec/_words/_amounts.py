@@ -8,13 +8,14 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from qspec.graph.columns._spelling import is_number, is_text, plain_number
+from qspec._words._spelling import is_number, is_text, plain_number
 
 _CODES = (
     "AED|ARS|AUD|BRL|CAD|CHF|CLP|CNY|COP|CZK|DKK|EUR|GBP|HKD|HUF|IDR|ILS|INR|JPY|KRW|MXN|MYR|NGN|"
@@ -39,6 +40,7 @@ _AMOUNT = re.compile(
 _SIGNS = {"": "", "+": "", "-": "-", "()": "-"}
 _DASHES = str.maketrans("\N{MINUS SIGN}\N{EN DASH}’", "--'")
 _SAME_UNIT = {"US$": "$", "USD": "$", "EUR": "€", "GBP": "£", "INR": "₹"}
+_MOST_CODES = 20
 _SHARES = ("%", "‰")
 # Those who write these currencies write a decimal point.
 _WITH_POINT = ("$", "£", "¥", "₹", "円", "元")
@@ -116,6 +118,16 @@ def are_amounts(cells: Sequence[str]) -> bool:
     # Seats such as 12A and 12B are no billions, so a suffix alone allows few slips.
     has_unit = bool(set(styles) - {None, "K"})
     return n_amounts >= max(1, n_words if has_unit else 9 * n_words)
+
+
+def are_codes(cells: Sequence[str]) -> bool:
+    """Whether mostly numeric cells are a few answers, of which some are words: 1, 2, 3, more."""
+    counts = Counter(cells)
+    if len(counts) > min(_MOST_CODES, len(cells) / 2):
+        return False
+    words = [count for cell, count in counts.items() if is_text(cell) and style_of(cell) is None]
+    # A word that occurs once is more likely a slip.
+    return min(words, default=0) > 1
 
 
 def read_amounts(cells: Iterable[str], decimal: str) -> Amounts:
