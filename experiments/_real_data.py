@@ -45,13 +45,18 @@ class Labelled:
 
 
 def real_names(folder: str | Path) -> list[str]:
-    """Return networks/NAME, points/NAME and tables/NAME for every data set in the folder."""
-    paths = sorted([*Path(folder).glob("*/*.npz"), *Path(folder).glob("tables/*.csv")])
+    """Return networks/NAME and points/NAME for every data set in the folder."""
+    paths = sorted(Path(folder).glob("*/*.npz"))
     return [f"{path.parent.name}/{path.stem}" for path in paths]
 
 
+def table_names(folder: str | Path) -> list[str]:
+    """Return tables/NAME for every mixed table in the folder."""
+    return [f"tables/{path.stem}" for path in sorted(Path(folder).glob("tables/*.csv"))]
+
+
 def load_real(folder: str | Path, name: str) -> Labelled:
-    """Read one of the sets that `real_names` lists, or "mnist"."""
+    """Read one of the sets that `real_names` or `table_names` lists, or "mnist"."""
     if name.startswith("tables/"):
         return _load_table(Path(folder, f"{name}.csv"))
     with np.load(Path(folder, f"{name}.npz")) as file:

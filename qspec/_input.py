@@ -17,7 +17,7 @@ from qspec.graph import (
     NEIGHBOR_SEARCHES,
     ColumnEncoder,
     Dataset,
-    Encoded,
+    EncodedTable,
     aligned,
     array_columns,
     as_distances,
@@ -89,14 +89,14 @@ def _is_square(model: Any) -> bool:
 
 def _read_points(model: Any, data: Any) -> Dataset:
     encoder = None
-    if isinstance(data, Encoded):
+    if isinstance(data, EncodedTable):
         matrix, encoder = _as_matrix(model, data.matrix, reset=True), data.encoder
     elif (table := columns_to_encode(data, model.metric)) is not None:
         validate_data(model, data, skip_check_array=True)
         encoded = encode(table)
         matrix, encoder = encoded.matrix, encoded.encoder
-        if encoder.notice:
-            warn(encoder.notice)
+        for doubt in encoder.doubts:
+            warn(doubt)
     else:
         matrix = _as_matrix(model, data, reset=True)
     dataset = read_dataset(matrix, model.affinity, model.metric, model.neighbor_search)

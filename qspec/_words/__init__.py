@@ -22,5 +22,5 @@ from qspec._words._ids import (
     reason_not_to_compare,
 )
 from qspec._words._messages import counted, listed, quoted
-from qspec._words._spelling import is_missing, is_number, is_text, plain_number
+from qspec._words._spelling import is_missing, is_number, is_text, near_twins, plain_number
 from qspec._words._vectors import are_vectors, read_vectors, stacked

@@ -1,7 +1,10 @@
-"""The ways in which people write a number, or the lack of one, in a cell."""
+"""The ways in which people write a number, a name, or the lack of one, in a cell."""
 
 import re
 import unicodedata
+from collections.abc import Iterable
+
+from qspec._words._messages import quoted
 
 _MISSING = frozenset(
     [
@@ -54,3 +57,14 @@ def is_missing(cell: str) -> bool:
 def is_text(cell: str) -> bool:
     """Whether the cell holds something, and that is no number."""
     return not (is_missing(cell) or is_number(cell) or cell.lower().lstrip("+-") == "inf")
+
+
+def near_twins(names: Iterable[str]) -> list[str]:
+    """Name each two that differ only in case, width or a full stop, and so may be meant as one."""
+    seen: dict[str, str] = {}
+    pairs = []
+    for name in names:
+        twin = seen.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), name)
+        if twin != name:
+            pairs.append(f"{quoted(twin)} and {quoted(name)}")
+    return pairs

@@ -14,6 +14,7 @@ _VECTOR = re.compile(
     r"(?:(?:array|tensor)\()?[\[({]+([^\[\]{}]*?)[\])}]+(?:,\s*(?:dtype|device|shape)=.*)?",
     re.DOTALL,
 )
+_BARE = re.compile(r"([-+.\deE,;\s]+)")
 _NUMPY_SCALAR = re.compile(r"np\.\w+\(|\)")
 _ELLIPSIS = "..."
 # Lists of tags or ids differ in length, and vectors do not.
@@ -24,9 +25,16 @@ _LOOKED_AT = 40
 def are_vectors(cells: Sequence[str]) -> bool:
     """Whether cells, which are no gaps, are lists of two or more numbers and of one length."""
     cells = cells[:_LOOKED_AT]
-    vectors = (_read_vector(cell.replace(_ELLIPSIS, "0")) for cell in cells)
+    vectors = (_read_vector(cell.replace(_ELLIPSIS, "0")) for cell in cells if _may_be_one(cell))
     lengths = Counter(len(vector) for vector in vectors if vector is not None and len(vector) > 1)
     return bool(lengths) and max(lengths.values()) >= _SHARE_OF_ONE_LENGTH * len(cells)
+
+
+def _may_be_one(cell: str) -> bool:
+    """Without brackets, a pair is a place on a map, and whole numbers are a telephone's."""
+    if "[" in cell or "{" in cell:
+        return True
+    return cell.count(".") > 2 or (cell.startswith("(") and cell.count(",") > 1)
 
 
 def read_vectors(cells: Iterable[str], place: Callable[[int], str]) -> np.ndarray:
@@ -63,7 +71,7 @@ def stacked(vectors: Sequence[np.ndarray | None], place: Callable[[int], str]) -
 
 
 def _read_vector(cell: str) -> np.ndarray | None:
-    if not (found := _VECTOR.fullmatch(cell)):
+    if not (found := _VECTOR.fullmatch(cell) or _BARE.fullmatch(cell)):
         return None
     entries = _NUMPY_SCALAR.sub("", found[1]) if "np." in cell else found[1]
     if ";" in entries:

@@ -17,8 +17,8 @@ from qspec.graph._weights import Weighting
 from qspec.graph.columns import (
     Cells,
     ColumnEncoder,
-    Encoded,
     EncodedColumn,
+    EncodedTable,
     array_columns,
     columns_to_encode,
     encode,

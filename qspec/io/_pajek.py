@@ -89,8 +89,8 @@ class _Network:
         if self.section == "*vertices" and words[1:]:
             self.labels[self._vertex(words[0])] = html.unescape(words[1].strip('"'))
         elif self.section in ("*arcs", "*edges"):
-            # Words after the ends that are no number say how the link is drawn.
-            has_weight = words[2:] and not words[2][0].isalpha()
+            # Words after the ends that are no number say how the link is drawn, or when it holds.
+            has_weight = words[2:] and not (words[2][0].isalpha() or words[2][0] in '["')
             weight = {"weight": float(words[2])} if has_weight else {}
             self.links.append((self._vertex(words[0]), self._vertex(words[1]), weight))
         elif self.section in ("*arcslist", "*edgeslist"):

@@ -191,3 +191,17 @@ def test_a_condensed_matrix_has_a_row_for_each_point(read, writer):
     dataset = read(saved(writer, pdist(POINTS)), metric="precomputed")
     np.testing.assert_array_equal(dataset.data, squareform(pdist(POINTS)))
     assert dataset.n_rows == len(POINTS)
+
+
+@pytest.mark.parametrize(
+    ("cell", "is_vector"),
+    [
+        ("{0} 1.5 2.5", True),
+        ("({0}, 1, 2)", True),
+        ("({0}, 1.5)", False),
+        ("555 12{0:.0f} 45", False),
+    ],
+)
+def test_a_vector_needs_no_brackets_but_a_place_or_a_telephone_is_none(read, cell, is_vector):
+    content = delimited([["u", "v"], *([u, cell.format(abs(v))] for u, v in POINTS.tolist())])
+    assert (read(content).vector == "v") == is_vector

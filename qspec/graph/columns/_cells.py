@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
@@ -87,7 +88,8 @@ def as_categories(cells: Cells) -> list[str]:
 def _category(cell: str) -> str:
     if cell.lower() in _GAP_MARKS or cell == "None":
         return GAP
-    return _FLAGS.get(cell.lower(), cell)
+    # An accent or a full-width letter has several encodings, and spaces are not seen.
+    return _FLAGS.get(cell.lower()) or " ".join(unicodedata.normalize("NFKC", cell).split())
 
 
 def _as_text(cells: Cells) -> list[str]:

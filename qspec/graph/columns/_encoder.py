@@ -15,6 +15,7 @@ from qspec._words import (
     is_id_name,
     is_named_serial,
     listed,
+    near_twins,
     quoted,
     reason_not_to_compare,
 )
@@ -113,12 +114,20 @@ class ColumnEncoder:
         return [name for column in self.columns for name in column.feature_names]
 
     @property
-    def notice(self) -> str | None:
-        """What to tell the user of the columns that were left out, if any of them matter."""
+    def doubts(self) -> list[str]:
+        """What to warn the user of: columns that were left out, and categories that may be one."""
+        doubts = []
         named = [f"{quoted(name)} ({why})" for name, why in self.left_out if why not in _HARMLESS]
-        if not named:
-            return None
-        return f"These columns are not clustered: {listed(named)}. Drop them to say so yourself."
+        if named:
+            doubts.append(
+                f"These columns are not clustered: {listed(named)}. Drop them to say so yourself."
+            )
+        if alike := [pair for column in self.columns for pair in near_twins(column.categories)]:
+            doubts.append(
+                "These values differ only in case or a full stop, and were read as different "
+                f"categories: {listed(alike, 3)}. If they are one, spell them alike."
+            )
+        return doubts
 
     def transform(self, table: Sequence[Cells]) -> np.ndarray:
         """Return the matrix for rows with the columns of the fitted table, in the same order."""
@@ -136,7 +145,7 @@ class ColumnEncoder:
 
 
 @dataclass(frozen=True, eq=False)
-class Encoded:
+class EncodedTable:
     """A table as a matrix, with its encoder. `fit` takes it as it would take the frame."""
 
     matrix: np.ndarray
@@ -148,7 +157,7 @@ def may_rescale(metric: Any) -> bool:
     return isinstance(metric, str) and metric in _SCALED_METRICS
 
 
-def encode(table: Sequence[Cells], decimal: str | None = None) -> Encoded:
+def encode(table: Sequence[Cells], decimal: str | None = None) -> EncodedTable:
     """Standardise numbers and dates, and give each category a column of 0 and 1.
 
     A table with vectors is represented by them alone, as they are.
@@ -175,7 +184,7 @@ def encode(table: Sequence[Cells], decimal: str | None = None) -> Encoded:
             "turn texts into embeddings."
         )
     encoder = ColumnEncoder(tuple(columns), tuple(left_out))
-    return Encoded(encoder.transform(table), encoder)
+    return EncodedTable(encoder.transform(table), encoder)
 
 
 def _reason_to_leave_out(cells: Cells, position: int) -> str | None:

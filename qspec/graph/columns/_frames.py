@@ -20,7 +20,7 @@ _SEQUENCES = (list, tuple, np.ndarray)
 
 def columns_to_encode(data: Any, metric: Any) -> list[Cells] | None:
     """Return the columns of a frame, or None for anything that can be clustered as it is."""
-    if _is_plain_pandas(data) or not (table := frame_columns(data)):
+    if _is_plain(data) or not (table := frame_columns(data)):
         return None
     if not may_rescale(metric):
         return None if _converts_to_floats(table) else table
@@ -47,12 +47,18 @@ def array_columns(data: Any, names: Sequence[str]) -> list[Cells]:
     return [_from_objects(name, own.tolist()) for name, own in zip(names, rows.T, strict=True)]
 
 
-def _is_plain_pandas(data: Any) -> bool:
-    """Spare a large table of numbers the copy of each column."""
-    if not (hasattr(data, "iloc") and hasattr(data, "columns")):
-        return False
-    is_numeric = all(dtype.kind in "iufc" for dtype in data.dtypes)
-    return hasattr(data, "sparse") or (is_numeric and not data.isna().any(axis=None))
+def _is_plain(data: Any) -> bool:
+    """Tell a frame of numbers or of flags by its types, which spares a copy of each column."""
+    # Narwhals takes neither pandas' sparse columns nor its repeated headings.
+    if hasattr(data, "iloc") and hasattr(data, "columns"):
+        kinds = {dtype.kind for dtype in data.dtypes}
+        is_uniform = kinds <= set("iufc") or kinds == {"b"}
+        return hasattr(data, "sparse") or (is_uniform and not data.isna().any(axis=None))
+    frame = nw.from_native(data, eager_only=True, pass_through=True)
+    return isinstance(frame, nw.DataFrame) and all(
+        series.dtype.is_numeric() and series.null_count() == 0 and series.is_finite().all()
+        for series in frame.iter_columns()
+    )
 
 
 def _converts_to_floats(table: Sequence[Cells]) -> bool:

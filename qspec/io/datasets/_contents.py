@@ -12,7 +12,7 @@ from qspec.io.source import Note
 from qspec.io.tables import Column
 
 if TYPE_CHECKING:
-    from qspec.graph import Cells, Encoded
+    from qspec.graph import Cells, EncodedTable
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +52,7 @@ class Contents:
     units: tuple[str, ...] = ()
     vector: str | None = None
     mixed: tuple[Cells, ...] = ()
-    encoded: Encoded | None = None
+    encoded: EncodedTable | None = None
     notes: tuple[Note, ...] = ()
 
     @property

@@ -7,7 +7,7 @@ from itertools import chain, count, islice
 
 import numpy as np
 
-from qspec._words import counted, listed, quoted
+from qspec._words import counted, is_missing, listed, near_twins
 from qspec.io.datasets._contents import Contents
 from qspec.io.datasets._weights import (
     check_weights,
@@ -84,25 +84,26 @@ def paired_headings(names: list[str]) -> list[list[int]]:
 
 def paired_ends(table: Table) -> list[int] | None:
     """Return two such columns if they hold names. Under gene1 and gene2, numbers are features."""
-    for pair in paired_headings(table.names):
-        if share_names(*(table.columns[column] for column in pair)):
-            return pair
-    # STRING sorts its rows by the first node, and may list each edge once.
-    pairs = paired_headings(table.names) if "combined_score" in table.names else []
-    return next(iter(pairs), None)
+    pairs = paired_headings(table.names)
+    return next((pair for pair in pairs if _links(*(table.columns[c] for c in pair))), None)
 
 
-def share_names(first: Column, second: Column) -> bool:
-    """Whether two columns of text draw on one set of names, and seldom agree within a row."""
+def share_of_common_names(first: Column, second: Column) -> float:
+    """Return what share of one column's names the other has too, for the one that has fewer."""
+    if not (links := _links(first, second)):
+        return 0.0
+    sources, targets = map(set, zip(*links, strict=True))
+    return len(sources & targets) / min(len(sources), len(targets))
+
+
+def _links(first: Column, second: Column) -> list[tuple[str, str]]:
+    """Return the first rows of two columns of text, unless they agree too often to be edges."""
     if first.is_numeric or second.is_numeric:
-        return False
-    pairs = [
-        pair for pair in islice(zip(first, second, strict=True), _ROWS_TO_COMPARE) if all(pair)
-    ]
-    is_shared = not {source for source, _ in pairs}.isdisjoint(target for _, target in pairs)
-    return is_shared and sum(source == target for source, target in pairs) <= _MOST_LOOPS * len(
-        pairs
-    )
+        return []
+    rows = islice(zip(first, second, strict=True), _ROWS_TO_COMPARE)
+    links = [row for row in rows if not any(map(is_missing, row))]
+    n_loops = sum(source == target for source, target in links)
+    return links if n_loops <= _MOST_LOOPS * len(links) else []
 
 
 def _choose_columns(table: Table, wanted: str | None) -> tuple[list[int], str]:
@@ -146,7 +147,9 @@ def _find_ends(table: Table) -> list[int]:
 
 def _is_interaction(first: Column, middle: Column, last: Column) -> bool:
     """Whether the middle column says how the nodes on its two sides are related, as in SIF."""
-    return middle.has_text and share_names(first, last) and not share_names(first, middle)
+    if not middle.has_text or share_of_common_names(first, middle):
+        return False
+    return share_of_common_names(first, last) > 0
 
 
 def _read_weights(table: Table, columns: list[int], reading: Reading) -> np.ndarray:
@@ -191,13 +194,7 @@ def _canonical(name: str) -> str:
 
 
 def _warn_of_doubtful_names(table: Table, nodes: list[str], ends: np.ndarray) -> None:
-    seen: dict[str, str] = {}
-    alike = []
-    for node in nodes:
-        twin = seen.setdefault(unicodedata.normalize("NFKC", node).casefold().rstrip("."), node)
-        if twin != node:
-            alike.append(f"{quoted(twin)} and {quoted(node)}")
-    if alike:
+    if alike := near_twins(nodes):
         remark(
             "warning",
             "These names differ only in case, width or a full stop, and were read as different "

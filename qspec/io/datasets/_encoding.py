@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from qspec._words import counted, quoted
-from qspec.graph import Cells, Encoded, encode, gaps_among, may_rescale
+from qspec.graph import Cells, EncodedTable, encode, gaps_among, may_rescale
 from qspec.io.datasets._contents import Contents
 from qspec.io.datasets._values import blame, logarithms, report_skipped
 from qspec.io.source import Reading, remark
@@ -46,8 +46,8 @@ def with_numbers_encoded(dataset: Contents, reading: Reading) -> Contents:
 
 def _with_encoding(dataset: Contents, table: list[Cells], reading: Reading) -> Contents:
     encoded = encode(table, reading.decimal)
-    if encoded.encoder.notice:
-        remark("warning", encoded.encoder.notice)
+    for doubt in encoded.encoder.doubts:
+        remark("warning", doubt)
     return replace(dataset, encoded=encoded)
 
 
@@ -67,7 +67,7 @@ def prepared_mixture(dataset: Contents, reading: Reading) -> Contents:
             values = logarithms(cells.values[:, None], [cells.name])
             table[position] = replace(cells, values=values.ravel())
     dataset = _with_encoding(dataset, table, reading)
-    encoded: Encoded = dataset.fit_input
+    encoded: EncodedTable = dataset.fit_input
     return replace(
         dataset,
         data=encoded.matrix,

@@ -9,7 +9,7 @@ from qspec.io.datasets._edges import (
     paired_ends,
     paired_headings,
     read_edges,
-    share_names,
+    share_of_common_names,
 )
 from qspec.io.datasets._matrices import (
     is_matrix_header,
@@ -26,6 +26,8 @@ from qspec.io.tables import Row, Sheet, Table, build_table, is_numbered_header
 _WIDEST_EDGE_LIST = 8
 # Two answers on one scale also share their names, but have few of them.
 _FEWEST_NODES = 8
+# First names and surnames have fewer in common than this.
+_COMMON = 0.25
 
 
 def from_sheet(sheet: Sheet, reading: Reading) -> Contents:
@@ -85,7 +87,7 @@ def _pairs_names(table: Table) -> bool:
         return False
     first, second = table.columns[:2]
     if not (first.is_numeric or second.is_numeric):
-        return share_names(first, second)
+        return share_of_common_names(first, second) > 0
     numbers = np.stack([first.values, second.values]).astype(float, copy=False)
     if not np.isfinite(numbers).all() or (numbers != np.rint(numbers)).any():
         return False
@@ -105,7 +107,7 @@ def _links_names(table: Table) -> bool:
     if len(texts) < 2 or len(set(texts[0].sample) | set(texts[1].sample)) < _FEWEST_NODES:
         return False
     # The second may be the type of interaction.
-    return any(share_names(texts[0], other) for other in texts[1:3])
+    return any(share_of_common_names(texts[0], other) >= _COMMON for other in texts[1:3])
 
 
 def _hint_at_edges(table: Table) -> None:

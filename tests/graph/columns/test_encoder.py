@@ -95,6 +95,13 @@ def test_ids_and_free_text_are_left_out_with_a_warning():
     np.testing.assert_array_equal(matrix, rows_of(FRAME)[0])
 
 
+def test_categories_that_may_be_one_are_merged_or_named():
+    towns = ["Zürich", "Zu\u0308rich", "New  York", "Ｎew York"] * 3
+    assert rows_of(pd.DataFrame({"town": towns}))[1].columns[0].categories == ("Zürich", "New York")
+    with pytest.warns(ClusteringWarning, match=r"'gold' and 'Gold\.'"):
+        rows_of(pd.DataFrame({"plan": ["gold", "gold", "Gold.", "basic"]}))
+
+
 def test_dates_that_read_two_ways_are_not_guessed():
     with pytest.warns(ClusteringWarning, match="'due' .*unknown order"):
         rows_of(FRAME.assign(due=["01/02/2024", "03/04/2024"] * 30))
