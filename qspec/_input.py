@@ -151,14 +151,24 @@ def _as_matrix(model: Any, data: Any, reset: bool) -> Any:
             'X is an AnnData object, which holds several matrices. Pass one: X.obsm["X_pca"], X.X, '
             'or X.obsp["connectivities"] with affinity="precomputed".'
         )
+    if hasattr(data, "collect_schema") and hasattr(data, "collect"):
+        raise ValueError("X is a lazy frame, which holds no rows yet. Pass X.collect().")
     if isinstance(data, np.ma.MaskedArray):
         data = _unmasked(model, data)
     # Only a float can hold the gaps that pandas' own types of integer may have.
     dtypes = getattr(data, "dtypes", ()) if hasattr(data, "columns") else ()
     kept = _NUMBERS if all(isinstance(dtype, np.dtype) for dtype in dtypes) else _FLOATS
-    data = validate_data(
-        model, data, reset=reset, accept_sparse="csr", dtype=kept, ensure_all_finite=False
-    )
+    try:
+        data = validate_data(
+            model, data, reset=reset, accept_sparse="csr", dtype=kept, ensure_all_finite=False
+        )
+    except ValueError as error:
+        if "could not convert string" not in str(error):
+            raise
+        raise ValueError(
+            f"X holds text where numbers are needed ({error}). To cluster by text too, fit on a "
+            "pandas or polars frame that has it."
+        ) from error
     data = data.astype(np.uint8) if data.dtype == bool else data
     return sparse.csr_array(data) if sparse.issparse(data) else data
 

@@ -3,6 +3,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 from scipy import sparse
 from scipy.spatial.distance import pdist
@@ -138,7 +139,12 @@ def test_sparse_counts_keep_their_type_and_their_neighbours(dtype, search):
 
 @pytest.mark.parametrize(
     ("data", "message"),
-    [(SimpleNamespace(obsm={}), "AnnData.*X_pca"), (pd.Series(TRUTH), "2-dimensional")],
+    [
+        (SimpleNamespace(obsm={}), "AnnData.*X_pca"),
+        (pd.Series(TRUTH), "2-dimensional"),
+        (pl.LazyFrame(POINTS), "collect"),
+        ([[1, "a"], [2, "b"]], "text .* frame"),
+    ],
 )
 def test_what_is_no_single_matrix_is_refused_by_name(data, message):
     with pytest.raises(ValueError, match=message):

@@ -130,7 +130,7 @@ PATHS = {
     "gml before another graph": (
         f"graph [ {GML_NODES} {GML_FIRST} weight 2 ] {GML_LAST} graph [ node [ id 1 ] ]"
     ),
-    "pajek with relations on lines": f"{VERTICES}*Edges\n1: 1 2 2\n2:2 3 [1-5]\n*Hierarchy h\n1 x\n",
+    "pajek, relations": f"{VERTICES}*Edges\n1: 1 2 2\n2:2 3 [1-5]\n*Hierarchy h\n1 x\n",
     "sif with tabs": "Zoë\tpp\tb\nb\tinteracts with\tc\nZoë\tpd\tb\nZoë\tpp\tb\n",
     "sif with spaces": "Zoë pp b\nb pp c\nc\nZoë pd b\n",
     "pajek, mixed": f'% hi\n{VERTICES}*Arcs :1 "x"\n1 2 2 c Blue\n*Edges :2\n2 3\n',

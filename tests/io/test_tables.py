@@ -203,5 +203,5 @@ def test_a_condensed_matrix_has_a_row_for_each_point(read, writer):
     ],
 )
 def test_a_vector_needs_no_brackets_but_a_place_or_a_telephone_is_none(read, cell, is_vector):
-    content = delimited([["u", "v"], *([u, cell.format(abs(v))] for u, v in POINTS.tolist())])
-    assert (read(content).vector == "v") == is_vector
+    rows = [["u", "v"], *([u, cell.format(abs(v))] for u, v in POINTS.tolist())]
+    assert (read(delimited(rows, "\t")).vector == "v") == is_vector

@@ -55,10 +55,13 @@ def _is_plain(data: Any) -> bool:
         is_uniform = kinds <= set("iufc") or kinds == {"b"}
         return hasattr(data, "sparse") or (is_uniform and not data.isna().any(axis=None))
     frame = nw.from_native(data, eager_only=True, pass_through=True)
-    return isinstance(frame, nw.DataFrame) and all(
-        series.dtype.is_numeric() and series.null_count() == 0 and series.is_finite().all()
-        for series in frame.iter_columns()
-    )
+    return isinstance(frame, nw.DataFrame) and all(map(_is_complete_number, frame.iter_columns()))
+
+
+def _is_complete_number(series: Any) -> bool:
+    if not series.dtype.is_numeric() or series.null_count():
+        return False
+    return not (series.dtype.is_float() and series.is_nan().any())
 
 
 def _converts_to_floats(table: Sequence[Cells]) -> bool:

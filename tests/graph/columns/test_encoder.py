@@ -50,6 +50,9 @@ SAME = {
     "0 and 1": lambda frame: frame.astype({"invoiced": int}),
     "categories": lambda frame: frame.astype({"plan": "category"}),
     "polars categories": lambda frame: pl.from_pandas(frame).cast({"plan": pl.Categorical}),
+    "polars decimals": lambda frame: pl.from_pandas(frame).select(
+        pl.col("spend").str.replace_all(r"\D", "").cast(pl.Decimal(9, 2)), pl.exclude("spend")
+    ),
     "polars days": lambda frame: pl.from_pandas(frame).cast({"joined": pl.Date}),
     "a time zone": lambda frame: frame.assign(joined=frame["joined"].dt.tz_localize("Asia/Tokyo")),
     "durations": lambda frame: frame.assign(joined=frame["joined"] - frame["joined"].min()),
