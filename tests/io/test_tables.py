@@ -70,14 +70,16 @@ def test_a_table_without_numbers_is_clustered_by_its_text(read, index):
         (list(FRAME), {}),
         (["plan", "invoiced"], {}),
         (["spend"], {}),
-        (["visits"], {"missing": "fill"}),
+        (["visits", "paid"], {"missing": "fill"}),
+        (["spend", "paid"], {"missing": "fill"}),
     ],
 )
 @pytest.mark.parametrize("write", [pd.DataFrame.to_csv, pd.DataFrame.to_parquet])
 def test_a_file_is_encoded_as_its_frame(read, write, columns, options):
-    contents = read(write(FRAME), columns=",".join(columns), **options)
+    frame = FRAME.assign(paid=[1, 0, None] * 20)
+    contents = read(write(frame), columns=",".join(columns), **options)
     of_file = read_input(QuantumSpectralClustering(), contents.fit_input)
-    of_frame = read_input(QuantumSpectralClustering(), FRAME[columns])
+    of_frame = read_input(QuantumSpectralClustering(), frame[columns])
     np.testing.assert_allclose(of_file.points, of_frame.points, atol=1e-12)
     assert of_file.columns.feature_names == of_frame.columns.feature_names
 
@@ -204,4 +206,4 @@ def test_a_condensed_matrix_has_a_row_for_each_point(read, writer):
 )
 def test_a_vector_needs_no_brackets_but_a_place_or_a_telephone_is_none(read, cell, is_vector):
     rows = [["u", "v"], *([u, cell.format(abs(v))] for u, v in POINTS.tolist())]
-    assert (read(delimited(rows, "\t")).vector == "v") == is_vector
+    assert (read(delimited(rows), delimiter=",").vector == "v") == is_vector

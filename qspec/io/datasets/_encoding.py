@@ -33,13 +33,19 @@ def mixed_columns(table: Table, dataset: Contents, texts: set[int]) -> tuple[Cel
     return tuple(columns)
 
 
-def with_numbers_encoded(dataset: Contents, reading: Reading) -> Contents:
-    """Encode a vector or columns of numbers, unless the metric needs them as they are."""
+def with_numbers_encoded(
+    dataset: Contents, reading: Reading, filled: np.ndarray | None
+) -> Contents:
+    """Encode a vector or columns of numbers, unless the metric needs them as they are.
+
+    The encoder has its own rules for gaps, so it is shown those that have been `filled`.
+    """
     if not may_rescale(reading.metric):
         return dataset
     if dataset.vector is not None:
         return _with_encoding(dataset, [Cells(dataset.vector, "vector", dataset.data)], reading)
-    columns = zip(dataset.columns, dataset.data.T.astype(float), dataset.units, strict=True)
+    data = dataset.data if filled is None else np.where(filled, np.nan, dataset.data)
+    columns = zip(dataset.columns, data.T.astype(float), dataset.units, strict=True)
     table = [Cells(name, "number", values, unit) for name, values, unit in columns]
     return _with_encoding(dataset, table, reading)
 

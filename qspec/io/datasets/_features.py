@@ -25,7 +25,7 @@ def prepared(dataset: Contents, reading: Reading) -> Contents:
         return prepared_mixture(dataset, reading)
     if reading.metric == "precomputed" and dataset.data.shape[1] == 1 < dataset.n_rows:
         return _from_condensed(dataset)
-    is_filled = _is_filled_like_a_frame(dataset, reading)
+    filled = _gaps_to_fill(dataset, reading)
     dataset = without_gaps(dataset, reading)
     is_unchosen = reading.columns is None and not reading.transpose
     if is_unchosen and not sparse.issparse(dataset.data) and reading.metric != "precomputed":
@@ -36,19 +36,21 @@ def prepared(dataset: Contents, reading: Reading) -> Contents:
         dataset = _transposed(dataset)
     if reading.standardize:
         dataset = _standardized(dataset)
-    if is_filled or dataset.vector is not None or any(dataset.units):
+    # Gaps alone rescale only the columns of a default fit, which may do so in any case.
+    is_default = (reading.affinity, reading.metric) == ("auto", "euclidean")
+    if (filled is not None and is_default) or dataset.vector is not None or any(dataset.units):
         from qspec.io.datasets._encoding import with_numbers_encoded
 
-        return with_numbers_encoded(dataset, reading)
+        return with_numbers_encoded(dataset, reading, filled)
     return dataset
 
 
-def _is_filled_like_a_frame(dataset: Contents, reading: Reading) -> bool:
-    """Whether a table has gaps to fill, for a default fit, which may standardise in any case."""
-    flags = (reading.missing, reading.affinity, reading.metric, reading.transpose)
-    if not dataset.units or flags != ("fill", "auto", "euclidean", False):
-        return False
-    return bool(np.isnan(dataset.data).any())
+def _gaps_to_fill(dataset: Contents, reading: Reading) -> np.ndarray | None:
+    """Return where `--missing fill` finds gaps in a table, or None if there are none."""
+    if not dataset.units or reading.missing != "fill" or reading.transpose:
+        return None
+    gaps = np.isnan(dataset.data)
+    return gaps if gaps.any() else None
 
 
 def _from_condensed(dataset: Contents) -> Contents:
