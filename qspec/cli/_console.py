@@ -8,6 +8,8 @@ from contextlib import AbstractContextManager
 _FLAGS = {
     "n_nodes": "--nodes",
     "n_clusters": "--clusters",
+    "min_clusters": "--min-clusters",
+    "max_clusters": "--max-clusters",
     "n_neighbors": "--neighbors",
     "neighbor_search": "--neighbor-search",
     "phase_qubits": "--phase-qubits",

@@ -64,6 +64,10 @@ def _add_cluster(commands: Any) -> None:
         metavar="X",
         help="find one for each eigenvalue of the scaled Laplacian below X, such as 0.002 or 2^-9",
     )
+    for flag, bound in (("--min-clusters", "at least"), ("--max-clusters", "at most")):
+        count.add_argument(
+            flag, type=whole(1, MAX_CLUSTERS), metavar="K", help=f"find {bound} this many"
+        )
 
     add = command.add_argument_group("output").add_argument
     add(
