@@ -40,7 +40,8 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
             above 0 and at most 1 (the paper's λ̃). Not with `n_clusters`.
         affinity: How points are joined. "auto" chooses among weighted graphs. "nearest_neighbors"
             has an edge if either point lists the other, and "mutual_neighbors", the paper's, if
-            both do. "precomputed" takes X as the matrix of edge weights.
+            both do. "precomputed" takes X as the matrix of edge weights, and "correlation" as
+            one of correlations or cosine similarities.
         n_neighbors: How many neighbours a point lists, not counting itself. None is 10 for the
             two unweighted graphs, and chosen for "auto".
         metric: The distance between points: a scikit-learn metric or a function. "precomputed"
@@ -171,6 +172,7 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
         Args:
             X: An array, a data frame or a sparse matrix, with a row for each point. Or a graph of
                 NetworkX or igraph, which needs no `affinity`; the labels follow its order of nodes.
+                A pandas or polars frame may hold text, categories, flags, dates and gaps.
             y: Ignored.
         """
         self._fit(X, rehearse=False)
@@ -223,7 +225,7 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
             if is_network
             else self.fitted_.circuit.encoded.laplacian.affinity()
         )
-        if self.affinity == "auto" and not is_network:
+        if self.affinity in ("auto", "correlation") and not is_network:
             # Each fit may weigh the edges differently, and sharp weights flatter any partition.
             edges = edges.sign()
         return Stay.of(edges, self.labels_).modularity

@@ -194,3 +194,17 @@ def test_what_is_no_matrix_of_correlations_is_refused(matrix, words):
 def test_every_other_way_to_pass_correlations_points_to_the_right_one(settings):
     with pytest.raises((ValueError, ClusteringWarning), match='affinity="correlation"'):
         read_input(model(**settings), np.corrcoef(POINTS))
+
+
+def test_correlations_are_clustered_and_new_series_labelled():
+    rng = np.random.default_rng(0)
+    matrix = np.corrcoef(rng.normal(size=(3, 50))[TRUTH] + rng.normal(size=(60, 50)) / 2)
+    fitted = model(affinity="correlation").fit(matrix[:50, :50])
+    assert adjusted_rand_score(TRUTH, np.r_[fitted.labels_, fitted.predict(matrix[50:, :50])]) == 1
+
+
+def test_a_users_metric_is_given_the_gaps():
+    padded = np.where(np.eye(60, 5), np.nan, POINTS)
+    fitted = model(metric=lambda a, b: np.nanmean((a - b) ** 2)).fit(padded)
+    assert adjusted_rand_score(TRUTH, fitted.labels_) == 1
+    np.testing.assert_array_equal(fitted.predict(padded[:5]), fitted.labels_[:5])

@@ -3,6 +3,7 @@
 import time
 from argparse import Namespace
 from collections.abc import Callable
+from dataclasses import replace
 from inspect import signature
 from typing import Any
 
@@ -69,7 +70,7 @@ def _fitted(arguments: Namespace, reading: Reading, dataset: Contents) -> Any:
     evolution = model.evolution
     if not has_known_spectrum(EVOLUTIONS[evolution]() if isinstance(evolution, str) else evolution):
         model.set_params(evolution="exact")
-    model.set_params(random_state=0).fit(dataset.data)
+    model.set_params(random_state=0).fit(dataset.fit_input)
     describe_graph(dataset, reading, model.affinity_)
     describe_fit(model, time.perf_counter() - start)
     return model
@@ -83,7 +84,9 @@ def _first_graph(arguments: Namespace, reading: Reading, dataset: Contents) -> A
     affinity = "precomputed" if dataset.is_graph else reading.affinity
     metric = getattr(arguments, "metric", "euclidean")
     search = getattr(arguments, "neighbor_search", "auto")
-    points = read_nodes(dataset.data, affinity, metric, search)
+    encoded = dataset.encoded
+    points = read_nodes(encoded.matrix if encoded else dataset.data, affinity, metric, search)
+    points = replace(points, columns=encoded.encoder if encoded else None)
     n_neighbors = getattr(arguments, "n_neighbors", None)
     normalized = getattr(arguments, "laplacian", None) == "normalized"
     graph = simplest_graph(points, affinity, n_neighbors, normalized)

@@ -12,7 +12,7 @@ from matplotlib.patheffects import withStroke
 from scipy import sparse
 from sklearn.utils import check_array
 
-from qspec.graph import is_network
+from qspec.graph import frame_columns, is_network
 from qspec.plotting._canvas import axes_or_new, cluster_colors, fitted
 from qspec.plotting._layout import Layout, discs, project, strips
 
@@ -91,6 +91,9 @@ def plot_clusters(
         if node_names is None:
             node_names = model.fitted_.dataset.names if hasattr(model, "fitted_") else None
     else:
+        encoder = model.fitted_.dataset.columns if hasattr(model, "fitted_") else None
+        if encoder is not None and (table := frame_columns(X)) and _is_fitted_table(model, table):
+            X, feature_names = encoder.transform(table), encoder.feature_names
         layout = _from_coordinates(X, feature_names, clusters, getattr(model, "metric", None))
 
     ax = axes_or_new(ax)
@@ -127,7 +130,13 @@ def _edge_weights(model: Any, n_points: int) -> sparse.csr_array:
 
 def _is_precomputed(model: Any, X: Any) -> bool:
     kinds = (getattr(model, "affinity", None), getattr(model, "metric", None))
-    return "precomputed" in kinds and np.shape(X) == (len(model.labels_),) * 2
+    is_square = "precomputed" in kinds or kinds[0] == "correlation"
+    return is_square and np.shape(X) == (len(model.labels_),) * 2
+
+
+def _is_fitted_table(model: Any, table: Sequence[Any]) -> bool:
+    names = getattr(model, "feature_names_in_", range(model.n_features_in_))
+    return [cells.name for cells in table] == list(map(str, names))
 
 
 def _from_coordinates(

@@ -116,7 +116,7 @@ class PointGraphs:
     @property
     def simplest(self) -> Candidate:
         """The graph to take when circuits cannot be spent on a choice."""
-        if self.affinity == "auto":
+        if self.affinity not in NEIGHBOR_GRAPHS:
             return self._weighted("shallow", tuned.SHALLOW, self._sizes[0])
         build = partial(
             NEIGHBOR_GRAPHS[self.affinity], self._near(self.n_neighbors or DEFAULT_NEIGHBORS)
@@ -125,7 +125,7 @@ class PointGraphs:
 
     def contenders(self, knows_k: bool) -> list[Candidate]:
         """Return the graphs to choose among, the most promising first."""
-        if self.affinity != "auto":
+        if self.affinity in NEIGHBOR_GRAPHS:
             return [self.simplest]
         narrow, broad = self._sizes
         wide = self._weighted("wide", tuned.WIDE, broad)
@@ -150,7 +150,7 @@ class PointGraphs:
     @cached_property
     def inverse_dimensions(self) -> Floats:
         """For each row, 1/d in its neighbourhood."""
-        if self.affinity != "auto":
+        if self.affinity in NEIGHBOR_GRAPHS:
             near = self._near(self.n_neighbors or DEFAULT_NEIGHBORS).distances
         else:
             # As many as the first graph will need, so that one search serves both.

@@ -36,7 +36,7 @@ def mixed_units(dataset: Dataset) -> Floats | None:
     A constant column gets an infinite spread, which leaves it out.
     """
     points = dataset.points
-    if dataset.metric != "euclidean" or sparse.issparse(points):
+    if dataset.metric != "euclidean" or sparse.issparse(points) or dataset.columns is not None:
         return None
     sample = _sample(points)
     low, high = points.min(axis=0).astype(float), points.max(axis=0).astype(float)

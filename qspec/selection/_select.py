@@ -10,6 +10,7 @@ from qspec._algorithm import Algorithm, Clustering
 from qspec._arrays import Floats
 from qspec._limits import MAX_CLUSTERS
 from qspec.circuits import FLAT
+from qspec.graph import NEIGHBOR_GRAPHS
 from qspec.selection import _constants as tuned
 from qspec.selection._candidates import Candidate, NetworkGraphs, PointGraphs, simplest_graph
 from qspec.selection._doubts import blurred, by_chance, lopsided
@@ -67,7 +68,7 @@ def select(algorithm: Algorithm, request: Request) -> Selection:
         return _conclude(choose_for_network(algorithm, graphs, most), n_clusters)
     if is_open and dataset.points is not None and _may_compare(algorithm):
         points = PointGraphs(dataset, request.affinity, request.n_neighbors, request.normalized)
-        if n_clusters and request.affinity != "auto" and algorithm.window == FLAT:
+        if n_clusters and request.affinity in NEIGHBOR_GRAPHS and algorithm.window == FLAT:
             return _as_the_paper(algorithm, points, n_clusters)
         return _conclude(choose_for_points(algorithm, points, n_clusters, most), n_clusters)
 

@@ -190,7 +190,9 @@ def _search_metric(points: Any, queries: Any, metric: Any, count: int, receive: 
         points, queries = as_dense(points), as_dense(queries)
 
     def table(block: np.ndarray) -> np.ndarray:
-        distances = pairwise_distances(queries[block].astype(float), points, metric=metric)
+        # A user's function may know what NaN means.
+        gaps = {"ensure_all_finite": "allow-nan"} if callable(metric) else {}
+        distances = pairwise_distances(queries[block].astype(float), points, metric=metric, **gaps)
         if metric == "nan_euclidean":
             # Two rows with no column in common have no known distance.
             return np.where(np.isnan(distances), np.inf, distances)
