@@ -10,6 +10,7 @@ from qspec._errors import ClusteringWarning, ConvergenceError, JobError, ShotErr
 if TYPE_CHECKING:
     from qspec._baseline import ClassicalSpectralClustering
     from qspec._estimator import QuantumSpectralClustering
+    from qspec._fitted import Member
 
 __version__ = "0.1.0"
 
@@ -18,11 +19,16 @@ __all__ = [
     "ClusteringWarning",
     "ConvergenceError",
     "JobError",
+    "Member",
     "QuantumSpectralClustering",
     "ShotError",
 ]
 
-_CLASSES = {"ClassicalSpectralClustering": "_baseline", "QuantumSpectralClustering": "_estimator"}
+_CLASSES = {
+    "ClassicalSpectralClustering": "_baseline",
+    "QuantumSpectralClustering": "_estimator",
+    "Member": "_fitted",
+}
 _MODULES = (
     "backends",
     "circuits",

@@ -1,18 +1,21 @@
-"""The paper's Algorithm 2, on one graph."""
+"""The paper's Algorithm 2, on one graph or on a mixture of a few."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
+from sklearn.preprocessing import normalize
+from sklearn.utils.extmath import row_norms
 
 from qspec._arrays import Floats
 from qspec._progress import stage
-from qspec._readout import Readout
+from qspec._readout import Observation, Observed, Readout, readout_for
 from qspec.backends import Runner
-from qspec.circuits import FLAT, Amplified, Amplifier, Evolution, MarkedState, Window
+from qspec.circuits import FLAT, Amplified, Amplifier, Evolution, Window
 from qspec.graph import Dataset, Laplacian, by_first_appearance
 from qspec.search import (
     Factored,
@@ -21,34 +24,85 @@ from qspec.search import (
     Optimizer,
     Sampled,
     SearchResult,
+    indicator,
     place_the_rest,
 )
 from qspec.spectrum import Cut, Filter, Probe, cut_by_filter
 
+# So many phase qubits resolve a graph's lightest edges.
+_FINE_PHASE_QUBITS = 30
+
+
+@dataclass(frozen=True)
+class Term:
+    """One graph of a mixture, and what to mark in its spectrum.
+
+    Attributes:
+        threshold: An eigenvalue, a whole filter, or None to have a threshold found.
+    """
+
+    probe: Probe
+    threshold: Filter | float | None = None
+
+
+@dataclass(frozen=True)
+class Part:
+    """What one graph gave to a clustering.
+
+    Attributes:
+        amplitudes: Each row's amplitude in this graph's observable.
+    """
+
+    cut: Cut
+    circuit: Amplified
+    seen: Observation
+    amplitudes: Floats
+
+    @property
+    def truncation_bound(self) -> float:
+        """The most that a simulator left out, as a share of ρ's trace."""
+        if self.seen.state is not None:
+            return self.seen.state.bound
+        return self.cut.histogram.bound(self.cut.threshold) / max(self.cut.count, 1)
+
+    def cohesions(self, labels: Labels) -> Floats:
+        """Return the ⟨M⟩ that each cluster would have alone. With shots, only the whole is known."""
+        if (state := self.seen.state) is None:
+            return np.full(labels.max() + 1, self.seen.objective.value)
+        placed = self.seen.weighing.groups >= 0
+        sums = indicator(labels).multiply(placed[:, None]).T @ normalize(state.factors)
+        return np.minimum(row_norms(sums, squared=True) / np.bincount(labels, placed) ** 2, 1)
+
 
 @dataclass(frozen=True)
 class Clustering:
-    """The result on one graph.
+    """The result on a mixture of graphs.
 
     Attributes:
         labels: A cluster for each row of the data, numbered by first appearance.
         placed: For each row, whether its label comes from the circuit.
-        amplitudes: Each row's amplitude in the observable.
-        state: ρ; None with shots.
+        objective: The mean of the parts' ⟨M⟩.
         doubts: What the user should be warned of.
     """
 
     labels: Labels
     placed: NDArray[np.bool_]
-    amplitudes: Floats
     objective: Measured
     history: Floats
-    success_probability: float
-    state: MarkedState | None
-    cut: Cut
-    circuit: Amplified
-    device: str
+    parts: tuple[Part, ...]
     doubts: tuple[str, ...]
+
+    @property
+    def n_clusters(self) -> int:
+        return int(self.labels.max()) + 1
+
+    def relabelled(self, labels: Labels) -> Clustering:
+        """Return the same result with other labels for the rows that are not placed."""
+        parts = (
+            replace(part, amplitudes=part.seen.weighing.amplitudes_for(labels))
+            for part in self.parts
+        )
+        return replace(self, labels=labels, parts=tuple(parts))
 
 
 @dataclass(frozen=True)
@@ -66,6 +120,20 @@ class Algorithm:
     optimizer: Optimizer
     rng: np.random.Generator
 
+    @property
+    def is_coarse(self) -> bool:
+        """Whether the device, or the user, keeps the phase register too narrow for weak edges."""
+        return (self.phase_qubits or self.runner.devices.widest_register) < _FINE_PHASE_QUBITS
+
+    @property
+    def is_costly(self) -> bool:
+        """Whether a circuit that only prepares a choice costs as much as any other."""
+        return self.is_coarse or bool(self.runner.shots)
+
+    def on(self, dataset: Dataset) -> Algorithm:
+        """Return the same algorithm for other data."""
+        return replace(self, dataset=dataset, readout=readout_for(self.runner, dataset, self.rng))
+
     def probe(self, laplacian: Laplacian) -> Probe:
         """Return the means to put questions to a graph."""
         if self.phase_qubits is not None:
@@ -80,36 +148,42 @@ class Algorithm:
                 precisions = range(1, min(precisions[-1], room) + 1)
         return Probe(self.runner, laplacian, self.evolution, precisions, self.window)
 
-    def run(
-        self, probe: Probe, n_clusters: int | None, threshold: Filter | float | None
-    ) -> Clustering:
-        """Cluster a graph, given k, a threshold, or k and a filter. With shots, none is needed."""
+    def run(self, terms: Sequence[Term], n_clusters: int | None) -> Clustering:
+        """Cluster, given k, a threshold, or k and filters. With shots, none is needed.
+
+        With several terms, each shot draws one of them at random, so ⟨M⟩ is the mean of theirs.
+        """
         # Lines 2 to 5: entangle, estimate phases, and count the eigenvalues below the threshold.
-        cut = self._count(probe, n_clusters, threshold)
-        self.dataset.require_distinct(cut.n_clusters, counted=n_clusters is None)
+        cuts = [self._count(term.probe, n_clusters, term.threshold) for term in terms]
+        self.dataset.require_distinct(cuts[0].n_clusters, counted=n_clusters is None)
 
         # Line 6: amplify them, which leaves ρ on the eigenstate register.
-        circuit = self._amplify(probe, cut)
+        circuits = [self._amplify(term.probe, cut) for term, cut in zip(terms, cuts, strict=True)]
 
         # Lines 7 and 8: measure ⟨M⟩ = Tr(ρXXᵀ), and maximise it over X.
-        maximize = partial(self._maximize, cut.n_clusters)
-        seen = self.readout.observe(circuit, cut, not probe.is_papers, maximize)
+        maximize = partial(self._maximize, cuts[0].n_clusters)
+        observed = self.readout.observe(circuits, cuts[0], not terms[0].probe.is_papers, maximize)
+        return self._labelled(observed, cuts, circuits)
 
-        weighing, history = seen.weighing, seen.found.history
-        labels = place_the_rest(seen.found.labels, weighing.placed, self.dataset, probe.laplacian)
+    def _labelled(
+        self, observed: Observed, cuts: Sequence[Cut], circuits: Sequence[Amplified]
+    ) -> Clustering:
+        """Give every row a label, and gather what was measured."""
+        seen, found = observed.observations, observed.found
+        weighing, laplacian = seen[0].weighing, circuits[0].encoded.laplacian
+        labels = place_the_rest(found.labels, weighing.placed, self.dataset, laplacian)
         labels = by_first_appearance(labels[self.dataset.groups])
+        value = float(np.mean([each.objective.value for each in seen]))
+        amplitudes = [each.weighing.amplitudes_for(labels) for each in seen]
+        # In a mixture, the other graphs settle what one graph's count leaves in doubt.
+        count_doubt = cuts[0].doubt if len(cuts) == 1 else ""
         return Clustering(
             labels=labels,
             placed=weighing.groups >= 0,
-            amplitudes=weighing.amplitudes_for(labels),
-            objective=replace(seen.objective, value=min(seen.objective.value, 1.0)),
-            history=np.array(history if len(history) else [seen.objective.value], dtype=float),
-            success_probability=seen.success_probability,
-            state=seen.state,
-            cut=cut,
-            circuit=circuit,
-            device=self.runner.last_device,
-            doubts=tuple(filter(None, [cut.doubt, seen.doubt])),
+            objective=replace(seen[0].objective, value=min(value, 1.0)),
+            history=np.array(found.history if len(found.history) else [value], dtype=float),
+            parts=tuple(map(Part, cuts, circuits, seen, amplitudes)),
+            doubts=tuple(filter(None, [count_doubt, observed.doubt])),
         )
 
     def _count(self, probe: Probe, n_clusters: int | None, threshold: Filter | float | None) -> Cut:

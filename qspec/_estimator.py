@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import warnings
 from dataclasses import replace
 from typing import Any, Self
 
@@ -16,15 +15,15 @@ from sklearn.utils.validation import check_is_fitted
 from qspec import _parameters
 from qspec._algorithm import Algorithm
 from qspec._arrays import as_dense
-from qspec._errors import ClusteringWarning
-from qspec._fitted import Fitted
+from qspec._fitted import Fitted, Member
 from qspec._input import read_input, read_queries, with_input_tags
-from qspec._limits import require_memory
+from qspec._limits import MAX_CLUSTERS, require_memory
 from qspec._prediction import predict
 from qspec._progress import showing
 from qspec._readout import readout_for
 from qspec.backends import DeviceChoice, Jobs, Runner, Usage, resumes, without_state
-from qspec.selection import Request, Selection, Stay, select
+from qspec.graph import Dataset, warn
+from qspec.selection import Request, Selection, modularity, select
 
 
 class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
@@ -38,7 +37,7 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
         n_clusters: The number of clusters. None finds it from the data, or from `threshold`.
         threshold: Take one cluster for each eigenvalue of `laplacian_` below this value, which is
             above 0 and at most 1 (the paper's λ̃). Not with `n_clusters`.
-        affinity: How points are joined. "auto" chooses among weighted graphs. "nearest_neighbors"
+        affinity: How points are joined. "auto" mixes a few weighted graphs. "nearest_neighbors"
             has an edge if either point lists the other, and "mutual_neighbors", the paper's, if
             both do. "precomputed" takes X as the matrix of edge weights, and "correlation" as
             one of correlations or cosine similarities.
@@ -78,6 +77,11 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
         window: The state in which the phase qubits start. "flat" is the paper's, and cuts the
             eigenvalues off sharply. "smooth" is a taper, which cuts them softly with far fewer
             qubits. "auto" is "smooth", with the same exceptions as for `laplacian`.
+        min_clusters: The fewest clusters that the search for their number may find.
+        max_clusters: The most that it may find.
+
+    A fit may mix a few graphs, its *members*. `objective_` and `density_matrix()` then belong to
+    the mixture. The attributes that describe a graph or a circuit belong to the first member.
 
     Attributes:
         labels_: The cluster of each row, from 0 without gaps, numbered by first appearance.
@@ -85,9 +89,10 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
         placed_: For each row, whether its label comes from the circuit. A row that the circuit
             all but never reads, such as a node without edges, follows its neighbours. Failing
             that, a point joins the nearest cluster and a node the largest.
-        affinity_: The name of the graph that was used.
+        members_: The graphs that were mixed, each as a `qspec.Member`.
+        affinity_: The name of the graph.
         neighbor_search_: The search that was used: "exact", "approximate", or None for a graph.
-        evidence_: Why that graph and that number of clusters, as a `qspec.spectrum.Evidence`.
+        evidence_: Why that number of clusters, as a `qspec.spectrum.Evidence`.
         laplacian_: The sparse Laplacian, with a row for each row of X. It is scaled so that its
             eigenvalues lie below 1.
         laplacian_form_: What `laplacian` came to: "unnormalized" or "normalized".
@@ -104,7 +109,8 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
         n_qubits_: The qubits of the whole amplified circuit, before any rewrite.
         grover_iterations_: The number of Grover steps.
         success_probability_: The chance of a reading below the threshold, after amplification.
-        objective_: The final ⟨M⟩, from 0 to 1. It is 1 for separate clusters.
+        objective_: The final ⟨M⟩, from 0 to 1. It is 1 for separate clusters. For a mixture it
+            is the mean over the members.
         objective_error_: Its standard error; 0 without shots.
         history_: ⟨M⟩ after each update of the optimiser.
         truncation_bound_: The most that `qspec.spectral` left out, as a share of ρ's trace.
@@ -145,6 +151,8 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
         neighbor_search: str = "auto",
         laplacian: str = "auto",
         window: str = "auto",
+        min_clusters: int | None = None,
+        max_clusters: int | None = None,
     ) -> None:
         self.n_clusters = n_clusters
         self.threshold = threshold
@@ -165,6 +173,8 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
         self.neighbor_search = neighbor_search
         self.laplacian = laplacian
         self.window = window
+        self.min_clusters = min_clusters
+        self.max_clusters = max_clusters
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Cluster the rows of X, or the nodes of the graph X, and return the estimator.
@@ -228,13 +238,13 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
         if self.affinity in ("auto", "correlation") and not is_network:
             # Each fit may weigh the edges differently, and sharp weights flatter any partition.
             edges = edges.sign()
-        return Stay.of(edges, self.labels_).modularity
+        return modularity(edges, self.labels_)
 
     def density_matrix(self) -> NDArray[np.float64]:
         """Return ρ, the mixture of low eigenvectors that the circuit leaves, as a square array.
 
         It has a row and a column for each fitted row, and large entries where two belong together.
-        A fit with shots has no ρ.
+        For a mixture it is the mean of the members' ρ. A fit with shots has no ρ.
         """
         check_is_fitted(self, "labels_")
         if self.fitted_.factors is None:
@@ -261,7 +271,7 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
 
         with showing(self.verbose, "graph", "circuits") as progress:
             dataset = read_input(self, X)
-            dataset.require_distinct(self.n_clusters or 1)
+            dataset.require_distinct(self.n_clusters or self.min_clusters or 1)
             jobs = None if rehearse else self.jobs
             runner = Runner(devices, shots and int(shots), jobs, device_rng, progress, rehearse)
             algorithm = Algorithm(
@@ -282,6 +292,8 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
                 normalized=laplacian == "normalized",
                 n_clusters=self.n_clusters and int(self.n_clusters),
                 threshold=self.threshold and float(self.threshold),
+                min_clusters=int(self.min_clusters or 1),
+                max_clusters=int(self.max_clusters or MAX_CLUSTERS),
             )
             try:
                 with runner:
@@ -291,35 +303,32 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
                 self.usage_ = runner.usage
 
         self.laplacian_form_, self.window_ = laplacian, window
-        self.neighbor_search_ = selection.graph.dataset.search_used
-        self._store(selection)
+        self._store(dataset, selection)
         for doubt in selection.doubts:
-            warnings.warn(doubt, ClusteringWarning, stacklevel=3)
+            warn(doubt)
 
-    def _store(self, selection: Selection) -> None:
-        result = selection.clustering
-        cut, encoded = result.cut, result.circuit.encoded
-        self.labels_, self.n_clusters_ = result.labels, cut.n_clusters
-        self.affinity_, self.evidence_ = selection.graph.name, selection.evidence
-        self.placed_, self.amplitudes_ = result.placed, result.amplitudes
-        self.regularization_, self.taper_order_ = selection.graph.regularization, encoded.grid.order
-        self.laplacian_ = encoded.laplacian.matrix
-        self.threshold_, self.count_ = cut.threshold, cut.count
-        self.phase_histogram_ = cut.histogram
-        self.phase_qubits_, self.n_qubits_ = encoded.phase_qubits, len(encoded.registers.wires)
-        self.grover_iterations_ = result.circuit.iterations
-        self.success_probability_ = result.success_probability
+    def _store(self, dataset: Dataset, selection: Selection) -> None:
+        result, graph = selection.clustering, selection.graphs[0]
+        self.labels_, self.n_clusters_ = result.labels, result.n_clusters
+        self.placed_, self.evidence_ = result.placed, selection.evidence
         self.objective_, self.objective_error_ = result.objective.value, result.objective.error
         self.history_ = result.history
-        self.truncation_bound_ = cut.histogram.bound(cut.threshold) / max(cut.count, 1)
-        factors = None
-        if result.state is not None:
-            self.truncation_bound_, factors = result.state.bound, result.state.factors
-        self.device_ = result.device
-        # For qspec.resources. Simulators keep their work for as long as the original graph lives.
-        kept = replace(encoded, laplacian=replace(encoded.laplacian))
-        circuit = replace(result.circuit, encoded=kept)
-        self.fitted_ = Fitted(selection.graph.dataset, circuit, factors)
+        self.members_ = tuple(map(Member.of, selection.graphs, result.parts))
+        first, part = self.members_[0], result.parts[0]
+        self.affinity_, self.regularization_ = first.affinity, first.regularization
+        self.laplacian_, self.amplitudes_ = first.laplacian, first.amplitudes
+        self.threshold_, self.count_ = first.threshold, part.cut.count
+        self.phase_qubits_, self.taper_order_ = first.phase_qubits, first.taper_order
+        self.grover_iterations_ = first.grover_iterations
+        self.phase_histogram_ = part.cut.histogram
+        self.n_qubits_ = len(part.circuit.encoded.registers.wires)
+        self.success_probability_, self.device_ = part.seen.success_probability, part.seen.device
+        self.truncation_bound_ = max(each.truncation_bound for each in result.parts)
+        self.neighbor_search_ = graph.dataset.search_used
+        # A graph may be on dithered points, but new rows are compared with the true ones.
+        is_same = graph.dataset.points is dataset.points
+        kept = graph.dataset if is_same else replace(graph.dataset, points=dataset.points)
+        self.fitted_ = Fitted.of(kept, result)
 
     def __sklearn_tags__(self) -> Tags:
         return with_input_tags(super().__sklearn_tags__(), self)

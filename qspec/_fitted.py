@@ -1,12 +1,62 @@
-"""What a fitted estimator keeps for the rest of qspec, beside its public attributes."""
+"""What a fitted estimator keeps of each graph, and for the rest of qspec."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+from scipy import sparse
+
+from qspec._algorithm import Clustering, Part
+from qspec._arrays import Floats
+from qspec._readout import mixed
 from qspec.circuits import Amplified
 from qspec.graph import Dataset
+from qspec.selection import Candidate
+
+
+@dataclass(frozen=True, eq=False)
+class Member:
+    """One graph of a fit's mixture, with all that is needed to run its circuit again.
+
+    Each attribute means what the estimator's attribute of that name does, for this graph alone.
+
+    Attributes:
+        affinity: The name of the graph.
+        regularization: What was added to every degree, as a share of the mean degree.
+        laplacian: The sparse, scaled Laplacian.
+        amplitudes: Each row's weight in the observable M.
+        threshold: The eigenvalue below which readings were kept.
+        phase_qubits: How many qubits read an eigenvalue.
+        taper_order: The order of the taper; 0 if flat.
+        grover_iterations: The number of Grover steps.
+        objective: The ⟨M⟩ of the fit's labels. The estimator's `objective_` is the members' mean.
+    """
+
+    affinity: str
+    regularization: float
+    laplacian: sparse.csr_array = field(repr=False)
+    amplitudes: Floats = field(repr=False)
+    threshold: float
+    phase_qubits: int
+    taper_order: int
+    grover_iterations: int
+    objective: float
+
+    @classmethod
+    def of(cls, graph: Candidate, part: Part) -> Member:
+        encoded = part.circuit.encoded
+        return cls(
+            affinity=graph.name,
+            regularization=graph.regularization,
+            laplacian=encoded.laplacian.matrix,
+            amplitudes=part.amplitudes,
+            threshold=part.cut.threshold,
+            phase_qubits=encoded.phase_qubits,
+            taper_order=encoded.grid.order,
+            grover_iterations=part.circuit.iterations,
+            objective=min(part.seen.objective.value, 1.0),
+        )
 
 
 @dataclass(frozen=True)
@@ -15,10 +65,27 @@ class Fitted:
 
     Attributes:
         dataset: The data, in the units in which they were clustered.
-        circuit: The amplified circuit.
-        factors: The matrix F with ρ = FFᵀ; None with shots.
+        circuits: The amplified circuit of each member.
+        factors: The matrix F with ρ = FFᵀ, where ρ is the members' mean; None with shots.
     """
 
     dataset: Dataset
-    circuit: Amplified
+    circuits: tuple[Amplified, ...]
     factors: Any
+
+    @classmethod
+    def of(cls, dataset: Dataset, clustering: Clustering) -> Fitted:
+        states = [part.seen.state for part in clustering.parts if part.seen.state is not None]
+        factors = mixed([state.factors for state in states]) if states else None
+        return cls(dataset, tuple(_detached(part.circuit) for part in clustering.parts), factors)
+
+    @property
+    def circuit(self) -> Amplified:
+        """The circuit of the first member."""
+        return self.circuits[0]
+
+
+def _detached(circuit: Amplified) -> Amplified:
+    """Give a circuit a copy of its graph. Simulators keep their work while the original lives."""
+    encoded = circuit.encoded
+    return replace(circuit, encoded=replace(encoded, laplacian=replace(encoded.laplacian)))

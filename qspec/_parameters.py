@@ -52,6 +52,7 @@ def check_circuit_parameters(model: Any) -> None:
                 "Pass n_clusters or threshold, not both: the threshold fixes the number of "
                 f"clusters. Got n_clusters={model.n_clusters} and threshold={threshold}."
             )
+    _check_bounds(model)
     _check_count("phase_qubits", model.phase_qubits, MAX_PHASE_QUBITS)
     _check_count("shots", model.shots)
     one_of("amplification", model.amplification, AMPLIFIERS)
@@ -107,6 +108,23 @@ def resolve_seed(random_state: Any) -> int:
     except ValueError:
         allowed = "None, an integer from 0 to 2**32 - 1, a RandomState or a Generator"
         raise refusal("random_state", allowed, random_state) from None
+
+
+def _check_bounds(model: Any) -> None:
+    """Check the bounds on k against each other, and against what else fixes k."""
+    least, most = model.min_clusters, model.max_clusters
+    _check_count("min_clusters", least, MAX_CLUSTERS)
+    _check_count("max_clusters", most, MAX_CLUSTERS)
+    given = {"min_clusters": least, "n_clusters": model.n_clusters, "max_clusters": most}
+    given = {name: value for name, value in given.items() if value is not None}
+    if sorted(given.values()) != list(given.values()):
+        stated = " and ".join(f"{name}={value}" for name, value in given.items())
+        raise ValueError(f"No number of clusters fits {stated}. Change or drop one of them.")
+    if model.threshold is not None and (least or most):
+        raise ValueError(
+            "min_clusters and max_clusters bound the search for the number of clusters, but "
+            f"threshold={model.threshold} fixes that number. Drop the bounds or the threshold."
+        )
 
 
 def _check_count(name: str, value: Any, most: int | None = None) -> None:

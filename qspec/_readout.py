@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from functools import partial
+from typing import Any, Protocol
 
 import numpy as np
 from sklearn.utils.extmath import row_norms
 
+from qspec._arrays import as_dense
 from qspec.backends import Runner
 from qspec.circuits import Amplification, Amplified, Amplifier, MarkedState, grover_success
 from qspec.graph import Dataset
@@ -45,19 +47,31 @@ _FAINTEST_EXACT, _FAINTEST_SAMPLED = 1e-3, 0.15
 
 
 @dataclass(frozen=True)
-class Observed:
-    """The best partition of the placed points, and what was measured of it.
+class Observation:
+    """What one circuit showed of a partition.
 
     Attributes:
+        device: The name of the device that ran it.
         state: ρ; None with shots.
-        doubt: Why the measurements do not fully support the labels; empty if they do.
     """
 
     weighing: Weighing
-    found: SearchResult
     objective: Measured
     success_probability: float
+    device: str
     state: MarkedState | None = None
+
+
+@dataclass(frozen=True)
+class Observed:
+    """The best partition of the placed points, and what each circuit showed of it.
+
+    Attributes:
+        doubt: Why the measurements do not fully support the labels; empty if they do.
+    """
+
+    found: SearchResult
+    observations: Sequence[Observation]
     doubt: str = ""
 
 
@@ -72,8 +86,10 @@ class Readout(Protocol):
     def iterations(self, amplifier: Amplifier, plain: Amplified, cut: Cut) -> int:
         """Return how many Grover steps to take."""
 
-    def observe(self, circuit: Amplified, cut: Cut, weighted: bool, maximize: Maximize) -> Observed:
-        """Have `maximize` search the ⟨M⟩ of the circuit."""
+    def observe(
+        self, circuits: Sequence[Amplified], cut: Cut, weighted: bool, maximize: Maximize
+    ) -> Observed:
+        """Have `maximize` search the mean ⟨M⟩ of the circuits. `cut` is that of the first."""
 
 
 def readout_for(runner: Runner, dataset: Dataset, rng: np.random.Generator) -> Readout:
@@ -99,25 +115,35 @@ class ExactReadout:
     def iterations(self, amplifier: Amplifier, plain: Amplified, cut: Cut) -> int:
         return amplifier.iterations_for(weight_from_count(cut.count, cut.threshold, plain.encoded))
 
-    def observe(self, circuit: Amplified, cut: Cut, weighted: bool, maximize: Maximize) -> Observed:
-        (state,) = self.runner.run([circuit.state], "state")
+    def observe(
+        self, circuits: Sequence[Amplified], cut: Cut, weighted: bool, maximize: Maximize
+    ) -> Observed:
+        states, devices = [], []
+        for circuit in circuits:
+            states += self.runner.run([circuit.state], "state")
+            devices.append(self.runner.last_device)
         groups = self.dataset.groups
-        weighing = Weighing.even(groups)
+        weighings = [Weighing.even(groups)] * len(states)
         if weighted:
-            diagonal = row_norms(state.factors, squared=True)
-            weighing = Weighing.by_diagonal(diagonal, groups, _FAINTEST_EXACT, cut.n_clusters)
-        factors = weighing.of_points(state.factors)
-        if cut.components:
-            places = np.flatnonzero(weighing.placed)
+            diagonals = [row_norms(state.factors, squared=True) for state in states]
+            weighings = Weighing.by_diagonals(diagonals, groups, _FAINTEST_EXACT, cut.n_clusters)
+        factors = [
+            weighing.of_points(state.factors)
+            for weighing, state in zip(weighings, states, strict=True)
+        ]
+        placed, sizes = weighings[0].placed, weighings[0].sizes
+        if cut.components and len(circuits) == 1:
+            places = np.flatnonzero(placed)
             merged = merge_components(
-                factors, places, cut.components, self.dataset, cut.n_clusters, self.rng
+                factors[0], places, cut.components, self.dataset, cut.n_clusters, self.rng
             )
             found = SearchResult(merged)
         else:
-            origin = Origin(self.runner, circuit, weighing)
-            found = maximize(Factored.trimmed(factors, weighing.sizes, origin))
-        value = Measured(expectation(factors, found.labels, weighing.sizes), 0.0)
-        return Observed(weighing, found, value, state.probability, state)
+            origins = tuple(map(partial(Origin, self.runner), circuits, weighings))
+            found = maximize(Factored.trimmed(mixed(factors), sizes, origins))
+        values = [Measured(expectation(each, found.labels, sizes), 0.0) for each in factors]
+        chances = [state.probability for state in states]
+        return Observed(found, list(map(Observation, weighings, values, chances, devices, states)))
 
 
 @dataclass(frozen=True)
@@ -147,17 +173,31 @@ class SampledReadout:
         saving = grover_success(weight, iterations) / (2 * iterations + 1) / weight
         return iterations if saving >= _WORTHWHILE_SAVING else 0
 
-    def observe(self, circuit: Amplified, cut: Cut, weighted: bool, maximize: Maximize) -> Observed:
+    def observe(
+        self, circuits: Sequence[Amplified], cut: Cut, weighted: bool, maximize: Maximize
+    ) -> Observed:
+        # Shots are too costly to spend on more than one graph.
+        (circuit,) = circuits
         groups = self.dataset.groups
         weighing = Weighing.even(groups)
         if weighted:
             diagonal = read_diagonal(self.runner, circuit)
-            weighing = Weighing.by_diagonal(diagonal, groups, _FAINTEST_SAMPLED, cut.n_clusters)
+            (weighing,) = Weighing.by_diagonals(
+                [diagonal], groups, _FAINTEST_SAMPLED, cut.n_clusters
+            )
         sampled = Sampled(self.runner, circuit, weighing, cut.n_clusters)
         found = maximize(sampled)
         value = sampled.measure(found.labels)
         doubt = sampled.doubt(found.labels)
-        return Observed(weighing, found, value, sampled.success_probability, doubt=doubt)
+        seen = Observation(weighing, value, sampled.success_probability, self.runner.last_device)
+        return Observed(found, [seen], doubt)
+
+
+def mixed(factors: Sequence[Any]) -> Any:
+    """Return the factors of the even mixture of some states, which are theirs side by side."""
+    if len(factors) == 1:
+        return factors[0]
+    return np.hstack([as_dense(each) for each in factors]) / np.sqrt(len(factors))
 
 
 def _settled_cut(

@@ -7,13 +7,13 @@ from qspec.graph._dataset import Dataset
 from qspec.graph._distances import expanded
 from qspec.graph._doubts import warn
 from qspec.graph._edge_list import EdgeList, is_traced
+from qspec.graph._featureless import even_cloud, principal_spreads, shuffled
 from qspec.graph._frames import aligned, row_labels
-from qspec.graph._islands import without_islands
 from qspec.graph._laplacian import NORMALIZED_SCALE, PADDING_EIGENVALUE, EdgeLaplacian, Laplacian
 from qspec.graph._neighbor_graphs import DEFAULT_NEIGHBORS, NEIGHBOR_GRAPHS
 from qspec.graph._networks import Network, is_network, read_network, undirected, weight_name
 from qspec.graph._repeats import by_first_appearance
-from qspec.graph._weights import Weighting
+from qspec.graph._weights import Weighting, kernel_weights
 from qspec.graph.columns import (
     Cells,
     ColumnEncoder,

@@ -82,6 +82,20 @@ class Dataset:
         """Return the same data with each column divided by its unit. Infinity drops a column."""
         return replace(self, units=units if self.units is None else self.units * units)
 
+    def sample(self, size: int) -> Indices:
+        """Return so many distinct points, or all if there are no more. The choice is fixed."""
+        if self.n_points <= size:
+            return np.arange(self.n_points)
+        return np.sort(np.random.default_rng(0).choice(self.n_points, size, replace=False))
+
+    def subset(self, chosen: Indices) -> Dataset:
+        """Return some of the distinct points, once each, as data of their own."""
+        points = (
+            self.points[chosen][:, chosen] if self.metric == "precomputed" else self.points[chosen]
+        )
+        rows = np.arange(len(chosen))
+        return replace(self, points=points, groups=rows, representatives=rows, names=None)
+
     def require_distinct(self, n_clusters: int, counted: bool = False) -> None:
         """Refuse more clusters than there are distinct points to put in them."""
         if n_clusters <= self.n_points:
@@ -112,14 +126,14 @@ class Dataset:
             queries = in_units(queries, self.units)
         return find_neighbors(in_units(self.points, self.units), n_neighbors, self.metric, queries)
 
-    def nearest(self, among: Indices, queries: Indices) -> Neighbors:
-        """Return, for each of some distinct points, the nearest of some others."""
+    def nearest(self, among: Indices, queries: Indices | slice, count: int = 1) -> Neighbors:
+        """Return, for each of some distinct points, the `count` nearest of some others."""
         if self.search_used == "approximate":
             coordinates = self._index.coordinates
-            return find_neighbors(coordinates[among], 1, queries=coordinates[queries])
+            return find_neighbors(coordinates[among], count, queries=coordinates[queries])
         points = in_units(self.points, self.units)
         points = points[:, among] if self.metric == "precomputed" else points
-        return find_neighbors(points[among], 1, self.metric, points[queries])
+        return find_neighbors(points[among], count, self.metric, points[queries])
 
     @cached_property
     def _index(self) -> Index:
@@ -128,15 +142,21 @@ class Dataset:
     def laplacian(self, weights: sparse.csr_array, normalized: bool = False) -> Laplacian:
         """Return the Laplacian on all rows, from symmetric weights between the distinct points.
 
-        A repeated row hangs on its first copy by one edge of the largest weight. As a neighbour
-        it would crowd out the others, and its copies would close up into a component.
+        A repeated row hangs on its first copy by one edge. As a neighbour it would displace the
+        others, and its copies would close up into a component. The edge must add no low eigenvalue.
+        In D − W it therefore has the largest weight. In the normalised form, where heavy leaves
+        slow the walk down, all of a point's copies together weigh what its other edges do.
         """
         n_rows = len(self.groups)
         if n_rows > self.n_points:
             edges, first = weights.tocoo(), self.representatives
             copies = np.flatnonzero(first[self.groups] != np.arange(n_rows))
             originals = first[self.groups[copies]]
-            data = np.r_[edges.data, np.full(2 * len(copies), edges.data.max(initial=0) or 1)]
+            hanging = np.full(len(copies), edges.data.max(initial=0) or 1.0)
+            if normalized:
+                shares = (weights.sum(axis=1) / np.bincount(self.groups))[self.groups[copies]]
+                hanging = np.where(shares > 0, shares, hanging)
+            data = np.r_[edges.data, hanging, hanging]
             rows = np.r_[first[edges.row], copies, originals]
             columns = np.r_[first[edges.col], originals, copies]
             weights = sparse.csr_array((data, (rows, columns)), (n_rows, n_rows))

@@ -85,6 +85,31 @@ class Weighting:
         return one_way.maximum(one_way.T)
 
 
+def kernel_weights(
+    near: Neighbors, landmarks: NDArray[np.intp], copies: NDArray[np.intp], decay: float
+) -> sparse.csr_array:
+    """Return a Gaussian kernel between all points and some of them, the landmarks.
+
+    It stands in for the graph of all pairs, with as many edges for each point at any size. The
+    width at each point is its spacing, as in `Weighting`.
+
+    Args:
+        near: Each point's nearest landmarks, as places in `landmarks`.
+        landmarks: Which points they are.
+        copies: How many rows of the data each point stands for.
+        decay: Weights fall as exp(−decay · (length / spacing)²).
+    """
+    ends = landmarks[near.indices]
+    listed = (near.distances < np.inf) & (ends != np.arange(len(ends))[:, None])
+    lengths = np.where(listed, near.distances, 0)
+    lengths /= lengths.max() or 1
+    spacing = np.maximum(lengths.sum(axis=1) / np.maximum(listed.sum(axis=1), 1), 1e-100)
+    weights = np.exp(-decay * lengths**2 / (spacing[:, None] * spacing[ends]))
+    weights = np.maximum(weights, _LIGHTEST) * np.sqrt(copies[:, None] * copies[ends])
+    one_way = directed(Neighbors(ends, np.where(listed, lengths, np.inf)), weights)
+    return one_way.maximum(one_way.T)
+
+
 def _least(values: Floats, among: Flags) -> Flags:
     """Mark, in each row, the marked entries that tie for the least value."""
     return among & (values <= values.min(axis=1, keepdims=True, where=among, initial=np.inf) * _TIE)

@@ -9,13 +9,6 @@ from matplotlib.ticker import MaxNLocator
 
 from qspec.plotting._canvas import axes_or_new, fitted
 
-_SCORE_NAMES = {
-    "gap": "prominence of the gap",
-    "necks": "neck score",
-    "walk": "surprise of a short walk",
-    "stability": "stability of a short walk",
-}
-
 
 def plot_scores(model: Any, *, ax: Axes | None = None) -> Axes:
     """Draw the score of each number of clusters, and mark the chosen one and the other good ones.
@@ -59,7 +52,7 @@ def plot_scores(model: Any, *, ax: Axes | None = None) -> Axes:
                 ax.annotate(str(k), (k, scores[k]), (0, 9), textcoords="offset points", ha="center")
     if not evidence.beats_chance:
         ax.set_title("No number beats chance, so there is one cluster")
-    ax.set(xlabel="number of clusters", ylabel=_SCORE_NAMES[evidence.criterion])
+    ax.set(xlabel="number of clusters", ylabel="score")
     ax.set_ylim(0, 1.15 * max(*scores.values(), 1e-3))
     ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
     ax.legend()

@@ -12,24 +12,24 @@ from scipy import sparse
 
 from qspec._arrays import Floats, as_dense
 from qspec.search._interface import Labels
-from qspec.search._origin import Origin
+from qspec.search._weighing import Origin
 
 
 @dataclass(frozen=True)
 class Factored:
-    """The exact objective, from ρ = FFᵀ."""
+    """The exact objective, from ρ = FFᵀ. A mixture has an origin for each member."""
 
     factors: Floats
     sizes: Floats
-    origin: Origin | None = None
+    origins: tuple[Origin, ...] = ()
 
     @classmethod
-    def trimmed(cls, factors: Any, sizes: Floats, origin: Origin | None = None) -> Factored:
+    def trimmed(cls, factors: Any, sizes: Floats, origins: tuple[Origin, ...] = ()) -> Factored:
         """Drop the columns that are too light to move any point."""
         weights = (factors**2).sum(axis=0)
         if not (heavy := weights > 1e-7 * weights.max()).all():
             factors = factors[:, np.flatnonzero(heavy)]
-        return cls(np.ascontiguousarray(as_dense(factors), dtype=float), sizes, origin)
+        return cls(np.ascontiguousarray(as_dense(factors), dtype=float), sizes, origins)
 
     @property
     def n_points(self) -> int:

@@ -16,9 +16,8 @@ from qspec._limits import MAX_REPEATS
 from qspec.backends import Runner
 from qspec.circuits import Amplified
 from qspec.search._interface import Labels
-from qspec.search._origin import Origin
 from qspec.search._pairs import Pairs, read_pairs
-from qspec.search._weighing import Weighing
+from qspec.search._weighing import Origin, Weighing
 
 # A term of ⟨M⟩ from fewer accepted shots than this has no meaningful error bar.
 _LEAST_ACCEPTED = 30
@@ -61,7 +60,7 @@ class Sampled:
         self._runner, self._circuit = runner, circuit
         self._groups, self._n_clusters = weighing.groups, n_clusters
         self._amplitudes, self.sizes = weighing.amplitudes, weighing.sizes
-        self.origin = Origin(runner, circuit, weighing)
+        self._weighing, self.origins = weighing, (Origin(runner, circuit, weighing),)
         self.n_points = len(self.sizes)
         # For each cluster measured: its shots in all, marked, accepted, and inside the cluster.
         self._tallies: dict[tuple[int, ...], NDArray[np.int64]] = {}
@@ -70,7 +69,7 @@ class Sampled:
     @cached_property
     def pairs(self) -> Pairs:
         """Pair readout, which is run when first asked for."""
-        return read_pairs(self._runner, self._circuit, self.origin.weighing, self._n_clusters)
+        return read_pairs(self._runner, self._circuit, self._weighing, self._n_clusters)
 
     def read_more_pairs(self) -> bool:
         """Add as many pairs again as were first read, if that may help, and say if it was done."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +11,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from qspec._arrays import Floats
+from qspec.backends import Runner
+from qspec.circuits import Amplified
 from qspec.search._interface import Labels
 
 
@@ -33,28 +36,30 @@ class Weighing:
         return cls(np.ones(groups.max() + 1, dtype=bool), groups)
 
     @classmethod
-    def by_diagonal(
-        cls, diagonal: Floats, groups: Labels, faintest: float, n_clusters: int
-    ) -> Weighing:
+    def by_diagonals(
+        cls, diagonals: Sequence[Floats], groups: Labels, faintest: float, n_clusters: int
+    ) -> list[Weighing]:
         """Give node i the amplitude 1 / √(N ρᵢᵢ), so that only the direction of its row counts.
 
         A hub and a leaf of one community then look alike. ⟨M⟩ is still at most 1, and it is 1 if
-        the clusters are separate.
+        the clusters are separate. The members of a mixture each get amplitudes of their own, and
+        all place the same points.
 
         Args:
-            diagonal: The chance of reading each node in a marked shot.
+            diagonals: For each member, the chance of reading each node in a marked shot.
             groups: The distinct point of each node.
-            faintest: A point with less than this share of the mean chance has no direction that
-                can be trusted, and is left out.
+            faintest: A row with less than this share of the mean chance has no direction that can
+                be trusted. A point is left out if it is that faint in every member.
             n_clusters: At least so many points are placed.
         """
-        chances = np.bincount(groups, diagonal) / np.bincount(groups)
-        floor = faintest * diagonal.mean()
-        placed = chances >= floor
+        relative = np.max([diagonal / diagonal.mean() for diagonal in diagonals], axis=0)
+        chances = np.bincount(groups, relative) / np.bincount(groups)
+        placed = chances >= faintest
         placed[np.argpartition(-chances, n_clusters - 1)[:n_clusters]] = True
         kept = placed[groups]
-        amplitudes = kept / np.sqrt(kept.sum() * np.maximum(diagonal, floor))
-        return cls(placed, np.where(kept, np.cumsum(placed)[groups] - 1, -1), amplitudes)
+        places = np.where(kept, np.cumsum(placed)[groups] - 1, -1)
+        floored = (np.maximum(diagonal, faintest * diagonal.mean()) for diagonal in diagonals)
+        return [cls(placed, places, kept / np.sqrt(kept.sum() * each)) for each in floored]
 
     @property
     def nodes(self) -> Labels:
@@ -79,5 +84,14 @@ class Weighing:
         if self.amplitudes is None:
             return np.ones(len(labels))
         everyone = np.bincount(labels)
-        growth = everyone / np.bincount(labels[self.nodes], minlength=len(everyone))
+        growth = everyone / np.bincount(labels[self.nodes], minlength=len(everyone)).clip(1)
         return self.amplitudes * np.sqrt(growth)[labels]
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where one ρ came from, for a search that runs circuits of its own."""
+
+    runner: Runner
+    circuit: Amplified
+    weighing: Weighing

@@ -1,27 +1,29 @@
-"""Warnings for results that look confident and mean little."""
+"""Warnings and errors for results that look confident and mean little."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from qspec._algorithm import Clustering
+from qspec._limits import MAX_CLUSTERS
+from qspec.circuits import FLAT
 from qspec.search import Labels
 from qspec.selection import _constants as tuned
+from qspec.selection._mixture import Partition
 from qspec.selection._survey import Survey
 
 
 def lopsided(labels: Labels, survey: Survey) -> str:
     """Say why the result is one giant cluster and a few small groups; empty if it is not."""
     sizes = np.bincount(labels)
-    giant, *others = sorted(sizes / len(labels), reverse=True)
-    is_dwarf = others and (others[0] < tuned.DWARF_SHARE or np.sort(sizes)[-2] <= 2)
-    if not is_dwarf or giant < min(tuned.GIANT_SHARE, 1 - 2 * len(others) / len(labels)):
+    others = np.delete(sizes, sizes.argmax())
+    if not len(others) or others.max() > max(tuned.TINY_SHARE * sizes.max(), 2):
         return ""
-    if sizes.max() < max(len(labels) / 2, 8):
+    if sizes.max() < max(others.sum(), tuned.SMALLEST_GROUP * others.max()):
         return ""
-    inside, candidate = labels == sizes.argmax(), survey.candidate
+    inside, graph = labels == sizes.argmax(), survey.graph
     size = f"One cluster holds {sizes.max():,} of the {len(labels):,} rows."
-    is_network = candidate.dataset.points is None
+    is_network = graph.dataset.points is None
     n_loose = np.count_nonzero(inside & (survey.weights.sum(axis=1) == 0))
     if is_network and 2 * n_loose > sizes.max():
         return (
@@ -29,17 +31,17 @@ def lopsided(labels: Labels, survey: Survey) -> str:
             "ties them to any cluster. Leave those rows out and fit again."
         )
     # The graph that was clustered may lack the edges of its islands.
-    edges = (candidate.dataset.weights if is_network else survey.weights)[np.flatnonzero(~inside)]
+    edges = (graph.dataset.weights if is_network else survey.weights)[np.flatnonzero(~inside)]
     if not is_network:
         cause = "are outliers, or lie in small clumps far from the rest"
     elif inside[edges.indices].any():
         cause = "hang on the rest by few or light edges"
     else:
         cause = "lie in small components of their own" if edges.nnz else "have no edges"
-    if not candidate.normalized:
+    if not graph.normalized:
         cause += ", and the Laplacian D − W sets such rows apart before any real cluster"
         remedy = 'Pass laplacian="normalized" and window="smooth"'
-        if candidate.name.endswith("neighbors"):
+        if graph.name.endswith("neighbors"):
             remedy += ', use affinity="auto"'
     else:
         cause += ", and no split of the large cluster scored better"
@@ -52,10 +54,10 @@ def lopsided(labels: Labels, survey: Survey) -> str:
 
 def blurred(clustering: Clustering, survey: Survey) -> str:
     """Say that a narrow register ran more eigenvalues together than there are clusters."""
-    n_lowest, is_tapered = survey.levels.n_lowest, clustering.circuit.encoded.grid.order > 0
-    if not (is_tapered and survey.is_costly and n_lowest > clustering.cut.n_clusters):
+    n_lowest, is_tapered = survey.levels.n_lowest, survey.probe.window != FLAT
+    if not (is_tapered and survey.algorithm.is_costly and n_lowest > clustering.n_clusters):
         return ""
-    if clustering.objective.value > tuned.GROUPS_OBJECTIVE:
+    if clustering.objective.value > tuned.WHOLE_CLUSTERS:
         return ""
     return (
         f"With {survey.levels.phase_qubits} phase qubits, the lowest eigenvalues read alike. "
@@ -65,15 +67,43 @@ def blurred(clustering: Clustering, survey: Survey) -> str:
     )
 
 
-def by_chance(n_clusters: int, survey: Survey) -> str:
+def by_chance(partition: Partition) -> str:
     """Say that data without clusters would give as good a partition."""
-    if survey.candidate.dataset.points is None:
+    if partition.surveys[0].graph.dataset.points is None:
         cause = "random networks with the same degrees divide as well as this one"
         remedy = "check that heavier edges mean more alike, and that no edges are missing"
     else:
         cause = "the points do not thin out between them, so one even cloud divides as well"
         remedy = "leave out columns that are noise, or try another metric"
     return (
-        f"These {n_clusters} clusters are no better than chance: {cause}. Fit without n_clusters "
-        f"to see whether another number does better, or {remedy}."
+        f"These {partition.n_clusters} clusters are no better than chance: {cause}. Fit without "
+        f"n_clusters to see whether another number does better, or {remedy}."
     )
+
+
+def one_cluster(closest: int) -> str:
+    """Say that no partition beat chance, which came closest, and how to get it."""
+    return (
+        "There is one cluster: no partition is better than chance. The closest had "
+        f"{closest} clusters. Pass n_clusters={closest} to get it, or min_clusters=2."
+    )
+
+
+def require_countable(survey: Survey, most: int) -> None:
+    """Refuse to count more components than there can be clusters."""
+    if survey.n_pieces > most == MAX_CLUSTERS:
+        raise ValueError(
+            f"More than {MAX_CLUSTERS:,} eigenvalues read 0, as connected components do, and that "
+            "is the limit on clusters. Pass n_clusters, or join the graph up with more edges."
+        )
+
+
+def require_resolved(survey: Survey, clustering: Clustering) -> None:
+    """Refuse to take a blur of low eigenvalues for components, which are perfect clusters."""
+    is_counted = survey.algorithm.is_coarse and survey.n_pieces == clustering.n_clusters > 1
+    if is_counted and clustering.objective.value < tuned.WHOLE_CLUSTERS:
+        raise ValueError(
+            f"With {survey.probe.precisions[-1]} phase qubits, {survey.n_pieces} eigenvalues blur "
+            "into the reading 0, so the number of clusters cannot be found. Pass n_clusters, or "
+            "more phase_qubits."
+        )

@@ -1,135 +1,105 @@
-"""Networks: a short random walk decides."""
+"""The graphs on a network, and what becomes of its small components."""
 
 from __future__ import annotations
 
-from dataclasses import replace
-from functools import cache, partial
+from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
-from qspec._algorithm import Algorithm
+# Separate pieces are only set aside, and `placed_` is false for their nodes.
+from scipy.sparse.csgraph import connected_components  # noqa: TID251
+from scipy.stats import rankdata
+
+from qspec.graph import Dataset, by_first_appearance
+from qspec.search import Labels
 from qspec.selection import _constants as tuned
-from qspec.selection._candidates import NetworkGraphs
-from qspec.selection._gaps import find_by_gap, gap_beats_chance, gap_score, has_clear_gap
-from qspec.selection._scan import has_gone_far, peaks_late, scan
-from qspec.selection._shuffles import network_beats_chance
-from qspec.selection._survey import Split, Survey
-from qspec.selection._verdict import Verdict, highest
-from qspec.spectrum import Levels
+from qspec.selection._graphs import Candidate, Graphs
 
 
-def choose_for_network(algorithm: Algorithm, graphs: NetworkGraphs, most: int) -> Verdict:
-    """Choose the graph and, unless it is given, k."""
-    survey, n_clusters = Survey(algorithm, graphs.simplest), graphs.n_clusters
-    if not graphs.normalized:
-        return find_by_gap([survey], most)
-    if survey.is_costly:
-        return _by_walk(survey, n_clusters, most)
-    as_shapes = cache(lambda: _as_shapes(Survey(algorithm, graphs.plain), n_clusters, most))
+@dataclass(frozen=True)
+class Islands:
+    """A network's components that are tiny beside its largest.
 
-    levels = _first_levels(survey, n_clusters)
-    lowest = levels.values[: max(tuned.FEW_LEVELS, (n_clusters or 0) + 1)]
-    if levels.n_lowest > (n_clusters or most) or np.ptp(lowest) < tuned.LEVEL_SPREAD:
-        # So it is in a lattice, and among many like components.
-        best = as_shapes().best
-        is_one_shape = as_shapes().beats_chance is False and levels.n_lowest == 1
-        if best is None or is_one_shape or (best.balance > tuned.LEAST_BALANCE and not best.n_tiny):
-            return as_shapes()
+    Each has an eigenvalue as low as a real community's, so their edges are left out of the graphs.
 
-    verdict = _by_walk(survey, n_clusters, most)
-    if not verdict.beats_chance:
-        # Weights that span many decades at random can drown communities that the edges show.
-        if len(np.unique(graphs.dataset.weights.data)) > 1:
-            bare = _by_walk(Survey(algorithm, graphs.regularized(0)), n_clusters, most)
-            return bare if bare.beats_chance else verdict
-    elif _may_be_shapes(verdict) and _is_thin_and_separate(as_shapes().best):
-        return replace(as_shapes(), surveys=[*as_shapes().surveys, survey])
-    elif n_clusters and len(verdict.scores) > 1 and not survey.is_large:
-        strong = Survey(
-            algorithm, graphs.regularized(tuned.WEIGHT_POWER, tuned.STRONG_REGULARIZATION)
+    Attributes:
+        mainland: The weights without them.
+        n_main: How many components that leaves.
+        groups: For each node, the number of its island if that is to be a cluster, else −1.
+    """
+
+    mainland: sparse.csr_array
+    n_main: int
+    groups: Labels
+
+    @classmethod
+    def of(cls, weights: sparse.csr_array, most: int, least: int = 1) -> Islands:
+        """Find the islands, for a partition whose number of clusters lies between two bounds.
+
+        Those of a few nodes or more become clusters, if there is room for them all.
+        """
+        # On a symmetric matrix the two kinds of component agree, and this one needs no transpose.
+        parts = connected_components(weights, connection="strong")[1]
+        sizes = np.bincount(parts)
+        is_main = sizes > 2 * tuned.TINY_SHARE * sizes.max()
+        is_group = ~is_main & (sizes >= tuned.SMALLEST_GROUP)
+        # Groups that are only the largest of a swarm of fragments are nothing special.
+        n_in_fragments = sizes[~is_main & ~is_group & (sizes > 1)].sum()
+        if is_main.sum() + is_group.sum() > most or n_in_fragments > sizes[is_group].sum():
+            is_group[:] = False
+        groups = np.where(is_group, np.cumsum(is_group) - 1, -1)[parts]
+        if (sizes[~is_main] == 1).all():
+            return cls(weights, int(is_main.sum()), groups)
+        if sizes[is_main].sum() + is_group.sum() < least:
+            # The mainland has too few nodes to fill the clusters.
+            return cls(weights, len(sizes), np.full(len(parts), -1))
+        mainland = sparse.diags_array(1.0 * is_main[parts], format="csr") @ weights
+        mainland.eliminate_zeros()
+        return cls(mainland, int(is_main.sum()), groups)
+
+    @property
+    def n_groups(self) -> int:
+        return int(self.groups.max()) + 1
+
+    def added_to(self, labels: Labels) -> Labels:
+        """Return the labels with a cluster of its own for each group."""
+        return by_first_appearance(
+            np.where(self.groups < 0, labels, labels.max() + 1 + self.groups)
         )
-        splits = strong.splits_into(n_clusters, _staying)
-        scores = verdict.scores | {each: _staying(each) for each in splits}
-        return replace(verdict, surveys=[survey, strong], scores=scores, best=highest(scores))
-    return verdict
 
 
-def _first_levels(survey: Survey, n_clusters: int | None) -> Levels:
-    if n_clusters is None:
-        return survey.read(tuned.FEW_LEVELS if survey.is_costly else tuned.USUAL_LEVELS)
-    return survey.read(max(n_clusters + 1, 0 if survey.is_costly else tuned.FEW_LEVELS), n_clusters)
+def simplest(dataset: Dataset, weights: sparse.csr_array) -> Candidate:
+    """Return the one graph to take in place of the two regularised ones."""
+    share = max(tuned.REGULARIZATIONS) / 2
+    return Candidate("precomputed", dataset, weights.sqrt, True, share, f"τ={share:g}")
 
 
-def _by_walk(survey: Survey, n_clusters: int | None, most: int) -> Verdict:
-    _first_levels(survey, n_clusters)
-    if n_clusters is None:
-        splits = _splits_without_k(survey, most)
-        # In a large sparse network ever smaller groups surprise, so there that names no scale.
-        is_endless = has_gone_far(splits) and peaks_late(splits, _surprise)
-        criterion, score = ("stability", _stability) if is_endless else ("walk", _surprise)
-    else:
-        splits = survey.splits_into(n_clusters, _staying)
-        # A lone partition is not worth the longer walk.
-        criterion, score = ("stability", _staying) if splits[1:] else ("modularity", _modularity)
-    scores = {each: score(each) for each in splits}
-    # With k given, the test against chance is not worth circuits that cost shots or minutes.
-    is_tested = n_clusters is None or not survey.is_costly
-    beats_chance = (bool(splits) and network_beats_chance(splits)) if is_tested else None
-    return Verdict(criterion, [survey], scores, highest(scores), beats_chance)
+def as_given(dataset: Dataset, weights: sparse.csr_array, normalized: bool) -> Graphs:
+    """Return the network alone, with its own weights. That suits a kernel or a pixel graph."""
+    return Graphs([Candidate("precomputed", dataset, lambda: weights, normalized)], True)
 
 
-def _may_be_shapes(verdict: Verdict) -> bool:
-    """Say whether some partition cuts as little as one of thin shapes would."""
-    even = (each for each in verdict.scores if each.balance > tuned.LEAST_BALANCE)
-    return any(1 - each.stay.one_move < tuned.THIN_ESCAPE for each in even)
+def regularized(dataset: Dataset, weights: sparse.csr_array) -> Graphs:
+    """Return two graphs in which neither a twig nor a few heavy edges can pass for a community."""
+    light, strong = tuned.REGULARIZATIONS
+    members = [
+        Candidate("precomputed", dataset, weights.sqrt, True, light, f"τ={light:g}"),
+        Candidate("precomputed", dataset, lambda: _ranked(weights), True, strong, f"τ={strong:g}"),
+    ]
+    return Graphs(members[: 1 if dataset.n_points > tuned.MANY_POINTS else None], False)
 
 
-def _splits_without_k(survey: Survey, most: int) -> list[Split]:
-    split = partial(survey.fair_split, score=_surprise)
-    values = survey.levels.values[1:]
-    gaps = np.diff(values)
-    # Planted communities leave one gap that is most of the range. That spares the other trials.
-    if survey.is_large and gaps[:-2].max(initial=0) > np.ptp(values) / 2:
-        return [split(int(gaps.argmax()) + 2)]
-    return scan(survey, most, split, _surprise, _is_rising)
+def has_even_degrees(weights: sparse.csr_array) -> bool:
+    """Say whether a node's neighbours have about its own degree, as on a lattice."""
+    degrees, edges = weights.sum(axis=1), weights.tocoo()
+    contrasts = np.abs(np.log(degrees[edges.row] / degrees[edges.col]))
+    total = contrasts @ (edges.data / degrees[edges.row])
+    return bool(total < tuned.EVEN_DEGREES * np.count_nonzero(degrees))
 
 
-def _as_shapes(survey: Survey, n_clusters: int | None, most: int) -> Verdict:
-    if n_clusters is None:
-        return find_by_gap([survey], most)
-    split = survey.split(n_clusters)
-    return Verdict(
-        "gap", [survey], {split: gap_score(split)}, split, gap_beats_chance(split) or None
+def _ranked(weights: sparse.csr_array) -> sparse.csr_array:
+    """Put each weight's rank in its place, which tames any spread of weights."""
+    return sparse.csr_array(
+        (rankdata(weights.data), weights.indices, weights.indptr), weights.shape
     )
-
-
-def _is_thin_and_separate(split: Split | None) -> bool:
-    """Say whether the clusters are separate, and too long for a short walk to cross."""
-    if split is None or split.n_tiny:
-        return False
-    if not (has_clear_gap(split) or gap_score(split) > tuned.SEPARATE_SCORE / 2):
-        return False
-    return bool(split.survey.levels.values[split.n_clusters] < tuned.SLOW_LEVEL)
-
-
-def _is_rising(splits: list[Split]) -> bool:
-    if peaks_late(splits, _stability):
-        return True
-    return peaks_late(splits, _surprise) and not has_gone_far(splits)
-
-
-def _modularity(split: Split) -> float:
-    return split.stay.modularity
-
-
-def _staying(split: Split) -> float:
-    """Return the mean stability after one move and after a few, which is steadier than either."""
-    return (split.stay.modularity + split.stay.stability) / 2
-
-
-def _surprise(split: Split) -> float:
-    return split.stay.surprise
-
-
-def _stability(split: Split) -> float:
-    return split.stay.stability

@@ -1,141 +1,181 @@
-"""Points: the gap decides for shapes, and the necks for many dimensions."""
+"""The graphs on points."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import replace
-from functools import cache
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 
-from qspec._algorithm import Algorithm
-from qspec.selection import _constants as tuned
-from qspec.selection._candidates import PointGraphs
-from qspec.selection._gaps import (
-    find_by_gap,
-    gap_beats_chance,
-    gap_score,
-    has_clear_gap,
+import numpy as np
+from scipy import sparse
+
+from qspec._arrays import Floats
+from qspec.graph import (
+    DEFAULT_NEIGHBORS,
+    NEIGHBOR_GRAPHS,
+    Dataset,
+    Neighbors,
+    Weighting,
+    kernel_weights,
 )
-from qspec.selection._geometry import has_stripes
-from qspec.selection._scan import has_gone_far, peaks_late, scan
-from qspec.selection._scores import Stay, is_clear, normalized_cut
-from qspec.selection._survey import Split, Survey
-from qspec.selection._verdict import Verdict, highest, highest_or_cheaper
+from qspec.selection import _columns
+from qspec.selection import _constants as tuned
+from qspec.selection._graphs import Candidate, Graphs
+
+# Flat weights give high eigenvalues: two fewer phase qubits, and a quarter of the depth.
+_SHALLOW = replace(tuned.DENSITY, decay=0, thinning=2)
+# Parts evenly spaced curves that run closer to each other than a neighbourhood is long.
+_CURVES = Weighting(decay=4, tight=True, nearest=2)
+_SHARED = Weighting(sharing=tuned.DENSITY.sharing)
 
 
-def choose_for_points(
-    algorithm: Algorithm, graphs: PointGraphs, n_clusters: int | None, most: int
-) -> Verdict:
-    """Choose the units, the graph and, unless it is given, k."""
-    *standardized, raw = graphs.in_each_unit()
+@dataclass(frozen=True)
+class Points:
+    """Points in one choice of units. Their graphs share one search for neighbours."""
 
-    def choose(graphs: PointGraphs) -> Verdict:
-        if n_clusters is None:
-            return _find_k(algorithm, graphs, most)
-        return _find_graph(algorithm, graphs, n_clusters, most)
+    dataset: Dataset
+    affinity: str
+    n_neighbors: int | None
+    normalized: bool
+    _searches: dict[int, Neighbors] = field(default_factory=dict, init=False, repr=False)
 
-    if not standardized:
-        return choose(raw)
-    first = choose(standardized[0])
-    points = algorithm.dataset.points
-    is_table = points.shape[1] < tuned.TABLE_COLUMNS
-    is_settled = first.beats_chance and len(points) > tuned.VERY_MANY_POINTS
-    if is_settled or (is_table and has_stripes(points)):
-        return first
-    # Standardising rescues columns with small units, but it also blows up faint noise. The neck
-    # score knows no unit, so it can tell which has happened.
-    second = choose(raw)
-    if not (first.best and second.best and first.beats_chance):
-        return second if second.beats_chance else first
-    odds = tuned.TABLE_ODDS if is_table and not _is_apart(second.best) else 1
-    return second if second.beats_chance and second.best.necks > odds * first.best.necks else first
+    def simplest(self) -> Candidate:
+        """Return the graph to take when circuits cannot be spent on more than one."""
+        if self.affinity in NEIGHBOR_GRAPHS:
+            near = self._near(self.n_neighbors or DEFAULT_NEIGHBORS)
+            build = partial(NEIGHBOR_GRAPHS[self.affinity], near)
+            return Candidate(self.affinity, self.dataset, build, self.normalized)
+        # The paper's form takes the columns as they are.
+        points = self.standardized() if self.normalized else self
+        return points.weighted("shallow", _SHALLOW)
+
+    def graphs(self) -> Graphs:
+        """Return the graphs to mix."""
+        if self.affinity != "auto":
+            return Graphs([self.simplest()], self.are_shapes or not self.normalized)
+        scaled = self.standardized()
+        points = scaled.dithered()
+        graphs = points.of_kind(points.are_shapes)
+        spares = [points.weighted("curves", _CURVES)] if graphs.are_shapes else []
+        if scaled is not self and _columns.differ_widely(self._spreads):
+            # Standardising also blows up columns of faint noise.
+            spares.append(self.dithered().weighted("density", tuned.DENSITY))
+        return replace(graphs, spares=spares)
+
+    def of_kind(self, are_shapes: bool) -> Graphs:
+        """Return the graphs of one kind of points, taking the columns as they are."""
+        if self.affinity != "auto":
+            return Graphs([self.simplest()], are_shapes)
+        kernel = self._candidate("kernel", self._kernel)
+        if are_shapes:
+            return Graphs([self.weighted("density", tuned.DENSITY)], True, coarse=kernel)
+        nearest, shared = self.weighted("nearest", Weighting()), self.weighted("shared", _SHARED, 2)
+        if self.dataset.n_points > tuned.MANY_POINTS:
+            return Graphs([shared], False, coarse=kernel)
+        return Graphs([nearest, shared, kernel], False)
+
+    def standardized(self) -> Points:
+        """Return these points with every column on one scale, if they may be in different units."""
+        dataset = self.dataset
+        if not _columns.is_table(dataset) or dataset.columns is not None:
+            return self
+        if not (_columns.holds_measurements(dataset) or _columns.differ_widely(self._spreads)):
+            return self
+        units = np.where(self._spreads > 0, self._spreads, np.inf)
+        return replace(self, dataset=dataset.in_units(units))
+
+    def dithered(self) -> Points:
+        """Return these points with their coarse columns smoothed, if they have any."""
+        if not _columns.is_table(self.dataset) or self.dataset.n_points <= self._size(2):
+            return self
+        dataset = _columns.dithered(self.dataset, self._neighborhoods)
+        return self if dataset is self.dataset else replace(self, dataset=dataset)
+
+    def weighted(self, name: str, weighting: Weighting, multiple: int = 1) -> Candidate:
+        """Return a weighted graph on a multiple of the usual number of neighbours."""
+        size = self._size(multiple)
+        if self._on_a_line:
+            # There, shared neighbours only repeat what the distance says, and spacing answers
+            # twice as strongly to density as in the plane.
+            weighting = replace(weighting, sharing=0, thinning=weighting.thinning // 2)
+
+        def build() -> sparse.csr_array:
+            near = self._near(_with_ties(size))
+            return weighting.weights(near, size, np.bincount(self.dataset.groups))
+
+        return self._candidate(name, build)
+
+    @cached_property
+    def are_shapes(self) -> bool:
+        """Whether the points lie along curves and sheets."""
+        return self._is_flat or dimension(self._neighborhoods.distances) < tuned.SHAPE_DIMENSION
+
+    @property
+    def _is_flat(self) -> bool:
+        has_columns = self.dataset.metric != "precomputed"
+        return has_columns and self.dataset.points.shape[1] < tuned.SHAPE_DIMENSION
+
+    @cached_property
+    def _on_a_line(self) -> bool:
+        """Whether one column all but decides the distances."""
+        if not _columns.is_table(self.dataset):
+            return self.dataset.points.shape[1] == 1
+        if self.dataset.units is not None:
+            return np.count_nonzero(self._spreads) == 1
+        *others, widest = np.sort(self._spreads)
+        return bool(widest >= tuned.MIXED_SPREAD * max(others, default=0))
+
+    @cached_property
+    def _spreads(self) -> Floats:
+        return _columns.spreads_of(self.dataset)
+
+    @property
+    def _neighborhoods(self) -> Neighbors:
+        """The usual neighbours, from a search that is wide enough to serve the graphs too."""
+        if self.affinity != "auto":
+            return self._near(self.n_neighbors or DEFAULT_NEIGHBORS)
+        self._near(_with_ties(self._size(1 if self._is_flat else 2)))
+        return self._near(self._size(1))
+
+    def _size(self, multiple: int) -> int:
+        n_points = self.dataset.n_points
+        if self.n_neighbors:
+            return min(multiple * self.n_neighbors, n_points - 1)
+        usual = DEFAULT_NEIGHBORS * (tuned.ON_A_LINE if self._on_a_line else 1)
+        # A neighbourhood that spans most of the data can show no cluster.
+        return max(min(multiple * usual, n_points // 3), 1)
+
+    def _near(self, number: int) -> Neighbors:
+        """Return so many neighbours of each point, from an earlier search if that will do."""
+        if number > max(self._searches, default=-1):
+            self._searches.clear()
+            self._searches[number] = self.dataset.neighbors(number)
+        (found,) = self._searches.values()
+        return Neighbors(found.indices[:, :number], found.distances[:, :number])
+
+    def _kernel(self) -> sparse.csr_array:
+        dataset = self.dataset
+        landmarks = dataset.sample(tuned.LANDMARKS)
+        near = dataset.nearest(landmarks, slice(None), len(landmarks) // 2 + 1)
+        return kernel_weights(near, landmarks, np.bincount(dataset.groups), tuned.KERNEL_DECAY)
+
+    def _candidate(self, name: str, build: Callable[[], sparse.csr_array]) -> Candidate:
+        name = name if self.dataset.units is None else f"standardized_{name}"
+        return Candidate(name, self.dataset, build, self.normalized)
 
 
-def points_beat_chance(split: Split) -> bool:
-    """Say whether one even cloud would fall short of a partition."""
-    return split.necks > tuned.CHANCE_NECK_SCORE or gap_beats_chance(split)
+def dimension(distances: Floats) -> float:
+    """Estimate the points' dimension from how fast the distances to their neighbours grow.
+
+    This is the estimate of Levina and Bickel (2004), with the mean taken over its inverse.
+    """
+    known = (distances > 0) & (distances < np.inf)
+    logarithms = np.log(distances, out=np.zeros(distances.shape), where=known)
+    farthest = logarithms.max(axis=1, initial=-np.inf, where=known, keepdims=True)
+    total = np.sum(farthest - logarithms, where=known)
+    return float(np.maximum(known.sum(axis=1) - 1, 0).sum() / total) if total else 0.0
 
 
-def _surveys(algorithm: Algorithm, graphs: PointGraphs, knows_k: bool) -> Iterator[Survey]:
-    few = graphs.are_shapes or algorithm.dataset.n_points <= tuned.VERY_MANY_POINTS
-    for candidate in graphs.contenders(knows_k)[: None if few else 1]:
-        yield Survey(algorithm, candidate, graphs.inverse_dimensions)
-
-
-def _find_k(algorithm: Algorithm, graphs: PointGraphs, most: int) -> Verdict:
-    surveys = _surveys(algorithm, graphs, knows_k=False)
-    if graphs.are_shapes or not graphs.normalized:
-        return find_by_gap(surveys, most)
-
-    @cache
-    def score(split: Split) -> float:
-        # Necks alone cannot tell a group of clusters from one, and a walk alone cuts any blob.
-        stability = max(Stay.of(graphs.neutral, split.labels).stability, 0)
-        return float(split.necks * stability * split.objective**tuned.OBJECTIVE_POWER)
-
-    def is_rising(splits: list[Split]) -> bool:
-        best = max(splits, key=score)
-        # Among ever smaller clusters, chance would find necks in the end.
-        if has_gone_far(splits) and not _has_necks(splits):
-            return False
-        # Separate clusters that gain nothing from the first few cuts have nothing inside them.
-        return peaks_late(splits, score) and (best is splits[-1] or not _is_apart(best))
-
-    survey = next(surveys)
-    by_gap = find_by_gap([survey], most)
-    # With no slow mode left above a prominent gap, the clusters have nothing inside them to find.
-    finer = by_gap.best
-    is_prominent = finer is not None and gap_score(finer) >= tuned.SEPARATE_SCORE
-    is_whole = finer is not None and survey.levels.values[finer.n_clusters] > tuned.SLOW_LEVEL
-    if survey.is_large and is_prominent and is_whole:
-        return by_gap
-    splits = scan(survey, most, survey.split, score, is_rising)
-    scores = {split: score(split) for split in splits}
-    best = highest(scores)
-    if best is None or not _has_necks(splits):
-        return by_gap if by_gap.beats_chance else Verdict("necks", [survey], scores, best, False)
-    # Parting small clusters adds few pairs to the neck score, so a prominent gap may go finer.
-    is_finer = finer is not None and finer.n_clusters > best.n_clusters and not finer.n_tiny
-    if finer and is_finer and (is_prominent or has_clear_gap(finer)):
-        return replace(by_gap, beats_chance=True)
-    return Verdict("necks", [survey], scores, best, True)
-
-
-def _find_graph(algorithm: Algorithm, graphs: PointGraphs, n_clusters: int, most: int) -> Verdict:
-    surveys: list[Survey] = []
-    splits: list[Split] = []
-    for survey in _surveys(algorithm, graphs, knows_k=True):
-        surveys.append(survey)
-        levels = survey.read(n_clusters + 1, needed=n_clusters)
-        is_clear_here = is_clear(levels, n_clusters, survey.sample_size)
-        if splits and survey.candidate.fragile and not is_clear_here:
-            continue
-        first = survey.fair_split(n_clusters, _necks_above_chance, thorough=True)
-        if _is_apart(first) and (survey.is_large or not graphs.are_shapes):
-            return Verdict("gap", surveys, {first: gap_score(first)}, first, True)
-        splits += (
-            [first] if graphs.are_shapes else survey.splits_into(n_clusters, _necks_above_chance)
-        )
-    # The data may have clusters at another k, and then this partition follows some of their necks.
-    beats_chance = any(map(points_beat_chance, splits))
-    beats_chance = beats_chance or bool(_find_k(algorithm, graphs, most).beats_chance)
-    if not graphs.are_shapes:
-        scores = {split: Stay.of(graphs.neutral, split.labels).modularity for split in splits}
-        return Verdict("modularity", surveys, scores, highest(scores), beats_chance)
-    # Modularity would cut a long shape in two rather than keep a small one apart.
-    splits = list(filter(_is_apart, splits)) or splits
-    cuts = {split: normalized_cut(graphs.neutral, split.labels) for split in splits}
-    scores = {split: split.balance / (cut + tuned.NO_CUT) for split, cut in cuts.items()}
-    return Verdict("cut", surveys, scores, highest_or_cheaper(scores), beats_chance)
-
-
-def _has_necks(splits: list[Split]) -> bool:
-    return any(split.necks > tuned.CHANCE_NECK_SCORE for split in splits)
-
-
-def _is_apart(split: Split) -> bool:
-    return has_clear_gap(split) and not split.n_tiny
-
-
-def _necks_above_chance(split: Split) -> float:
-    """Keep a tiny but separate cluster, unless there are real necks to spend the cluster on."""
-    return max(split.necks, tuned.CHANCE_NECK_SCORE)
+def _with_ties(size: int) -> int:
+    """Return how many neighbours to find, so that ties for the last place can be settled."""
+    return size + max(size // 3, 3)

@@ -1,67 +1,120 @@
-"""Trying many values of k, where no gap in the spectrum names one."""
+"""Which values of k are tried, and which of them are worth reporting."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import math
+from collections.abc import Iterable
+
+import numpy as np
 
 from qspec._limits import MAX_CLUSTERS
 from qspec.selection import _constants as tuned
-from qspec.selection._scores import widest_gaps
-from qspec.selection._survey import Split, Survey
+from qspec.selection._mixture import Mixture, Partition, gap_factor
+from qspec.selection._survey import Survey
 
 
-def scan(
-    survey: Survey,
-    most: int,
-    split: Callable[[int], Split],
-    score: Callable[[Split], float],
-    is_rising: Callable[[list[Split]], bool],
-) -> list[Split]:
-    """Return partitions into a rising series of k, and into more values of k around the best.
+def scan(mixture: Mixture, least: int, most: int) -> list[Partition]:
+    """Return partitions into many values of k between two bounds, with the best first.
 
-    Args:
-        survey: The graph.
-        most: The highest k that may be tried.
-        split: Puts a k on trial.
-        score: Ranks the partitions.
-        is_rising: Says of the partitions so far whether a higher k may still do better.
+    The range of k doubles for as long as a larger k may do better.
     """
-    tried: dict[int, Split] = {}
-    number, k = max(tuned.FEW_LEVELS, len(survey.levels)), 2
-    while True:
-        levels = survey.read(number)
-        is_last = number >= min(max(tuned.MOST_LEVELS, 2 * levels.n_lowest), most + 2)
+    tried: dict[int, Partition] = {}
+    surveys = [mixture.survey(each) for each in (*mixture.graphs.members, *mixture.graphs.spares)]
+    low, number = least, max(tuned.FIRST_LEVELS, 2 * least)
+    while low <= most:
+        for survey in surveys:
+            survey.read(min(number, MAX_CLUSTERS + 2))
         # The filter for k needs some levels above k to die out in.
-        top = min(most, len(levels) - 1 if is_last else 2 * (len(levels) - 1) // 3)
-        k = max(k, levels.n_lowest)
-        wanted = {each for each in widest_gaps(levels) if each <= most}
-        while k <= top:
-            wanted.add(k)
-            k = max(k + 1, round(k * tuned.K_GROWTH))
-        useful = {each for each in wanted if not survey.is_in_band(each - 1)}
-        tried |= {each: split(each) for each in sorted(useful - set(tried))}
-        if is_last or useful != wanted or (tried and not is_rising(_ascending(tried))):
+        high = min(most, 2 * (number - 1) // 3)
+        _try(mixture, tried, _worth_trying(mixture, surveys, low, high))
+        if _hides_clumps(mixture, tried, high) or not _may_rise(mixture, tried, high):
             break
-        number = min(2 * number, MAX_CLUSTERS + 2)
-    while tried:
-        best = max(tried, key=lambda each: score(tried[each]))
-        lower = max((each for each in tried if each < best), default=best)
-        upper = min((each for each in tried if each > best), default=best)
-        if not (between := {(lower + best + 1) // 2, (best + upper) // 2} - set(tried)):
-            break
-        tried |= {each: split(each) for each in sorted(between)}
-    return _ascending(tried)
+        low, number = high + 1, 2 * number
+    while between := _beside_the_best(tried):
+        _try(mixture, tried, between, prune=False)
+    return sorted(tried.values(), key=lambda each: -each.score)
 
 
-def peaks_late(splits: list[Split], score: Callable[[Split], float]) -> bool:
-    """Say whether the best of the partitions is among those with the most clusters."""
-    return max(splits, key=score).n_clusters * tuned.K_GROWTH**2 > splits[-1].n_clusters
+def other_scales(ranked: list[Partition]) -> list[Partition]:
+    """Return the good partitions other than the best. Of two with a close k, the better stays."""
+    best, *others = ranked
+    listed = [best]
+    for each in others:
+        k = each.n_clusters
+        ratios = (max(k, old.n_clusters) / min(k, old.n_clusters) for old in listed)
+        is_new = min(ratios) >= tuned.K_GROWTH
+        is_good = each.score >= tuned.GOOD_SHARE * best.score and not best.is_separate
+        is_grouping = k < best.n_clusters and each.cohesion > tuned.WHOLE_CLUSTERS
+        if each.is_separate or (is_new and (is_good or is_grouping)):
+            listed.append(each)
+    return listed[1:]
 
 
-def has_gone_far(splits: list[Split]) -> bool:
-    """Say whether the usual range of k has been covered."""
-    return len(splits) > 1 and splits[-1].n_clusters > tuned.USUAL_LEVELS / 2
+def _worth_trying(mixture: Mixture, surveys: list[Survey], low: int, high: int) -> list[int]:
+    """Return a rising series of k, and those with the widest gaps, the most promising first."""
+    first = mixture.first
+    if mixture.graphs.coarse is None and len(mixture.graphs.members) == 1:
+        # One graph alone cannot say which of its components belong together.
+        low = max(low, min(first.n_pieces, high + 1))
+    possible = [k for k in range(low, high + 1) if not first.is_in_bulk(k)]
+    wanted = {k for k in possible if _step(k) != _step(k - 1)} | set(possible[-1:])
+    for survey in surveys:
+        # A featureless graph's gaps narrow as 1/k.
+        wanted |= set(sorted(possible, key=lambda k: -k * survey.gap(k))[:2])
+    return sorted(wanted, key=lambda k: -_highest_score(mixture, k))
 
 
-def _ascending(tried: dict[int, Split]) -> list[Split]:
-    return [tried[k] for k in sorted(tried)]
+def _step(k: int) -> int:
+    return int(math.log(k, tuned.K_GROWTH))
+
+
+def _try(
+    mixture: Mixture, tried: dict[int, Partition], wanted: Iterable[int], prune: bool = True
+) -> None:
+    for k in wanted:
+        best = max((each.score for each in tried.values()), default=0)
+        is_clear = mixture.first.gap(k) >= tuned.CLEAR_GAP
+        if is_clear or not prune or _highest_score(mixture, k) >= tuned.GOOD_SHARE * best:
+            tried[k] = mixture.trial(k)
+
+
+def _highest_score(mixture: Mixture, k: int) -> float:
+    """Bound the score at k from the levels alone. The surprise of equal clusters is log k."""
+    graphs = mixture.graphs
+    widest = max(mixture.survey(each).gap(k) for each in (*graphs.members, *graphs.spares))
+    widest = math.inf if mixture.first.n_pieces > k else widest
+    return math.log(k) * gap_factor([widest], mixture.gap_power)
+
+
+def _may_rise(mixture: Mixture, tried: dict[int, Partition], high: int) -> bool:
+    """Say whether a k above `high` may do better than those tried."""
+    first = mixture.first
+    if first.n_pieces > high or not tried:
+        return not first.is_in_bulk(high)
+    if first.is_in_bulk(high // 2 + 1) or mixture.algorithm.is_costly:
+        return False
+    best = max(tried.values(), key=lambda each: each.score)
+    if 2 * best.n_clusters > high and not best.is_separate:
+        return True
+    # Small data are searched further anyway, since many clusters can hide behind a few groups.
+    return high < 2 * tuned.FIRST_LEVELS or mixture.trial(high).objective > tuned.WHOLE_CLUSTERS
+
+
+def _hides_clumps(mixture: Mixture, tried: dict[int, Partition], high: int) -> bool:
+    """Say whether the many components still ahead are only clumps within groups that were found."""
+    are_many = mixture.first.n_pieces > max(high, math.isqrt(mixture.algorithm.dataset.n_points))
+    if not (are_many and tried):
+        return False
+    return max(tried.values(), key=lambda each: each.score).cohesion > tuned.WHOLE_CLUSTERS
+
+
+def _beside_the_best(tried: dict[int, Partition]) -> set[int]:
+    """Return the values of k that lie half-way from the best to those tried on each side."""
+    if not tried:
+        return set()
+    best = max(tried, key=lambda k: tried[k].score)
+    lower = max((k for k in tried if k < best), default=best)
+    upper = min((k for k in tried if k > best), default=best)
+    # The score is too noisy to tell apart two values that differ by a few percent.
+    between = {(lower + best + 1) // 2, (best + upper) // 2} - set(tried)
+    return {k for k in between if abs(np.log(k / best)) > tuned.TINY_SHARE}

@@ -1,36 +1,30 @@
-"""Choosing the graph, the filter and the number of clusters, from circuit results alone."""
+"""From the user's request to a clustering, with the grounds for it."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
-from qspec._algorithm import Algorithm, Clustering
-from qspec._arrays import Floats
+import numpy as np
+
+from qspec._algorithm import Algorithm, Clustering, Term
 from qspec._limits import MAX_CLUSTERS
+from qspec._words import counted
 from qspec.circuits import FLAT
-from qspec.graph import NEIGHBOR_GRAPHS
+from qspec.graph import Dataset
 from qspec.selection import _constants as tuned
-from qspec.selection._candidates import Candidate, NetworkGraphs, PointGraphs, simplest_graph
-from qspec.selection._doubts import blurred, by_chance, lopsided
-from qspec.selection._gaps import find_by_gap, has_clear_gap
-from qspec.selection._networks import choose_for_network
-from qspec.selection._points import choose_for_points, points_beat_chance
-from qspec.selection._scores import gap, widest_gaps
-from qspec.selection._survey import Split, Survey
-from qspec.selection._verdict import Verdict
-from qspec.spectrum import Evidence, Levels, Trial, sampled_cut
+from qspec.selection import _doubts, _networks
+from qspec.selection._chance import network_beats_chance, points_beat_chance
+from qspec.selection._graphs import Candidate, Graphs
+from qspec.selection._mixture import Mixture, Partition
+from qspec.selection._networks import Islands
+from qspec.selection._points import Points
+from qspec.selection._scan import other_scales, scan
+from qspec.spectrum import Evidence, Trial, sampled_cut
 
-_GIVEN = "The number of clusters was given."
-_GROUNDS = {
-    "gap": "the most prominent gap comes after that many eigenvalues of the graph {!r}",
-    "necks": "narrow necks keep the most pairs of points apart at that number, on the graph {!r}",
-    "walk": "that number gives a short random walk the highest surprise, on the graph {!r}",
-    "stability": "that number gives a short random walk the highest stability, on the graph {!r}",
-}
-# True components are perfect clusters, and a blur of low eigenvalues is not.
-_SEPARATE_OBJECTIVE = 0.98
+Test = Callable[[Mixture, Partition], bool]
 
 
 @dataclass(frozen=True)
@@ -42,161 +36,197 @@ class Request:
     normalized: bool
     n_clusters: int | None
     threshold: float | None
+    min_clusters: int
+    max_clusters: int
 
 
 @dataclass(frozen=True)
 class Selection:
-    """The chosen graph, its clustering, the grounds for the choice, and what to warn of."""
+    """A clustering, the graphs behind its parts, the grounds for it, and what to warn of."""
 
-    graph: Candidate
+    graphs: Sequence[Candidate]
     clustering: Clustering
     evidence: Evidence
     doubts: tuple[str, ...]
 
 
 def select(algorithm: Algorithm, request: Request) -> Selection:
-    """Cluster the best graph, into the best number of clusters unless that is given."""
-    dataset, n_clusters = algorithm.dataset, request.n_clusters
-    most = min(dataset.n_points, len(dataset.groups) // 2, MAX_CLUSTERS)
-    is_open = request.threshold is None and n_clusters not in (1, dataset.n_points)
-    if (
-        is_open
-        and dataset.points is None
-        and (request.normalized or _may_survey(algorithm, request))
-    ):
-        graphs = NetworkGraphs(dataset, request.normalized, n_clusters)
-        return _conclude(choose_for_network(algorithm, graphs, most), n_clusters)
-    if is_open and dataset.points is not None and _may_compare(algorithm):
-        points = PointGraphs(dataset, request.affinity, request.n_neighbors, request.normalized)
-        if n_clusters and request.affinity in NEIGHBOR_GRAPHS and algorithm.window == FLAT:
-            return _as_the_paper(algorithm, points, n_clusters)
-        return _conclude(choose_for_points(algorithm, points, n_clusters, most), n_clusters)
-
-    graph = simplest_graph(dataset, request.affinity, request.n_neighbors, request.normalized)
-    survey = Survey(algorithm, graph)
-    if request.threshold is not None:
-        reason = "The number of clusters is the count below the given threshold."
-        return _selection(survey, algorithm.run(survey.probe, None, request.threshold), reason)
-    if n_clusters is not None:
-        return _solved(survey, n_clusters, _GIVEN)
-    if not algorithm.runner.shots:
-        return _conclude(find_by_gap([survey], most), None)
-    reason = "With shots, the number of clusters is the count of eigenvalues that read 0."
-    if survey.probe.is_papers:
-        return _selection(survey, algorithm.run(survey.probe, None, None), reason)
-    zeros = sampled_cut(replace(survey.probe, window=FLAT), None)
-    return _solved(survey, min(zeros.n_clusters, dataset.n_points), reason, zeros.doubt)
+    """Cluster a mixture of graphs, into the best number of clusters unless that is given."""
+    dataset = algorithm.dataset
+    if dataset.points is None:
+        return _of_network(algorithm, request)
+    points = Points(dataset, request.affinity, request.n_neighbors, request.normalized)
+    if _may_mix(algorithm, request):
+        graphs = points.graphs()
+    else:
+        graphs = Graphs([points.simplest()], not request.normalized or points.are_shapes)
+    return _choose(Mixture(algorithm, graphs), request, partial(points_beat_chance, points=points))
 
 
-def _may_survey(algorithm: Algorithm, request: Request) -> bool:
-    """Say whether a network in the paper's Laplacian is to be searched for k."""
-    return request.n_clusters is None and not algorithm.runner.shots
+def simplest_graph(
+    dataset: Dataset, affinity: str, n_neighbors: int | None, normalized: bool = False
+) -> Candidate:
+    """Return the graph that a fit takes when it cannot mix graphs, as on hardware."""
+    if dataset.points is not None:
+        return Points(dataset, affinity, n_neighbors, normalized).simplest()
+    if not normalized:
+        return _networks.as_given(dataset, dataset.weights, normalized).members[0]
+    return _networks.simplest(dataset, Islands.of(dataset.weights, most=0).mainland)
 
 
-def _may_compare(algorithm: Algorithm) -> bool:
-    """Say whether circuits are cheap enough to try several graphs, and fine enough to part them."""
-    widest = algorithm.phase_qubits or algorithm.runner.devices.widest_register
-    return not algorithm.runner.shots and widest >= tuned.FINE_PHASE_QUBITS
+def _may_mix(algorithm: Algorithm, request: Request) -> bool:
+    """Say whether circuits are cheap enough for several graphs, and have a filter to mix."""
+    has_filter = request.normalized and algorithm.window != FLAT and request.threshold is None
+    return has_filter and not algorithm.is_costly
 
 
-def _as_the_paper(algorithm: Algorithm, points: PointGraphs, n_clusters: int) -> Selection:
-    """Cluster a plain graph with no circuit spent on trials, and judge the result afterwards."""
-    survey = Survey(algorithm, points.simplest)
-    clustering = survey.solve(n_clusters, None)
-    histogram = clustering.cut.histogram
-    survey.levels = Levels(histogram.steps(min(n_clusters + 1, len(clustering.labels))))
-    # The histogram is only as fine as the threshold needs, so the gap may be wider than it shows.
-    if clustering.cut.components or clustering.objective.value > tuned.GROUPS_OBJECTIVE:
-        return _selection(survey, clustering, _GIVEN)
-    survey.inverse_dimensions = points.inverse_dimensions
-    is_sound = points_beat_chance(survey.judge(clustering))
-    return _selection(survey, clustering, _GIVEN, "" if is_sound else by_chance(n_clusters, survey))
+def _of_network(algorithm: Algorithm, request: Request) -> Selection:
+    dataset, k = algorithm.dataset, request.n_clusters
+    if not request.normalized:
+        graphs = _networks.as_given(dataset, dataset.weights, normalized=False)
+        return _choose(Mixture(algorithm, graphs), request, network_beats_chance)
 
-
-def _conclude(verdict: Verdict, n_clusters: int | None) -> Selection:
-    first, best = verdict.surveys[0], verdict.best
-    if n_clusters is None and verdict.n_clusters == 1:
-        if (zeros := min(first.levels.n_lowest, first.algorithm.dataset.n_points)) > 1 and not best:
-            return _components(first, zeros)
-        reason = "There is one cluster: no partition is better than chance."
-        return _with_trials(_solved(first, 1, reason), verdict)
-    assert best is not None
-    reason, title = _GIVEN, best.survey.candidate.title
-    if n_clusters is None:
-        grounds = _GROUNDS[verdict.criterion].format(title)
-        reason = f"There are {best.n_clusters} clusters: {grounds}."
-    elif len(verdict.scores) > 1:
-        reason = f"Of all that was tried, the graph {title!r} shows the {n_clusters} clusters best."
-    clustering = best.survey.solve(best.n_clusters, best.filter)
-    # Surplus components have a warning of their own, and they are no matter of chance.
-    doubted = verdict.beats_chance is False and not clustering.cut.components
-    doubt = by_chance(best.n_clusters, best.survey) if doubted else ""
-    return _with_trials(_selection(best.survey, clustering, reason, doubt), verdict)
-
-
-def _components(survey: Survey, zeros: int) -> Selection:
-    """Take the levels that read 0 for the clusters, where no gap above them can be weighed."""
-    reason = f"The graph falls into {zeros} components, and they are the clusters."
-    selection = _solved(survey, zeros, reason)
-    if survey.is_coarse and selection.clustering.objective.value < _SEPARATE_OBJECTIVE:
-        raise ValueError(
-            f"With {survey.probe.precisions[-1]} phase qubits, {zeros} eigenvalues blur into the "
-            "reading 0, so the number of clusters cannot be found. Pass n_clusters, or more "
-            "phase_qubits."
-        )
-    return selection
-
-
-def _solved(survey: Survey, n_clusters: int, reason: str, doubt: str = "") -> Selection:
-    clustering = survey.solve(n_clusters, survey.filter_for(n_clusters, n_clusters))
-    return _selection(survey, clustering, reason, doubt)
-
-
-def _selection(survey: Survey, clustering: Clustering, reason: str, doubt: str = "") -> Selection:
-    doubt = lopsided(clustering.labels, survey) or blurred(clustering, survey) or doubt
-    doubts = (*clustering.doubts, doubt)
-    evidence = Evidence(reason, _levels([survey]))
-    return Selection(survey.candidate, clustering, evidence, tuple(filter(None, doubts)))
-
-
-def _with_trials(selection: Selection, verdict: Verdict) -> Selection:
-    ranked = sorted(
-        verdict.scores.items(), key=lambda item: (item[0] is not verdict.best, -item[1])
+    room = 0 if request.threshold else k or request.max_clusters
+    islands = Islands.of(dataset.weights, room, k or request.min_clusters)
+    weights, n_groups = islands.mainland, islands.n_groups
+    mixture = Mixture(algorithm, Graphs([_networks.simplest(dataset, weights)], False))
+    if _may_mix(algorithm, request):
+        mixture = Mixture(algorithm, _networks.regularized(dataset, weights))
+        if _are_shapes(mixture, islands, k):
+            mixture = Mixture(algorithm, _networks.as_given(dataset, weights, normalized=True))
+    mainland = replace(
+        request,
+        n_clusters=k and k - n_groups,
+        min_clusters=max(request.min_clusters - n_groups, 1),
+        max_clusters=request.max_clusters - n_groups,
     )
+    return _with_groups(_choose(mixture, mainland, network_beats_chance), islands)
+
+
+def _are_shapes(mixture: Mixture, islands: Islands, k: int | None) -> bool:
+    """Say whether a network is better left as it is: a lattice, a kernel, or separate pieces."""
+    if islands.n_main > 1 and islands.n_main + islands.n_groups >= (k or tuned.FIRST_LEVELS):
+        return True
+    if not _networks.has_even_degrees(islands.mainland):
+        return False
+    return bool(
+        np.ptp(mixture.first.read(tuned.FIRST_LEVELS // 2, 1).values[:8]) < tuned.SLOW_LEVELS
+    )
+
+
+def _with_groups(selection: Selection, islands: Islands) -> Selection:
+    """Make a cluster of each island that is a group."""
+    if not islands.n_groups:
+        return selection
+    old = selection.evidence
+    clustering = selection.clustering.relabelled(islands.added_to(selection.clustering.labels))
+    evidence = replace(
+        old,
+        reason=f"Each of {islands.n_groups} separate groups is a cluster. For the rest: {old.reason}",
+        trials=tuple(
+            replace(trial, n_clusters=trial.n_clusters + islands.n_groups) for trial in old.trials
+        ),
+        beats_chance=True,
+        alternatives=tuple(k + islands.n_groups for k in old.alternatives),
+        partitions={
+            k + islands.n_groups: islands.added_to(labels) for k, labels in old.partitions.items()
+        },
+    )
+    return replace(selection, clustering=clustering, evidence=evidence)
+
+
+def _choose(mixture: Mixture, request: Request, test: Test) -> Selection:
+    algorithm, first = mixture.algorithm, mixture.first
+    if request.threshold is not None:
+        clustering = algorithm.run([Term(first.probe, request.threshold)], None)
+        return _counted(mixture, clustering, "the count below the given threshold")
+    if request.n_clusters is not None:
+        return _at(mixture, request.n_clusters, "The number of clusters was given.", test)
+    dataset = algorithm.dataset
+    most = min(dataset.n_points, len(dataset.groups) // 2)
+    least, most = request.min_clusters, max(min(most, request.max_clusters), request.min_clusters)
+    if algorithm.runner.shots and not first.graph.regularization:
+        return _by_zeros(mixture, least, request.max_clusters)
+    return _by_score(mixture, least, most, request.max_clusters, test)
+
+
+def _by_zeros(mixture: Mixture, least: int, most: int) -> Selection:
+    """With shots, count the eigenvalues that read 0."""
+    probe, what = mixture.first.probe, "the count of eigenvalues that read 0"
+    if probe.is_papers and (least, most) == (1, MAX_CLUSTERS):
+        return _counted(mixture, mixture.algorithm.run([Term(probe)], None), what)
+    zeros = sampled_cut(replace(probe, window=FLAT), None)
+    k = min(max(zeros.n_clusters, least), most, mixture.algorithm.dataset.n_points)
+    selection = _counted(mixture, mixture.solve(k)[0], what)
+    return replace(selection, doubts=tuple(filter(None, [*selection.doubts, zeros.doubt])))
+
+
+def _by_score(mixture: Mixture, least: int, most: int, bound: int, test: Test) -> Selection:
+    first = mixture.first
+    ranked = scan(mixture, max(least, 2), most)
+    if not ranked:
+        # No gap lies within reach, as when nearly every node stands alone.
+        first.read(tuned.FIRST_LEVELS)
+        _doubts.require_countable(first, bound)
+        k = max(min(first.n_pieces, mixture.algorithm.dataset.n_points, bound), least)
+        selection = _at(mixture, k, f"The graph has {counted(first.n_pieces, 'component')}.", None)
+        _doubts.require_resolved(first, selection.clustering)
+        return selection
+    best = ranked[0]
+    k = best.n_clusters
+    is_sound = best.is_separate or test(mixture, best)
+    others = other_scales(ranked) if is_sound else []
+    if is_sound or least > 1:
+        selection = _at(mixture, k, f"There are {k} clusters: that number scores best.", None)
+    else:
+        selection, others = _at(mixture, 1, _doubts.one_cluster(k), None), [best]
     evidence = replace(
         selection.evidence,
-        steps=_levels(verdict.surveys),
-        trials=tuple(_trial(split, score) for split, score in ranked),
-        criterion=verdict.criterion,
-        beats_chance=verdict.beats_chance,
-        alternatives=_alternatives(ranked, verdict) if verdict.beats_chance else (),
+        trials=tuple(map(_trial, ranked)),
+        criterion="surprise",
+        beats_chance=is_sound,
+        alternatives=tuple(each.n_clusters for each in others if is_sound),
+        partitions={each.n_clusters: each.labels for each in others},
     )
-    return replace(selection, evidence=evidence)
+    doubts = selection.doubts
+    if not is_sound and least > 1:
+        doubts = (*doubts, _doubts.by_chance(best))
+    return replace(selection, evidence=evidence, doubts=doubts)
 
 
-def _alternatives(ranked: list[tuple[Split, float]], verdict: Verdict) -> tuple[int, ...]:
-    """Return the other good values of k. Of two close values, only the better is listed."""
-    (best, top), listed = ranked[0], [verdict.n_clusters]
+def _at(mixture: Mixture, k: int, reason: str, test: Test | None) -> Selection:
+    """Cluster into k, and test the result if that is asked for and affordable."""
+    clustering, partition = mixture.solve(k)
+    is_sound = None
+    # Surplus components have a warning of their own, and they are no matter of chance.
+    is_open = 1 < k < mixture.algorithm.dataset.n_points and not clustering.doubts
+    if test and is_open and not mixture.algorithm.is_costly:
+        is_sound = partition.is_separate or test(mixture, partition)
+    survey = partition.surveys[0]
+    doubt = _doubts.lopsided(clustering.labels, survey) or _doubts.blurred(clustering, survey)
+    if is_sound is False:
+        doubt = doubt or _doubts.by_chance(partition)
+    evidence = Evidence(
+        reason,
+        {each.graph.title: each.levels.values for each in partition.surveys if len(each.levels)},
+        () if is_sound is None else (_trial(partition),),
+        criterion="" if is_sound is None else "surprise",
+        beats_chance=is_sound,
+    )
+    graphs = [each.graph for each in partition.surveys]
+    return Selection(graphs, clustering, evidence, tuple(filter(None, [*clustering.doubts, doubt])))
 
-    def has_gap(split: Split) -> bool:
-        widest = [] if verdict.criterion == "gap" else widest_gaps(split.survey.levels)[:1]
-        return (split.n_clusters in widest or has_clear_gap(split)) and not split.n_tiny
 
-    for split, score in ranked[1:]:
-        k = split.n_clusters
-        is_new = all(max(k / other, other / k) >= tuned.K_GROWTH for other in listed)
-        # Above a gap, a mere good score is that of a cluster cut at random.
-        is_good = score >= tuned.GOOD_SHARE * top and not (k > listed[0] and has_gap(best))
-        if k not in listed and (has_gap(split) or (is_new and is_good)):
-            listed.append(k)
-    return tuple(listed[1 : 1 + tuned.MOST_ALTERNATIVES])
+def _counted(mixture: Mixture, clustering: Clustering, what: str) -> Selection:
+    survey = mixture.first
+    doubt = _doubts.lopsided(clustering.labels, survey) or _doubts.blurred(clustering, survey)
+    evidence = Evidence(f"The number of clusters is {what}.")
+    doubts = tuple(filter(None, [*clustering.doubts, doubt]))
+    return Selection([survey.graph], clustering, evidence, doubts)
 
 
-def _levels(surveys: Sequence[Survey]) -> dict[str, Floats]:
-    return {each.candidate.title: each.levels.values for each in surveys if len(each.levels)}
-
-
-def _trial(split: Split, score: float) -> Trial:
-    survey, k = split.survey, split.n_clusters
-    ratio = math.exp(gap(survey.levels, k)) if k < len(survey.levels) else math.nan
-    return Trial(survey.candidate.title, k, ratio, split.cohesion, split.balance, score)
+def _trial(partition: Partition) -> Trial:
+    sizes, title = partition.sizes, partition.surveys[0].graph.title
+    balance = float(np.exp(np.log(sizes).mean()) / sizes.mean())
+    ratio = math.exp(partition.gaps[0])
+    return Trial(title, len(sizes), ratio, partition.cohesion, balance, partition.score)

@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
 
 from qspec._arrays import Floats
 
@@ -39,12 +43,13 @@ class Evidence:
         steps: For each graph that was surveyed, the values at which the phase histogram's count
             passes ½, 1½, 2½, ... They estimate its lowest eigenvalues.
         trials: The partitions that were compared, best first.
-        criterion: The name of their score: "gap", "necks", "walk", "stability", "cut" or
-            "modularity". It is empty if nothing was compared.
-        beats_chance: Whether data without clusters would fall short of the best trial. It is None
-            if that was not tested.
+        criterion: The name of their score, "surprise". It is empty if nothing was scored.
+        beats_chance: Whether data without clusters would fall short of the best trial, or of the
+            result if k was given. It is None if that was not tested.
         alternatives: Other good numbers of clusters, best first. They are sought only if the fit
             was given none.
+        partitions: The labels for each of those numbers. If no partition beat chance, it holds the
+            one that came closest.
     """
 
     reason: str
@@ -53,6 +58,9 @@ class Evidence:
     criterion: str = field(default="", kw_only=True)
     beats_chance: bool | None = field(default=None, kw_only=True)
     alternatives: tuple[int, ...] = field(default=(), kw_only=True)
+    partitions: Mapping[int, NDArray[np.intp]] = field(
+        default_factory=dict, repr=False, kw_only=True
+    )
 
     def __str__(self) -> str:
         lines = [self.reason]

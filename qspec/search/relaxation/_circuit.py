@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import jax
@@ -10,14 +10,21 @@ import jax.numpy as jnp
 import numpy as np
 
 from qspec.backends import TrainableOverlap
-from qspec.search._origin import Origin
+from qspec.search._weighing import Origin
 
 # Keeps the angle of a branch with no amplitude, such as the padding, differentiable in float32.
 _FLOOR = 1e-18
 
 
-def measured_relaxation(origin: Origin, diff_method: str) -> Callable[[jax.Array], jax.Array]:
+def measured_relaxation(
+    origins: Sequence[Origin], diff_method: str
+) -> Callable[[jax.Array], jax.Array]:
     """Return Tr(ρXXᵀ) as a function of X, which JAX can differentiate but not compile."""
+    members = [_of_one_circuit(origin, diff_method) for origin in origins]
+    return lambda columns: jnp.stack([member(columns) for member in members]).mean()
+
+
+def _of_one_circuit(origin: Origin, diff_method: str) -> Callable[[jax.Array], jax.Array]:
     overlap = TrainableOverlap(origin.runner, origin.circuit, diff_method)
     weighing = origin.weighing
     amplitudes = (

@@ -98,12 +98,12 @@ class Relaxation:
         if self.diff_method is None:
             shares = self._start(objective, n_clusters, rng)
             return ascend_density(_density(objective), shares, optimizer, int(self.steps or _STEPS))
-        if getattr(objective, "origin", None) is None:
+        if not getattr(objective, "origins", ()):
             raise ValueError(
                 f"diff_method={self.diff_method!r} needs the circuit behind the objective. "
                 "Pass this optimiser to QuantumSpectralClustering, or use diff_method=None."
             )
-        relaxed = measured_relaxation(objective.origin, self.diff_method)
+        relaxed = measured_relaxation(objective.origins, self.diff_method)
         shares, steps = self._start(objective, n_clusters, rng), self.steps or _STEPS_ON_CIRCUITS
         return ascend_eagerly(relaxed, objective.sizes, shares, optimizer, steps)
 

@@ -1,0 +1,60 @@
+"""A graph that may be clustered, and the set of them that is made from one input."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from scipy import sparse
+
+from qspec._progress import stage
+from qspec.graph import Dataset, Laplacian
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A graph that may be clustered. It is built when first asked for.
+
+    Attributes:
+        name: What `affinity_` calls it.
+        dataset: The points, in the units in which the graph measures them.
+        build: Returns the weights between the distinct points.
+        regularization: τ over the mean degree.
+        detail: What tells it from the other graphs of that name.
+    """
+
+    name: str
+    dataset: Dataset
+    build: Callable[[], sparse.csr_array]
+    normalized: bool
+    regularization: float = 0.0
+    detail: str = ""
+
+    @property
+    def title(self) -> str:
+        return f"{self.name}, {self.detail}" if self.detail else self.name
+
+    @cached_property
+    def laplacian(self) -> Laplacian:
+        with stage(f"graph {self.name}"):
+            if self.dataset.points is None:
+                return Laplacian.from_weights(self.build(), self.normalized, self.regularization)
+            return self.dataset.laplacian(self.build(), self.normalized)
+
+
+@dataclass(frozen=True)
+class Graphs:
+    """The graphs of one input.
+
+    Attributes:
+        members: Those that are mixed. The first is the one that the estimator's attributes show.
+        are_shapes: Whether the data lie along curves and sheets, where gaps tell the most.
+        spares: Graphs that are taken alone where they show separate clusters, and not otherwise.
+        coarse: A graph that joins the mixture when the first falls into more than k pieces.
+    """
+
+    members: Sequence[Candidate]
+    are_shapes: bool
+    spares: Sequence[Candidate] = ()
+    coarse: Candidate | None = None

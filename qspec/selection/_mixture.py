@@ -1,0 +1,172 @@
+"""Clustering a mixture of graphs at one k, and the one score by which values of k are compared."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Sequence
+from copy import deepcopy
+from dataclasses import dataclass, replace
+from functools import cache, cached_property, partial
+
+import numpy as np
+from scipy import sparse
+from scipy.special import rel_entr
+
+from qspec._algorithm import Algorithm, Clustering
+from qspec._errors import ClusteringWarning
+from qspec._progress import stage
+from qspec.search import Labels, Sketch
+from qspec.selection import _constants as tuned
+from qspec.selection._graphs import Graphs
+from qspec.selection._survey import Survey
+
+
+@dataclass(frozen=True, eq=False)
+class Partition:
+    """The clusters that some graphs gave at one k, and what is needed to judge them.
+
+    Attributes:
+        surveys: The graphs that were mixed.
+        objective: ⟨M⟩.
+        cohesion: The ⟨M⟩ of the worst cluster alone, which is 1 if that cluster is separate.
+        gaps: For each graph, the logarithm of the ratio across the gap after k levels.
+        gap_power: How much the gaps count in the score.
+    """
+
+    surveys: Sequence[Survey]
+    labels: Labels
+    objective: float
+    cohesion: float
+    gaps: Sequence[float]
+    gap_power: float
+
+    @cached_property
+    def sizes(self) -> Labels:
+        return np.bincount(self.labels)
+
+    @property
+    def n_clusters(self) -> int:
+        return len(self.sizes)
+
+    @property
+    def is_separate(self) -> bool:
+        """Whether the clusters are as good as separate, and more than a few outliers."""
+        fewest = min(3, self.sizes.mean() / 2)
+        is_whole = self.cohesion > tuned.WHOLE_CLUSTERS and self.sizes.min() >= fewest
+        return is_whole and self.gaps[0] >= tuned.CLEAR_GAP
+
+    @cached_property
+    def staying(self) -> tuple[float, float]:
+        return chances_to_stay(self.surveys[0].weights, self.labels)
+
+    @cached_property
+    def score(self) -> float:
+        """The surprise of the partition, less for clusters that ρ does not hold together.
+
+        The surprise is the relative entropy between the two chances to stay (Traag, Aldecoa and
+        Delvenne, 2015). Alone it would cut any cluster up, which lowers ⟨M⟩ and finds no gap.
+        """
+        moving, at_random = self.staying
+        if moving <= at_random:
+            return 0.0
+        surprise = float(rel_entr(moving, at_random) + rel_entr(1 - moving, 1 - at_random))
+        holding = self.objective**tuned.OBJECTIVE_POWER
+        return surprise * holding * gap_factor(self.gaps, self.gap_power)
+
+
+class Mixture:
+    """Runs the algorithm on the graphs of one input, at any k that is asked for."""
+
+    def __init__(self, algorithm: Algorithm, graphs: Graphs) -> None:
+        self.algorithm, self.graphs = algorithm, graphs
+        self.gap_power = 1.0 if graphs.are_shapes else tuned.GAP_POWER
+        self._softness = tuned.SHAPE_EDGE if graphs.are_shapes else tuned.SOFT_EDGE
+        self.survey = cache(partial(Survey, algorithm))
+        self._trial = cache(self._run_trial)
+        self._solved = cache(self._solve)
+
+    @property
+    def first(self) -> Survey:
+        return self.survey(self.graphs.members[0])
+
+    def members(self, k: int) -> tuple[Survey, ...]:
+        """Return the graphs that are mixed for k clusters."""
+        if self.first.probe.is_papers and not len(self.first.levels):
+            return (self.first,)
+        alone = (self.graphs.members[0], *self.graphs.spares)
+        for survey in map(self.survey, alone if len(self.graphs.members) > 1 or alone[1:] else ()):
+            survey.read(k + 1, needed=k)
+            # Other graphs could only spoil separate clusters, as by merging two small ones.
+            if survey.gap(k) >= tuned.CLEAR_GAP and self._trial((survey,), k).is_separate:
+                return (survey,)
+        members = list(map(self.survey, self.graphs.members))
+        if self.graphs.coarse and self.first.n_pieces > k:
+            members.append(self.survey(self.graphs.coarse))
+        for survey in members:
+            survey.read(k + 1, needed=k)
+        # A graph in very many pieces shows only tight clumps, and nothing of what they belong to.
+        most = max(k, min(math.isqrt(self.algorithm.dataset.n_points), tuned.LANDMARKS))
+        return tuple(each for each in members if each.n_pieces <= most) or (self.first,)
+
+    def trial(self, k: int) -> Partition:
+        """Cluster quickly: with no amplification, and a short climb."""
+        with stage(f"trying k={k}"):
+            return self._trial(self.members(k), k)
+
+    def solve(self, k: int) -> tuple[Clustering, Partition]:
+        """Cluster with the user's options."""
+        members = self.members(k) if 1 < k < self.algorithm.dataset.n_points else (self.first,)
+        clustering = self._solved(members, k)
+        return clustering, self._judged(members, clustering)
+
+    def _solve(self, members: Sequence[Survey], k: int) -> Clustering:
+        return self._run(self.algorithm, members, k)
+
+    def _run_trial(self, members: Sequence[Survey], k: int) -> Partition:
+        if self.algorithm.is_costly:
+            # A trial would cost as much as the real thing.
+            return self._judged(members, self._solved(members, k))
+        quick = replace(self.algorithm, counting="histogram", amplifier=None, optimizer=Sketch(3))
+        with quick.runner.devices.scouting(), warnings.catch_warnings():
+            # If this trial wins, it runs again and warns then.
+            warnings.simplefilter("ignore", ClusteringWarning)
+            return self._judged(members, self._run(quick, members, k))
+
+    def _run(self, algorithm: Algorithm, members: Sequence[Survey], k: int) -> Clustering:
+        terms = [survey.term(k, self._softness) for survey in members]
+        if terms[0].threshold:
+            # Each search starts from the same draws, so that the final one repeats its trial.
+            algorithm = replace(algorithm, rng=deepcopy(algorithm.rng))
+        return algorithm.on(members[0].graph.dataset).run(terms, k)
+
+    def _judged(self, members: Sequence[Survey], found: Clustering) -> Partition:
+        k = found.n_clusters
+        # A graph in more than k pieces gives every grouping of them about the same low ⟨M⟩.
+        judges = [place for place, each in enumerate(members) if each.n_pieces <= k] or [0]
+        parts = [found.parts[place] for place in judges]
+        objective = float(np.mean([part.seen.objective.value for part in parts]))
+        cohesion = float(np.mean([part.cohesions(found.labels) for part in parts], axis=0).min())
+        gaps = [members[place].gap(k) for place in judges]
+        return Partition(members, found.labels, objective, cohesion, gaps, self.gap_power)
+
+
+def gap_factor(gaps: Sequence[float], power: float) -> float:
+    """Return what the gaps of a mixture's graphs add to the score."""
+    return float(np.clip(gaps, 0, tuned.CLEAR_GAP).mean() ** power)
+
+
+def chances_to_stay(weights: sparse.csr_array, labels: Labels) -> tuple[float, float]:
+    """Return the chance that a move along an edge stays in its cluster, and that a jump does."""
+    degrees = weights.sum(axis=1)
+    if not (volume := degrees.sum()):
+        return 1.0, 1.0
+    inside = np.repeat(labels, np.diff(weights.indptr)) == labels[weights.indices]
+    shares = np.bincount(labels, degrees / volume)
+    return min(float(weights.data @ inside / volume), 1.0), float(shares @ shares)
+
+
+def modularity(weights: sparse.csr_array, labels: Labels) -> float:
+    """Return the share of the weight that lies inside clusters, beyond what chance gives."""
+    moving, at_random = chances_to_stay(weights, labels)
+    return moving - at_random
