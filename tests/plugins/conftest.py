@@ -10,8 +10,8 @@ import threading
 import pennylane as qp
 import pytest
 
+from qspec.backends.providers import _delivery
 from qspec.backends.providers.adapters._registry import _named
-from qspec.backends.providers.delivery import _delivery, _tracked
 
 
 @pytest.fixture(autouse=True)
@@ -47,7 +47,7 @@ def plugin_device():
 def new_cloud(monkeypatch):
     """Return a maker of mock clouds: "ibm", or Braket's "ionq" or "iqm". Nothing waits for them."""
     monkeypatch.setattr(_delivery, "_FIRST_WAIT_SECONDS", 0)
-    monkeypatch.setattr(_tracked.Cloud, "pause", lambda adapter, waited: 0)
+    monkeypatch.setattr(_delivery.Cloud, "pause", lambda adapter, waited: 0)
 
     def make(kind):
         if kind == "ibm":

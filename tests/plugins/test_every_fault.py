@@ -8,8 +8,8 @@ import pytest
 
 from qspec import JobError, QuantumSpectralClustering
 from qspec.backends import Jobs, _runner
+from qspec.backends.providers import _cache
 from qspec.backends.providers.adapters import adapter_for
-from qspec.backends.providers.storage import _cache, _journal
 
 pytestmark = pytest.mark.filterwarnings("ignore:The cache .* cannot be written to")
 
@@ -83,7 +83,7 @@ def test_nothing_is_paid_twice_or_lost(new_cloud, fault, monkeypatch, tmp_path, 
         cloud.ledger.hook = saboteur
         with monkeypatch.context() as patch:
             guard(patch, _cache.ResultCache, "write", saboteur)
-            guard(patch, _journal.Journal, "write", saboteur)
+            guard(patch, _cache.Journal, "write", saboteur)
             for _ in range(2):
                 # A new device object, as after a reboot: only the folder carries over.
                 model = QuantumSpectralClustering(

@@ -6,8 +6,7 @@ import pennylane as qp
 import pytest
 
 from qspec import JobError
-from qspec.backends.providers import JobQueue, Jobs, adapter_for
-from qspec.backends.providers.delivery import _delivery
+from qspec.backends.providers import JobQueue, Jobs, _delivery, adapter_for
 
 TAPE = qp.tape.QuantumScript([qp.X(0)], [qp.counts(wires=[0])], shots=10)
 

@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 from qspec import ShotError
-from qspec.backends.providers.storage import _journal
-from tests.backends.providers.storage.old_caches import GROUPS, fit, unpack
+from qspec.backends.providers import _cache
+from tests.backends.providers.old_caches import GROUPS, fit, unpack
 from tests.plugins.clouds.ledger import once
 
 FIXTURE = Path(__file__).with_name("cache_fixture")
@@ -70,7 +70,7 @@ def test_a_journal_of_version_2_leads_to_its_job(new_cloud, tmp_path, kind, mome
     cloud.ledger.hook = once(moment, KeyboardInterrupt(), served=True)
     with pytest.MonkeyPatch.context() as patch, pytest.raises(KeyboardInterrupt):  # noqa: PT012
         # The cloud is given the job again, under the name in the fixture.
-        patch.setattr(_journal.secrets, "token_hex", lambda _: json.loads(line)["name"][6:])
+        patch.setattr(_cache.secrets, "token_hex", lambda _: json.loads(line)["name"][6:])
         fit(cloud.device(), tmp_path / "elsewhere")
     model = fit(cloud.device(), unpack(FIXTURE / f"job-{kind}-{moment}-v2.jsonl", tmp_path))
     assert cloud.ledger.shots == sum(record.shots for record in model.usage_.circuits)

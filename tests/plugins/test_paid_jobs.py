@@ -10,8 +10,7 @@ from pennylane.exceptions import DeviceError
 
 from qspec import JobError, QuantumSpectralClustering, ShotError
 from qspec.backends import Jobs
-from qspec.backends.providers import JobQueue
-from qspec.backends.providers.storage import _cache
+from qspec.backends.providers import JobQueue, _cache
 from tests.plugins.clouds.ledger import once
 
 pytestmark = pytest.mark.filterwarnings("ignore:Paid jobs go to")

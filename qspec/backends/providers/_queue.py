@@ -14,19 +14,13 @@ import pennylane as qp
 from pennylane.devices import Device
 from pennylane.tape import QuantumScript
 
-from qspec.backends.providers._account import Account, Order
+from qspec.backends.providers._delivery import Blind, Execute, Tracked
 from qspec.backends.providers._faults import redact
+from qspec.backends.providers._fingerprint import Unidentified, fingerprint, fingerprint_v1
 from qspec.backends.providers._jobs import Jobs
-from qspec.backends.providers._usage import CircuitRecord, Usage
+from qspec.backends.providers._store import Store, cache_folder
+from qspec.backends.providers._usage import Account, CircuitRecord, Order, Usage
 from qspec.backends.providers.adapters import Adapter, Cloud, adapter_for
-from qspec.backends.providers.delivery import Blind, Execute, Tracked
-from qspec.backends.providers.storage import (
-    Store,
-    Unidentified,
-    cache_folder,
-    fingerprint,
-    fingerprint_v1,
-)
 
 
 class JobQueue:

@@ -9,10 +9,10 @@ from pennylane.devices import Device
 from pennylane.exceptions import DeviceError
 from pennylane.tape import QuantumScript
 
+from qspec.backends.providers._delivery import Execute
 from qspec.backends.providers._queue import JobQueue, priced_records
 from qspec.backends.providers._usage import CircuitRecord, Usage
 from qspec.backends.providers.adapters import adapter_for
-from qspec.backends.providers.delivery import Execute
 
 
 class Rehearsal(JobQueue):

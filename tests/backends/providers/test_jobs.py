@@ -130,7 +130,7 @@ import numpy as np
 import pennylane as qp
 from qspec import QuantumSpectralClustering
 from qspec.backends import Jobs
-from qspec.backends.providers.storage import fingerprint
+from qspec.backends.providers._fingerprint import fingerprint
 
 class Provider(qp.devices.DefaultQubit):
     def execute(self, circuits, execution_config=None):

@@ -1,4 +1,4 @@
-"""One adapter for each provider: all that qspec knows of its plugin. It uses the storage.
+"""One adapter for each provider: all that qspec knows of its plugin.
 
 To add a provider, derive a class from `Adapter` in a file of its own and list it in `_registry`.
 Derive from `Cloud` as well if the provider names its jobs, so that they can be fetched later.

@@ -18,6 +18,7 @@ from pennylane.devices import Device
 from pennylane.exceptions import DeviceError
 from pennylane.tape import QuantumScript
 
+from qspec.backends.providers._fingerprint import fingerprint
 from qspec.backends.providers.adapters._settings import (
     attributes,
     options_v1,
@@ -25,7 +26,6 @@ from qspec.backends.providers.adapters._settings import (
     settings_of,
     watched,
 )
-from qspec.backends.providers.storage import fingerprint
 
 Expansion = tuple[Sequence[QuantumScript], Callable[[Sequence[Any]], Any]]
 

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from typing import Any
 from weakref import WeakKeyDictionary
 
-from qspec.backends.providers.storage import Unidentified, fingerprint
+from qspec.backends.providers._fingerprint import Unidentified, fingerprint
 
 # These choose which sample is drawn, when, how fast or under what label, and not what is sampled.
 _HARMLESS = {

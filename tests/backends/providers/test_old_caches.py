@@ -6,7 +6,7 @@ import pennylane as qp
 import pytest
 
 from qspec import ShotError
-from tests.backends.providers.storage.old_caches import GROUPS, fit, unpack
+from tests.backends.providers.old_caches import GROUPS, fit, unpack
 
 FIXTURE = Path(__file__).with_name("cache_fixture")
 PAPER = {"n_clusters": None, "threshold": 0.2, "evolution": "exact"}
@@ -15,6 +15,8 @@ PAPER = {"n_clusters": None, "threshold": 0.2, "evolution": "exact"}
 class Machine(qp.devices.Device):
     """A plugin's device whose settings are all public numbers and text, unless it is given more."""
 
+    # A class's module is part of a device's identity, and the fixture was written from this one.
+    __module__ = "tests.backends.providers.storage.test_old_caches"
     name = "some.machine"
 
     def __init__(self, target="one", **more):

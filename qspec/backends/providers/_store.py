@@ -12,8 +12,7 @@ from pathlib import Path
 from typing import Any
 from weakref import WeakKeyDictionary
 
-from qspec.backends.providers.storage._cache import Result, ResultCache
-from qspec.backends.providers.storage._journal import Journal, Submission
+from qspec.backends.providers._cache import Journal, Result, ResultCache, Submission
 
 # A full disk still takes an empty file, so the trial writes about as much as one result.
 _TRIAL_BYTES = 2**14

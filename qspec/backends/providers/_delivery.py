@@ -1,4 +1,4 @@
-"""Sending to a provider that names its jobs: note, submit, record the id, and only then wait."""
+"""Getting each result once: from the store, from a job left open, or from a new job."""
 
 from __future__ import annotations
 
@@ -6,21 +6,172 @@ import itertools
 import logging
 import time
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import TypeVar
+from typing import Any, TypeVar
+
+import numpy as np
+from pennylane.tape import QuantumScript
 
 from qspec._errors import JobError
-from qspec.backends.providers._account import Order
+from qspec.backends.providers._cache import Result, Submission
 from qspec.backends.providers._faults import (
     is_bad_input,
     is_passing_fault,
     was_answered,
     was_refused,
 )
-from qspec.backends.providers.adapters import Cloud, Failure, Job
-from qspec.backends.providers.delivery._delivery import RESEND, Delivery, summary
-from qspec.backends.providers.storage import Submission
+from qspec.backends.providers._jobs import Jobs
+from qspec.backends.providers._store import Store
+from qspec.backends.providers._usage import Account, Order
+from qspec.backends.providers.adapters import Adapter, Cloud, Failure, Job
+
+_FIRST_WAIT_SECONDS = 1.0
+_LONGEST_WAIT_SECONDS = 60.0
+
+RESEND = "To send its circuits again, and perhaps pay twice, pass Jobs(resend=True)."
+
+
+class Delivery(ABC):
+    """Gets the results of one list of circuits."""
+
+    def __init__(self, adapter: Adapter, store: Store, account: Account, jobs: Jobs) -> None:
+        self._adapter, self._store, self._account, self._jobs = adapter, store, account, jobs
+        self._orders: dict[str, Order] = {}
+        self._results: dict[str, Result] = {}
+
+    def obtain(self, orders: Sequence[Order]) -> list[Result]:
+        """Return each circuit's result, and send only what no earlier fit has paid for."""
+        self._orders = {order.key: order for order in orders}
+        for order in orders:
+            if (result := self._store.read(order.key, order.keys_v1)) is not None:
+                self._results[order.key] = result
+                self._account.received(order)
+        for submission in self._store.submissions(self._orders):
+            self._take_over(submission)
+        if missing := [order for order in orders if order.key not in self._results]:
+            self._clear_to_send(missing)
+            self._send(missing)
+        return [self._results[order.key] for order in orders]
+
+    @abstractmethod
+    def _resume(self, submission: Submission) -> None:
+        """Receive what an earlier fit's job has to give, or raise `JobError`."""
+
+    @abstractmethod
+    def _send(self, orders: Sequence[Order]) -> None:
+        """Send circuits and receive their results."""
+
+    def _take_over(self, submission: Submission) -> None:
+        try:
+            if any(map(self._is_missing, submission.keys)):
+                self._resume(submission)
+                return
+        except JobError as error:
+            if not self._jobs.resend or is_passing_fault(error):
+                raise
+        self._store.close(submission, self._orders)
+
+    def _is_missing(self, key: str | None) -> bool:
+        return key in self._orders and key not in self._results
+
+    def _clear_to_send(self, orders: Sequence[Order]) -> None:
+        for order in orders:
+            self._adapter.check_size(order.tape)
+        self._account.require(orders, cached=self._store.folder is not None)
+        # Once money is spent, a full disk must not end the fit: that would throw results away.
+        if not self._account.shots_sent:
+            self._store.require_room()
+
+    def _receive(self, order: Order, answer: Any) -> None:
+        self._results[order.key] = result = _plain(answer)
+        self._account.received(order)
+        self._store.write(order.key, result)
+
+    def _may_retry(self, error: BaseException, attempt: int) -> bool:
+        """Say whether a call is to be made again, and if so wait before it."""
+        if not isinstance(error, Exception) or not is_passing_fault(error):
+            return False
+        if attempt < self._jobs.retries:
+            time.sleep(min(_FIRST_WAIT_SECONDS * 2**attempt, _LONGEST_WAIT_SECONDS))
+        return attempt < self._jobs.retries
+
+
+def summary(error: BaseException) -> str:
+    """Return an error as part of a sentence."""
+    return f"{type(error).__name__}: {error}".rstrip(":. ")
+
+
+def _plain(answer: Any) -> Result:
+    """Give a fresh result the types and the order that it will have when read from the cache."""
+    if isinstance(answer, Mapping):
+        return {str(bits): int(count) for bits, count in sorted(answer.items())}
+    return np.asarray(answer)
+
+
+Execute = Callable[[Sequence[QuantumScript]], Sequence[Any]]
+
+
+class Blind(Delivery):
+    """A job cannot be asked after, so it is sent again only if it was plainly refused."""
+
+    def __init__(
+        self, adapter: Adapter, store: Store, account: Account, jobs: Jobs, execute: Execute | None
+    ) -> None:
+        super().__init__(adapter, store, account, jobs)
+        self._execute = execute
+
+    def _resume(self, submission: Submission) -> None:
+        raise JobError(
+            f"A job for {self._adapter.name!r} may already have been accepted, by a fit that "
+            "stopped or one that still runs. Its plugin hides the ids of jobs, so qspec cannot "
+            f"fetch the result and has not sent it again. {RESEND}"
+        )
+
+    def _send(self, orders: Sequence[Order]) -> None:
+        # Only qspec's simulators bring their own `execute`, and they share work within a batch.
+        limits = filter(None, (self._jobs.batch_size, self._adapter.batch_limit()))
+        size = min(limits, default=len(orders) if self._execute else 1)
+        for start in range(0, len(orders), size):
+            batch = orders[start : start + size]
+            submission = Submission(tuple(order.key for order in batch))
+            answers = self._run(submission, batch)
+            self._account.sent(batch)
+            for order, answer in zip(batch, answers, strict=True):
+                self._receive(order, answer)
+            if self._adapter.billed:
+                self._store.close(submission)
+
+    def _run(self, submission: Submission, batch: Sequence[Order]) -> Sequence[Any]:
+        adapter, tapes = self._adapter, [order.tape for order in batch]
+        attempt = 0
+        while True:
+            if adapter.billed:
+                self._store.note(submission)
+            try:
+                with adapter.set_for(tapes, job=len(self._account.records)):
+                    return (self._execute or adapter.execute)(tapes)
+            except BaseException as error:
+                # Of several circuits, the first may have gone through before one was refused.
+                refused = len(batch) == 1 and was_refused(error, submitting=False)
+                if refused or is_bad_input(error):
+                    self._store.close(submission)
+                    if self._may_retry(error, attempt):
+                        attempt += 1
+                        continue
+                    raise
+                self._account.sent(batch)
+                if not (isinstance(error, Exception) and is_passing_fault(error)):
+                    raise
+                # Whatever the device is called, a fault of this kind shows that it reaches out.
+                self._store.note(submission)
+                raise JobError(
+                    f"The device {adapter.name!r} gave no result ({summary(error)}). The job may "
+                    "have been accepted, and its plugin hides the ids of jobs, so qspec has not "
+                    f"sent it again. If the plugin has a timeout, raise it. {RESEND}"
+                ) from error
+
 
 T = TypeVar("T")
 

@@ -8,8 +8,8 @@ import pytest
 from scipy import sparse
 
 from qspec.backends.providers import JobQueue, Jobs
-from qspec.backends.providers.storage import fingerprint
-from qspec.backends.providers.storage._cache import ResultCache
+from qspec.backends.providers._cache import Journal, ResultCache, Submission
+from qspec.backends.providers._fingerprint import fingerprint
 
 FIXTURE = Path(__file__).with_name("cache_fixture")
 
@@ -110,3 +110,20 @@ def test_a_cache_written_by_version_one_is_still_read(tmp_path):
     assert sum(counts.values()) == 10
     assert samples.shape == (3, 2)
     assert (samples[:, 0] == samples[:, 1]).all()
+
+
+def test_a_job_is_kept_until_its_last_circuit_is_struck_out(tmp_path):
+    journal = Journal(tmp_path)
+    for submission in (Submission(("a", "b"), "name"), Submission((None, "b"), "name", "id")):
+        journal.write(submission)
+        assert journal.read() == [submission]
+    journal.write(Submission((None, None), "name", "id"))
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_damaged_record_is_named(tmp_path):
+    Journal(tmp_path).write(Submission(("a",), "name", "task-1"))
+    path = tmp_path / "name.job"
+    path.write_text(path.read_text().replace("task-1", "task-2"))
+    with pytest.warns(RuntimeWarning, match=r"name\.job, is damaged"):
+        assert Journal(tmp_path).read() == []

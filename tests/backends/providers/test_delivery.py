@@ -9,9 +9,7 @@ import pennylane as qp
 import pytest
 
 from qspec import JobError, QuantumSpectralClustering
-from qspec.backends.providers import JobQueue, Jobs
-from qspec.backends.providers.delivery import _delivery
-from qspec.backends.providers.storage import _cache
+from qspec.backends.providers import JobQueue, Jobs, _cache, _delivery
 
 TAPE = qp.tape.QuantumScript([qp.X(0)], [qp.counts(wires=[0])], shots=10)
 GRAPH = np.kron(np.eye(2), np.ones((2, 2)))
