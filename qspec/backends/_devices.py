@@ -13,7 +13,7 @@ from pennylane.devices import Device
 from pennylane.tape import QuantumScript
 
 from qspec._limits import MAX_PHASE_QUBITS
-from qspec.backends.providers import device_name, open_device, state_copies
+from qspec.backends.providers import adapter_for, device_name, open_device, state_copies
 from qspec.backends.simulation import (
     ALWAYS_WHOLE_NODES,
     SpectralDevice,
@@ -54,7 +54,9 @@ class DeviceChoice:
         self._opened: dict[tuple[str, int], Device] = {}
         name = device if isinstance(device, str) else device_name(device)
         self.name = LIGHTNING if self._automatic else name
-        if self.name == SpectralDevice.name:
+        if not isinstance(device, str) and adapter_for(device).billed:
+            self.way = Way.COMPILED
+        elif self.name == SpectralDevice.name:
             self.way = Way.CLOSED_FORM
         elif self.name.startswith("lightning."):
             self.way = Way.REWRITTEN if rewrite and has_known_spectrum(evolution) else Way.AS_DRAWN

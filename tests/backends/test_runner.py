@@ -19,6 +19,7 @@ class OnlyState(qp.devices.DefaultQubit):
         return super().execute(circuits, execution_config)
 
 
+@pytest.mark.filterwarnings("ignore:.*not known to be a local simulator")
 def test_a_device_that_gives_only_its_state_fits_without_shots_and_refuses_them():
     weights, labels = cliques(2, 2)
     model = QuantumSpectralClustering(

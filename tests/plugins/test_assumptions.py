@@ -176,6 +176,17 @@ def test_a_batch_is_no_more_than_one_job(plugin_device):
     assert batch_limit(device) == 4
 
 
+@pytest.mark.parametrize("kind", ["ibm", "ionq", "ionq.qpu", "iqm.direct"])
+def test_the_adapters_name_the_versions_that_are_tested_here(new_cloud, kind):
+    adapter = adapter_for(new_cloud(kind).device())
+    assert adapter.is_tested, adapter.untested_versions()
+
+
+def test_cirq_is_free_only_on_its_own_simulators(plugin_device):
+    assert not adapter_for(plugin_device("cirq.simulator", 3)).billed
+    assert adapter_for(plugin_device("cirq.simulator", 3, simulator=object())).billed
+
+
 def test_ibm_machines_are_told_apart_by_what_changes_their_results(new_cloud):
     cloud, recalibrated = new_cloud("ibm"), new_cloud("ibm")
     recalibrated.calibration["qubits"][0][0]["value"] *= 2

@@ -2,47 +2,23 @@
 
 import logging
 import traceback
+from types import SimpleNamespace
 
 import numpy as np
 import pennylane as qp
 import pytest
 from pennylane.exceptions import DeviceError
 
-from qspec import JobError, QuantumSpectralClustering, ShotError
+from qspec import JobError, ShotError
 from qspec.backends import Jobs
 from qspec.backends.providers import JobQueue, _cache
-from tests.plugins.clouds.ledger import once
+from qspec.backends.providers.adapters import _adapter
+from tests.plugins.clouds.ledger import LOST, UNREACHABLE, Fault, once, together
+from tests.plugins.clouds.work import GRAPH, GROUPS, model, run, spelling
 
 pytestmark = pytest.mark.filterwarnings("ignore:Paid jobs go to")
 
 CLOUDS = pytest.mark.parametrize("kind", ["ibm", "iqm", "ionq"])
-GROUPS = [0, 1, 1, 0]
-GRAPH = np.equal.outer(GROUPS, GROUPS).astype(float)
-
-
-def model(device, **options):
-    settings = {"evolution": "trotter", "shots": 400} | options
-    return QuantumSpectralClustering(2, affinity="precomputed", device=device, **settings)
-
-
-def spelling(number, shots=100):
-    """A circuit that always measures the bits of `number`, and leaves its zeros idle."""
-    flips = [qp.X(wire) for wire, bit in enumerate(f"{number:03b}") if bit == "1"]
-    return qp.tape.QuantumScript(flips, [qp.counts(wires=range(3))], shots=shots)
-
-
-def run(device, numbers, shots=100, **jobs):
-    """Run circuits as one fit, check their results, and return the usage."""
-    queue, error = JobQueue(Jobs(**jobs)), None
-    try:
-        results = queue.run(device, [spelling(number, shots) for number in numbers], "test")
-    except BaseException as raised:
-        error = raised
-        raise
-    finally:
-        queue.finish(error)
-    assert results == [{f"{number:03b}": shots} for number in numbers]
-    return queue.usage
 
 
 def shown(error):
@@ -70,17 +46,57 @@ def test_ions_are_sent_no_identity_gate_for_spare_or_idle_wires(new_cloud):
 
 @pytest.mark.parametrize("kind", ["ibm", "ionq"])
 @pytest.mark.parametrize("call", ["submit", "poll", "download"])
-@pytest.mark.parametrize("status", [0, 408, 429, 500, 502, 503, 504])
-def test_a_passing_fault_repeats_the_call_and_not_the_job(new_cloud, fault, kind, call, status):
+@pytest.mark.parametrize("status", [UNREACHABLE, LOST, 408, 429, 500, 502, 503, 504])
+def test_a_passing_fault_repeats_the_call_and_not_the_job(new_cloud, kind, call, status):
     cloud = new_cloud(kind)
-    cloud.ledger.hook = once(call, fault(kind, status))
-    assert run(cloud.device(), [5], max_shots=100).total_shots == cloud.ledger.shots == 100
+    cloud.ledger.hook = once(call, Fault(status), times=6)  # which outlasts the client's retries
+    usage = run(cloud.device(), [5], max_shots=100, retries=6)
+    assert usage.total_shots == cloud.ledger.shots == 100
+
+
+@pytest.mark.parametrize("status", [UNREACHABLE, 403, 429, 503])
+def test_botocores_last_attempt_does_not_speak_for_its_first(new_cloud, status, tmp_path):
+    cloud = new_cloud("ionq")
+    outage = once("submit", Fault(status), skip=1, times=99)
+    cloud.ledger.hook = together(once("submit", Fault(LOST), served=True), outage)
+    estimator = model(cloud.device(), jobs=Jobs(cache=tmp_path))
+    with pytest.raises(Exception, match=r"Could not connect|when calling the CreateQuantumTask"):
+        estimator.fit(GRAPH)
+    assert estimator.usage_.total_shots == cloud.ledger.shots == 400
+    cloud.ledger.hook = together()
+    estimator.set_params(device=cloud.device()).fit(GRAPH)
+    assert cloud.ledger.shots == 5 * 400
+
+
+def test_ibms_client_posts_a_job_once_and_is_left_as_it_was(new_cloud):
+    cloud = new_cloud("ibm")
+    cloud.ledger.hook = once("submit", Fault(500), served=True)
+    assert run(cloud.device(), [5]).total_shots == cloud.ledger.shots == 100
+    cloud.ledger.hook = once("submit", Fault(500), served=True)
+    qp.execute([spelling(5)], cloud.device(), diff_method=None)
+    assert cloud.ledger.shots == 300
+
+
+@pytest.mark.parametrize("kind", ["ibm", "ionq"])
+@pytest.mark.filterwarnings("ignore:qspec was not tested")
+def test_an_untested_version_repeats_no_submission(new_cloud, kind, monkeypatch, tmp_path):
+    cloud = new_cloud(kind)
+    monkeypatch.setattr(_adapter, "_version", lambda package: "9.0")
+    cloud.ledger.hook = once("submit", Fault(429), times=5)
+    with pytest.raises(Exception, match=r"429|Throttling"):
+        run(cloud.device(), [5], cache=tmp_path, retries=9)
+    cloud.ledger.hook = once("poll", KeyboardInterrupt())
+    with pytest.raises(JobError, match="may already have been accepted"):
+        run(cloud.device(), [5], cache=tmp_path)
+    with pytest.raises(KeyboardInterrupt):
+        run(cloud.device(), [5], cache=tmp_path, resend=True)
+    assert run(cloud.device(), [5], cache=tmp_path).total_shots == 0  # by its id
 
 
 @CLOUDS
-def test_a_refusal_that_lasts_is_raised_at_once_and_costs_nothing(new_cloud, fault, kind, tmp_path):
+def test_a_refusal_that_lasts_is_raised_at_once_and_costs_nothing(new_cloud, kind, tmp_path):
     cloud = new_cloud(kind)
-    cloud.ledger.hook = once("submit", fault(kind, 403))
+    cloud.ledger.hook = once("submit", Fault(403))
     estimator = model(cloud.device(), jobs=Jobs(cache=tmp_path))
     with pytest.raises(Exception, match=r"403|AccessDenied"):
         estimator.fit(GRAPH)
@@ -151,20 +167,37 @@ def test_a_job_that_cannot_be_traced_is_sent_again_only_on_request(new_cloud, tm
     run(other_account.device(), [3], cache=tmp_path, resend=True)
 
 
-@pytest.mark.parametrize(("status", "finishes"), [(0, False), (500, True)])
-def test_if_ibm_will_not_list_jobs_only_its_own_reply_counts_as_a_refusal(
-    new_cloud, fault, status, finishes
-):
+@pytest.mark.parametrize("status", [LOST, 500])
+def test_if_ibm_will_not_list_jobs_one_in_doubt_is_not_sent_again(new_cloud, status):
     cloud = new_cloud("ibm")
-    hooks = once("submit", fault("ibm", status)), once("search", fault("ibm", 403))
-    cloud.ledger.hook = lambda *moment: [hook(*moment) for hook in hooks]
-    if finishes:
+    cloud.ledger.hook = together(
+        once("submit", Fault(status), served=True), once("search", Fault(403))
+    )
+    with pytest.raises(Exception, match="403") as caught:
         run(cloud.device(), [3])
-    else:
-        with pytest.raises(Exception, match="403") as caught:
-            run(cloud.device(), [3])
-        assert "no id yet" in caught.value.__notes__[0]
-    assert cloud.ledger.shots == 100 * finishes
+    assert "no id yet" in caught.value.__notes__[0]
+    assert cloud.ledger.shots == 100
+
+
+def test_results_are_cached_under_the_machine_of_the_session(new_cloud, tmp_path):
+    cloud = new_cloud("ibm")
+    for machine, sent in [("Two", 1), ("Two", 0), ("One", 1), ("Three", 1)]:
+        device = cloud.device(machine="One", session=cloud.session(machine))
+        assert run(device, [3], cache=tmp_path).total_circuits == sent
+    assert [job.request["backend_name"] for job in cloud.ledger.accepted] == ["Two", "One", "Three"]
+    assert run(cloud.device(machine="One"), [3], cache=tmp_path).total_circuits == 0
+
+
+def test_a_fake_backend_with_a_session_on_a_machine_is_tracked(new_cloud, tmp_path):
+    cloud = new_cloud("ibm")
+    from qiskit_ibm_runtime.fake_provider import FakeNairobiV2
+
+    cloud.ledger.hook = once("poll", KeyboardInterrupt())
+    device = cloud.device(backend=FakeNairobiV2(), session=cloud.session("One"))
+    with pytest.raises(KeyboardInterrupt):
+        run(device, [3], cache=tmp_path)
+    run(cloud.device(backend=FakeNairobiV2(), session=cloud.session("One")), [3], cache=tmp_path)
+    assert cloud.ledger.shots == 100
 
 
 def test_ibm_gets_the_options_and_tags_of_the_device(new_cloud):
@@ -189,13 +222,53 @@ def test_a_slow_queue_neither_passes_the_budget_nor_loses_the_finished_tasks(new
     assert cloud.ledger.shots == 400
 
 
-@pytest.mark.parametrize("state", ["COMPLETED", "FAILED"])
-def test_a_failed_circuit_of_a_program_set_leaves_its_siblings(new_cloud, state, tmp_path):
+@pytest.mark.parametrize("state", ["COMPLETED", "FAILED", "CANCELLED"])
+@pytest.mark.parametrize("in_files", [False, True])
+def test_a_circuit_of_a_set_that_fails_leaves_its_siblings(new_cloud, state, in_files, tmp_path):
     cloud = new_cloud("iqm")
     cloud.broken, cloud.ledger.fate = {(0, 1)}, lambda number: "COMPLETED" if number else state
-    with pytest.raises(JobError, match=r"1 of its 3 circuits.*a qubit was lost"):
+    cloud.in_files = in_files
+    reason = "CANCELLED" if in_files and state == "CANCELLED" else "a qubit was lost"
+    with pytest.raises(JobError, match=rf"1 of its 3 circuits.*{reason}"):
         run(cloud.device(), [1, 2, 3], cache=tmp_path)
     assert run(cloud.device(), [1, 2, 3], cache=tmp_path).total_circuits == 1
+
+
+@pytest.mark.parametrize("state", ["FAILED", "CANCELLED"])
+@pytest.mark.parametrize("skip", [0, 2])
+def test_a_download_error_loses_none_of_them(new_cloud, state, skip, tmp_path):
+    cloud = new_cloud("iqm")
+    from tests.plugins.clouds.aws import reply
+
+    cloud.broken, cloud.ledger.fate = {(0, 1)}, lambda number: "COMPLETED" if number else state
+    cloud.in_files = True
+    cloud.ledger.hook = once("download", reply(400, "ExpiredToken", operation="GetObject"), skip)
+    with pytest.raises(JobError, match="ExpiredToken"):
+        run(cloud.device(), [1, 2, 3], cache=tmp_path)
+    assert run(cloud.device(), [1, 2, 3], cache=tmp_path).total_circuits == 1
+
+
+@pytest.mark.parametrize("as_shares", [False, True])
+def test_the_files_of_a_set_are_read_as_the_sdk_reads_them(new_cloud, as_shares, monkeypatch):
+    cloud = new_cloud("iqm")
+    from braket.aws import AwsQuantumTask
+    from braket.tasks import program_set_quantum_task_result as sdk
+
+    # The SDK's own S3 client would not be the user's, so qspec must do without it.
+    monkeypatch.setattr(sdk, "boto3", None)
+    cloud.in_files, cloud.as_shares = True, as_shares
+    tapes = [
+        qp.tape.QuantumScript([qp.RY(angle, 0), qp.X(1)], [qp.counts(wires=[0, 1])], shots=300)
+        for angle in (1.0, 2.0)
+    ]
+    ours = JobQueue().run(cloud.device(), tapes, "test")
+
+    monkeypatch.setattr(sdk, "boto3", SimpleNamespace(client=lambda service: cloud))
+    monkeypatch.setattr(
+        sdk, "_retrieve_s3_object_body", lambda *where: cloud.retrieve_s3_object_body(*where[:2])
+    )
+    theirs = AwsQuantumTask(cloud.job_id(0), cloud).result()
+    assert ours == [entry[0].counts for entry in theirs.entries]
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,8 @@
-"""Getting each result once: from the store, from a job left open, or from a new job."""
+"""Getting each result once: from the store, from a job left open, or from a new job.
+
+One rule holds throughout. A job is noted and charged before it is handed to the plugin, and only
+the provider's own refusal takes that back.
+"""
 
 from __future__ import annotations
 
@@ -16,21 +20,19 @@ from pennylane.tape import QuantumScript
 
 from qspec._errors import JobError
 from qspec.backends.providers._cache import Result, Submission
-from qspec.backends.providers._faults import (
-    is_bad_input,
-    is_passing_fault,
-    was_answered,
-    was_refused,
-)
+from qspec.backends.providers._faults import is_passing_fault
 from qspec.backends.providers._jobs import Jobs
 from qspec.backends.providers._store import Store
 from qspec.backends.providers._usage import Account, Order
 from qspec.backends.providers.adapters import Adapter, Cloud, Failure, Job
 
+T = TypeVar("T")
+Execute = Callable[[Sequence[QuantumScript]], Sequence[Any]]
+
+_LOG = logging.getLogger("qspec")
 _FIRST_WAIT_SECONDS = 1.0
 _LONGEST_WAIT_SECONDS = 60.0
-
-RESEND = "To send its circuits again, and perhaps pay twice, pass Jobs(resend=True)."
+_RESEND = "To send its circuits again, and perhaps pay twice, pass Jobs(resend=True)."
 
 
 class Delivery(ABC):
@@ -83,38 +85,54 @@ class Delivery(ABC):
         # Once money is spent, a full disk must not end the fit: that would throw results away.
         if not self._account.shots_sent:
             self._store.require_room()
+        if self._adapter.billed and (untested := self._adapter.untested_versions()):
+            warnings.warn(
+                f"qspec was not tested with {untested}. It will repeat no submission, and cannot "
+                "vouch for the budget if the plugin repeats one. Install a tested version.",
+                RuntimeWarning,
+                stacklevel=2,
+            )
+
+    def _hand_over(self, job: Submission, orders: Sequence[Order], send: Callable[[], T]) -> T:
+        """Make the one call that may start a job."""
+        # A refusal says nothing of an earlier attempt, which may have got through.
+        in_doubt = self._store.is_open(job)
+        self._store.note(job)
+        self._account.charge(job.name, orders)
+        try:
+            return send()
+        except Exception as error:
+            if not in_doubt and self._adapter.is_tested and self._adapter.was_refused(error):
+                self._account.refund(job.name, orders)
+                self._store.close(job)
+            raise
 
     def _receive(self, order: Order, answer: Any) -> None:
         self._results[order.key] = result = _plain(answer)
         self._account.received(order)
         self._store.write(order.key, result)
 
-    def _may_retry(self, error: BaseException, attempt: int) -> bool:
-        """Say whether a call is to be made again, and if so wait before it."""
-        if not isinstance(error, Exception) or not is_passing_fault(error):
-            return False
-        if attempt < self._jobs.retries:
+    def _retrying(self, call: Callable[[], T], is_safe: Callable[[], bool] = lambda: True) -> T:
+        """Make a call, and again after each passing fault for as long as that is safe."""
+        for attempt in range(self._jobs.retries):
+            try:
+                return call()
+            except Exception as error:
+                if not (is_passing_fault(error) and is_safe()):
+                    raise
             time.sleep(min(_FIRST_WAIT_SECONDS * 2**attempt, _LONGEST_WAIT_SECONDS))
-        return attempt < self._jobs.retries
+        return call()
 
-
-def summary(error: BaseException) -> str:
-    """Return an error as part of a sentence."""
-    return f"{type(error).__name__}: {error}".rstrip(":. ")
-
-
-def _plain(answer: Any) -> Result:
-    """Give a fresh result the types and the order that it will have when read from the cache."""
-    if isinstance(answer, Mapping):
-        return {str(bits): int(count) for bits, count in sorted(answer.items())}
-    return np.asarray(answer)
-
-
-Execute = Callable[[Sequence[QuantumScript]], Sequence[Any]]
+    def _in_doubt(self) -> JobError:
+        return JobError(
+            f"A job for {self._adapter.name!r} may already have been accepted, by a fit that "
+            "stopped or one that still runs. qspec has no id for it, so it cannot fetch the "
+            f"result and has not sent it again. {_RESEND}"
+        )
 
 
 class Blind(Delivery):
-    """A job cannot be asked after, so it is sent again only if it was plainly refused."""
+    """For a plugin that submits and waits in one call, and so hides the ids of its jobs."""
 
     def __init__(
         self, adapter: Adapter, store: Store, account: Account, jobs: Jobs, execute: Execute | None
@@ -123,91 +141,78 @@ class Blind(Delivery):
         self._execute = execute
 
     def _resume(self, submission: Submission) -> None:
-        raise JobError(
-            f"A job for {self._adapter.name!r} may already have been accepted, by a fit that "
-            "stopped or one that still runs. Its plugin hides the ids of jobs, so qspec cannot "
-            f"fetch the result and has not sent it again. {RESEND}"
-        )
+        raise self._in_doubt()
 
     def _send(self, orders: Sequence[Order]) -> None:
         # Only qspec's simulators bring their own `execute`, and they share work within a batch.
         limits = filter(None, (self._jobs.batch_size, self._adapter.batch_limit()))
         size = min(limits, default=len(orders) if self._execute else 1)
-        for start in range(0, len(orders), size):
-            batch = orders[start : start + size]
-            submission = Submission(tuple(order.key for order in batch))
-            answers = self._run(submission, batch)
-            self._account.sent(batch)
-            for order, answer in zip(batch, answers, strict=True):
-                self._receive(order, answer)
-            if self._adapter.billed:
-                self._store.close(submission)
+        for _, same in _by_shots(orders):
+            for batch in _chunks(same, size):
+                self._run(Submission(tuple(order.key for order in batch)), batch)
 
-    def _run(self, submission: Submission, batch: Sequence[Order]) -> Sequence[Any]:
+    def _run(self, submission: Submission, batch: Sequence[Order]) -> None:
         adapter, tapes = self._adapter, [order.tape for order in batch]
-        attempt = 0
-        while True:
+        with adapter.set_for(tapes, job=len(self._account.records)):
             if adapter.billed:
-                self._store.note(submission)
-            try:
-                with adapter.set_for(tapes, job=len(self._account.records)):
-                    return (self._execute or adapter.execute)(tapes)
-            except BaseException as error:
-                # Of several circuits, the first may have gone through before one was refused.
-                refused = len(batch) == 1 and was_refused(error, submitting=False)
-                if refused or is_bad_input(error):
-                    self._store.close(submission)
-                    if self._may_retry(error, attempt):
-                        attempt += 1
-                        continue
-                    raise
-                self._account.sent(batch)
-                if not (isinstance(error, Exception) and is_passing_fault(error)):
-                    raise
-                # Whatever the device is called, a fault of this kind shows that it reaches out.
-                self._store.note(submission)
-                raise JobError(
-                    f"The device {adapter.name!r} gave no result ({summary(error)}). The job may "
-                    "have been accepted, and its plugin hides the ids of jobs, so qspec has not "
-                    f"sent it again. If the plugin has a timeout, raise it. {RESEND}"
-                ) from error
+                answers = self._run_billed(submission, batch)
+            else:
+                self._account.charge(submission.name, batch)
+                answers = (self._execute or adapter.execute)(tapes)
+        for order, answer in zip(batch, answers, strict=True):
+            self._receive(order, answer)
+        if adapter.billed:
+            self._store.close(submission)
 
-
-T = TypeVar("T")
-
-_LOG = logging.getLogger("qspec")
+    def _run_billed(self, submission: Submission, batch: Sequence[Order]) -> Sequence[Any]:
+        adapter, tapes = self._adapter, [order.tape for order in batch]
+        self._retrying(lambda: adapter.prepare(tapes))
+        try:
+            return self._retrying(
+                lambda: self._hand_over(submission, batch, lambda: adapter.execute(tapes)),
+                is_safe=lambda: not self._store.is_open(submission),
+            )
+        except Exception as error:
+            if not self._store.is_open(submission):
+                raise
+            raise JobError(
+                f"The device {adapter.name!r} gave no result ({_summary(error)}). The job may "
+                "have been accepted, and its plugin hides the ids of jobs, so qspec has not "
+                f"sent it again. If the plugin has a timeout, raise it. {_RESEND}"
+            ) from error
 
 
 class Tracked(Delivery):
-    """A fault repeats the call that met it, and never the job."""
+    """For a provider that names its jobs. A fault repeats the call that met it, never the job."""
 
     _adapter: Cloud
 
     def _resume(self, submission: Submission) -> None:
-        cloud, job = self._adapter, self._store.jobs.get(submission.name)
-        if job is None and (known := submission.id) is not None:
-            job = self._ask(submission, lambda: cloud.reopen(known))
-        elif job is None and cloud.submits_once:
-            job = self._repeat(submission)
-        elif job is None:
-            job = self._ask(submission, lambda: cloud.find(submission.name))
-        if job is None:
+        if (job := self._store.jobs.get(submission.name) or self._trace(submission)) is None:
             self._store.close(submission)
         else:
             # Circuits that failed stay missing, and are sent anew: the user has asked again.
             self._collect(self._record(submission, job), job, time.monotonic())
 
-    def _repeat(self, submission: Submission) -> Job:
-        """Make the same request again, to which the provider answers with the same job."""
+    def _trace(self, submission: Submission) -> Job | None:
+        """Return an earlier fit's job, or None on the provider's word that it has no such job."""
+        cloud = self._adapter
+        if (known := submission.id) is not None:
+            return self._ask(submission, lambda: cloud.reopen(known))
+        if not cloud.is_tested:
+            raise self._in_doubt()
+        if not cloud.submits_once:
+            return self._ask(submission, lambda: cloud.find(submission.name))
+        # To the same request the provider answers with the same job.
         orders = [self._orders[key] for key in submission.keys if key in self._orders]
         if len(orders) < len(submission.keys):
             raise JobError(
-                f"The job {submission.name} may have been accepted by {self._adapter.provider}, "
-                f"with circuits that this fit lacks. Run the fit that stopped once more. {RESEND}"
+                f"The job {submission.name} may have been accepted by {cloud.provider}, with "
+                f"circuits that this fit lacks. Run the fit that stopped once more. {_RESEND}"
             )
         self._clear_to_send(orders)
         try:
-            return self._submit(submission, orders, doubtful=True)
+            return self._submit(submission, orders)
         except Exception as error:
             raise self._lost(submission, error) from error
 
@@ -223,7 +228,7 @@ class Tracked(Delivery):
             running = []
             for batch in wave:
                 submission = Submission(tuple(order.key for order in batch))
-                job = self._submit(submission, batch, doubtful=False)
+                job = self._submit(submission, batch)
                 running.append((self._record(submission, job), job))
             start = time.monotonic()
             failures: list[JobError] = []
@@ -241,52 +246,24 @@ class Tracked(Delivery):
             if failures:
                 raise failures[0]
 
-    def _waves(self, orders: Sequence[Order]) -> Iterator[list[Sequence[Order]]]:
+    def _waves(self, orders: Sequence[Order]) -> Iterator[Sequence[Sequence[Order]]]:
         """Group circuits into jobs, and jobs into the waves that are sent at once."""
         most = self._jobs.batch_size or len(orders)
-        for shots, group in itertools.groupby(orders, lambda order: order.record.shots or 0):
-            same = list(group)
+        for shots, same in _by_shots(orders):
             size = min(self._adapter.circuits_per_job(shots), most)
-            batches: list[Sequence[Order]] = [same[i : i + size] for i in range(0, len(same), size)]
-            width = min(self._adapter.jobs_at_once, most // size)
-            yield from (batches[i : i + width] for i in range(0, len(batches), width))
+            yield from _chunks(_chunks(same, size), min(self._adapter.jobs_at_once, most // size))
 
-    def _submit(self, submission: Submission, orders: Sequence[Order], doubtful: bool) -> Job:
-        """Start a job at most once. `doubtful` says that an earlier attempt may have done so."""
-        cloud, unanswered = self._adapter, doubtful
+    def _submit(self, submission: Submission, orders: Sequence[Order]) -> Job:
+        """Start a job at most once, however many attempts it takes."""
+        cloud, name = self._adapter, submission.name
         program = cloud.build([order.tape for order in orders])
-        self._store.note(submission)
-        for attempt in itertools.count():
-            submitting = False
-            try:
-                found = self._find(submission, unanswered) if attempt else None
-                submitting = True
-                job = found or cloud.submit(program, submission.name)
-                break
-            except BaseException as error:
-                if submitting and not (is_bad_input(error) or was_refused(error, submitting=True)):
-                    doubtful, unanswered = True, unanswered or not was_answered(error)
-                try:
-                    if not self._may_retry(error, attempt):
-                        raise
-                except BaseException:  # Ctrl-C during the wait ends the attempts as well
-                    if doubtful:
-                        self._account.sent(orders)
-                    else:
-                        self._store.close(submission)
-                    raise
-        self._account.sent(orders)
-        return job
 
-    def _find(self, submission: Submission, unanswered: bool) -> Job | None:
-        try:
-            return self._adapter.find(submission.name)
-        except Exception as error:
-            # Where jobs cannot be listed, a server's own error is taken for a refusal, as the
-            # provider's client takes it. Silence is not.
-            if unanswered or is_passing_fault(error):
-                raise
-            return None
+        def attempt() -> Job:
+            if self._store.is_open(submission) and (found := cloud.find(name)):
+                return found
+            return self._hand_over(submission, orders, lambda: cloud.submit(program, name))
+
+        return self._retrying(attempt, is_safe=lambda: cloud.is_tested)
 
     def _record(self, submission: Submission, job: Job) -> Submission:
         self._store.jobs[submission.name] = job
@@ -298,43 +275,66 @@ class Tracked(Delivery):
     def _collect(self, submission: Submission, job: Job, start: float) -> list[str]:
         """Wait for a job and receive its results. Return why each of the others is missing."""
         cloud = self._adapter
-        while (outcomes := self._ask(submission, job.poll)) is None:
+        while (reasons := self._ask(submission, lambda: self._poll(submission, job))) is None:
             if (waited := time.monotonic() - start) >= cloud.patience:
                 raise JobError(
                     f"The job {job.id} at {cloud.provider} has not finished within the device's "
                     f"timeout of {cloud.patience:g} s. It goes on; fit again to wait for it."
                 ) from TimeoutError(f"waited {waited:.1f} s")
             time.sleep(cloud.pause(waited))
+        all_failed = len(reasons) == len(submission.keys)
+        self._store.close(submission, None if all_failed else self._orders)
+        return reasons
+
+    def _poll(self, submission: Submission, job: Job) -> list[str] | None:
+        if (outcomes := job.poll()) is None:
+            return None
         if isinstance(outcomes, Failure):
             outcomes = [outcomes] * len(submission.keys)
         reasons = []
-        for key, outcome in zip(submission.keys, outcomes, strict=True):
+        # Too few outcomes must be noticed before any is stored under another circuit's key.
+        for key, outcome in list(zip(submission.keys, outcomes, strict=True)):
             if key is None or not self._is_missing(key):
                 continue
             if isinstance(outcome, Failure):
                 reasons.append(outcome.reason.rstrip("."))
             else:
                 order = self._orders[key]
-                self._receive(order, cloud.read(order.tape, outcome))
-        self._store.close(submission, None if len(reasons) == len(outcomes) else self._orders)
+                self._receive(order, self._adapter.read(order.tape, outcome))
         return reasons
 
     def _ask(self, submission: Submission, question: Callable[[], T]) -> T:
-        """Put a question about a job to the provider, again after each passing fault."""
-        attempt = 0
-        while True:
-            try:
-                return question()
-            except Exception as error:
-                if not self._may_retry(error, attempt):
-                    raise self._lost(submission, error) from error
-            attempt += 1
+        try:
+            return self._retrying(question)
+        except Exception as error:
+            raise self._lost(submission, error) from error
 
     def _lost(self, submission: Submission, error: Exception) -> JobError:
         remedy = "Fit again to fetch it."
         if not is_passing_fault(error):
-            remedy = f"Check the account, and fit again. {RESEND}"
+            remedy = f"Check the account, and fit again. {_RESEND}"
         return JobError(
             f"{self._adapter.provider} could not be asked about the job "
-            f"{submission.id or submission.name} ({summary(error)}). {remedy}"
+            f"{submission.id or submission.name} ({_summary(error)}). {remedy}"
         )
+
+
+def _by_shots(orders: Sequence[Order]) -> list[tuple[int, list[Order]]]:
+    """Split circuits where their shots change, since one job has one number of shots."""
+    groups = itertools.groupby(orders, lambda order: order.record.shots or 0)
+    return [(shots, list(same)) for shots, same in groups]
+
+
+def _chunks(items: Sequence[T], size: int) -> list[Sequence[T]]:
+    return [items[start : start + size] for start in range(0, len(items), size)]
+
+
+def _summary(error: BaseException) -> str:
+    return f"{type(error).__name__}: {error}".rstrip(":. ")
+
+
+def _plain(answer: Any) -> Result:
+    """Give a fresh result the types and the order that it will have when read from the cache."""
+    if isinstance(answer, Mapping):
+        return {str(bits): int(count) for bits, count in sorted(answer.items())}
+    return np.asarray(answer)

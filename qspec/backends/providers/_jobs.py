@@ -16,8 +16,8 @@ class Jobs:
 
     Attributes:
         max_shots: The most shots that one fit may send; None for no limit. The fit stops with
-            `ShotError` before it would send more. Cached results are free. A job that was
-            accepted counts even if it failed, and so does one that may have been accepted.
+            `ShotError` before it would send more. Cached results are free. A job counts once
+            it is handed to the plugin, even if it then fails, unless the provider refuses it.
         cache: A folder that keeps the id of every job before it is waited for, and every result
             as soon as it is back. A fit run again fetches those jobs and sends only what is
             missing. None keeps nothing on disk.

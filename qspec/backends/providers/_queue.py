@@ -14,6 +14,7 @@ import pennylane as qp
 from pennylane.devices import Device
 from pennylane.tape import QuantumScript
 
+from qspec._errors import ShotError
 from qspec.backends.providers._delivery import Blind, Execute, Tracked
 from qspec.backends.providers._faults import redact
 from qspec.backends.providers._fingerprint import Unidentified, fingerprint, fingerprint_v1
@@ -66,16 +67,18 @@ class JobQueue:
             execute: Runs a list of tapes on one of qspec's simulators, in place of the device.
 
         Raises:
-            ShotError: If the tapes that are not cached would exceed the budget. None is sent.
+            ShotError: If the tapes that are not cached would exceed the budget, or could not be
+                held to it. None is sent.
             JobError: If a job fails, or its result cannot be had.
         """
+        if not tapes:
+            return []
+        adapter = adapter_for(device)
         if not any(tape.shots for tape in tapes):
+            self._clear_without_shots(adapter)
             self._account.records += [CircuitRecord.of(tape, stage) for tape in tapes]
-            if not tapes:
-                return []
             return list(execute(tapes) if execute else qp.execute(tapes, device, diff_method=None))
 
-        adapter = adapter_for(device)
         expansions = [([t], _first) if execute else adapter.transform(t) for t in tapes]
         sent = [tape for batch, _ in expansions for tape in batch]
         records = [
@@ -94,6 +97,18 @@ class JobQueue:
             results = Blind(adapter, store, self._account, self._jobs, execute).obtain(orders)
         answers = iter(results)
         return [finish(list(itertools.islice(answers, len(batch)))) for batch, finish in expansions]
+
+    def _clear_without_shots(self, adapter: Adapter) -> None:
+        """Keep a device that may take shots of its own accord from passing the budget."""
+        if not adapter.billed:
+            return
+        risk = (
+            f"The device {adapter.name!r} is not known to be a local simulator. With shots=None it "
+            "may take shots of its own, which qspec cannot count. Pass shots=, such as 2000"
+        )
+        if self._jobs.max_shots is not None:
+            raise ShotError(f"{risk}, or leave out max_shots. Nothing was sent.")
+        warnings.warn(f"{risk}, unless its results are exact.", RuntimeWarning, stacklevel=2)
 
     def _requests(
         self, adapter: Adapter, tapes: Sequence[QuantumScript], own_way: bool

@@ -94,6 +94,10 @@ class Store:
             self._memory.submissions.setdefault(submission.name, submission)
         return [job for job in self._memory.submissions.values() if set(job.keys) & set(keys)]
 
+    def is_open(self, submission: Submission) -> bool:
+        """Say whether a job has been noted, and not struck out since."""
+        return submission.name in self._memory.submissions
+
     def note(self, submission: Submission) -> None:
         """Record a job, or the news of one."""
         if any(submission.keys):

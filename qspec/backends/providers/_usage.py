@@ -146,6 +146,7 @@ class Account:
         self.shots_sent = 0
         self._max_shots = max_shots
         self._awaited: dict[str, int] = {}
+        self._charged: set[str] = set()
 
     def require(self, orders: Sequence[Order], cached: bool) -> None:
         """Refuse circuits that would pass the budget. `cached` says if there is a cache."""
@@ -158,12 +159,22 @@ class Account:
                 f"or lower shots; dry_run(X) shows what a fit needs. Finished results {kept}."
             )
 
-    def sent(self, orders: Sequence[Order]) -> None:
-        """Charge for circuits that the provider has accepted, or may have."""
+    def charge(self, job: str, orders: Sequence[Order]) -> None:
+        """Charge for a job that is about to be handed over, once for all its attempts."""
+        if job in self._charged:
+            return
+        self._charged.add(job)
         for order in orders:
             self._awaited[order.key] = len(self.records)
             self.records.append(replace(order.record, failed=True))
             self.shots_sent += order.record.shots or 0
+
+    def refund(self, job: str, orders: Sequence[Order]) -> None:
+        """Take back the last charge, for a job that the provider has refused."""
+        self._charged.remove(job)
+        for order in orders:
+            del self._awaited[order.key]
+            self.shots_sent -= self.records.pop().shots or 0
 
     def received(self, order: Order) -> None:
         """Enter a result. If this fit did not send its circuit, an earlier one paid for it."""

@@ -1,4 +1,4 @@
-"""A plugin that submits and waits in one call. Its errors are those that IQM's plugin raises."""
+"""A plugin that qspec does not know. tests/plugins has those that it does."""
 
 import threading
 import traceback
@@ -7,9 +7,14 @@ from types import SimpleNamespace
 import numpy as np
 import pennylane as qp
 import pytest
+from pennylane.devices.preprocess import validate_device_wires
+from pennylane.exceptions import DeviceError, WireError
+from pennylane.wires import Wires
 
-from qspec import JobError, QuantumSpectralClustering
+from qspec import JobError, QuantumSpectralClustering, ShotError
 from qspec.backends.providers import JobQueue, Jobs, _cache, _delivery
+from qspec.backends.providers._faults import refusal_in
+from qspec.backends.providers.adapters import Adapter
 
 TAPE = qp.tape.QuantumScript([qp.X(0)], [qp.counts(wires=[0])], shots=10)
 GRAPH = np.kron(np.eye(2), np.ones((2, 2)))
@@ -39,13 +44,10 @@ def cloud(monkeypatch):
     return cloud
 
 
-def reply(status, method):
+def reply(status):
     """An error shaped like `requests.HTTPError`; tests/plugins has the real one."""
     error = OSError(f"{status} error")
-    error.response, error.request = (
-        SimpleNamespace(status_code=status),
-        SimpleNamespace(method=method),
-    )
+    error.response = SimpleNamespace(status_code=status)
     return error
 
 
@@ -54,26 +56,25 @@ def model(device, **jobs):
     return QuantumSpectralClustering(2, affinity="precomputed", device=device, **options)
 
 
-def test_a_refused_job_is_sent_again_after_growing_waits_and_costs_nothing(cloud):
-    cloud.faults += [reply(429, "POST"), reply(503, "POST")]
+@pytest.fixture
+def tested(monkeypatch):
+    """Treat the plugin as one whose refusals can be believed."""
+    monkeypatch.setattr(Adapter, "is_tested", True)
+    monkeypatch.setattr(Adapter, "was_refused", lambda _, error: refusal_in(error) is not None)
+
+
+def test_a_refused_job_is_sent_again_after_growing_waits_and_costs_nothing(cloud, tested):
+    cloud.faults += [reply(429), reply(503)]
     queue = JobQueue(Jobs(max_shots=10))
     assert queue.run(cloud.device(), [TAPE], "test") == [{"1": 10}]
     assert (cloud.waits, queue.usage.total_shots) == ([1, 2], 10)
 
 
-@pytest.mark.parametrize(
-    ("retries", "fault", "calls"),
-    [
-        (2, reply(429, "POST"), 3),
-        (0, reply(429, "POST"), 1),
-        (9, reply(401, "POST"), 1),
-        (9, ValueError("bad circuit"), 1),
-    ],
-)
-def test_retries_end_and_a_refusal_does_not_bar_the_next_fit(cloud, retries, fault, calls):
-    cloud.faults += [fault] * calls
+@pytest.mark.parametrize(("retries", "status", "calls"), [(2, 429, 3), (0, 429, 1), (9, 401, 1)])
+def test_retries_end_and_a_refusal_does_not_bar_the_next_fit(cloud, tested, retries, status, calls):
+    cloud.faults += [reply(status)] * calls
     device = cloud.device()
-    with pytest.raises(type(fault)):
+    with pytest.raises(OSError, match=str(status)):
         JobQueue(Jobs(retries=retries)).run(device, [TAPE], "test")
     assert cloud.calls == calls
     assert JobQueue().run(device, [TAPE], "test") == [{"1": 10}]
@@ -81,10 +82,10 @@ def test_retries_end_and_a_refusal_does_not_bar_the_next_fit(cloud, retries, fau
 
 @pytest.mark.parametrize(
     "fault",
-    [TimeoutError(TIMEOUT), ConnectionResetError(), reply(503, "GET"), reply(500, "POST")],
+    [TimeoutError(TIMEOUT), ConnectionRefusedError(), ValueError(), DeviceError(), reply(429)],
     ids=repr,
 )
-def test_what_may_have_been_accepted_is_not_sent_again(cloud, fault):
+def test_whatever_an_unknown_plugin_was_handed_counts_and_is_not_sent_again(cloud, fault):
     cloud.faults.append(fault)
     queue = JobQueue(Jobs(retries=5))
     with pytest.raises(JobError, match="may have been accepted"):
@@ -93,10 +94,28 @@ def test_what_may_have_been_accepted_is_not_sent_again(cloud, fault):
     assert [record.failed for record in queue.usage.circuits] == [True]
 
 
-def test_a_refusal_proves_nothing_of_the_other_circuits_in_a_batch(cloud):
-    cloud.faults.append(reply(429, "POST"))
-    with pytest.raises(JobError, match="may have been accepted"):
-        JobQueue(Jobs(batch_size=2)).run(cloud.device(), [TAPE, TAPE], "test")
+def test_a_circuit_that_its_preprocessing_turns_down_is_free(cloud, tmp_path):
+    class Narrow(cloud.device):
+        def preprocess_transforms(self, execution_config=None):
+            return qp.CompilePipeline(validate_device_wires(wires=Wires(["other"])))
+
+    queue = JobQueue(Jobs(cache=tmp_path))
+    with pytest.raises(WireError):
+        queue.run(Narrow(), [TAPE], "test")
+    assert (cloud.calls, queue.usage.total_shots) == (0, 0)
+    assert not list(tmp_path.rglob("*.job"))
+
+
+@pytest.mark.parametrize("name", ["some.machine", "lightning.cloud", "default.qubit"])
+def test_without_shots_it_is_not_taken_for_free_whatever_its_name(cloud, name):
+    cloud.device.name = name
+    estimator = model(cloud.device(), max_shots=10**6)
+    estimator.dry_run(GRAPH)
+    with pytest.raises(ShotError, match=r"not known to be a local simulator.*Nothing was sent"):
+        estimator.set_params(shots=None).fit(GRAPH)
+    assert cloud.calls == 0
+    with pytest.warns(RuntimeWarning, match="shots of its own"):
+        assert estimator.set_params(jobs=None).fit(GRAPH).labels_.tolist() == [0, 0, 1, 1]
 
 
 @pytest.mark.parametrize("fault", [TimeoutError(TIMEOUT), KeyboardInterrupt(), RuntimeError()])

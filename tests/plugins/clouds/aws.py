@@ -1,28 +1,84 @@
 """Amazon Braket: a session under the real plugin, `AwsDevice` and `AwsQuantumTask`.
 
-The machines are made up. Their capabilities follow Braket's schema.
+Each call runs through botocore's own retry loop. The machines are made up.
+Their capabilities follow Braket's schema.
 """
 
 import json
 import re
-from functools import cache
+from collections import Counter
+from functools import cache, partial
+from types import SimpleNamespace
 
 import numpy as np
 import pennylane as qp
-from botocore.exceptions import ClientError
+from botocore import endpoint, exceptions, loaders, retryhandler, translate
 
-from tests.plugins.clouds.ledger import Ledger
+from tests.plugins.clouds.ledger import LOST, UNREACHABLE, Fault, Ledger
 
 PROGRAM, PROGRAM_SET = "braket.ir.openqasm.program", "braket.ir.openqasm.program_set"
 GATES = {"rx": qp.RX, "ry": qp.RY, "rz": qp.RZ, "cnot": qp.CNOT, "h": qp.H, "x": qp.X, "i": qp.I}
+CODES = {403: "AccessDeniedException", 429: "ThrottlingException"}
+RULES = loaders.create_loader().load_data("_retry")
+POLICY = retryhandler.create_retry_handler(
+    translate.build_retry_config("braket", RULES["retry"], RULES["definitions"])
+)
+
+
+def error_body(status, code, message="mock"):
+    details = {"Code": code, "Message": message}
+    return {"Error": details, "ResponseMetadata": {"HTTPStatusCode": status}}
 
 
 def reply(status, code, message="mock", operation="CreateQuantumTask"):
     """The error that botocore makes of a reply."""
-    details = {"Code": code, "Message": message}
-    return ClientError(
-        {"Error": details, "ResponseMetadata": {"HTTPStatusCode": status}}, operation
-    )
+    return exceptions.ClientError(error_body(status, code, message), operation)
+
+
+class Endpoint:
+    """Borrows botocore's loop, and makes each attempt a call of `serve`."""
+
+    _send_request = endpoint.Endpoint._send_request
+
+    def __init__(self, serve):
+        self._serve = serve
+
+    def _update_retries_context(self, *_):
+        pass
+
+    def create_request(self, *_):
+        return SimpleNamespace(reset_stream=tuple)
+
+    def _needs_retry(self, attempts, model, request, response, error):
+        return POLICY(attempts, response, error, request_dict=request) is not None
+
+    def _get_response(self, *_):
+        try:
+            status, body = 200, {"answer": self._serve()}
+        except Fault as fault:
+            if fault.status == UNREACHABLE:
+                return None, exceptions.EndpointConnectionError(endpoint_url="mock")
+            if fault.status == LOST:
+                return None, exceptions.ConnectionClosedError(endpoint_url="mock")
+            status = fault.status
+            body = error_body(status, CODES.get(status, "InternalServiceException"))
+        return (SimpleNamespace(status_code=status), body), None
+
+
+def operation(name):
+    """Make a method of the session a call to AWS, which botocore may run several times."""
+
+    def wrap(serve):
+        def call(*arguments, **options):
+            loop = Endpoint(partial(serve, *arguments, **options))
+            response, body = loop._send_request({"context": {}}, None)
+            if response.status_code >= 300:
+                raise exceptions.ClientError(body, name)
+            return body["answer"]
+
+        return call
+
+    return wrap
 
 
 def header(name):
@@ -84,8 +140,14 @@ def probabilities(source):
 
 
 class Aws:
-    """Stands in for `AwsSession`. `broken` holds the (task, position) of circuits that fail."""
+    """Stands in for `AwsSession`.
 
+    `broken` holds the (task, position) of circuits that do not finish. With `in_files`, a program
+    set's results are spread over files that name each other. With `as_shares`, they hold the share
+    of each outcome in place of the shots.
+    """
+
+    in_files = as_shares = False
     region = "mock-1"
 
     def __init__(self, vendor="iqm"):
@@ -115,6 +177,7 @@ class Aws:
         name, machine = arn.rpartition("/")[2], json.dumps(self.machine)
         return {"deviceName": name, "deviceType": "QPU", "deviceCapabilities": machine}
 
+    @operation("CreateQuantumTask")
     def create_quantum_task(self, **request):
         with self.ledger.call("submit"):
             token = request.get("clientToken", object())
@@ -138,6 +201,7 @@ class Aws:
             raise reply(400, "ValidationException", "Too many shots or circuits.")
         return self.ledger.accept(sources, shots, request)
 
+    @operation("GetQuantumTask")
     def get_quantum_task(self, arn):
         with self.ledger.call("poll"):
             status = self.ledger.poll(int(arn.rpartition("/")[2]))
@@ -150,19 +214,43 @@ class Aws:
             "queueInfo": {"queuePriority": "Normal", "position": "1"},
         }
 
+    @operation("GetObject")
     def retrieve_s3_object_body(self, bucket, key):
         with self.ledger.call("download"):
-            number = int(key.split("/")[-2])
-            job = self.ledger.accepted[number]
-            if self.ledger.fate(number) != "COMPLETED" and not self.broken:
+            _, number, name = key.split("/", 2)
+            if (content := self._files(int(number)).get(name)) is None:
                 raise reply(404, "NoSuchKey", operation="GetObject")
-            task = {"id": self.job_id(number), "deviceId": job.request["deviceArn"]}
-            build = self._set if PROGRAM_SET in self.machine["action"] else self._single
-            return json.dumps(build(number, job, task))
+            return json.dumps(content)
+
+    def _files(self, number):
+        job = self.ledger.accepted[number]
+        if self.ledger.fate(number) != "COMPLETED" and not self.broken:
+            return {}
+        task = {"id": self.job_id(number), "deviceId": job.request["deviceArn"]}
+        if PROGRAM_SET not in self.machine["action"]:
+            return {"results.json": self._single(number, job, task)}
+        files = {"results.json": (whole := self._set(number, job, task))}
+        if self.in_files:
+            whole["s3Location"] = [self.default_bucket(), self.job_id(number)]
+            files["metadata.json"], whole["taskMetadata"] = whole["taskMetadata"], "metadata.json"
+            for position, program in enumerate(whole["programResults"]):
+                folder = f"programs/{position}"
+                if (number, position) not in self.broken or self.ledger.fate(number) != "CANCELLED":
+                    (files[f"{folder}/executables/0.json"],) = program["executableResults"]
+                program |= {"executableResults": ["executables/0.json"], "source": "input.json"}
+                source = {"source": job.circuits[position]}
+                files[f"{folder}/input.json"] = header("ir.openqasm.program") | source
+                files[f"{folder}/results.json"] = program
+                whole["programResults"][position] = f"{folder}/results.json"
+        return files
 
     def _shots(self, number, position, source):
         bits = self.ledger.sample(number, position, probabilities(source))
-        return {"measurements": bits.tolist(), "measuredQubits": list(range(bits.shape[1]))}
+        qubits = {"measuredQubits": list(range(bits.shape[1]))}
+        if not self.as_shares:
+            return qubits | {"measurements": bits.tolist()}
+        counts = Counter("".join(map(str, row)) for row in bits)
+        return qubits | {"measurementProbabilities": {k: n / len(bits) for k, n in counts.items()}}
 
     def _single(self, number, job, task):
         return (
@@ -182,7 +270,8 @@ class Aws:
                 outcome = header("task_result.program_set_executable_failure")
                 outcome["failureMetadata"] = reason | {"category": "DEVICE"}
             results.append(
-                {
+                header("task_result.program_result")
+                | {
                     "source": {"source": source},
                     "executableResults": [outcome | {"inputsIndex": 0}],
                     "additionalMetadata": {},
@@ -190,6 +279,7 @@ class Aws:
             )
         task |= {"requestedShots": job.request["shots"], "successfulShots": job.request["shots"]}
         task |= dict.fromkeys(("createdAt", "endedAt"), "2026-01-01T00:00:00Z")
+        task |= header("task_result.program_set_task_metadata")
         task |= {"programMetadata": [{"executables": [{}]}] * len(results)}
         return header("task_result.program_set_task_result") | {
             "programResults": results,

@@ -1,22 +1,25 @@
 """IBM: a service under the real plugin, `IBMBackend`, `SamplerV2` and `RuntimeJobV2`.
 
 It borrows the real service's methods for running and finding jobs, and stands in for the client
-beneath them. The machine is the 7-qubit one that ships with Qiskit's fakes, without its noise.
+beneath them, whose own retries it keeps. The machine is the 7-qubit one that ships with Qiskit's
+fakes, without its noise.
 """
 
 import json
+from functools import partial
 from pathlib import Path
 
 import pennylane as qp
 from qiskit import QuantumCircuit
 from qiskit.primitives import BitArray, DataBin, PrimitiveResult, SamplerPubResult
 from qiskit.quantum_info import Statevector
-from qiskit_ibm_runtime import IBMBackend, QiskitRuntimeService, RuntimeEncoder
-from qiskit_ibm_runtime.api.exceptions import RequestsApiError
+from qiskit_ibm_runtime import IBMBackend, QiskitRuntimeService, RuntimeEncoder, Session
+from qiskit_ibm_runtime.api.session import RetrySession
 from qiskit_ibm_runtime.fake_provider import FakeNairobiV2
 from qiskit_ibm_runtime.utils.backend_decoder import configuration_from_server_data
 
-from tests.plugins.clouds.ledger import Ledger
+from tests.plugins.clouds.ledger import Fault, Ledger
+from tests.plugins.clouds.transport import ADDRESS, lead_to
 
 _SIMULATED = {}
 
@@ -47,6 +50,19 @@ def probabilities(circuit):
     return _SIMULATED[text]
 
 
+def request(method):
+    """Make a method of the client go through its session, which may run it several times."""
+
+    def wrap(serve):
+        def call(self, *arguments, **options):
+            self._pending = partial(serve, self, *arguments, **options)
+            return self._session.request(method, "/jobs").json()
+
+        return call
+
+    return wrap
+
+
 class Ibm:
     """Stands in for `QiskitRuntimeService` and for its client."""
 
@@ -57,6 +73,8 @@ class Ibm:
     def __init__(self):
         self.ledger, self._active_api_client, self._api_clients = Ledger(), self, {}
         self.calibration = shipped(FakeNairobiV2.props_filename)
+        session = RetrySession(ADDRESS, backoff_factor=0)
+        self._session = lead_to(session, lambda *_: json.dumps(self._pending()))
 
     def backend(self, machine="One", **options):
         layout = shipped(FakeNairobiV2.conf_filename) | {"backend_name": machine, "max_shots": 9000}
@@ -66,6 +84,10 @@ class Ibm:
         options = {"seed_transpiler": 0, "optimization_level": 0} | options
         backend = backend or self.backend(machine)
         return qp.device("qiskit.remote", wires=wires, backend=backend, **options)
+
+    def session(self, machine):
+        """A session that is taken as open already."""
+        return Session(self.backend(machine), create_new=False)
 
     @staticmethod
     def job_id(number):
@@ -81,6 +103,7 @@ class Ibm:
         status = {"operational": True, "pending_jobs": 0, "status_msg": "active"}
         return status | {"backend_name": name, "backend_version": "1"}
 
+    @request("POST")
     def program_run(self, params, **request):
         with self.ledger.call("submit"):
             (pub,) = params["pubs"]
@@ -88,6 +111,7 @@ class Ibm:
             number = self.ledger.accept([spell(pub.circuit)], pub.shots, request)
         return {"id": self.job_id(number), "backend": request["backend_name"]}
 
+    @request("GET")
     def jobs_get(self, job_tags, **_):
         with self.ledger.call("search"):
             found = [
@@ -97,13 +121,15 @@ class Ibm:
             ]
         return {"jobs": found, "count": len(found)}
 
+    @request("GET")
     def job_get(self, job_id, **_):
         with self.ledger.call("poll"):
             if (number := int(job_id[4:])) >= len(self.ledger.accepted):
-                raise RequestsApiError("404 Client Error: Not Found", 404)
+                raise Fault(404)
             state = {"status": self.ledger.poll(number).title(), "reason": "the fridge is warm"}
         return self._listing(number) | {"state": state}
 
+    @request("GET")
     def job_results(self, job_id):
         with self.ledger.call("download"):
             number = int(job_id[4:])

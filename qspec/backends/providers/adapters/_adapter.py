@@ -9,6 +9,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
+from functools import cache
+from importlib import metadata
 from importlib.util import find_spec
 from operator import itemgetter
 from typing import Any, ClassVar
@@ -39,6 +41,7 @@ class Adapter:
     Attributes:
         extra: The extra that installs the plugin, which is also the first word of its devices.
         module: The module that the extra installs.
+        versions: How the version must begin, for each package whose source the adapter relies on.
         simulators: The devices that hold their state in this machine's memory, each with the
             qubits held for one wire.
         needs_argument: The devices whose name does not say which machine is meant, each with the
@@ -48,6 +51,7 @@ class Adapter:
 
     extra: ClassVar[str] = ""
     module: ClassVar[str] = "pennylane"
+    versions: ClassVar[Mapping[str, str]] = {}
     simulators: ClassVar[Mapping[str, int]] = {
         "lightning.qubit": 1,
         "lightning.kokkos": 1,
@@ -102,7 +106,22 @@ class Adapter:
     @property
     def billed(self) -> bool:
         """Whether a job may cost money. A device that qspec does not know is taken to."""
-        return not self.name.startswith(_OWN_NAMES)
+        # Any plugin may call its device "lightning.cloud".
+        renamed = any({"name", "short_name"} & vars(k).keys() for k in self._foreign_classes())
+        return renamed or not self.name.startswith(_OWN_NAMES)
+
+    @property
+    def is_tested(self) -> bool:
+        """Whether qspec knows how the plugin sends jobs. If not, no submission is repeated."""
+        return bool(self.versions) and not self.untested_versions()
+
+    def untested_versions(self) -> str:
+        """Name the plugin's packages that are installed in a version that qspec does not know."""
+        return " and ".join(
+            f"{package} {_version(package)} (only with {start}x)"
+            for package, start in self.versions.items()
+            if not _version(package).startswith(start)
+        )
 
     @property
     def transformed(self) -> bool:
@@ -122,7 +141,7 @@ class Adapter:
     def fit(self, tape: QuantumScript) -> QuantumScript:
         """Move a tape onto the first wires of the device, whatever they are called."""
         if not tape.shots and self.only_samples:
-            # Qiskit would run 1,024 shots of its own accord, outside the budget and the account.
+            # Qiskit and IQM would take shots of their own accord, outside the account.
             raise DeviceError(
                 f"The device {self.name!r} gives no exact results. Pass shots=, such as 2000."
             )
@@ -174,6 +193,15 @@ class Adapter:
     def price(self, shots: int) -> float | None:
         """Return the published price of so many shots in US dollars, if there is one."""
         return None
+
+    def prepare(self, tapes: Sequence[QuantumScript]) -> None:
+        """Meet the errors that can be met before `execute`, after which they count as paid."""
+        for tape in tapes:
+            self.check_gates(tape)
+
+    def was_refused(self, error: Exception) -> bool:
+        """Say whether the error is the provider's refusal of the only attempt at a job."""
+        return False
 
     def execute(self, tapes: Sequence[QuantumScript]) -> Sequence[Any]:
         """Submit circuits and wait for their results, in the plugin's one call."""
@@ -259,6 +287,14 @@ def device_name(device: Device) -> str:
 def unwrapped(device: Device) -> Any:
     """Look behind the facade that PennyLane puts on qiskit.aer and on the Cirq devices."""
     return getattr(device, "target_device", device)
+
+
+@cache
+def _version(package: str) -> str:
+    try:
+        return metadata.version(package)
+    except metadata.PackageNotFoundError:
+        return "of no known version"
 
 
 def _is_installed(module: str) -> bool:

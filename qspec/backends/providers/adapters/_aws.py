@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import copy
+import json
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from posixpath import dirname
+from typing import Any, ClassVar
 
+import numpy as np
 import pennylane as qp
 from pennylane.devices import Device
 from pennylane.exceptions import DeviceError
 from pennylane.tape import QuantumScript
 
-from qspec.backends.providers._faults import is_passing_fault
+from qspec.backends.providers._faults import refusal_in
 from qspec.backends.providers.adapters._braket import Braket
 from qspec.backends.providers.adapters._cloud import Cloud, Failure, Job, Samples
 
@@ -26,6 +29,7 @@ class Aws(Cloud, Braket):
     """
 
     provider = "Amazon Braket"
+    versions: ClassVar = {"amazon-braket-pennylane-plugin": "1.36.", "amazon-braket-sdk": "1."}
     submits_once = True
 
     @classmethod
@@ -106,6 +110,13 @@ class Aws(Cloud, Braket):
             device.tracker.update(batches=1, braket_task_id=task.id)
         return self.reopen(task.id)
 
+    def was_refused(self, error: Exception) -> bool:
+        # botocore shows only its last attempt, and an earlier one may have got through.
+        reply = getattr(refusal_in(error), "response", None)
+        if not isinstance(reply, dict):
+            return False
+        return not reply.get("ResponseMetadata", {}).get("RetryAttempts")
+
     def reopen(self, job_id: str) -> Job:
         return _Task(job_id, self.device._device.aws_session)
 
@@ -134,26 +145,56 @@ class _Task:
 
         task = AwsQuantumTask(self.id, self.session)
         details = task.metadata()
-        if details["status"] == "CANCELLED":
-            return Failure("it was CANCELLED")
-        if details["status"] not in ("COMPLETED", "FAILED"):
+        if details["status"] not in ("COMPLETED", "FAILED", "CANCELLED"):
             return None
-        failure = Failure(f"it FAILED ({details.get('failureReason', 'no reason given')})")
-        try:
-            # A program set that failed may still hold circuits that finished.
-            result = task.result()
-        except Exception as error:
-            if details["status"] == "COMPLETED" or is_passing_fault(error):
+        if details["actionMetadata"]["actionType"] == _PROGRAM_SET:
+            return self._read_set(details)
+        if details["status"] != "COMPLETED":
+            return _failure(details)
+        result = task.result()
+        return [Samples(result.measurements, result.measured_qubits)]
+
+    def _read_set(self, details: dict[str, Any]) -> list[Samples | Failure] | Failure:
+        """Return what became of each circuit. Some may have finished, however the set ended.
+
+        The SDK skips a cancelled set, and reads the others past the user's session.
+        """
+        from botocore.exceptions import ClientError
+        from braket.tasks.measurement_utils import measurements_from_measurement_probabilities
+
+        def part(entry: Any, within: str) -> dict[str, Any]:
+            """Return a part of the result, which stands in place or in a file that is named."""
+            if not isinstance(entry, str):
+                return entry
+            try:
+                return json.loads(self.session.retrieve_s3_object_body(bucket, f"{within}/{entry}"))
+            except ClientError as error:
+                if error.response["Error"]["Code"] == "NoSuchKey" and not completed:
+                    return {}
                 raise
-            return failure
-        if result is None:
-            return failure
-        entries = [each[0] for each in result.entries] if hasattr(result, "entries") else [result]
-        return [_outcome(entry) for entry in entries]
+
+        bucket, folder = details["outputS3Bucket"], details["outputS3Directory"]
+        completed = details["status"] == "COMPLETED"
+        whole = part("results.json", folder)
+        bucket, folder = whole.get("s3Location") or (bucket, folder)
+        programs = whole.get("programResults", [])
+        outcomes: list[Samples | Failure] = []
+        for program in programs:
+            (entry,) = part(program, folder).get("executableResults") or [{}]
+            own = dirname(f"{folder}/{program}") if isinstance(program, str) else folder
+            circuit = part(entry, own)
+            if bits := circuit.get("measurements"):
+                outcomes.append(Samples(np.array(bits), circuit["measuredQubits"]))
+            elif shares := circuit.get("measurementProbabilities"):
+                shots = part(whole["taskMetadata"], folder)["requestedShots"] // len(programs)
+                bits = measurements_from_measurement_probabilities(shares, shots)
+                outcomes.append(Samples(bits, circuit["measuredQubits"]))
+            else:
+                outcomes.append(_failure(circuit.get("failureMetadata") or details))
+        return outcomes or _failure(details)
 
 
-def _outcome(entry: Any) -> Samples | Failure:
-    if hasattr(entry, "measurements"):
-        return Samples(entry.measurements, entry.measured_qubits)
-    failure = getattr(entry, "failureMetadata", None)
-    return Failure(f"it FAILED ({failure.failureReason})" if failure else "it was CANCELLED")
+def _failure(details: dict[str, Any]) -> Failure:
+    if details.get("status") == "CANCELLED":
+        return Failure("it was CANCELLED")
+    return Failure(f"it FAILED ({details.get('failureReason', 'no reason given')})")

@@ -26,7 +26,8 @@ class Cirq(Adapter):
 
     @property
     def billed(self) -> bool:
-        return False
+        simulator = getattr(self.target, "_simulator", None)
+        return not self.name.startswith("cirq.") or not (simulator is None or _is_cirqs(simulator))
 
     def batch_limit(self) -> int:
         return 1

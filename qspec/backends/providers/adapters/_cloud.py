@@ -13,6 +13,7 @@ from pennylane.exceptions import DeviceError
 from pennylane.tape import QuantumScript
 from pennylane.wires import Wires
 
+from qspec.backends.providers._faults import refusal_in
 from qspec.backends.providers.adapters._adapter import Adapter
 
 
@@ -90,6 +91,9 @@ class Cloud(Adapter, ABC):
     def find(self, name: str) -> Job | None:
         """Return the job submitted under a name, if any. Needless with `submits_once`."""
         return None
+
+    def was_refused(self, error: Exception) -> bool:
+        return refusal_in(error) is not None
 
     def check_gates(self, tape: QuantumScript) -> None:
         self.build([tape])

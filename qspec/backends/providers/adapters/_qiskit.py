@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import is_dataclass
 from typing import Any, ClassVar
+from unittest.mock import patch
 
 import numpy as np
 from pennylane.exceptions import DeviceError
 from pennylane.tape import QuantumScript
 from pennylane.wires import Wires
 
+from qspec.backends.providers._fingerprint import fingerprint
 from qspec.backends.providers.adapters._adapter import Adapter, Expansion
 from qspec.backends.providers.adapters._settings import attributes, options, options_v1, watched
 
@@ -47,7 +49,7 @@ class Qiskit(Adapter):
 
     @property
     def billed(self) -> bool:
-        return not _is_local(self.target.backend)
+        return not _is_local(machine_of(self.target))
 
     @property
     def only_samples(self) -> bool:
@@ -85,8 +87,7 @@ class Qiskit(Adapter):
         with watch, self._fresh_seed(job), self._without_spare_wires(tapes):
             yield
 
-    @contextmanager
-    def _fresh_seed(self, job: int) -> Iterator[None]:
+    def _fresh_seed(self, job: int) -> AbstractContextManager[Any]:
         """Give a seeded simulator a seed of its own for one job.
 
         It would start every job from the same seed, so a repeated circuit would return the same
@@ -95,36 +96,25 @@ class Qiskit(Adapter):
         """
         target = self.target
         run = target.run_args if self._legacy else target._kwargs.get("simulator", {})
-        seed = run.get("seed_simulator")
-        if seed is None:
-            yield
-            return
-        run["seed_simulator"] = int(np.random.default_rng([seed, job]).integers(1, 2**31))
-        try:
-            yield
-        finally:
-            run["seed_simulator"] = seed
+        if (seed := run.get("seed_simulator")) is None:
+            return nullcontext()
+        fresh = int(np.random.default_rng([seed, job]).integers(1, 2**31))
+        return patch.dict(run, seed_simulator=fresh)
 
-    @contextmanager
-    def _without_spare_wires(self, tapes: Sequence[QuantumScript]) -> Iterator[None]:
+    def _without_spare_wires(self, tapes: Sequence[QuantumScript]) -> AbstractContextManager[Any]:
         """Have qiskit.remote leave out the wires past those that the tapes use.
 
         It measures every wire it was opened with. It is natural to open it with all the qubits of
         the machine, and a noisy fake backend then takes minutes over a circuit of five.
         """
         if self.name != "qiskit.remote":
-            yield
-            return
-        device = self.device
-        wires, transpile = device.wires, device._transpile_args
-        width = max(map(self.width, tapes))
-        device._transpile_args = _narrowed(transpile, width)
-        if isinstance(transpile.get("initial_layout"), Sequence | None):
-            device._wires = Wires(range(width))
-        try:
-            yield
-        finally:
-            device._wires, device._transpile_args = wires, transpile
+            return nullcontext()
+        transpile, width = self.device._transpile_args, max(map(self.width, tapes))
+        can_narrow = isinstance(transpile.get("initial_layout"), Sequence | None)
+        wires = Wires(range(width)) if can_narrow else self.device.wires
+        return patch.multiple(
+            self.device, _wires=wires, _transpile_args=_narrowed(transpile, width)
+        )
 
     def _arguments(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """Return the options for transpiling and those for running."""
@@ -133,12 +123,21 @@ class Qiskit(Adapter):
             return target.transpile_args, target.run_args
         return target._transpile_args, target._kwargs
 
+    def _other_machine(self) -> dict[str, Any] | None:
+        """Describe the session's machine, if that is not the one that circuits are compiled for."""
+        machine, backend = machine_of(self.target), self.target.backend
+        if machine is backend:
+            return None
+        theirs, ours = (options(_backend(each), _spell) for each in (machine, backend))
+        return None if fingerprint(theirs) == fingerprint(ours) else theirs
+
     def _settings(self, width: int) -> Any:
         backend, compiler = self.target.backend, self.target.compile_backend
         transpile, run = self._arguments()
         settings = {
             "backend": _backend(backend),
             "compiler": None if compiler is None or compiler is backend else _backend(compiler),
+            "session": self._other_machine(),
             "transpile": _narrowed(transpile, width),
             "run": run,
         }
@@ -149,7 +148,8 @@ class Qiskit(Adapter):
         backend = target.backend
         # An Aer simulator has one name, whatever layout it is given.
         rewired = backend.name == "aer_simulator" and backend.coupling_map is not None
-        if self._foreign or rewired or vars(backend).get("_calibration_id"):
+        pinned = vars(backend).get("_calibration_id")
+        if self._foreign or rewired or pinned or self._other_machine():
             return []
         fake = not self._legacy and target.service is None
         settings = {
@@ -161,6 +161,12 @@ class Qiskit(Adapter):
             "run": options_v1(run),
         }
         return [settings]
+
+
+def machine_of(device: Any) -> Any:
+    """Return the backend that runs a device's jobs. That of a session wins over its own."""
+    session = vars(device).get("_session")
+    return device.backend if session is None else session._backend
 
 
 def is_ibm(backend: Any) -> bool:

@@ -9,6 +9,7 @@ import pytest
 
 from qspec import QuantumSpectralClustering, ShotError
 from qspec.backends.providers import JobQueue, Jobs
+from qspec.backends.providers.adapters import _adapter
 
 TAPE = qp.tape.QuantumScript([qp.X(0), qp.CNOT([0, 1])], [qp.counts(wires=[0, 1])], shots=50)
 
@@ -101,7 +102,9 @@ def test_a_device_stays_itself_through_use_until_a_setting_is_changed(tmp_path):
     assert is_cached(Machine("two"), tmp_path)
 
 
-def test_an_iqm_machine_is_known_by_its_server_and_not_by_its_client(tmp_path):
+@pytest.mark.filterwarnings("ignore:qspec was not tested")
+def test_an_iqm_machine_is_known_by_its_server_and_not_by_its_client(tmp_path, monkeypatch):
+    monkeypatch.setattr(_adapter, "_version", lambda package: "0")
     iqm = type("IQMDevice", (Machine,), {"__module__": "pennylane_iqm.device"})
     servers = [iqm(url, _client=threading.Lock(), _dqa=object()) for url in ("a", "b", "a")]
     assert [is_cached(device, tmp_path) for device in servers] == [False, False, True]
