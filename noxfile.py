@@ -51,14 +51,18 @@ def docs(session: nox.Session) -> None:
 @nox.session
 def wheel(session: nox.Session) -> None:
     """Follow "Getting started" in a fresh copy, then install from a wheel and from a git URL."""
-    # pytest's settings name one of PennyLane's warnings, and conftest.py limits the threads.
-    session.install(*PINNED, "pennylane", "pytest", "threadpoolctl")
-    session.run("pytest", "-m", "downloads", "tests/test_installing.py", *session.posargs)
+    # pytest's settings name one of PennyLane's warnings. conftest.py would need qspec installed.
+    session.install(*PINNED, "pennylane", "pytest")
+    tests = ("--noconftest", "-m", "downloads", "tests/test_installing.py")
+    session.run("pytest", *tests, *session.posargs)
 
 
 @nox.session
 def plugins(session: nox.Session) -> None:
     """Test against the real plugins, on their local simulators and on mock clouds."""
     # Not pinned, and without Dask: Braket needs an older cloudpickle and joblib than the rest.
-    session.install("-e", ".[qiskit,braket,cirq]", "pennylane-ionq", "pytest", "pytest-xdist")
+    # conftest.py imports h5py and pyarrow.
+    extras = ".[qiskit,braket,cirq,h5ad,parquet]"
+    vendors = ("pennylane-ionq==0.45.*", "pennylane-iqm==0.7.*; python_version < '3.13'")
+    session.install("-e", extras, *vendors, "pytest", "pytest-xdist")
     session.run("pytest", "-n", "auto", "tests/plugins", *session.posargs)
