@@ -64,6 +64,8 @@ def test_an_older_refusal_is_not_taken_for_this_one(new_cloud, kind):
         cloud.ledger.hook = once("submit", LookupError(), served=True)
         with pytest.raises(JobError, match="may have been accepted"):
             run(cloud.device(), [5])
+    else:
+        pytest.fail("the first job was not refused")
     assert len(cloud.ledger.accepted) == 1
 
 
