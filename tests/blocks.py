@@ -12,6 +12,7 @@ TRAINED = Laplacian.from_edges(
     [(0, 1), (1, 2)], qp.numpy.array([1.0, 2.0]), normalized=True, regularization=0.5
 )
 PAIR = Laplacian.from_affinity(1 - np.eye(2))
+WINDOWS = ["flat", 2, "smooth"]
 
 
 def blocks_on(laplacian, evolution, phase_qubits, window):

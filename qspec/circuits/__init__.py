@@ -25,10 +25,9 @@ from qspec.circuits._observables import cluster_observable, marked_projector, un
 from qspec.circuits._oracle import ThresholdOracle, mark, shift_pattern
 from qspec.circuits._pair_readout import PairReadout
 from qspec.circuits._phase_estimation import PhaseEstimation, estimate_phase
-from qspec.circuits._preparation import EntangledPreparation
+from qspec.circuits._preparation import EntangledPreparation, Taper
 from qspec.circuits._programs import Amplified, Amplifier, Encoded
 from qspec.circuits._registers import Registers
-from qspec.circuits._taper import Taper
 from qspec.circuits.evolutions import (
     EVOLUTIONS,
     LINEAR,

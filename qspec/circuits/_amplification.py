@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -10,14 +11,10 @@ import pennylane as qp
 from pennylane.operation import Operator
 
 from qspec._checks import whole_number
-from qspec.circuits._block import Block, Wires
+from qspec.circuits._block import Wires
 from qspec.circuits._oracle import mark, shift_pattern
-from qspec.circuits._phase_estimation import (
-    PhaseEstimation,
-    block_grid,
-    grid_for,
-    recorded_estimation,
-)
+from qspec.circuits._phase_estimation import PhaseEstimation, block_grid
+from qspec.circuits._phase_register import PhaseBlock, grid_for, last_estimations
 from qspec.circuits._preparation import EntangledPreparation
 from qspec.circuits._registers import Registers
 from qspec.circuits.evolutions import EXACT, Evolution, encoding_of
@@ -30,7 +27,7 @@ GROVER_ANGLES = (np.pi, np.pi)
 FIXED_POINT_FAILURE = 0.01
 
 
-class SearchBlock(Block):
+class SearchBlock(PhaseBlock):
     """A block made of Grover steps for one graph and one threshold."""
 
     def __init__(
@@ -46,8 +43,9 @@ class SearchBlock(Block):
         registers = Registers.from_wires(laplacian, wires[leading:], evolution)
         grid = grid_for(registers.phase, window, encoding_of(evolution, laplacian).scale)
         grid.cut(threshold)
-        before = recorded_estimation(registers.phase)
-        if registers.coin and before and tuple(before.wires) != registers.phase + registers.evolved:
+        estimations, _ = last_estimations(registers.phase)
+        expected = registers.phase + registers.evolved
+        if registers.coin and any(tuple(each.wires) != expected for each in estimations):
             raise ValueError(
                 f"With {evolution!r}, pass PhaseEstimation the wires "
                 "registers.phase + registers.evolved."
@@ -69,8 +67,12 @@ class SearchBlock(Block):
         return Registers.from_wires(settings["laplacian"], wires, settings["evolution"])
 
     @property
+    def phase_wires(self) -> tuple[Hashable, ...]:
+        return self.registers.phase
+
+    @property
     def grid(self) -> PhaseGrid:
-        return block_grid(len(self.registers.phase), self.hyperparameters)
+        return block_grid(len(self.phase_wires), self.hyperparameters)
 
     def _step(self, angles: Angles, controls: Wires = ()) -> list[Operator]:
         """One step. Only its phases need the control, since the rest undoes itself."""

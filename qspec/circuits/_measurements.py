@@ -19,7 +19,7 @@ from scipy.linalg.lapack import dpstrf  # noqa: TID251 - a Cholesky factor of th
 
 from qspec.circuits._block import Wires
 from qspec.circuits._observables import cluster_state
-from qspec.circuits._phase_estimation import grid_for
+from qspec.circuits._phase_register import grid_for
 from qspec.circuits._registers import Registers
 from qspec.circuits._stand_in import StandIn, needs_stand_in, recording_device
 from qspec.circuits.evolutions import prepare_amplitudes

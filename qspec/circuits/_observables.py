@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from pennylane.operation import Operator
 
 from qspec.circuits._block import Wires
-from qspec.circuits._phase_estimation import grid_for
+from qspec.circuits._phase_register import grid_for
 from qspec.circuits.evolutions import PhaseScale
 from qspec.circuits.phase_grid import Window
 

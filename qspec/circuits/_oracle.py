@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 import pennylane as qp
 from pennylane.operation import Operator
 
-from qspec.circuits._block import Block, Wires, require_wires
-from qspec.circuits._phase_estimation import grid_for
+from qspec.circuits._block import Wires, require_wires
+from qspec.circuits._phase_register import PhaseBlock, grid_for
 from qspec.circuits.evolutions import PhaseScale, controlled_shift
 from qspec.circuits.phase_grid import PhaseGrid, Window, grid_from
 
 
-class ThresholdOracle(Block):
+class ThresholdOracle(PhaseBlock):
     """Flip the sign of every reading below a threshold (the paper's O_f).
 
     On t phase qubits, the reading x stands for the eigenvalue x / 2ᵗ. The oracle takes at most t
@@ -47,10 +47,17 @@ class ThresholdOracle(Block):
         grid.cut(threshold)
         super().__init__(wires, threshold=float(threshold), angle=float(angle), **grid.settings)
 
+    @property
+    def phase_wires(self) -> tuple[Hashable, ...]:
+        return tuple(self.wires)
+
+    @property
+    def grid(self) -> PhaseGrid:
+        return grid_from(len(self.wires), self.hyperparameters)
+
     def gates(self) -> list[Operator]:
         settings = self.hyperparameters
-        grid = grid_from(len(self.wires), settings)
-        return mark(settings["threshold"], self.wires, settings["angle"], grid=grid)
+        return mark(settings["threshold"], self.wires, settings["angle"], grid=self.grid)
 
 
 def mark(

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
+
 import numpy as np
 import pennylane as qp
 from pennylane.operation import Operator
 
-from qspec.circuits._block import Block, Wires, require_wires
+from qspec.circuits._block import Wires, require_wires
 from qspec.circuits._oracle import mark
-from qspec.circuits._phase_estimation import PhaseEstimation, block_grid, evolved_qubits, grid_for
+from qspec.circuits._phase_estimation import PhaseEstimation, block_grid, evolved_qubits
+from qspec.circuits._phase_register import PhaseBlock, grid_for
 from qspec.circuits.evolutions import EXACT, Evolution, encoding_of
 from qspec.circuits.phase_grid import PhaseGrid, Window, window_setting
 from qspec.graph import Laplacian
 
 
-class PairReadout(Block):
+class PairReadout(PhaseBlock):
     """Prepare to measure two nodes that nearly always lie in the same cluster.
 
     It sets a flag qubit if the reading is marked, then undoes phase estimation. When the flag reads
@@ -53,23 +56,20 @@ class PairReadout(Block):
         )
 
     @property
-    def grid(self) -> PhaseGrid:
+    def phase_wires(self) -> tuple[Hashable, ...]:
         settings = self.hyperparameters
-        evolved = evolved_qubits(settings["laplacian"], settings["evolution"])
-        return block_grid(len(self.wires) - evolved - 1, settings)
+        return tuple(self.wires[1 : -evolved_qubits(settings["laplacian"], settings["evolution"])])
+
+    @property
+    def grid(self) -> PhaseGrid:
+        return block_grid(len(self.phase_wires), self.hyperparameters)
 
     def gates(self) -> list[Operator]:
         settings, flag = self.hyperparameters, self.wires[0]
         laplacian, grid = settings["laplacian"], self.grid
         return [
             qp.Hadamard(flag),
-            *mark(
-                settings["threshold"],
-                self.wires[1 : 1 + grid.phase_qubits],
-                np.pi,
-                [flag],
-                grid=grid,
-            ),
+            *mark(settings["threshold"], self.phase_wires, np.pi, [flag], grid=grid),
             qp.Hadamard(flag),
             qp.adjoint(
                 PhaseEstimation(

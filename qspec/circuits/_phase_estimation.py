@@ -9,14 +9,13 @@ import numpy as np
 import pennylane as qp
 from pennylane.operation import Operator
 
-from qspec.circuits._block import Block, Wires, require_wires
-from qspec.circuits._taper import Taper
+from qspec.circuits._block import Wires, require_wires
+from qspec.circuits._phase_register import PhaseBlock
+from qspec.circuits._preparation import Taper
 from qspec.circuits.evolutions import (
     EXACT,
-    LINEAR,
     Evolution,
     Gate,
-    PhaseScale,
     TrotterEvolution,
     encoding_of,
     to_operators,
@@ -25,14 +24,13 @@ from qspec.circuits.phase_grid import (
     FLAT,
     PhaseGrid,
     Window,
-    checked_window,
     grid_from,
     window_setting,
 )
 from qspec.graph import Laplacian
 
 
-class PhaseEstimation(Block):
+class PhaseEstimation(PhaseBlock):
     """Write each eigenvector's eigenvalue into the phase register (the paper's U_pe).
 
     On t phase qubits, the reading x stands for the eigenvalue x / 2ᵗ of the Laplacian L. That takes
@@ -66,6 +64,7 @@ class PhaseEstimation(Block):
     """
 
     short_name = "QPE"
+    sets_grid = True
 
     def __init__(
         self,
@@ -122,39 +121,6 @@ def block_grid(phase_qubits: int, settings: Mapping[str, Any]) -> PhaseGrid:
     """Return the grid of a block whose settings hold a graph and an evolution."""
     scale = encoding_of(settings["evolution"], settings["laplacian"]).scale
     return grid_from(phase_qubits, {**settings, "scale": scale})
-
-
-def recorded_estimation(wires: Wires) -> PhaseEstimation | None:
-    """Return the phase estimation last recorded on a phase register."""
-    # An inner queue, such as that of qp.ctrl, does not hold the start of the circuit.
-    for queue in reversed(qp.QueuingManager._active_contexts):  # noqa: SLF001
-        for operation in reversed(queue.queue):
-            if isinstance(operation, PhaseEstimation) and operation.phase_wires == tuple(wires):
-                return operation
-    return None
-
-
-def grid_for(wires: Wires, window: Window | None, scale: PhaseScale | None = None) -> PhaseGrid:
-    """Return the grid of a phase register, from the phase estimation last recorded on it.
-
-    Another window or scale would mark other readings without a sign of it, so one is refused.
-    """
-    estimation = recorded_estimation(wires)
-    if estimation is None:
-        window = FLAT if window is None else window
-        return grid_from(len(wires), {"window": window, "scale": scale or LINEAR})
-    grid = estimation.grid
-    if window is not None and checked_window(window) != grid.window:
-        raise ValueError(
-            f"window={window!r} differs from window={grid.window!r} of the "
-            "PhaseEstimation on these wires. Leave it out to take that one."
-        )
-    if scale not in (None, grid.scale):
-        raise ValueError(
-            f"The PhaseEstimation on these wires reads eigenvalues by {grid.scale!r}, not by "
-            f"{scale!r}. Pass the same graph and the same evolution to every block."
-        )
-    return grid
 
 
 def estimate_phase(

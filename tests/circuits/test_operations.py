@@ -71,6 +71,13 @@ def test_oracle_and_projector_mark_the_readings_strictly_below_any_threshold(thr
     np.testing.assert_allclose(projector, np.diag(marked), atol=1e-12)
 
 
+@pytest.mark.parametrize("angle", [0.7, -2.0])
+def test_the_oracle_multiplies_marked_readings_by_its_angle(angle):
+    expected = np.where(np.arange(8) / 8 < 0.3, np.exp(1j * angle), 1)
+    oracle = matrix(ThresholdOracle(0.3, range(3), angle=angle), wires=3)
+    np.testing.assert_allclose(oracle, np.diag(expected), atol=1e-12)
+
+
 def test_grover_step_has_the_papers_sign():
     encode = EntangledPreparation(range(2, 6)), PhaseEstimation(PATH, range(4))
     state = matrix(*encode, wires=6)[:, 0]

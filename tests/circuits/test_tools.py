@@ -1,7 +1,8 @@
-"""Every public block crossed with PennyLane's tools. tests/plugins adds Qiskit's Aer."""
+"""Every public block and each window, crossed with PennyLane's tools. tests/plugins adds Aer."""
 
 import copy
 import pickle
+from functools import cache, partial
 
 import numpy as np
 import pennylane as qp
@@ -11,7 +12,8 @@ from pennylane.tape import QuantumScript
 from qspec import circuits
 from qspec.circuits.evolutions import controlled_shift
 from qspec.graph import Laplacian
-from tests.blocks import BLOCKS, PAIR, PATH, TRAINED
+from tests.blocks import BLOCKS, PAIR, PATH, TRAINED, WINDOWS
+from tests.oracle import ClosedForm
 
 GATE_SET = {"RX", "RY", "RZ", "CNOT", "GlobalPhase"}
 
@@ -149,3 +151,200 @@ def test_the_measurements_mean_the_same_on_other_devices(name, window):
     np.testing.assert_allclose(
         state.factors @ state.factors.T, expected.factors @ expected.factors.T, atol=1e-12
     )
+
+
+# At this threshold every window marks other readings, so a window that is lost shows in the value.
+THRESHOLD = 0.3
+REGISTERS = circuits.Registers.of(PATH, 4)
+CONTROL = len(REGISTERS.wires)
+
+
+class Subroutine(qp.operation.Operation):
+    """A user's own operation, which builds its gates only when it is decomposed."""
+
+    def __init__(self, build):
+        self.build = build
+        super().__init__(wires=REGISTERS.wires)
+
+    def decomposition(self):
+        return self.build()
+
+
+def product(build):
+    return qp.prod(build)()
+
+
+def controlled(build):
+    qp.PauliX(CONTROL)
+    qp.ctrl(build, CONTROL)()
+
+
+def built_outside(build):
+    with qp.QueuingManager.stop_recording():
+        whole = qp.prod(*reversed(build()))
+    qp.apply(whole)
+
+
+def moved_twice(build):
+    swap = {0: 1, 1: 0}
+    qp.map_wires(qp.map_wires(product(build), swap, queue=True, replace=True), swap, True, True)
+
+
+# Each applies the gates of a quantum function exactly once.
+TOOLS = {
+    "plain": lambda build: build(),
+    "prod": product,
+    "ctrl": controlled,
+    "pow": lambda build: qp.pow(product(build), 1),
+    "double adjoint": lambda build: qp.adjoint(qp.adjoint(build))(),
+    "nested": lambda build: qp.ctrl(qp.pow(product(build), 1), CONTROL, control_values=[0]),
+    "apply": built_outside,
+    "map_wires": moved_twice,
+    "subroutine": Subroutine,
+}
+
+
+def encode(window):
+    return [
+        circuits.EntangledPreparation(REGISTERS.eigenstate + REGISTERS.ancilla),
+        circuits.PhaseEstimation(PATH, REGISTERS.phase + REGISTERS.eigenstate, window=window),
+    ]
+
+
+def marked_share(**given):
+    return qp.expval(circuits.marked_projector(THRESHOLD, REGISTERS.phase, **given))
+
+
+def by_oracle(**given):
+    """Read the marked share from the phase that the oracle kicks back."""
+    qp.Hadamard("probe")
+    qp.ctrl(circuits.ThresholdOracle, "probe")(THRESHOLD, REGISTERS.phase, **given)
+    return qp.expval(qp.PauliX("probe"))
+
+
+def after(block, *settings, spare=()):
+    def read(**given):
+        wires = REGISTERS.wires[: -PATH.n_qubits if block is circuits.PairReadout else None]
+        block(PATH, THRESHOLD, *settings, (*spare, *wires), **given)
+        return qp.probs(wires=(*spare, *REGISTERS.phase))
+
+    return read
+
+
+READERS = {
+    "marked_projector": marked_share,
+    "phase_histogram": lambda **given: circuits.phase_histogram(REGISTERS.phase, **given),
+    "marked_state": lambda **given: circuits.marked_state(
+        PATH, THRESHOLD, REGISTERS.phase + REGISTERS.eigenstate, **given
+    ),
+    "ThresholdOracle": by_oracle,
+    "GroverStep": after(circuits.GroverStep),
+    "Amplification": after(circuits.Amplification, 1),
+    "FixedPointAmplification": after(circuits.FixedPointAmplification, 1),
+    "QuantumCounting": after(circuits.QuantumCounting, 1, spare=["probe"]),
+    "PairReadout": after(circuits.PairReadout, spare=["probe"]),
+}
+
+
+def run(*steps):
+    def circuit():
+        return [step() for step in steps][-1]
+
+    result = qp.QNode(circuit, qp.device("default.qubit"))()
+    return getattr(result, "probability", result)
+
+
+@cache
+def with_the_window_passed(reader, window):
+    return run(partial(encode, window), partial(READERS[reader], window=window))
+
+
+@pytest.mark.parametrize("window", WINDOWS)
+@pytest.mark.parametrize("tool", TOOLS)
+def test_the_marked_share_is_the_formulas_under_every_tool(tool, window):
+    order = {"flat": 0, "smooth": 8}.get(window, window)
+    formula = ClosedForm(PATH, 4, THRESHOLD, order)
+    found = run(partial(TOOLS[tool], partial(encode, window)), marked_share)
+    assert found == pytest.approx(formula.weight, abs=1e-12)
+
+
+@pytest.mark.parametrize("window", WINDOWS)
+@pytest.mark.parametrize("reader", READERS)
+def test_every_block_and_measurement_finds_a_wrapped_window(reader, window):
+    expected = with_the_window_passed(reader, window)
+    for name in ("double adjoint", "nested"):
+        found = run(partial(TOOLS[name], partial(encode, window)), READERS[reader])
+        np.testing.assert_allclose(found, expected, atol=1e-12, err_msg=name)
+
+
+@pytest.mark.parametrize("window", WINDOWS)
+def test_pennylanes_own_amplification_agrees_with_the_block(window):
+    def amplify():
+        start = product(partial(encode, window))
+        qp.apply(start)
+        qp.AmplitudeAmplification(start, circuits.ThresholdOracle(THRESHOLD, REGISTERS.phase))
+
+    block = partial(circuits.Amplification, PATH, THRESHOLD, 1, REGISTERS.wires)
+    expected = run(partial(encode, window), block, marked_share)
+    assert run(amplify, marked_share) == pytest.approx(expected, abs=1e-12)
+
+
+def test_the_scale_of_a_wrapped_walk_is_found():
+    walk = circuits.WalkEvolution()
+    registers = circuits.Registers.of(PATH, 3, evolution=walk)
+
+    def build():
+        circuits.EntangledPreparation(registers.eigenstate + registers.ancilla)
+        circuits.PhaseEstimation(PATH, registers.phase + registers.evolved, walk)
+
+    def read(**given):
+        return qp.expval(circuits.marked_projector(THRESHOLD, registers.phase, **given))
+
+    expected = run(build, partial(read, scale=walk.encoding(PATH).scale))
+    assert run(partial(product, build), read) == pytest.approx(expected, abs=1e-12)
+
+
+def in_gates(window):
+    qp.decompose(encode, gate_set=GATE_SET | {"QubitUnitary"})(window)
+
+
+def on_other_wires(window):
+    encode(window)
+    circuits.ThresholdOracle(THRESHOLD, REGISTERS.phase[:2])
+
+
+def read_too_early(window):
+    marked = circuits.marked_projector(THRESHOLD, REGISTERS.phase)
+    encode(window)
+    qp.QueuingManager.remove(marked)
+
+
+def with_an_oracle_from_outside(window, wrap=lambda oracle: oracle):
+    with qp.QueuingManager.stop_recording():
+        oracle = wrap(circuits.ThresholdOracle(THRESHOLD, REGISTERS.phase))
+    encode(window)
+    qp.apply(oracle)
+
+
+DOUBTS = {
+    "decomposed": in_gates,
+    "a taper alone": lambda window: circuits.Taper(REGISTERS.phase, window=window),
+    "part of the register": on_other_wires,
+    "read too early": read_too_early,
+    "oracle from outside": with_an_oracle_from_outside,
+    "wrapped oracle from outside": partial(with_an_oracle_from_outside, wrap=qp.adjoint),
+    "two windows in one": lambda window: product(lambda: encode("flat") + encode(window)),
+}
+
+
+@pytest.mark.parametrize("doubt", DOUBTS.values(), ids=DOUBTS)
+def test_a_window_that_cannot_be_found_is_an_error_and_the_papers_needs_no_finding(doubt):
+    with pytest.raises(ValueError, match="window"):
+        run(partial(doubt, "smooth"), marked_share)
+    passed = run(partial(doubt, "flat"), partial(marked_share, window="flat"))
+    assert run(partial(doubt, "flat"), marked_share) == pytest.approx(passed, abs=1e-12)
+
+
+def test_passing_the_window_settles_the_doubt():
+    found = run(partial(in_gates, "smooth"), partial(marked_share, window="smooth"))
+    assert found == pytest.approx(with_the_window_passed("marked_projector", "smooth"), abs=1e-9)
