@@ -6,10 +6,10 @@ from qspec.circuits._amplification import (
     Angles,
     FixedPointAmplification,
     GroverStep,
+    QuantumCounting,
     RepeatedSteps,
     grover_success,
 )
-from qspec.circuits._counting import QuantumCounting
 from qspec.circuits._measurements import (
     MarkedState,
     MarkedStateMP,

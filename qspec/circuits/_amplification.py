@@ -1,4 +1,4 @@
-"""Step 3: the Grover step, and the two ways to repeat it."""
+"""Step 3: the Grover step, the two ways to repeat it, and the count that reads its angle."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from pennylane.operation import Operator
 from qspec._checks import whole_number
 from qspec.circuits._block import Wires
 from qspec.circuits._oracle import mark, shift_pattern
-from qspec.circuits._phase_estimation import PhaseEstimation, block_grid
+from qspec.circuits._phase_estimation import PhaseEstimation, block_grid, estimate_phase
 from qspec.circuits._phase_register import PhaseBlock, grid_for, last_estimations
 from qspec.circuits._preparation import EntangledPreparation
 from qspec.circuits._registers import Registers
@@ -262,6 +262,43 @@ class FixedPointAmplification(RepeatedSteps):
         turns = np.tan(2 * np.pi * np.arange(1, steps + 1) / queries)
         phases = (-2 * np.arctan2(1, spread * turns)).tolist()
         return list(zip(reversed(phases), phases, strict=True))
+
+
+class QuantumCounting(SearchBlock):
+    """Count the marked eigenvalues, by phase estimation of the Grover step (the paper's U_count).
+
+    With t′ counting qubits it takes 2^t′ − 1 controlled Grover steps. On a graph of up to 2ⁿ nodes,
+    a reading y of the counting register estimates 2ⁿ sin²(πy / 2^t′) marked eigenvalues.
+
+    Args:
+        laplacian: The graph, as a `qspec.graph.Laplacian`.
+        threshold: The eigenvalue below which a reading is marked (the paper's λ̃).
+        counting_qubits: How many qubits read the count. Each doubles its precision and its cost.
+        wires: The counting register, then the phase, eigenstate and ancilla registers.
+        evolution: How the graph enters the circuit. Pass the same as to `PhaseEstimation`.
+        window: How the phase register started. By default, as in the `PhaseEstimation` before it.
+    """
+
+    short_name = "Count"
+
+    def __init__(
+        self,
+        laplacian: Laplacian,
+        threshold: float,
+        counting_qubits: int,
+        wires: Wires,
+        evolution: Evolution = EXACT,
+        *,
+        window: Window | None = None,
+    ) -> None:
+        width = whole_number("counting_qubits", counting_qubits)
+        super().__init__(laplacian, threshold, wires, evolution, window, counting_qubits=width)
+
+    def gates(self) -> list[Operator]:
+        return estimate_phase(
+            lambda power, control: self._step(GROVER_ANGLES, [control]) * power,
+            self.wires[: self.hyperparameters["counting_qubits"]],
+        )
 
 
 def encoding_gates(

@@ -5,13 +5,14 @@ Each is defined here from a state or from counts, so it means the same on every 
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pennylane as qp
 from numpy.typing import NDArray
+from pennylane.debugging import PLDB
 from pennylane.exceptions import QuantumFunctionError
 from pennylane.measurements import MeasurementProcess, SampleMeasurement, StateMeasurement
 from pennylane.operation import Operator
@@ -21,10 +22,13 @@ from qspec.circuits._block import Wires
 from qspec.circuits._observables import cluster_state
 from qspec.circuits._phase_register import grid_for
 from qspec.circuits._registers import Registers
-from qspec.circuits._stand_in import StandIn, needs_stand_in, recording_device
 from qspec.circuits.evolutions import prepare_amplitudes
 from qspec.circuits.phase_grid import PhaseGrid, Window, grid_from
 from qspec.graph import EdgeLaplacian, Laplacian
+
+# These hand their state or their samples to any measurement. Of the plugins, Braket refuses one
+# that it does not know, and Cirq and Aer give it the state even when shots were asked for.
+_OPEN_DEVICES = ("default.qubit", "default.mixed", "reference.qubit", "lightning.", "qspec.")
 
 
 @dataclass(frozen=True)
@@ -242,6 +246,38 @@ class NodesMP(_Tally):
         return np.bincount(node[kept], times[kept], laplacian.n_nodes).astype(np.int64)
 
 
+@dataclass(frozen=True)
+class StandIn:
+    """A standard measurement in place of qspec's, for a device that knows only PennyLane's.
+
+    A QNode gives its results the nesting of what its function returned. It rebuilds this nest
+    around the standard measurement's result, and rebuilding is where `convert` is called.
+    """
+
+    standard: MeasurementProcess
+    convert: Callable[[Any], Any]
+
+
+def _rebuilt(leaves: Any, convert: Callable[[Any], Any]) -> Any:
+    (leaf,) = leaves
+    return StandIn(leaf, convert) if isinstance(leaf, MeasurementProcess) else convert(leaf)
+
+
+qp.pytrees.register_pytree(StandIn, lambda nest: ((nest.standard,), nest.convert), _rebuilt)
+
+
+def _recording_device() -> Any:
+    """Return the device of the QNode whose function is running; None outside one."""
+    # A QNode tells no one but the debugger.
+    active = qp.QueuingManager.recording() and PLDB.has_active_dev()
+    return PLDB.get_active_device() if active else None
+
+
+def _needs_stand_in(device: Any) -> bool:
+    """Return whether the device is not known to serve qspec's own measurements."""
+    return device is not None and not device.name.startswith(_OPEN_DEVICES)
+
+
 def phase_histogram(
     wires: Wires, lowest: int | None = None, up_to: float = 1.0, *, window: Window | None = None
 ) -> Any:
@@ -262,7 +298,7 @@ def phase_histogram(
     """
     grid = grid_for(wires, window)
     own = PhaseHistogramMP(wires, lowest=lowest, up_to=float(up_to), sharp=lowest, **grid.settings)
-    if not needs_stand_in(recording_device()):
+    if not _needs_stand_in(_recording_device()):
         return own
     qp.QueuingManager.remove(own)
     return StandIn(qp.probs(wires=wires), own.process_chances)
@@ -289,9 +325,9 @@ def marked_state(
             "can be differentiated."
         )
     own = MarkedStateMP(wires, laplacian=laplacian, threshold=float(threshold), **grid.settings)
-    device = recording_device()
+    device = _recording_device()
     # A device of the older kind does hand over its state, which is smaller than a density matrix.
-    if not needs_stand_in(device) or isinstance(device, qp.devices.LegacyDeviceFacade):
+    if not _needs_stand_in(device) or isinstance(device, qp.devices.LegacyDeviceFacade):
         return own
     qp.QueuingManager.remove(own)
     return StandIn(qp.density_matrix(wires), own.process_reduced)

@@ -8,8 +8,12 @@ from typing import Any
 import pennylane as qp
 from numpy.typing import ArrayLike
 
-from qspec.circuits._amplification import Amplification, FixedPointAmplification, encoding_gates
-from qspec.circuits._counting import QuantumCounting
+from qspec.circuits._amplification import (
+    Amplification,
+    FixedPointAmplification,
+    QuantumCounting,
+    encoding_gates,
+)
 from qspec.circuits._measurements import NodesMP, OverlapMP, PairsMP, PhaseHistogramMP, marked_state
 from qspec.circuits._observables import checked_amplitudes, cluster_state
 from qspec.circuits._pair_readout import PairReadout

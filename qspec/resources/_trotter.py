@@ -53,7 +53,7 @@ def _counted_powers(
     for bit, model in enumerate(modelled):
         segments = trotter_segments(evolution, laplacian, 2**bit)
         own = sum((repeats * count(gates) for gates, repeats in segments), Tally())
-        # Multiplexors save CNOTs by spending rotations, which are dear under error correction.
+        # Multiplexors save CNOTs by spending rotations, which are costly under error correction.
         # There, the model's gate for each edge may be the better circuit.
         cheaper = min(own, model, key=Tally.t_equivalent)
         powers.append(replace(own, non_clifford=cheaper.non_clifford))

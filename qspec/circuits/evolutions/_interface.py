@@ -82,7 +82,7 @@ class Encoding:
         coin_qubits: Wires that start at 0 and may stay entangled with the node.
         work_qubits: Wires that every controlled power takes at 0 and leaves at 0.
         scale: The map between eigenvalues and phases.
-        floor: How far rounding may lift an eigenvalue 0. Anything below it counts as 0.
+        floor: How far rounding may raise an eigenvalue 0. Anything below it counts as 0.
     """
 
     coin_qubits: int = 0

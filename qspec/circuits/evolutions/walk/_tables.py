@@ -109,7 +109,7 @@ class WalkTables:
             )
         matrix = sparse.eye_array(edges.shape[0], format="csr")
         matrix -= on_edges(amplitudes * amplitudes[self._other_ends])
-        # Rounding lifts a zero eigenvalue about as far as this τ would.
+        # Rounding raises a zero eigenvalue about as far as this τ would.
         tau = max(self._form.tau, unit**2 * float(self._form.masses.mean()))
         form = replace(self._form, tau=tau, rounded=True)
         return Laplacian(NORMALIZED_SCALE * matrix, normalization=form)
