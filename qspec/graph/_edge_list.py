@@ -110,7 +110,8 @@ def is_tensor(weights: Any) -> bool:
 
 def checked_values(weights: Any) -> Floats:
     """Return weights that are not traced, in double precision."""
-    values = np.array(weights, dtype=float)
+    # PyTorch cannot be asked for a copy, as np.array would.
+    values = np.asarray(weights).astype(float)
     if (bad := np.flatnonzero(~(np.isfinite(values) & (values >= 0)))).size:
         raise ValueError(
             f"weights must be finite and not negative; edge {bad[0]} has {values[bad[0]]}. "

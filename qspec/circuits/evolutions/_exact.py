@@ -145,7 +145,7 @@ class ExactPower(Block):
         control, *wires = self.wires
         fixed, change = _split_off_change(_padded(laplacian))
         values, vectors = qp.math.linalg.eigh(fixed)
-        root = (vectors * qp.math.exp(1j * np.pi * (values * power % 2))) @ vectors.T
+        root = qp.math.dot(vectors * qp.math.exp(1j * np.pi * (values * power % 2)), vectors.T)
         # The formula of Daleckii and Krein, taken symmetrically about half the time.
         slopes = 2 * np.pi * power * qp.math.sinc(power * (values[:, None] - values))
         rotated = slopes * qp.math.dot(qp.math.dot(vectors.T, change), vectors)
@@ -178,14 +178,36 @@ def _beside(first: Any, second: Any) -> Any:
 
 def _split_off_change(matrix: Any) -> tuple[Any, Any]:
     """Return the matrix as a constant, and a zero that has its first derivative and no other."""
-    if qp.math.get_interface(matrix) != "jax":
-        # Autograd wraps a value once for each order of derivative.
-        if is_traced(getattr(matrix, "_value", 0.0)):
-            raise NotImplementedError(_FIRST_ORDER)
-        # A copy, since a PennyLane tensor that is only detached still counts as trainable.
-        fixed = np.array(qp.math.toarray(matrix))
-        return fixed, matrix - fixed
+    interface = qp.math.get_interface(matrix)
+    if interface == "jax":
+        return _split_in_jax(matrix)
+    if interface == "torch":
+        return _split_in_torch(matrix)
+    # Autograd wraps a value once for each order of derivative.
+    if is_traced(getattr(matrix, "_value", 0.0)):
+        raise NotImplementedError(_FIRST_ORDER)
+    # A copy, since a PennyLane tensor that is only detached still counts as trainable.
+    fixed = np.array(qp.math.toarray(matrix))
+    return fixed, matrix - fixed
 
+
+def _split_in_torch(matrix: Any) -> tuple[Any, Any]:
+    import torch
+
+    def refuse(gradient: Any) -> None:
+        # The backward pass is itself recorded only if a higher derivative is to follow.
+        if torch.is_grad_enabled():
+            raise NotImplementedError(_FIRST_ORDER)
+
+    # PyTorch does not mix precisions in a product, and the other gates are in double.
+    fixed = matrix.detach().double()
+    change = matrix - fixed
+    if change.requires_grad:
+        change.register_hook(refuse)
+    return fixed, change
+
+
+def _split_in_jax(matrix: Any) -> tuple[Any, Any]:
     import jax
 
     @jax.custom_jvp
