@@ -26,7 +26,7 @@ from qspec.circuits._oracle import ThresholdOracle, mark, shift_pattern
 from qspec.circuits._pair_readout import PairReadout
 from qspec.circuits._phase_estimation import PhaseEstimation, estimate_phase
 from qspec.circuits._preparation import EntangledPreparation, Taper
-from qspec.circuits._programs import Amplified, Amplifier, Encoded
+from qspec.circuits._programs import Amplified, Amplifier, Encoded, as_qnode
 from qspec.circuits._registers import Registers
 from qspec.circuits.evolutions import (
     EVOLUTIONS,

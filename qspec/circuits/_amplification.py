@@ -17,7 +17,7 @@ from qspec.circuits._phase_estimation import PhaseEstimation, block_grid, estima
 from qspec.circuits._phase_register import PhaseBlock, grid_for, last_estimations
 from qspec.circuits._preparation import EntangledPreparation
 from qspec.circuits._registers import Registers
-from qspec.circuits.evolutions import EXACT, Evolution, encoding_of
+from qspec.circuits.evolutions import EXACT, Evolution, encoding_of, minus_identity
 from qspec.circuits.phase_grid import PhaseGrid, Window, window_setting
 from qspec.graph import Laplacian
 
@@ -88,7 +88,7 @@ class SearchBlock(PhaseBlock):
             *shift_pattern([0] * len(reflected), reflected, angles[1], controls),
             *encode,
             # The sign is a global phase in a search, but it is half a turn in a count.
-            qp.PauliZ(controls[0]) if controls else qp.GlobalPhase(np.pi),
+            qp.PauliZ(controls[0]) if controls else minus_identity(reflected[0]),
         ]
 
 

@@ -9,7 +9,7 @@ import pennylane as qp
 from pennylane.operation import Operator
 
 from qspec.circuits._block import Block, Wires, require_wires
-from qspec.circuits.evolutions import prepare_amplitudes
+from qspec.circuits.evolutions import minus_identity, prepare_amplitudes
 from qspec.circuits.phase_grid import FLAT, Window, checked_window
 
 
@@ -80,4 +80,4 @@ class Taper(Block):
             # This moves the terms from 0 ... m to −m/2 ... m/2.
             if half % 2 ** (bit + 1):
                 gates.append(qp.PhaseShift(-np.pi * half / 2**bit, wires[bit]))
-        return [*gates, qp.GlobalPhase(np.pi)] if half % 2 else gates
+        return [*gates, minus_identity(wires[0])] if half % 2 else gates

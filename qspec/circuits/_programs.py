@@ -7,7 +7,9 @@ from typing import Any
 
 import pennylane as qp
 from numpy.typing import ArrayLike
+from pennylane.devices import Device
 
+from qspec._checks import refusal
 from qspec.circuits._amplification import (
     Amplification,
     FixedPointAmplification,
@@ -112,6 +114,14 @@ class Amplified:
                 window=encoded.window,
             )
 
+    def distribution(self) -> Any:
+        """Measure the chance of every basis state of all the wires."""
+        wires = self.encoded.registers.wires
+        # PennyLane's tools number the wires by first use, which this makes their own order.
+        qp.Barrier(wires, only_visual=True)
+        self.prepare()
+        return qp.probs(wires=wires)
+
     def state(self) -> Any:
         registers = self.encoded.registers
         self.prepare()
@@ -159,3 +169,19 @@ class Amplified:
             "threshold": self.threshold,
             **encoded.grid.settings,
         }
+
+
+def as_qnode(circuit: Amplified, device: str | Device | None = None) -> qp.QNode:
+    """Return an amplified circuit as a QNode without arguments, which measures `qp.probs`.
+
+    Args:
+        circuit: The circuit of a fit.
+        device: A device or its name. The default is lightning, and never the fit's own device,
+            which may charge for a run.
+    """
+    if device is None or isinstance(device, str):
+        name = "lightning.qubit" if device is None else device
+        device = qp.device(name, wires=len(circuit.encoded.registers.wires))
+    elif not isinstance(device, Device | qp.devices.LegacyDevice):
+        raise refusal("device", "a PennyLane device, its name or None", device)
+    return qp.QNode(circuit.distribution, device)

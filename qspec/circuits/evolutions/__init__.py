@@ -17,6 +17,7 @@ from qspec.circuits.evolutions._synthesis import (
     diagonal,
     expand,
     inverse,
+    minus_identity,
     parity_walk,
     prepare_amplitudes,
     to_operators,

@@ -54,6 +54,11 @@ def conjugate(outer: Sequence[Gate], inner: Sequence[Gate]) -> list[Gate]:
     return [*outer, *inner, *inverse(outer)] if inner else []
 
 
+def minus_identity(wire: Hashable) -> Operator:
+    """Return −I as a whole turn of one wire. OpenQASM 2 has no gate for `qp.GlobalPhase`."""
+    return qp.RZ(2 * pi, wire)
+
+
 def count_cnots(gates: Iterable[Gate]) -> int:
     """Return the number of CNOTs, the cost by which one circuit is preferred to another."""
     return sum(_cnots_in(gate.name, len(gate.wires) - 1) for gate in gates)

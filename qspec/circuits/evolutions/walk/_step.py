@@ -11,7 +11,12 @@ import pennylane as qp
 from pennylane.operation import Operator
 
 from qspec.circuits._block import Wires, split_wires
-from qspec.circuits.evolutions._synthesis import multiplexed_rotation, to_operators, wires_of
+from qspec.circuits.evolutions._synthesis import (
+    minus_identity,
+    multiplexed_rotation,
+    to_operators,
+    wires_of,
+)
 from qspec.circuits.evolutions.walk._layout import WalkLayout
 from qspec.circuits.evolutions.walk._lookup import LookUpTable, flip, inverted
 from qspec.circuits.evolutions.walk._tables import WalkTables
@@ -51,7 +56,7 @@ class WalkStep:
     def reflection(self, controls: Wires = ()) -> Gates:
         """Return 2|0⟩⟨0| − I on the coin."""
         coin = [*self._slot, *self._move]
-        sign = qp.PauliZ(controls[0]) if controls else qp.GlobalPhase(pi)
+        sign = qp.PauliZ(controls[0]) if controls else minus_identity(coin[0])
         return [*_negate([0] * len(coin), coin, controls), sign]
 
     @cached_property
