@@ -7,12 +7,13 @@ from dataclasses import replace
 from inspect import signature
 from typing import Any
 
-from qspec.cli._console import progress
+from qspec.cli._console import progress, remark
 from qspec.cli._output import check_destinations, save, write
 from qspec.cli._parser import UsageError
 from qspec.cli._record import estimate_record
 from qspec.cli._settings import build_estimator, given, given_fields, library_arguments, read_input
 from qspec.cli._summary import describe_fit, describe_graph
+from qspec.cli._wording import in_terms_of_flags
 from qspec.io import Contents, Reading
 
 _GRAPH_ARGUMENTS = ("affinity", "n_neighbors", "metric")
@@ -35,6 +36,21 @@ def run(arguments: Namespace) -> None:
         save("record", record, estimate_record(result))
     if table:
         write(table, f"{result}\n".encode())
+        if physical := _physical(arguments, result):
+            write(table, f"\n{physical}\n".encode())
+
+
+def _physical(arguments: Namespace, result: Any) -> Any:
+    """Return the cost on a surface code. Unless a flag asks for it, a note may take its place."""
+    machine = given(arguments, ("error_rate", "cycle_time"))
+    try:
+        with progress(arguments, "choosing a surface code"):
+            return result.physical(**machine)
+    except (ImportError, ValueError) as error:
+        if machine:
+            raise
+        remark("note", in_terms_of_flags(str(error)))
+        return None
 
 
 def _load_estimate(arguments: Namespace) -> tuple[Callable[..., Any], dict[str, Any]]:

@@ -4,6 +4,7 @@ It uses `circuits`, the compiler, and the rules by which `spectrum` and `search`
 """
 
 from qspec.resources._estimate import estimate
+from qspec.resources._physical import PhysicalCost
 from qspec.resources._report import Cost, Estimate, Workload
 
 __all__ = ["Cost", "Estimate", "Workload", "estimate"]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from math import pi
+from math import ceil, pi
 from typing import Any
 
 from sklearn.utils.validation import check_is_fitted
@@ -19,12 +19,19 @@ from qspec.circuits import (
     WalkEvolution,
     grid_from,
 )
-from qspec.resources import _shots
-from qspec.resources._problem import Graph, Search, on_scale
+from qspec.resources._problem import (
+    PLANNED_READINGS,
+    Graph,
+    Search,
+    on_scale,
+    papers_threshold,
+    resolving,
+)
 from qspec.resources._report import Estimate, Workload
 from qspec.resources._stages import count_stages
 from qspec.resources._trotter import TrotterCosts
 from qspec.resources._walk import WalkCosts
+from qspec.search import PAIRS_PER_NODE
 from qspec.spectrum import counting_qubits_for
 
 Costs = TrotterCosts | WalkCosts
@@ -33,6 +40,10 @@ _COSTS: dict[type, Any] = {TrotterEvolution: TrotterCosts, WalkEvolution: WalkCo
 
 # The fixed-point search's phases differ from step to step, and none is special.
 _GENERIC_ANGLE = 1.0
+
+# A counting shot lands next to the true angle with probability 8/π² or more, so the median of
+# this many is wrong less than once in a hundred runs.
+_COUNTING_SHOTS = 15
 
 
 def estimate(
@@ -51,7 +62,8 @@ def estimate(
     """Estimate qubits, gates and shots, for a graph, a size of graph or a fitted model.
 
     Nothing is simulated or diagonalised. So without a fit, it is taken on trust that `n_clusters`
-    eigenvalues lie below the threshold and that the phase register resolves them.
+    eigenvalues lie below the threshold and that the phase register resolves them. The result's
+    `success_assumed` says so.
 
     Args:
         graph: A dense or sparse matrix of edge weights, a `qspec.graph.Laplacian`, or a fitted
@@ -61,7 +73,8 @@ def estimate(
         degree: The neighbours of each node, in place of a graph.
         n_clusters: The number of clusters.
         phase_qubits: The width of the phase register. By default it is the paper's n + 3 for 2ⁿ
-            nodes, or what gives a walk as many readings below the threshold.
+            nodes, and one more for each halving of the paper's threshold. A walk takes what
+            gives it as sharp a filter.
         threshold: The eigenvalue below which readings are marked. By default 2^−(n + 1), the
             paper's rule of thumb.
         amplification: "grover", "fixed_point", or None for no Grover steps.
@@ -88,10 +101,12 @@ def estimate(
     size, evolution = Graph.given(graph, n_nodes, degree, laplacian), _resolved(evolution)
     costs, n_states = _costs(size, evolution), 2**size.n_qubits
     n_clusters = whole_number("n_clusters", n_clusters, 1, size.n_nodes)
-    threshold = 1 / (2 * n_states) if threshold is None else threshold
+    threshold = papers_threshold(size.n_qubits) if threshold is None else threshold
     window = FLAT if window == "auto" else window
     if phase_qubits is None:
-        grid = on_scale(PhaseGrid(size.n_qubits + 3, window), threshold, costs.scale)
+        grid = resolving(threshold, size.n_qubits, window, costs.scale)
+        # The oracle's few gates follow the bits of the cut, so a lower threshold could save some.
+        threshold = grid.threshold(PLANNED_READINGS)
     else:
         width = whole_number("phase_qubits", phase_qubits, 1, MAX_PHASE_QUBITS)
         grid = grid_from(width, {"window": window, "scale": costs.scale})
@@ -109,7 +124,8 @@ def _of_fit(model: QuantumSpectralClustering, evolution: Any) -> Estimate:
     costs = _costs(graph, evolution)
     grid = on_scale(encoded.grid, circuit.threshold, costs.scale)
     fixed_point = circuit.amplifier is FixedPointAmplification
-    search = Search(circuit.iterations, float(model.success_probability_), fixed_point)
+    success = float(model.success_probability_)
+    search = Search(circuit.iterations, success, fixed_point, evolution != encoded.evolution)
     return _priced(graph, evolution, costs, grid, circuit.threshold, model.n_clusters_, search)
 
 
@@ -163,11 +179,11 @@ def _priced(
     }
     # The paper's hill climb tries kN moves, and each changes two terms of ⟨M⟩.
     terms = 2 * n_clusters * graph.n_nodes
-    shots_per_term = _shots.overlap_shots(graph.n_nodes, n_clusters, search.success)
-    pair_shots = _shots.pair_shots(graph.n_nodes, search.success)
+    shots_per_term = _overlap_shots(graph.n_nodes, n_clusters, search.success)
+    pair_shots = _pair_shots(graph.n_nodes, search.success)
     workloads = {
-        "histogram counting": (1, _shots.histogram_shots(2**n_qubits, n_clusters), encoded, width),
-        "quantum counting": (1, _shots.COUNTING_SHOTS, counting, counting_qubits + width),
+        "histogram counting": (1, _histogram_shots(2**n_qubits, n_clusters), encoded, width),
+        "quantum counting": (1, _COUNTING_SHOTS, counting, counting_qubits + width),
         "pair readout": (1, pair_shots, pairs, flag_qubits + width),
         "paper's readout": (terms, terms * shots_per_term, overlap, width),
     }
@@ -189,4 +205,25 @@ def _priced(
         laplacian="normalized" if graph.normalized else "unnormalized",
         window=grid.window,
         work_qubits=costs.work_qubits,
+        success_assumed=search.assumed,
     )
+
+
+def _histogram_shots(n_states: int, n_clusters: int) -> int:
+    """Return the shots that bring the standard error of the count down to ¼."""
+    return 16 * n_clusters * max(n_states - n_clusters, 1)
+
+
+def _pair_shots(n_nodes: int, success_probability: float) -> int:
+    """Return the shots that yield enough accepted pairs."""
+    return ceil(PAIRS_PER_NODE * n_nodes / success_probability)
+
+
+def _overlap_shots(n_nodes: int, n_clusters: int, success_probability: float) -> int:
+    """Return the shots for one term of ⟨M⟩ that tell one move from noise.
+
+    A move changes ⟨M⟩ by about 2/N. It is judged from two terms, before and after, each a chance
+    of about 1/k; these shots bring the standard error of the change down to 1/N.
+    """
+    variance = (n_clusters - 1) / n_clusters**2
+    return max(1, ceil(4 * variance * n_nodes**2 / success_probability))

@@ -7,20 +7,26 @@ from math import log2
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
-from qspec._checks import one_of, whole_number
+from qspec._checks import one_of, refusal, whole_number
 from qspec._limits import MAX_PHASE_QUBITS, MAX_POINTS
 from qspec.circuits import (
     FIXED_POINT_FAILURE,
+    FLAT,
     Amplification,
     FixedPointAmplification,
     PhaseGrid,
     PhaseScale,
+    Window,
     grid_from,
     grover_success,
 )
 from qspec.graph import Laplacian
+
+# The paper's threshold lies at this reading of its register.
+PLANNED_READINGS = 4
 
 
 @dataclass(frozen=True)
@@ -77,11 +83,13 @@ class Search:
         iterations: The number of Grover steps.
         success: The chance of a marked reading after them.
         fixed_point: Whether their phases differ from π.
+        assumed: Whether `success` was not measured on this very circuit.
     """
 
     iterations: int
     success: float
     fixed_point: bool
+    assumed: bool = True
 
     @classmethod
     def planned(cls, amplification: str | None, weight: float) -> Search:
@@ -94,18 +102,48 @@ class Search:
         return cls(iterations, grover_success(weight, iterations), False)
 
 
-def on_scale(grid: PhaseGrid, threshold: float, scale: PhaseScale) -> PhaseGrid:
-    """Return the grid on which another evolution filters the spectrum about as sharply.
+def resolving(threshold: float, n_qubits: int, window: Window, scale: PhaseScale) -> PhaseGrid:
+    """Return a grid as sharp as the paper's, which has four readings below the threshold.
 
-    The flat window keeps its number of readings below the threshold. A taper keeps the width of its
-    edge, which is set by the range of eigenvalues in the last of those readings.
+    A threshold above the paper's takes no qubit away, since the tails of all 2ⁿ eigenvalues must
+    still be kept below it.
     """
+    if not 0 < threshold <= 1:
+        raise refusal("threshold", "above 0 and at most 1", threshold)
+    lowest = min(threshold, papers_threshold(n_qubits))
+    last = lowest * (1 - 1 / PLANNED_READINGS), lowest
+    reading = _reading_like(last, PLANNED_READINGS, window, scale)
+    if reading < 2 ** -(MAX_PHASE_QUBITS + 0.5):
+        raise ValueError(
+            f"threshold={threshold:g} takes more than {MAX_PHASE_QUBITS} phase qubits, which is "
+            'the limit. Raise it, or pass evolution="walk", which takes about half as many.'
+        )
+    return grid_from(round(-log2(reading)), {"window": window, "scale": scale})
+
+
+def papers_threshold(n_qubits: int) -> float:
+    """Return the paper's rule of thumb for a graph of up to 2ⁿ nodes."""
+    return 2.0 ** -(n_qubits + 1)
+
+
+def on_scale(grid: PhaseGrid, threshold: float, scale: PhaseScale) -> PhaseGrid:
+    """Return the grid on which another evolution filters the spectrum about as sharply."""
     if scale == grid.scale:
         return grid
     n_readings = grid.n_readings(threshold)
-    compared = 1 if grid.order else n_readings
-    low, high = scale.phases(grid.values([n_readings - compared, n_readings]))
+    last = grid.values([n_readings - 1, n_readings])
+    reading = _reading_like(last, n_readings, grid.window, scale)
     # A walk has no phases for values past the top of its scale, where any width serves.
-    width = round(log2(compared / (high - low))) if high > low else 1
+    width = round(-log2(reading)) if reading > 0 else 1
     width = min(max(width, 1), MAX_PHASE_QUBITS)
     return grid_from(width, {"window": grid.window, "scale": scale})
+
+
+def _reading_like(last: ArrayLike, n_readings: int, window: Window, scale: PhaseScale) -> float:
+    """Return the phase that one reading spans on a scale, for a filter as sharp as a given one.
+
+    The flat window keeps its number of readings below the threshold. A taper keeps the width of its
+    edge, which is set by `last`: the range of eigenvalues in the last of those readings.
+    """
+    low, high = scale.phases(last)
+    return float(high / n_readings if window == FLAT else high - low)

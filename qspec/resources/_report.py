@@ -3,7 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, astuple, dataclass
+from dataclasses import KW_ONLY, astuple, dataclass, replace
+
+from qspec.resources._physical import LogicalCounts, PhysicalCost, on_surface_code
+
+_COUNTINGS = "histogram counting", "quantum counting"
+_READOUT = "pair readout"
 
 
 @dataclass(frozen=True)
@@ -67,6 +72,8 @@ class Estimate:
         laplacian: "unnormalized" or "normalized".
         window: "flat", or the order of the taper.
         work_qubits: The evolution's work qubits, which are part of every width that includes it.
+        success_assumed: Whether `success_probability`, and so the shots, are taken on trust. Only
+            a fit with the evolution that is costed measures it.
     """
 
     n_nodes: int
@@ -85,6 +92,26 @@ class Estimate:
     laplacian: str = "unnormalized"
     window: str | int = "flat"
     work_qubits: int = 0
+    success_assumed: bool = True
+
+    def physical(self, error_rate: float = 1e-3, cycle_time: float = 1e-6) -> PhysicalCost:
+        """Return the qubits and the time of a whole fit on a surface code, by Qualtran's model.
+
+        The fit is the cheaper way to count, then pair readout. The code is chosen so that the
+        chance of any error in all their shots is at most 1%. It needs the `qualtran` extra.
+
+        Args:
+            error_rate: The chance that one physical operation fails.
+            cycle_time: The seconds that one round of error correction takes.
+
+        Raises:
+            ValueError: At this error rate, the model cannot protect so many gates.
+        """
+        tasks = {name: _logical(workload) for name, workload in self.workloads.items()}
+        counting = min(_COUNTINGS, key=lambda name: tasks[name].magic_states)
+        shot = _logical(replace(self.workloads[_READOUT], shots=1))
+        fit = {name: tasks[name] for name in (counting, _READOUT)}
+        return on_surface_code(fit, shot, error_rate, cycle_time)
 
     def __str__(self) -> str:
         source = "counted for this graph" if self.counted else "modelled from the graph's size"
@@ -98,6 +125,8 @@ class Estimate:
             f"{self.grover_iterations:,} Grover step{'s' * (self.grover_iterations != 1)}, "
             f"success probability {self.success_probability:.3g}"
         )
+        if self.success_assumed:
+            summary += " (assumed)\nIt may be far lower. Only a fit with this evolution tells."
         stages = _table(
             ("Stage", "Qubits", "Depth", "CNOT", "Logical qubits", "Toffoli", "T"),
             {name: astuple(cost) for name, cost in self.stages.items()},
@@ -107,6 +136,11 @@ class Estimate:
             {name: _totals(workload) for name, workload in self.workloads.items()},
         )
         return f"{summary}\n\n{stages}\n\n{workloads}"
+
+
+def _logical(workload: Workload) -> LogicalCounts:
+    cost, shots = workload.per_shot, workload.shots
+    return LogicalCounts(cost.logical_qubits, shots * cost.toffoli, shots * cost.t_gates)
 
 
 def _totals(workload: Workload) -> tuple[int, ...]:

@@ -1,5 +1,5 @@
 import json
-from dataclasses import asdict
+from dataclasses import asdict, astuple
 from functools import partial
 
 import numpy as np
@@ -7,6 +7,7 @@ import pennylane as qp
 import pytest
 from scipy import sparse
 
+from qspec import QuantumSpectralClustering
 from qspec.backends import compile_for_hardware
 from qspec.circuits import ExactEvolution, FixedPointAmplification, TrotterEvolution
 from qspec.circuits._programs import Amplified, Encoded
@@ -129,6 +130,59 @@ def test_post_selection_trades_depth_for_shots():
     assert ratio == pytest.approx(128, rel=0.01)
 
 
+def figures(result):
+    """Return every figure of every circuit and stage."""
+    tasks = result.workloads.values()
+    costs = [*result.stages.values(), *(task.per_shot for task in tasks)]
+    return np.array([each for cost in costs for each in astuple(cost)], dtype=object)
+
+
+def random_problem(seed):
+    rng = np.random.default_rng(seed)
+    n_nodes = int(2 ** rng.uniform(6, 12))
+    return {
+        "n_nodes": n_nodes,
+        "degree": int(rng.integers(2, 20)),
+        "threshold": 2 ** rng.uniform(-6, 4) / n_nodes,
+        "evolution": ["trotter", "walk"][seed % 2],
+        "window": ["flat", "smooth"][seed // 2 % 2],
+        "laplacian": ["unnormalized", "normalized"][seed // 4 % 2],
+    }
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_harder_problem_never_costs_less(seed):
+    problem = random_problem(seed)
+    thresholds = [1, *(problem["threshold"] / lower for lower in (1, 1.3, 5))]
+    results = [estimate(**problem | {"threshold": each}) for each in thresholds]
+    assert (np.diff([figures(each) for each in results], axis=0) >= 0).all()
+
+    easy = results[1].workloads["pair readout"].per_shot
+    for size in ("n_nodes", "degree"):
+        hard = estimate(**problem | {size: 2 * problem[size]}).workloads["pair readout"].per_shot
+        assert hard.cnot > easy.cnot
+        assert hard.t_gates + 4 * hard.toffoli > easy.t_gates + 4 * easy.toffoli
+
+
+@pytest.mark.parametrize(("evolution", "factor"), [("trotter", 1024), ("walk", 32)])
+def test_the_cost_follows_the_gap_or_its_root(evolution, factor):
+    wide, narrow = (
+        estimate(n_nodes=2**20, degree=8, evolution=evolution, threshold=threshold)
+        for threshold in (None, 2**-31)
+    )
+    ratio = narrow.stages["amplification"].toffoli / wide.stages["amplification"].toffoli
+    assert ratio == pytest.approx(factor, rel=0.01)
+
+
+def test_a_success_probability_that_no_fit_measured_is_marked_as_assumed():
+    model = QuantumSpectralClustering(2, affinity="precomputed", evolution="walk").fit(TRIANGLES)
+    for result in estimate(TRIANGLES), estimate(model, evolution="trotter"):
+        assert result.success_assumed
+        assert "(assumed)" in str(result)
+    assert not estimate(model).success_assumed
+    assert "assumed" not in str(estimate(model))
+
+
 def test_the_result_prints_as_a_table_and_converts_to_json():
     result = estimate(n_nodes=2**20, degree=8)
     lines = str(result).splitlines()
@@ -156,6 +210,8 @@ def test_an_estimate_queues_no_gates():
         ({"graph": PATH, "n_clusters": 5}, "n_clusters"),
         ({"graph": PATH, "phase_qubits": 0}, "phase_qubits"),
         ({"graph": PATH, "threshold": 2}, "threshold"),
+        ({"graph": PATH, "threshold": 0}, "threshold"),
+        ({"graph": PATH, "threshold": 1e-20}, "more than 52 phase qubits"),
         ({"graph": PATH, "amplification": "more"}, "amplification"),
         ({"graph": PATH, "evolution": ExactEvolution()}, "TrotterEvolution"),
     ],
