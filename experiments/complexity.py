@@ -2,11 +2,14 @@
 
 The quantum figures come from `qspec.resources.estimate`. The classical ones are CPU times of whole
 fits to two moons: `ClassicalSpectralClustering`, and qspec simulated on --device.
+
+With --physical it only prices the paper's 256 points on a surface code, which needs Qualtran.
 """
 
 from __future__ import annotations
 
 import time
+import timeit
 
 import numpy as np
 
@@ -45,6 +48,11 @@ EVOLUTIONS = {
     "walk": WalkEvolution(work_qubits=10**9),
     "walk_few_qubits": WalkEvolution(work_qubits=300),
 }
+# At an error rate of 1e-3 the factory cannot protect all of Trotter's gates.
+MACHINES = [
+    *grid(evolution=["walk"], error_rate=[1e-3, 1e-4]),
+    *grid(evolution=["trotter"], error_rate=[1e-4]),
+]
 
 
 def t_gates(cost: Cost) -> float:
@@ -95,6 +103,29 @@ def measure(n_nodes: int, largest_timed: int, layer_seconds: float, device: str,
     return estimated_costs(n_nodes, layer_seconds) | times
 
 
+def on_surface_code(evolution: str, error_rate: float, device: str, seed: int) -> dict:
+    """Fit the paper's moons in the paper's form, and price that fit."""
+    points, _ = moons(seed=seed)
+    shared = {"affinity": "nearest_neighbors", "n_neighbors": PAPER_NEIGHBORS, "random_state": seed}
+    # Trotter's gates cannot be simulated at this size, so the exact evolution stands in.
+    simulated = "exact" if evolution == "trotter" else evolution
+    form = {"laplacian": "unnormalized", "window": "flat", "evolution": simulated}
+    model = QuantumSpectralClustering(N_CLUSTERS, device=device, **form, **shared).fit(points)
+    result = estimate(model, evolution=evolution)
+    cost = result.physical(error_rate)
+    classical = ClassicalSpectralClustering(N_CLUSTERS, **shared)
+    times = timeit.repeat(lambda: classical.fit(points), timer=time.process_time, number=1)
+    return {
+        "phase_qubits": result.phase_qubits,
+        "physical_qubits": cost.qubits,
+        "code_distance": cost.code_distance,
+        "shot_seconds": cost.shot_seconds,
+        "fit_days": cost.seconds / 86_400,
+        "failure_probability": cost.failure_probability,
+        "classical_seconds": float(np.median(times)),
+    }
+
+
 def curve(rows: list[dict], name: str) -> np.ndarray:
     """Return the sizes at which a quantity is known, and its values there."""
     return np.reshape([(row["n_nodes"], row[name]) for row in rows if name in row], (-1, 2)).T
@@ -109,8 +140,15 @@ def main() -> None:
     parser.add_argument(
         "--layer-seconds", type=float, default=1e-7, help="assumed time of one layer of gates"
     )
+    parser.add_argument("--physical", action="store_true", help="price the paper's 256 points")
     options = parser.parse_args()
     experiment = Experiment.from_options(options)
+
+    if options.physical:
+        settings = {"device": options.device, "seed": options.seed}
+        rows = experiment.run(on_surface_code, MACHINES, timed=True, **settings)
+        experiment.write_table(rows, "physical")
+        return
 
     measured_times(64, options.device, options.seed)  # The first fit pays for imports.
     rows = experiment.run(

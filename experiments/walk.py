@@ -2,7 +2,8 @@
 
 The first table counts the Toffolis of decomposed phase estimations. The second trades work qubits
 for Toffolis. The third gives the error that rounding leaves in the lowest eigenvalues. The fourth
-sets one table look-up beside PennyLane's QROM.
+sets one table look-up beside PennyLane's QROM. With --measured, which needs Qualtran, a fifth gives
+what undoing that look-up by measurement would save.
 """
 
 from __future__ import annotations
@@ -86,16 +87,21 @@ def rounding(form: str, weight_bits: int, n_nodes: int, seed: int) -> dict:
     return {
         "worst_entry_relative": np.abs(rounded[exact < 0] / exact[exact < 0] - 1).max(),
         "any_eigenvalue": errors.max(),
-        "lowest_over_tenth": errors[:LOWEST].max() / values[LOWEST - 1],
+        "lowest_over_tenth": errors[:LOWEST].max() / values[:LOWEST].max(),
     }
 
 
-def look_up(n_nodes: int) -> dict:
-    """Price the table of edges of a weighted graph, with its work wires left clean."""
+def edge_table(n_nodes: int) -> LookUp:
+    """Return the look-up of the edges of a weighted graph."""
     entries = PAPER_NEIGHBORS * n_nodes
     address = (entries - 1).bit_length()
-    bits = address + WalkEvolution().weight_bits
-    own = LookUp.cheapest(entries, address, bits, UNLIMITED)
+    return LookUp.cheapest(entries, address, address + WalkEvolution().weight_bits, UNLIMITED)
+
+
+def look_up(n_nodes: int) -> dict:
+    """Price the table of edges, with its work wires left clean."""
+    own = edge_table(n_nodes)
+    entries, address, bits = own.entries, own.address_bits, own.value_bits
     stock = min(
         (qre.estimate(qre.QROM(entries, bits, select_swap_depth=2**k)) for k in range(address)),
         key=lambda cost: cost.gate_counts["Toffoli"],
@@ -108,10 +114,29 @@ def look_up(n_nodes: int) -> dict:
     }
 
 
+def measured_uncomputation(n_nodes: int) -> dict:
+    """Price the second read of the table of edges, and the measurement that could replace it."""
+    from qualtran.bloqs.data_loading.qroam_clean import QROAMCleanAdjoint
+    from qualtran.resource_counting import QECGatesCost, get_cost_value
+
+    own = edge_table(n_nodes)
+    undo = QROAMCleanAdjoint.build_from_bitsize(own.entries, own.value_bits)
+    measured = int(get_cost_value(undo, QECGatesCost()).toffoli)
+    walk = WalkEvolution(work_qubits=UNLIMITED)
+    result = estimate(n_nodes=n_nodes, degree=PAPER_NEIGHBORS, evolution=walk)
+    step = result.stages["graph loading (one U)"].toffoli
+    return {
+        "second_read": own.toffolis,
+        "measured": measured,
+        "share_of_a_step_saved": (own.toffolis - measured) / step,
+    }
+
+
 def main() -> None:
     parser = argument_parser(__doc__)
     parser.add_argument("--counted", type=int, nargs="+", default=[8, 32, 256], help="nodes")
     parser.add_argument("--sizes", type=int, nargs="+", default=[2**8, 2**20], help="nodes")
+    parser.add_argument("--measured", action="store_true", help="price measured uncomputation")
     options = parser.parse_args()
     experiment, seed = Experiment.from_options(options), options.seed
 
@@ -123,6 +148,9 @@ def main() -> None:
     rows = experiment.run(rounding, cases, n_nodes=max(options.counted), seed=seed)
     experiment.write_table(rows, "rounding")
     experiment.write_table(experiment.run(look_up, grid(n_nodes=options.sizes)), "look_up")
+    if options.measured:
+        rows = experiment.run(measured_uncomputation, grid(n_nodes=options.sizes))
+        experiment.write_table(rows, "measured")
 
 
 if __name__ == "__main__":

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import pennylane as qp
 from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
@@ -9,7 +11,7 @@ from pennylane.tape import QuantumScript
 from qspec.backends._size import MAX_GATES, rough_gate_count
 from qspec.backends.compiler._compile import compile_for_hardware
 from qspec.backends.compiler._lowering import lower
-from qspec.circuits import Amplified, ExactEvolution, count_cnots
+from qspec.circuits import Amplified, ExactEvolution, WalkEvolution, count_cnots, walk_layout
 
 # In a parity walk, a rotation follows each CNOT.
 _GATES_PER_CNOT = 2
@@ -24,7 +26,13 @@ def as_qasm(circuit: Amplified) -> str:
         ValueError: It has too many gates to write out.
     """
     tape = qp.tape.make_qscript(circuit.distribution)()
-    _require_writable(tape)
+    for gates in _gate_counts(circuit, tape):
+        if gates > MAX_GATES:
+            raise ValueError(
+                f"As OpenQASM this circuit would have some {gates:,} gates or more, and the limit "
+                f"is {MAX_GATES:,}. Fit fewer points, or with fewer phase_qubits. `qspec estimate` "
+                "costs a circuit of any size."
+            )
     (compiled,), _ = compile_for_hardware(tape)
     program = qp.to_openqasm(compiled, wires=tape.wires)
     # Some readers take nothing before the version.
@@ -32,15 +40,15 @@ def as_qasm(circuit: Amplified) -> str:
     return "\n".join([version, *(f"// {line}" for line in _legend(circuit)), rest])
 
 
-def _require_writable(tape: QuantumScript) -> None:
-    # Lowering takes longer than counting operations, so a hopeless circuit is refused without it.
-    for size in (len, _lowered_size):
-        if (gates := rough_gate_count(tape, True, size)) > MAX_GATES:
-            raise ValueError(
-                f"As OpenQASM this circuit would have some {gates:,} gates or more, and the limit "
-                f"is {MAX_GATES:,}. Fit fewer points, or with fewer phase_qubits. `qspec estimate` "
-                "costs a circuit of any size."
-            )
+def _gate_counts(circuit: Amplified, tape: QuantumScript) -> Iterator[int]:
+    """Yield ever closer and slower counts, so that a hopeless circuit is refused at once."""
+    encoded = circuit.encoded
+    if isinstance(encoded.evolution, WalkEvolution):
+        # Every walk step has a gate for each edge.
+        steps = 2 ** (encoded.phase_qubits - 1) * (2 * circuit.iterations + 1)
+        yield steps * walk_layout(encoded.evolution, encoded.laplacian).n_links
+    yield rough_gate_count(tape, compiled=True)
+    yield rough_gate_count(tape, compiled=True, size=_lowered_size)
 
 
 def _lowered_size(operations: list[Operator]) -> int:

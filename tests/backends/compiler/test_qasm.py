@@ -32,7 +32,7 @@ def test_gates_that_come_from_the_eigenvectors_say_so():
 @pytest.mark.parametrize(
     ("evolution", "phase_qubits"),
     # The last has few operations, but each is a gate with many controls.
-    [(ExactEvolution(), 30), (TrotterEvolution(), 12), (WalkEvolution(), 5)],
+    [(ExactEvolution(), 30), (TrotterEvolution(), 12), (WalkEvolution(), 12), (WalkEvolution(), 5)],
 )
 def test_a_circuit_of_too_many_gates_is_refused(evolution, phase_qubits):
     laplacian = Laplacian.from_affinity(np.add.outer(np.arange(32), np.arange(32)))
