@@ -76,7 +76,7 @@ class Sampled:
         if not self._runner.devices.may_be_noisy or self._pair_readings == _MOST_PAIR_READINGS:
             return False
         self._pair_readings += 1
-        more = read_pairs(self._runner, self._circuit, self.origin.weighing, self._n_clusters)
+        more = read_pairs(self._runner, self._circuit, self._weighing, self._n_clusters)
         self.pairs = replace(more, counts=self.pairs.counts + more.counts)
         return True
 

@@ -6,18 +6,19 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 from scipy.special import stdtrit
 
-from qspec._algorithm import Algorithm
+from qspec._arrays import Floats
 from qspec._progress import stage
-from qspec.graph import Dataset, even_cloud, principal_spreads, shuffled
+from qspec.graph import DEFAULT_NEIGHBORS, Dataset, even_cloud, principal_spreads, shuffled
 from qspec.search import Labels
 from qspec.selection import _constants as tuned
-from qspec.selection._graphs import Graphs
+from qspec.selection._graphs import Candidate, Graphs
 from qspec.selection._mixture import Mixture, Partition, chances_to_stay, modularity
 from qspec.selection._points import Points
 
-Copy = Callable[[np.random.Generator], Graphs]
+Copy = Callable[[np.random.Generator], Candidate]
 DEBUG = None
 
 
@@ -26,76 +27,75 @@ def points_beat_chance(mixture: Mixture, partition: Partition, points: Points) -
 
     Of all shapes with one mode, a box is the easiest to cut (Tibshirani, Walther and Hastie, 2001).
     """
-    dataset, are_shapes = partition.surveys[0].graph.dataset, mixture.graphs.are_shapes
-    labels = partition.labels
-    chosen = dataset.sample(max(tuned.COPY_POINTS, 20 * partition.n_clusters))
-    graphs = replace(points, dataset=dataset).of_kind(are_shapes)
-    weights = partition.surveys[0].weights
-    if len(chosen) < len(labels) or graphs.members[0].name != partition.surveys[0].graph.name:
-        sample = replace(points, dataset=dataset.subset(chosen)).of_kind(are_shapes)
-        weights, labels = (
-            sample.members[0].laplacian.affinity(),
-            labels[dataset.representatives[chosen]],
-        )
+    survey, labels = partition.surveys[0], partition.labels
+    dataset, weights = survey.graph.dataset, survey.weights
+
+    def first_graph(data: Dataset) -> Candidate:
+        return replace(points, dataset=data).of_kind(mixture.graphs.are_shapes).members[0]
+
+    # The weight between clusters falls as points are added, so both sides need equally many.
+    chosen = dataset.sample(max(tuned.COPY_POINTS, 2 * DEFAULT_NEIGHBORS * partition.n_clusters))
+    if len(chosen) < len(labels) or survey is not mixture.first:
+        weights = first_graph(dataset.subset(chosen)).laplacian.affinity()
+        labels = labels[dataset.representatives[chosen]]
     spreads = principal_spreads(dataset)
 
-    def copy(rng: np.random.Generator) -> Graphs:
-        cloud = Dataset.of_points(even_cloud(spreads, len(chosen), rng), "euclidean")
-        graphs = replace(points, dataset=cloud).of_kind(are_shapes)
-        return replace(graphs, members=graphs.members[:1], coarse=None)
+    def copy(rng: np.random.Generator) -> Candidate:
+        return first_graph(Dataset.of_points(even_cloud(spreads, len(chosen), rng), "euclidean"))
 
-    return _beats_copies(mixture.algorithm, _leak(weights, labels), partition, copy)
+    return _beats_copies(mixture, partition.n_clusters, _flaws(partition, weights, labels), copy)
 
 
 def network_beats_chance(mixture: Mixture, partition: Partition) -> bool:
     """Compare with networks that have the same degrees and weights, joined up at random."""
-    survey = partition.surveys[0]
+    survey, labels = partition.surveys[0], partition.labels
     weights = survey.weights
     strengths = weights.sum(axis=1)
     # Every tree falls apart at any edge, and its copies would be no trees.
     if weights.nnz < 2 * np.count_nonzero(strengths) or not weights.nnz:
         return False
-    # The modularity of a random network is below about 1/√degree, so far more needs no copies.
+    # Heavy edges outweigh light ones, so a node has in effect fewer edges than it has.
     root_degree = strengths.sum() / np.sqrt(weights.power(2).sum(axis=1)).sum()
-    if modularity(weights, partition.labels) * root_degree > 1.5:
+    if modularity(weights, labels) * root_degree > tuned.SURE_MODULARITY:
         return True
 
-    def copy(rng: np.random.Generator) -> Graphs:
-        graph = replace(survey.graph, build=lambda: shuffled(weights, rng))
-        return Graphs([graph], mixture.graphs.are_shapes)
+    def copy(rng: np.random.Generator) -> Candidate:
+        return replace(survey.graph, build=lambda: shuffled(weights, rng))
 
-    return _beats_copies(mixture.algorithm, _leak(weights, partition.labels), partition, copy)
+    return _beats_copies(mixture, partition.n_clusters, _flaws(partition, weights, labels), copy)
 
 
-def _beats_copies(algorithm: Algorithm, leak: float, partition: Partition, copy: Copy) -> bool:
-    """Cluster copies one by one, until the leak is clearly below theirs or clearly is not.
+def _beats_copies(mixture: Mixture, k: int, flaws: Floats, copy: Copy) -> bool:
+    """Cluster copies one by one, until a flaw is clearly below theirs or both clearly are not.
 
     It must lie below Student's prediction interval for one more copy.
     """
-    leaks = []
+    theirs = []
     with stage("copies without clusters"):
         for seed in range(tuned.MOST_COPIES):
-            graphs = copy(np.random.default_rng(seed))
-            trial = Mixture(algorithm.on(graphs.members[0].dataset), graphs).trial(
-                partition.n_clusters
-            )
-            leaks.append(_leak(trial.surveys[0].weights, trial.labels))
+            graph = copy(np.random.default_rng(seed))
+            graphs = Graphs([graph], mixture.graphs.are_shapes)
+            trial = Mixture(mixture.algorithm.on(graph.dataset), graphs).trial(k)
+            theirs.append(_flaws(trial, trial.surveys[0].weights, trial.labels))
             if DEBUG is not None:
-                DEBUG.append((leak, leaks[-1], partition.objective, trial.objective))
-            if (n := len(leaks)) < 3:
+                DEBUG.append((*flaws, *theirs[-1]))
+            if (n := len(theirs)) < 3:
                 continue
-            if leak >= np.mean(leaks):
-                return False
-            margin = (
-                stdtrit(n - 1, 1 - tuned.FALSE_ALARM) * np.std(leaks, ddof=1) * np.sqrt(1 + 1 / n)
-            )
-            if leak < np.mean(leaks) - margin:
+            lead = np.mean(theirs, axis=0) - flaws
+            scatter = np.std(theirs, axis=0, ddof=1) * np.sqrt(1 + 1 / n)
+            if (lead > stdtrit(n - 1, 1 - tuned.FALSE_ALARM) * scatter).any():
                 return True
+            if (lead < scatter).all():
+                return False
     return False
 
 
-def _leak(weights, labels: Labels) -> float:
-    """Return the logarithm of the weight between clusters, over that between random clusters."""
+def _flaws(partition: Partition, weights: sparse.csr_array, labels: Labels) -> Floats:
+    """Return the logarithms of two things that are 0 for separate clusters.
+
+    One is the weight between clusters, over that between random ones. The other is 1 − ⟨M⟩.
+    """
     moving, at_random = chances_to_stay(weights, labels)
     tiny = np.finfo(float).eps
-    return float(np.log((1 - moving + tiny) / (1 - at_random + tiny)))
+    leak = (1 - moving + tiny) / (1 - at_random + tiny)
+    return np.log([leak, max(1 - partition.objectives[0], tiny)])

@@ -37,8 +37,10 @@ SMALLEST_GROUP = 5
 SOFT_EDGE, SHAPE_EDGE = 0.55, 0.2
 # The filter has died out by this many times k levels.
 LEVELS_PER_CLUSTER = 3
-# The powers of ⟨M⟩ and of the gap in the score. For shapes the gap has the power 1.
+# The powers of ⟨M⟩ and of the gap in the score.
 OBJECTIVE_POWER, GAP_POWER = 4, 0.125
+# Even arbitrary pieces of a thin shape hold together well, so there both powers are multiplied.
+SHAPE_STRICTNESS = 4
 # Clusters are as good as separate past this logarithm of the ratio of levels across the gap.
 CLEAR_GAP = 4.0
 # Arbitrary pieces of a cluster stay below this ⟨M⟩, and groups of whole clusters pass it.
@@ -49,7 +51,9 @@ WHOLE_CLUSTERS = 0.9
 # The chance that data without clusters pass the test at any one look.
 FALSE_ALARM = 0.002
 # At most so many copies are made, and points are compared on a sample of at most so many.
-MOST_COPIES, COPY_POINTS = 12, 2000
+MOST_COPIES, COPY_POINTS = 12, 1000
+# The modularity of a random network is about 1/√degree, so this multiple of it needs no copies.
+SURE_MODULARITY = 1.5
 
 # ---- Effort --------------------------------------------------------------------------------------
 

@@ -28,18 +28,18 @@ class Partition:
 
     Attributes:
         surveys: The graphs that were mixed.
-        objective: ⟨M⟩.
+        objectives: ⟨M⟩ on each graph that is in no more than k pieces.
         cohesion: The ⟨M⟩ of the worst cluster alone, which is 1 if that cluster is separate.
         gaps: For each graph, the logarithm of the ratio across the gap after k levels.
-        gap_power: How much the gaps count in the score.
+        strictness: How much ⟨M⟩ and the gaps count in the score.
     """
 
     surveys: Sequence[Survey]
     labels: Labels
-    objective: float
+    objectives: Sequence[float]
     cohesion: float
     gaps: Sequence[float]
-    gap_power: float
+    strictness: float
 
     @cached_property
     def sizes(self) -> Labels:
@@ -48,6 +48,10 @@ class Partition:
     @property
     def n_clusters(self) -> int:
         return len(self.sizes)
+
+    @property
+    def objective(self) -> float:
+        return float(np.mean(self.objectives))
 
     @property
     def is_separate(self) -> bool:
@@ -71,8 +75,7 @@ class Partition:
         if moving <= at_random:
             return 0.0
         surprise = float(rel_entr(moving, at_random) + rel_entr(1 - moving, 1 - at_random))
-        holding = self.objective**tuned.OBJECTIVE_POWER
-        return surprise * holding * gap_factor(self.gaps, self.gap_power)
+        return surprise * clarity(self.objective, self.gaps) ** self.strictness
 
 
 class Mixture:
@@ -80,7 +83,7 @@ class Mixture:
 
     def __init__(self, algorithm: Algorithm, graphs: Graphs) -> None:
         self.algorithm, self.graphs = algorithm, graphs
-        self.gap_power = 1.0 if graphs.are_shapes else tuned.GAP_POWER
+        self.strictness = tuned.SHAPE_STRICTNESS if graphs.are_shapes else 1
         self._softness = tuned.SHAPE_EDGE if graphs.are_shapes else tuned.SOFT_EDGE
         self.survey = cache(partial(Survey, algorithm))
         self._trial = cache(self._run_trial)
@@ -145,15 +148,16 @@ class Mixture:
         # A graph in more than k pieces gives every grouping of them about the same low ⟨M⟩.
         judges = [place for place, each in enumerate(members) if each.n_pieces <= k] or [0]
         parts = [found.parts[place] for place in judges]
-        objective = float(np.mean([part.seen.objective.value for part in parts]))
+        objectives = [part.seen.objective.value for part in parts]
         cohesion = float(np.mean([part.cohesions(found.labels) for part in parts], axis=0).min())
         gaps = [members[place].gap(k) for place in judges]
-        return Partition(members, found.labels, objective, cohesion, gaps, self.gap_power)
+        return Partition(members, found.labels, objectives, cohesion, gaps, self.strictness)
 
 
-def gap_factor(gaps: Sequence[float], power: float) -> float:
-    """Return what the gaps of a mixture's graphs add to the score."""
-    return float(np.clip(gaps, 0, tuned.CLEAR_GAP).mean() ** power)
+def clarity(objective: float, gaps: Sequence[float]) -> float:
+    """Return how clearly the circuits show a partition, from its ⟨M⟩ and its graphs' gaps."""
+    gap = float(np.clip(gaps, 0, tuned.CLEAR_GAP).mean())
+    return objective**tuned.OBJECTIVE_POWER * gap**tuned.GAP_POWER
 
 
 def chances_to_stay(weights: sparse.csr_array, labels: Labels) -> tuple[float, float]:

@@ -51,7 +51,7 @@ class Points:
 
     def graphs(self) -> Graphs:
         """Return the graphs to mix."""
-        if self.affinity != "auto":
+        if self.affinity in NEIGHBOR_GRAPHS:
             return Graphs([self.simplest()], self.are_shapes or not self.normalized)
         scaled = self.standardized()
         points = scaled.dithered()
@@ -64,7 +64,7 @@ class Points:
 
     def of_kind(self, are_shapes: bool) -> Graphs:
         """Return the graphs of one kind of points, taking the columns as they are."""
-        if self.affinity != "auto":
+        if self.affinity in NEIGHBOR_GRAPHS:
             return Graphs([self.simplest()], are_shapes)
         kernel = self._candidate("kernel", self._kernel)
         if are_shapes:
@@ -88,7 +88,7 @@ class Points:
         """Return these points with their coarse columns smoothed, if they have any."""
         if not _columns.is_table(self.dataset) or self.dataset.n_points <= self._size(2):
             return self
-        dataset = _columns.dithered(self.dataset, self._neighborhoods)
+        dataset = _columns.dithered(self.dataset, self._neighborhood(1))
         return self if dataset is self.dataset else replace(self, dataset=dataset)
 
     def weighted(self, name: str, weighting: Weighting, multiple: int = 1) -> Candidate:
@@ -108,7 +108,7 @@ class Points:
     @cached_property
     def are_shapes(self) -> bool:
         """Whether the points lie along curves and sheets."""
-        return self._is_flat or dimension(self._neighborhoods.distances) < tuned.SHAPE_DIMENSION
+        return self._is_flat or dimension(self._neighborhood(2).distances) < tuned.SHAPE_DIMENSION
 
     @property
     def _is_flat(self) -> bool:
@@ -129,13 +129,12 @@ class Points:
     def _spreads(self) -> Floats:
         return _columns.spreads_of(self.dataset)
 
-    @property
-    def _neighborhoods(self) -> Neighbors:
-        """The usual neighbours, from a search that is wide enough to serve the graphs too."""
-        if self.affinity != "auto":
+    def _neighborhood(self, multiple: int) -> Neighbors:
+        """Return a multiple of the usual neighbours, from a search that can serve the graphs too."""
+        if self.affinity in NEIGHBOR_GRAPHS:
             return self._near(self.n_neighbors or DEFAULT_NEIGHBORS)
         self._near(_with_ties(self._size(1 if self._is_flat else 2)))
-        return self._near(self._size(1))
+        return self._near(self._size(multiple))
 
     def _size(self, multiple: int) -> int:
         n_points = self.dataset.n_points

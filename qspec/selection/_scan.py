@@ -9,7 +9,7 @@ import numpy as np
 
 from qspec._limits import MAX_CLUSTERS
 from qspec.selection import _constants as tuned
-from qspec.selection._mixture import Mixture, Partition, gap_factor
+from qspec.selection._mixture import Mixture, Partition, clarity
 from qspec.selection._survey import Survey
 
 
@@ -83,7 +83,7 @@ def _highest_score(mixture: Mixture, k: int) -> float:
     graphs = mixture.graphs
     widest = max(mixture.survey(each).gap(k) for each in (*graphs.members, *graphs.spares))
     widest = math.inf if mixture.first.n_pieces > k else widest
-    return math.log(k) * gap_factor([widest], mixture.gap_power)
+    return math.log(k) * clarity(1, [widest]) ** mixture.strictness
 
 
 def _may_rise(mixture: Mixture, tried: dict[int, Partition], high: int) -> bool:
@@ -94,10 +94,10 @@ def _may_rise(mixture: Mixture, tried: dict[int, Partition], high: int) -> bool:
     if first.is_in_bulk(high // 2 + 1) or mixture.algorithm.is_costly:
         return False
     best = max(tried.values(), key=lambda each: each.score)
-    if 2 * best.n_clusters > high and not best.is_separate:
+    if best.n_clusters * tuned.K_GROWTH**2 > high and not best.is_separate:
         return True
     # Small data are searched further anyway, since many clusters can hide behind a few groups.
-    return high < 2 * tuned.FIRST_LEVELS or mixture.trial(high).objective > tuned.WHOLE_CLUSTERS
+    return high < tuned.FIRST_LEVELS or mixture.trial(high).objective > tuned.WHOLE_CLUSTERS
 
 
 def _hides_clumps(mixture: Mixture, tried: dict[int, Partition], high: int) -> bool:
