@@ -64,9 +64,9 @@ class ClosedForm:
         if not missing:
             return np.zeros(len(cuts))
         bound = missing * self.plan.grid.leak(self.pairs.floor, laplacian.eigenvalue_bound, cuts)
-        if self.pairs.drifts is not None:
+        if self.pairs.vector_errors is not None:
             # Turning a vector moves its projector by twice the angle's sine, in trace norm.
-            bound += 2 * self.pairs.drifts @ self.below(cuts)
+            bound += 2 * self.pairs.vector_errors @ self.below(cuts)
         return bound
 
     def amplify(self, weight: float, schedule: Sequence[Angles]) -> float:

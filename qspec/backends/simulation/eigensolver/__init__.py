@@ -1,9 +1,19 @@
-"""The lowest eigenpairs of a Laplacian, for the simulators. It uses `graph`."""
+"""The lowest eigenpairs of a Laplacian, for the simulators. It uses `graph`.
 
-from qspec.backends.simulation.eigensolver._layout import Eigenpairs
+There are two solvers. `_accurate` takes any graph, in double precision: by LAPACK (`_dense`), by
+shift-invert Lanczos, or by LOBPCG (`_lobpcg`) with a `_multigrid` preconditioner. `_quick` takes a
+graph of small diameter, in single precision, by `_lanczos` on a polynomial (`_transforms`).
+Both work on the `_problem` that `_ordering` makes of a graph, with the helpers in `_sparse`.
+"""
+
+from qspec.backends.simulation.eigensolver._accurate import (
+    approximate_inverse,
+    enough_eigenpairs,
+    lowest_eigenpairs,
+)
+from qspec.backends.simulation.eigensolver._ordering import Eigenpairs
 from qspec.backends.simulation.eigensolver._quick import (
     quick_eigenpairs,
     quick_eigenvalues,
     quick_error,
 )
-from qspec.backends.simulation.eigensolver._solver import approximate_inverse, lowest_eigenpairs

@@ -1,4 +1,4 @@
-"""As much of a spectrum as a smooth filter needs, from products with the Laplacian alone.
+"""The quick solver: as much of a spectrum as a smooth filter needs, from products with L alone.
 
 Both functions return None where that does not suit the graph, and `lowest_eigenpairs` must serve.
 """
@@ -13,42 +13,36 @@ import numpy as np
 from scipy import linalg, sparse
 
 from qspec._progress import stage
-from qspec.backends.simulation.eigensolver._dense import sparse_pairs
-from qspec.backends.simulation.eigensolver._lanczos import Lanczos
-from qspec.backends.simulation.eigensolver._layout import (
+from qspec.backends.simulation.eigensolver._dense import pairs_by_component
+from qspec.backends.simulation.eigensolver._lanczos import Lanczos, RitzPairs
+from qspec.backends.simulation.eigensolver._ordering import (
     Eigenpairs,
-    Ordering,
-    is_wide,
-    layout_of,
+    OrderedGraph,
+    needs_sparse_vectors,
+    ordered,
     per_laplacian,
 )
-from qspec.backends.simulation.eigensolver._lifts import ChebyshevFilter
-from qspec.backends.simulation.eigensolver._multigrid import band_widths
-from qspec.backends.simulation.eigensolver._problem import Problem
-from qspec.backends.simulation.eigensolver._ritz import Ritz
+from qspec.backends.simulation.eigensolver._sparse import band_widths
+from qspec.backends.simulation.eigensolver._transforms import ChebyshevTransform
 from qspec.graph import Laplacian
 
 # Single precision moves an eigenvalue by about 1e-8. Those below this are recomputed in double
 # precision, once their vectors' residuals are small enough to leave an error of about 1e-12.
 _SMALL_VALUE, _SMALL_RESIDUAL = 1e-4, 3e-6
-
-# A product carries a vector one edge further, so a deeper graph is left to the multigrid.
-_MOST_DEPTH = 50
-
-# A block's rows within so wide a band stay in the cache. Past it, single vectors are quicker.
-_CACHED_BAND = 8_000
-
+# A product carries a vector one edge further, so a wider graph is left to the accurate solver.
+_MOST_DIAMETER = 50
+# A block's rows within this bandwidth stay in the cache. Past it, single vectors are quicker.
+_CACHED_BANDWIDTH = 8_000
+# The start block has so many vectors, without and with products in blocks, and at most.
+_WIDTH, _WIDTH_IN_BLOCKS, _MOST_WIDTH = 4, 16, 64
 # LAPACK takes the components up to the first size, and all if the others fall short of the second.
-_SMALL_COMPONENT = 32
-_SMALL_GRAPH = 400
-
-# The first polynomial lifts this many eigenvalues, so that most later requests can keep it.
-_LEAST_LIFTED = 256
-_MOST_WIDTH = 64
-
-# A crowd of eigenvalues is located to this share of the range that was asked for.
+_SMALL_COMPONENT, _SMALL_GRAPH = 32, 400
+# The first polynomial passes this many eigenvalues, so that most later requests can keep it. It is
+# replaced once this share of them is needed.
+_LEAST_PASSED, _USABLE_SHARE = 256, 0.75
+# Eigenvalues without vectors are estimated to this share of the range that was asked for.
 _RESOLUTION = 0.01
-# A crowd of so many is a dense band. It gets this many multiplications, and at least these rows.
+# So many of them are a dense band. It gets this many multiplications, and at least these rows.
 _BAND, _BAND_EFFORT, _BAND_ROWS = 64, 1e9, 128
 
 
@@ -63,158 +57,160 @@ def quick_eigenvalues(laplacian: Laplacian, count: int) -> Eigenpairs | None:
     They are good to 1% of their range, or to `quick_error` if that is more.
     """
     solver = _solver_of(laplacian)
-    return solver.search(lambda: solver.located(count), count)
+    return solver.grow_until(lambda: solver.estimated_values(count), count)
 
 
 def quick_eigenpairs(
     laplacian: Laplacian, is_enough: Callable[[Eigenpairs], bool]
 ) -> Eigenpairs | None:
-    """Return the lowest eigenpairs as soon as their values, drifts and floor are enough.
+    """Return the lowest eigenpairs as soon as their values, errors and floor are enough.
 
     If that would mean resolving a dense band, it stops after a bounded effort. Mixtures of the
-    band's first vectors then come last, each with the drift 1.
+    band's first vectors then come last, each with the error 1.
     """
     solver = _solver_of(laplacian)
 
     def attempt() -> Eigenpairs | None:
-        spectrum = solver.found()
-        if is_enough(spectrum):
+        if is_enough(solver.found_values()):
             return solver.with_vectors(0)
         return solver.with_vectors(_BAND) if solver.is_stuck_in_band() else None
 
-    return solver.search(attempt, 0)
+    return solver.grow_until(attempt, 0)
 
 
 @per_laplacian
 def _solver_of(laplacian: Laplacian) -> _QuickSolver:
-    return _QuickSolver(layout_of(laplacian))
+    return _QuickSolver(ordered(laplacian))
 
 
 class _QuickSolver:
-    """Lanczos on one graph's large components, and LAPACK on the others."""
+    """Lanczos on one graph's large components, and LAPACK on the others.
 
-    def __init__(self, layout: Ordering) -> None:
-        self.layout, problem = layout, layout.problem
-        self.lanczos: Lanczos | None = None
-        self.ritz: Ritz | None = None
-        self.is_sharp = False
-        self.latest: dict[int, Eigenpairs] = {}
-        band = band_widths(problem.matrix)[: problem.sizes[0]].mean() if len(layout.order) else 1
-        self.lifted, self.in_blocks = 0, band <= _CACHED_BAND
-        self.is_suited = _depth(problem, band) <= _MOST_DEPTH
+    Attributes:
+        n_passed: About how many eigenvalues lie below the polynomial's cutoff.
+        is_refined: Whether there are Ritz pairs, with the small values in double precision.
+    """
+
+    lanczos: Lanczos
+    ritz: RitzPairs
+
+    def __init__(self, graph: OrderedGraph) -> None:
+        self.graph, problem = graph, graph.problem
+        self.n_passed, self.is_refined = 0, False
+        self.with_extra: dict[int, Eigenpairs] = {}
+        largest = problem.sizes.max(initial=0)
+        bandwidth = band_widths(problem.matrix)[:largest].mean() if largest else 1
+        # A breadth-first order has about one level to a band's width.
+        diameter = largest / bandwidth
+        if largest and problem.tau:
+            # Regularised eigenvectors die out over this many edges.
+            diameter = min(diameter, np.sqrt(np.mean(problem.roots**2) / problem.tau))
+        self.is_suited = diameter <= _MOST_DIAMETER
+        self.in_blocks = bandwidth <= _CACHED_BANDWIDTH
         if self.is_suited:
             large = problem.sizes[problem.sizes > _SMALL_COMPONENT]
             self.large, small = problem.split(len(large) if large.sum() > _SMALL_GRAPH else 0)
-            self.small_values, self.small_rows = sparse_pairs(small)
+            self.small_values, self.small_rows = pairs_by_component(small)
 
-    def search(self, attempt: Callable[[], Eigenpairs | None], count: int) -> Eigenpairs | None:
+    def grow_until(self, attempt: Callable[[], Eigenpairs | None], count: int) -> Eigenpairs | None:
         """Grow the Krylov space until the attempt succeeds, which takes at least `count` values."""
-        if self.is_suited and not len(self.large.sizes):
-            return self.with_vectors(0)
+        if self.is_suited and not self.large.n_nodes:
+            if not self.with_extra:
+                nothing = np.empty(0)
+                self.with_extra[0] = self._merged(nothing, np.inf, nothing, np.empty((0, 0)))
+            return self.with_extra[0]
         with stage("eigenvectors") as advance:
             while self.is_suited:
-                if self.is_sharp and (spectrum := attempt()) is not None:
+                if self.is_refined and (spectrum := attempt()) is not None:
                     return spectrum
-                self._grow(count - self.layout.n_null)
+                self._grow(count - self.graph.n_null)
                 advance()
         return None
 
-    def found(self) -> Eigenpairs:
+    def found_values(self) -> Eigenpairs:
         """Return the values that have vectors."""
-        if self.ritz is None:
-            return self._merged(np.empty(0), np.inf, np.empty(0))
-        return self._merged(self.ritz.values[: self.ritz.found], self.ritz.floor, self.ritz.drifts)
+        ritz = self.ritz
+        return self._merged(ritz.values[: ritz.n_found], ritz.floor, ritz.vector_errors)
 
-    def located(self, count: int) -> Eigenpairs | None:
+    def estimated_values(self, count: int) -> Eigenpairs | None:
         """Return `count` values or more, if those without vectors lie close enough together."""
-        assert self.ritz is not None
-        ritz, spectrum = self.ritz, self.found()
-        missing = count - len(spectrum.values)
-        if missing <= 0 and ritz.found:
-            return self._merged(ritz.values[: ritz.found], ritz.floor)
-        tolerance = _RESOLUTION * (ritz.floor - spectrum.values.min(initial=ritz.floor))
-        if (crowd := ritz.crowd(max(missing, 1), tolerance)) is None:
+        ritz, known = self.ritz, self.found_values().values
+        found, missing = ritz.values[: ritz.n_found], count - len(known)
+        if missing <= 0 and len(found):
+            return self._merged(found, ritz.floor)
+        tolerance = _RESOLUTION * (ritz.floor - known.min(initial=ritz.floor))
+        if (band := ritz.estimate_band(max(missing, 1), tolerance)) is None:
             return None
-        floor = max(ritz.floor, crowd[-1] - tolerance)
-        return self._merged(np.r_[ritz.values[: ritz.found], crowd], floor)
+        return self._merged(np.r_[found, band], max(ritz.floor, band[-1] - tolerance))
 
     def is_stuck_in_band(self) -> bool:
         """Say whether a dense band follows the values found, and has had its share of the work."""
-        assert self.lanczos is not None
-        held, cost = self.lanczos.held, self.lanczos.lift.cost
-        if not self.lanczos.is_spent and (held < _BAND_ROWS or held * cost < _BAND_EFFORT):
+        rows, cost = self.lanczos.dimension, self.lanczos.transform.cost
+        has_tried = rows >= _BAND_ROWS and rows * cost >= _BAND_EFFORT
+        if not (has_tried or self.lanczos.is_exhausted):
             return False
-        return self.located(len(self.found().values) + _BAND) is not None
+        return self.estimated_values(len(self.found_values().values) + _BAND) is not None
 
     def with_vectors(self, extra: int) -> Eigenpairs:
         """Return the pairs found, and so many of the Ritz pairs after them."""
-        if extra not in self.latest:
-            values, floor, drifts, columns = np.empty(0), np.inf, np.empty(0), np.empty((0, 0))
-            if self.ritz is not None and self.lanczos is not None:
-                values, floor = self.ritz.values[: self.ritz.found + extra], self.ritz.floor
-                drifts = np.r_[self.ritz.drifts, np.ones(len(values) - self.ritz.found)]
-                columns = self.lanczos.columns(self.ritz.coordinates(len(values)))
-            self.latest[extra] = self._merged(values, floor, drifts, columns)
-        return self.latest[extra]
+        if extra not in self.with_extra:
+            ritz = self.ritz
+            values = ritz.values[: ritz.n_found + extra]
+            errors = np.r_[ritz.vector_errors, np.ones(len(values) - ritz.n_found)]
+            columns = self.lanczos.columns(ritz.coordinates(len(values)))
+            self.with_extra[extra] = self._merged(values, ritz.floor, errors, columns)
+        return self.with_extra[extra]
 
     def _merged(
-        self, values: np.ndarray, floor: float, drifts: Any = None, columns: Any = None
+        self, values: np.ndarray, floor: float, errors: Any = None, columns: Any = None
     ) -> Eigenpairs:
         """Add the pairs of the small components, as far as those of the large ones go."""
         low = self.small_values <= max(floor, values.max(initial=0))
-        if drifts is not None:
-            drifts = np.r_[drifts, np.zeros(low.sum())]
+        if errors is not None:
+            errors = np.r_[errors, np.zeros(low.sum())]
         if columns is not None and len(low):
             small = self.small_rows[low].T
-            if is_wide(low.sum(), len(self.layout.order)):
+            if needs_sparse_vectors(low.sum(), self.graph.problem.n_nodes):
                 columns = sparse.block_diag([columns, small])
             else:
                 columns = np.pad(columns.astype(float), [(0, size) for size in small.shape])
                 columns[-small.shape[0] :, len(values) :] = small.toarray()
-        return self.layout.eigenpairs(np.r_[values, self.small_values[low]], columns, floor, drifts)
+        return self.graph.eigenpairs(np.r_[values, self.small_values[low]], columns, floor, errors)
 
     def _grow(self, count: int) -> None:
-        lanczos, ritz = self.lanczos, self.ritz
-        if lanczos is None or ritz is None:
-            lanczos = self._start(count, 16 if self.in_blocks else 4)
-        elif ritz.is_too_narrow:
-            lanczos = self._start(count, 4 * lanczos.width)
-        elif max(count, ritz.found * self.is_sharp) > 0.75 * self.lifted:
-            lanczos = self._start(max(count, 2 * ritz.found), lanczos.width)
-        self.lanczos, self.ritz, self.latest, self.is_sharp = None, None, {}, False
-        if lanczos is None or lanczos.is_spent:
-            self.is_suited = False
+        if not self.n_passed:
+            self._restart(count, _WIDTH_IN_BLOCKS if self.in_blocks else _WIDTH)
+        elif self.ritz.needs_wider_block:
+            self._restart(count, 4 * self.lanczos.width)
+        elif max(count, self.ritz.n_found * self.is_refined) > _USABLE_SHARE * self.n_passed:
+            self._restart(max(count, 2 * self.ritz.n_found), self.lanczos.width)
+        self.with_extra, self.is_refined = {}, False
+        self.is_suited = self.is_suited and not self.lanczos.is_exhausted
+        if self.is_suited:
+            self.lanczos.grow()
+            self.ritz = self.lanczos.ritz()
+            self._refine()
         else:
-            lanczos.grow()
-            self.lanczos, self.ritz = lanczos, lanczos.ritz()
-            self._sharpen(lanczos, self.ritz)
+            # The accurate solver takes over, and needs the memory.
+            vars(self).pop("lanczos", None)
 
-    def _sharpen(self, lanczos: Lanczos, ritz: Ritz) -> None:
+    def _restart(self, count: int, width: int) -> None:
+        """Start on a new polynomial, or give up if the Krylov space would fill the whole space."""
+        self.is_suited = width <= _MOST_WIDTH and 2 * count + 6 * width <= self.large.rank
+        if self.is_suited:
+            self.n_passed = max(2 * count, _LEAST_PASSED, self.n_passed)
+            polynomial = ChebyshevTransform.passing(self.large, self.n_passed, self.in_blocks)
+            capacity = min(3 * self.n_passed + 12 * width, self.large.rank)
+            self.lanczos = Lanczos(polynomial, width, capacity)
+
+    def _refine(self) -> None:
         """Resolve the small eigenvalues within the span of their vectors, if those allow it."""
-        small = int(np.searchsorted(ritz.values[: ritz.found], _SMALL_VALUE))
-        self.is_sharp = bool((ritz.errors[:small] < _SMALL_RESIDUAL * ritz.heights[:small]).all())
-        if small and self.is_sharp:
-            rows = lanczos.columns(ritz.rotation[:, :small]).T.astype(float, order="C")
+        ritz = self.ritz
+        small = int(np.searchsorted(ritz.values[: ritz.n_found], _SMALL_VALUE))
+        residuals = ritz.residual_norms[:small] / ritz.transformed[:small]
+        self.is_refined = bool((residuals < _SMALL_RESIDUAL).all())
+        if small and self.is_refined:
+            rows = self.lanczos.columns(ritz.rotation[:, :small]).T.astype(float, order="C")
             self.large.deflate(rows)
-            values, turn = linalg.eigh(self.large.images(rows) @ rows.T, rows @ rows.T)
-            self.ritz = replace(ritz, sharpened=(values, turn))
-
-    def _start(self, count: int, width: int) -> Lanczos | None:
-        rank = self.large.matrix.shape[0] - self.large.n_null
-        if width > _MOST_WIDTH or 2 * count + 6 * width > rank:
-            return None
-        self.lifted = max(2 * count, _LEAST_LIFTED, self.lifted)
-        polynomial = ChebyshevFilter.lifting(self.large, self.lifted, self.in_blocks)
-        return Lanczos(polynomial, width, min(3 * self.lifted + 12 * width, rank))
-
-
-def _depth(problem: Problem, band: float) -> float:
-    """Estimate over how many edges the lowest eigenvectors vary."""
-    if not len(problem.sizes):
-        return 0.0
-    # A breadth-first order has about one level to a band's width.
-    depth = problem.sizes[0] / band
-    if problem.ground:
-        # The ground makes them die out, as mass does a wave.
-        depth = min(depth, np.sqrt(np.mean(problem.roots**2) / problem.ground))
-    return float(depth)
+            refined = linalg.eigh(self.large.images(rows) @ rows.T, rows @ rows.T)
+            self.ritz = replace(ritz, refined=refined)

@@ -8,7 +8,7 @@ from scipy.sparse.linalg import eigsh
 from _planted import planted_network
 from qspec.backends.simulation.eigensolver import (
     _quick,
-    _slabs,
+    _sparse,
     quick_eigenpairs,
     quick_eigenvalues,
 )
@@ -29,9 +29,9 @@ SHALLOW = {
 
 @pytest.fixture(params=["in blocks", "vector by vector"])
 def products(request, monkeypatch):
-    monkeypatch.setattr(_slabs, "_ENTRIES", 2_000)
+    monkeypatch.setattr(_sparse, "_RUN_ENTRIES", 2_000)
     if request.param != "in blocks":
-        monkeypatch.setattr(_quick, "_CACHED_BAND", 0)
+        monkeypatch.setattr(_quick, "_CACHED_BANDWIDTH", 0)
 
 
 def at_least(count):
@@ -43,13 +43,15 @@ def assert_sound(pairs, exact, basis):
     np.testing.assert_allclose(pairs.values, exact[:count], atol=1e-3 * np.ptp(exact[: count + 1]))
     assert pairs.values[-1] - 2e-7 <= pairs.floor <= exact[count]
     np.testing.assert_allclose(vectors.T @ vectors, np.eye(count), atol=1e-5)
-    assert (np.linalg.norm(basis[:, count:].T @ vectors, axis=0) <= pairs.drifts + 2e-5).all()
+    assert (
+        np.linalg.norm(basis[:, count:].T @ vectors, axis=0) <= pairs.vector_errors + 2e-5
+    ).all()
 
 
 @pytest.mark.usefixtures("products")
 @pytest.mark.parametrize("form", ["normalized", "regularized"])
 @pytest.mark.parametrize("name", SHALLOW)
-def test_values_floors_and_drifts_hold_as_requests_grow(name, form):
+def test_values_floors_and_errors_hold_as_requests_grow(name, form):
     laplacian = Laplacian.from_affinity(SHALLOW[name](), **FORMS[form])
     exact, basis = spectrum(name, form)
     for count in (12, 40):
@@ -86,9 +88,9 @@ def test_a_filter_inside_a_dense_band_gets_a_bounded_effort(monkeypatch):
     monkeypatch.setattr(_quick, "_BAND_EFFORT", 0)
     laplacian = Laplacian.from_affinity(planted_network(20_000, 0)[0], **FORMS["regularized"])
     pairs = quick_eigenpairs(laplacian, lambda found: False)
-    assert _quick._solver_of(laplacian).lanczos.held < 400
-    assert pairs.drifts[:20].max() < 1e-3
-    assert (pairs.drifts[-64:] == 1).all()
+    assert _quick._solver_of(laplacian).lanczos.dimension < 400
+    assert pairs.vector_errors[:20].max() < 1e-3
+    assert (pairs.vector_errors[-64:] == 1).all()
     assert pairs.floor < pairs.values[-64]
     np.testing.assert_allclose(
         pairs.vectors.T @ pairs.vectors, np.eye(len(pairs.values)), atol=1e-5
@@ -104,7 +106,7 @@ def test_extending_goes_on_from_the_same_basis():
 
 
 def test_a_request_past_the_first_polynomial_gets_another(monkeypatch):
-    monkeypatch.setattr(_quick, "_LEAST_LIFTED", 16)
+    monkeypatch.setattr(_quick, "_LEAST_PASSED", 16)
     laplacian = Laplacian.from_affinity(SHALLOW["cloud"](), normalized=True)
     assert_sound(quick_eigenpairs(laplacian, at_least(120)), *spectrum("cloud", "normalized"))
 

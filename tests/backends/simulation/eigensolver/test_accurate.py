@@ -8,8 +8,7 @@ from scipy import sparse
 from sklearn.neighbors import kneighbors_graph
 
 from qspec._errors import ConvergenceError
-from qspec.backends.simulation.eigensolver import _solver as _eigensolver
-from qspec.backends.simulation.eigensolver._solver import approximate_inverse, lowest_eigenpairs
+from qspec.backends.simulation.eigensolver import _accurate, approximate_inverse, lowest_eigenpairs
 from qspec.graph import Laplacian
 from tests.backends.simulation.eigensolver.graphs import GRAPHS, chained, cloud, cycle, path
 
@@ -35,8 +34,8 @@ def assert_lowest(laplacian, pairs, exact, accurate):
 @pytest.mark.parametrize("factorize", [True, False], ids=["factorised", "multigrid"])
 def test_hard_graphs_match_lapack_as_requests_grow(name, factorize, monkeypatch):
     weights, exact = solved(name)
-    monkeypatch.setattr(_eigensolver, "_FLOPS_PER_ENTRY", np.inf if factorize else 1)
-    monkeypatch.setattr(_eigensolver, "_MOST_FLOPS", 0)
+    monkeypatch.setattr(_accurate, "_FLOPS_PER_ENTRY", np.inf if factorize else 1)
+    monkeypatch.setattr(_accurate, "_MOST_FLOPS", 0)
     laplacian = Laplacian.from_affinity(weights)
     for count, accurate in [(1, 0), (4, 3), (20, 3), (20, 14)]:
         pairs = lowest_eigenpairs(laplacian, count, accurate)
@@ -122,8 +121,8 @@ def test_a_weak_edge_gives_its_eigenvalue_far_below_rounding(size, weight):
     np.testing.assert_allclose(lowest_eigenpairs(laplacian, 2).values[1], exact, rtol=1e-6)
 
 
-def test_a_crowd_of_eigenvalues_below_rounding_is_no_obstacle(monkeypatch):
-    monkeypatch.setattr(_eigensolver, "_LAST_RESORT_NODES", 0)
+def test_many_eigenvalues_below_rounding_are_no_obstacle(monkeypatch):
+    monkeypatch.setattr(_accurate, "_LAST_RESORT_NODES", 0)
     weights = kneighbors_graph(
         np.random.default_rng(0).standard_t(1, (2000, 5)), 8, mode="distance"
     )
@@ -157,10 +156,10 @@ def test_work_is_kept_as_long_as_the_laplacian():
 
 def test_failure_to_converge_falls_back_on_lapack_or_is_an_error(monkeypatch):
     weights, exact = solved("cloud")
-    monkeypatch.setattr(_eigensolver, "_MAX_STEPS", 1)
+    monkeypatch.setattr(_accurate, "_MAX_STEPS", 1)
     pairs = lowest_eigenpairs(Laplacian.from_affinity(weights), 3)
     np.testing.assert_allclose(pairs.values, exact, atol=1e-13)
-    monkeypatch.setattr(_eigensolver, "_LAST_RESORT_NODES", 0)
+    monkeypatch.setattr(_accurate, "_LAST_RESORT_NODES", 0)
     with pytest.raises(ConvergenceError, match=r"did not converge.*fewer clusters"):
         lowest_eigenpairs(Laplacian.from_affinity(weights), 3)
 

@@ -9,35 +9,25 @@ Vectors are rows throughout, so that each is contiguous and threads can share th
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from qspec.backends.simulation.eigensolver._multigrid import Multigrid
-from qspec.backends.simulation.eigensolver._problem import Problem
+from qspec.backends.simulation.eigensolver._problem import Eigenproblem, RowPairs
 
 # No residual can be told from zero below this, since the matrix has a norm of about 1.
 ROUNDING = 2e-15
-_PATIENCE = 30
+# Rounding stirs eigenvalues this small for ever, and no register parts them. They are given up
+# after so many steps.
+_NEGLIGIBLE, _PATIENCE = ROUNDING / 20, 30
 
 
-@dataclass(frozen=True)
-class Subspace:
-    """Ritz values in ascending order, their vectors as rows, and whether they met the request."""
-
-    values: np.ndarray
-    rows: np.ndarray
-    converged: bool
-
-
-def random_rows(count: int, problem: Problem, seed: int) -> np.ndarray:
-    """Return vectors that have a share in every eigenvector."""
-    return np.random.default_rng([count, seed]).random((count, problem.matrix.shape[0])) - 0.5
-
-
-def iterate(
-    problem: Problem, inverse: Multigrid, start: np.ndarray, tolerances: np.ndarray, steps: range
-) -> Subspace:
+def lobpcg(
+    problem: Eigenproblem,
+    inverse: Multigrid,
+    start: np.ndarray,
+    tolerances: np.ndarray,
+    steps: range,
+) -> RowPairs:
     """Improve the rows of `start` until the lowest meet their tolerances.
 
     A pair (θ, x) with residual r has the error √(rᵀL⁻¹r / θ), which bounds the relative distance
@@ -50,7 +40,7 @@ def iterate(
     # The basis holds the Ritz vectors, then their last moves, then the new directions.
     basis = np.empty((3 * width, start.shape[1]))
     basis[:width] = start
-    values, rotation = _ritz_rotation(problem, start)
+    values, rotation = np.linalg.eigh(start @ problem.images(start).T)
     del start
     _rotate(basis, rotation)
     projected = np.diag(values)
@@ -58,7 +48,7 @@ def iterate(
 
     for step in range(steps.stop):
         held = len(projected)
-        residuals = problem.images(basis[:width][active])
+        residuals = problem.images(basis[active])
         # Measuring these entries afresh keeps rounding from building up over the steps.
         overlaps = residuals @ basis[:held].T
         projected[active], projected[:, active] = overlaps, overlaps.T
@@ -71,11 +61,11 @@ def iterate(
         movable = np.einsum("ij,ij->i", residuals, residuals) > ROUNDING**2
         del residuals
         if step >= _PATIENCE:
-            # Rounding stirs a crowd of eigenvalues this small for ever, and no register parts them.
-            movable &= np.maximum(values[active], energies) > ROUNDING / 20
-        unfinished = active[movable & ((errors > limits[active]) | (step < steps.start))]
+            movable &= np.maximum(values[active], energies) > _NEGLIGIBLE
+        is_unfinished = (errors > limits[active]) | (step < steps.start)
+        unfinished = active[movable & is_unfinished]
         if not len(unfinished) and len(active) == width:
-            return Subspace(values, basis[:width].copy(), converged=True)
+            return RowPairs(values, basis[:width].copy(), converged=True)
 
         directions = _orthonormal(problem, directions[movable], basis[:held])
         total = held + len(directions)
@@ -101,11 +91,7 @@ def iterate(
         else:
             # Pairs may have changed places while they rested, so all are checked once more.
             active = everything
-    return Subspace(values, basis[:width].copy(), converged=False)
-
-
-def _ritz_rotation(problem: Problem, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    return np.linalg.eigh(rows @ problem.images(rows).T)
+    return RowPairs(values, basis[:width].copy(), converged=False)
 
 
 def _rotate(basis: np.ndarray, rotation: np.ndarray) -> None:
@@ -116,7 +102,7 @@ def _rotate(basis: np.ndarray, rotation: np.ndarray) -> None:
         part[:n_new] = rotation.T @ part[:n_old]
 
 
-def _orthonormal(problem: Problem, rows: np.ndarray, basis: np.ndarray) -> np.ndarray:
+def _orthonormal(problem: Eigenproblem, rows: np.ndarray, basis: np.ndarray) -> np.ndarray:
     """Return orthonormal rows for what `rows` adds to the basis and the null space."""
     for _ in range(4):
         if not len(rows):

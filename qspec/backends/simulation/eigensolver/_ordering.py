@@ -12,14 +12,14 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
-from qspec.backends.simulation.eigensolver._multigrid import banded_order, reordered
-from qspec.backends.simulation.eigensolver._problem import Problem
+from qspec.backends.simulation.eigensolver._problem import Eigenproblem
+from qspec.backends.simulation.eigensolver._sparse import banded_order, reordered
 from qspec.graph import NORMALIZED_SCALE, Laplacian
 
 Work = TypeVar("Work")
 
-_DENSE_COMPONENTS = 1_000
-_DENSE_ENTRIES = 50_000_000
+# Up to so many vectors that each lie on one component, with so many entries, are held densely.
+_DENSE_COMPONENTS, _DENSE_ENTRIES = 1_000, 50_000_000
 
 
 @dataclass(frozen=True)
@@ -32,14 +32,14 @@ class Eigenpairs:
             array if there are too many components to hold densely, and None if only the values
             were asked for.
         floor: A lower bound on every eigenvalue left out; infinite if none is.
-        drifts: For each vector, a bound on the sine of its angle to the space of the true ones.
-            None if the vectors were converged instead.
+        vector_errors: For each vector, a bound on the sine of its angle to the space of the true
+            ones. None if the vectors were converged instead.
     """
 
     values: np.ndarray
     vectors: Any
     floor: float
-    drifts: np.ndarray | None = None
+    vector_errors: np.ndarray | None = None
 
 
 def per_laplacian(build: Callable[[Laplacian], Work]) -> Callable[[Laplacian], Work]:
@@ -59,8 +59,8 @@ def per_laplacian(build: Callable[[Laplacian], Work]) -> Callable[[Laplacian], W
 
 
 @dataclass(frozen=True)
-class Ordering:
-    """A graph split into a `Problem` and the nodes without edges.
+class OrderedGraph:
+    """A graph split into an `Eigenproblem` and the nodes without edges.
 
     Attributes:
         order: The problem's nodes, by their numbers in the graph.
@@ -68,7 +68,7 @@ class Ordering:
         isolated_values: Their eigenvalues.
     """
 
-    problem: Problem
+    problem: Eigenproblem
     order: np.ndarray
     isolated: np.ndarray
     isolated_values: np.ndarray
@@ -78,15 +78,15 @@ class Ordering:
         return self.problem.n_null + int(np.count_nonzero(self.isolated_values == 0))
 
     def eigenpairs(
-        self, values: np.ndarray, columns: Any, floor: float, drifts: np.ndarray | None = None
+        self, values: np.ndarray, columns: Any, floor: float, errors: np.ndarray | None = None
     ) -> Eigenpairs:
         """Add the pairs that are known without solving to the problem's lowest others.
 
         Args:
-            values: In any order, as are the `drifts`.
+            values: In any order, as are the `errors`.
             columns: Their vectors on the problem's nodes, dense or sparse, or None.
             floor: A lower bound on the problem's other eigenvalues.
-            drifts: See `Eigenpairs`.
+            errors: The `vector_errors`, if any.
         """
         problem = self.problem
         low = self.isolated_values <= max(floor, values.max(initial=0))
@@ -97,27 +97,27 @@ class Ordering:
         n_known, n_nodes = len(firsts), len(self.order) + len(self.isolated)
         values = np.r_[self.isolated_values[low], np.zeros(problem.n_null), values]
         ranking = np.lexsort((np.r_[firsts, np.full(len(values) - n_known, n_nodes)], values))
-        if drifts is not None:
-            drifts = np.r_[np.zeros(n_known), drifts][ranking]
+        if errors is not None:
+            errors = np.r_[np.zeros(n_known), errors][ranking]
         if columns is not None:
             columns = self._vectors(self.isolated[low], columns, np.argsort(ranking))
-        return Eigenpairs(values[ranking], columns, floor, drifts)
+        return Eigenpairs(values[ranking], columns, floor, errors)
 
     def _vectors(self, isolated: np.ndarray, found: Any, places: np.ndarray) -> Any:
         """Put the isolated nodes' vectors, the null vectors and those found in their places."""
         problem, shape = self.problem, (len(self.order) + len(self.isolated), len(places))
-        nodes, heights, pairs = isolated, np.ones(len(isolated)), np.arange(len(isolated))
+        nodes, entries, pairs = isolated, np.ones(len(isolated)), np.arange(len(isolated))
         if problem.n_null:
-            nodes, heights = np.r_[nodes, self.order], np.r_[heights, problem.null]
+            nodes, entries = np.r_[nodes, self.order], np.r_[entries, problem.null]
             pairs = np.r_[pairs, len(isolated) + np.arange(problem.n_null).repeat(problem.sizes)]
         n_known = len(isolated) + problem.n_null
 
-        if sparse.issparse(found) or is_wide(n_known, shape[0]):
+        if sparse.issparse(found) or needs_sparse_vectors(n_known, shape[0]):
             found = sparse.coo_array(found)
             where = np.r_[nodes, self.order[found.row]], places[np.r_[pairs, n_known + found.col]]
-            return sparse.csr_array((np.r_[heights, found.data], where), shape)
+            return sparse.csr_array((np.r_[entries, found.data], where), shape)
         vectors = np.zeros(shape)
-        vectors[nodes, places[pairs]] = heights
+        vectors[nodes, places[pairs]] = entries
         targets = places[n_known:]
         if (np.diff(targets) == 1).all() and len(targets):
             # Whole runs are copied several times as fast as single entries.
@@ -127,13 +127,13 @@ class Ordering:
         return vectors
 
 
-def is_wide(n_vectors: int, n_nodes: int) -> bool:
+def needs_sparse_vectors(n_vectors: int, n_nodes: int) -> bool:
     """Say whether so many vectors, each on one component, should be held sparsely."""
     return n_vectors > _DENSE_COMPONENTS or n_vectors * n_nodes > _DENSE_ENTRIES
 
 
 @per_laplacian
-def layout_of(laplacian: Laplacian) -> Ordering:
+def ordered(laplacian: Laplacian) -> OrderedGraph:
     """List the nodes that have edges, banded and with each component in one run."""
     matrix = laplacian.matrix
     if not matrix.data.all():
@@ -153,13 +153,13 @@ def layout_of(laplacian: Laplacian) -> Ordering:
         grouped = np.argsort(labels, kind="stable")
         order, matrix = order[grouped], reordered(matrix, grouped)
 
-    problem = Problem(matrix, sizes[by_size], np.ones(len(order)), 0.0)
+    problem = Eigenproblem(matrix, sizes[by_size], np.ones(len(order)))
     if form is not None:
-        roots, ground = np.sqrt(form.masses[order]), NORMALIZED_SCALE * form.tau
-        problem = Problem(matrix, problem.sizes, roots, ground, not form.rounded)
+        roots, tau = np.sqrt(form.masses[order]), NORMALIZED_SCALE * form.tau
+        problem = Eigenproblem(matrix, problem.sizes, roots, tau, form.rounded)
     isolated = np.flatnonzero(np.bincount(order, minlength=laplacian.n_nodes) == 0)
     values = laplacian.matrix.diagonal()[isolated] if len(isolated) else np.empty(0)
-    return Ordering(problem, order, isolated, values)
+    return OrderedGraph(problem, order, isolated, values)
 
 
 def _giant_first(matrix: sparse.csr_array) -> tuple[np.ndarray, int]:

@@ -1,0 +1,141 @@
+"""Spectral transformations: functions f(L) whose largest eigenvalues belong to L's lowest."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from scipy import linalg
+
+from qspec._threads import map_in_threads
+from qspec.backends.simulation.eigensolver._multigrid import SHIFT, Multigrid
+from qspec.backends.simulation.eigensolver._problem import Eigenproblem
+from qspec.backends.simulation.eigensolver._sparse import with_entries
+
+_QUADRATURE_SIZES = (20, 30, 45, 70, 100, 150)
+# A pair of triangular solves costs about so many products with the matrix.
+_PRODUCTS_PER_SOLVE = 30
+# The polynomial's value at the lowest eigenvalue. More takes more products, and less leaves more
+# to orthogonalisation. Products in blocks are the cheaper ones.
+_GAIN, _GAIN_IN_BLOCKS = 50.0, 500.0
+
+
+@dataclass(frozen=True)
+class ShiftInvert:
+    """L's pseudo-inverse, from a factorisation."""
+
+    problem: Eigenproblem
+    factors: Multigrid
+
+    @property
+    def cost(self) -> int:
+        """About how many multiplications one image takes."""
+        return _PRODUCTS_PER_SOLVE * int(self.problem.matrix.nnz)
+
+    def apply(self, rows: np.ndarray) -> np.ndarray:
+        """Return the image of each row."""
+        images = self.problem.precondition(self.factors, rows)
+        self.problem.deflate(images)
+        return images
+
+    def undo(self, transformed: np.ndarray) -> np.ndarray:
+        """Return λ from f(λ)."""
+        return 1 / np.maximum(transformed, 1) - SHIFT
+
+
+@dataclass(frozen=True)
+class ChebyshevTransform:
+    """A Chebyshev polynomial of L that falls steadily to 1 at the `cutoff`, and stays below that.
+
+    Attributes:
+        problem: L's components and null space, with twice the polynomial's argument as its matrix.
+        top: About the highest eigenvalue. The degree is odd, so a higher one only gives f < −1.
+        in_blocks: Whether one product serves a whole block, or each thread takes its own vectors.
+    """
+
+    problem: Eigenproblem
+    cutoff: float
+    top: float
+    degree: int
+    in_blocks: bool
+
+    @classmethod
+    def passing(cls, problem: Eigenproblem, count: int, in_blocks: bool) -> ChebyshevTransform:
+        """Return one whose cutoff probably lies above the lowest `count` eigenvalues."""
+        matrix, gain = problem.matrix, _GAIN_IN_BLOCKS if in_blocks else _GAIN
+        for nodes, shares in _lanczos_quadratures(_in_single_precision(problem, matrix.data)):
+            # The eigenvalues below one node of a rule outnumber the shares of those before it.
+            enough = np.searchsorted(np.cumsum(shares), count / problem.n_nodes) + 1
+            top = 1.02 * nodes[-1]
+            cutoff = min(nodes[min(enough, len(nodes) - 1)], 0.9 * top)
+            lowest = nodes[0] if problem.tau else 0.0
+            growth = np.arccosh(1 + 2 * max(cutoff - lowest, 1e-6 * top) / (top - cutoff))
+            degree = min(int(np.arccosh(gain) / growth), len(nodes)) | 1
+            # A rule shows no finer detail than a polynomial of about its own degree.
+            if 2 * degree <= len(nodes):
+                break
+
+        doubled = matrix.data * (-4 / (top - cutoff))
+        rows = np.repeat(np.arange(problem.n_nodes, dtype=np.int32), np.diff(matrix.indptr))
+        doubled[rows == matrix.indices] += 2 * (top + cutoff) / (top - cutoff)
+        argument = _in_single_precision(problem, doubled)
+        return cls(argument, float(cutoff), float(top), degree, in_blocks)
+
+    @property
+    def cost(self) -> int:
+        """About how many multiplications one image takes."""
+        return self.degree * int(self.problem.matrix.nnz)
+
+    def apply(self, rows: np.ndarray) -> np.ndarray:
+        """Return the image of each row."""
+        if not self.in_blocks:
+            return np.array(map_in_threads(self._times_vector, list(rows)))
+        matrix, before = self.problem.threaded, np.ascontiguousarray(rows.T)
+        current = matrix.times(before, lambda part, _: np.multiply(part, 0.5, out=part))
+        for _ in range(self.degree - 1):
+            before, current = current, matrix.times(current, partial(_subtract, before))
+        return np.ascontiguousarray(current.T)
+
+    def undo(self, transformed: np.ndarray) -> np.ndarray:
+        """Return λ from f(λ), or the cutoff where that is below 1."""
+        arguments = np.cosh(np.arccosh(np.maximum(transformed, 1)) / self.degree)
+        return self.cutoff - (arguments - 1) * (self.top - self.cutoff) / 2
+
+    def _times_vector(self, vector: np.ndarray) -> np.ndarray:
+        before, current = vector, 0.5 * (self.problem.matrix @ vector)
+        for _ in range(self.degree - 1):
+            before, current = current, self.problem.matrix @ current - before
+        return current
+
+
+Transform = ShiftInvert | ChebyshevTransform
+
+
+def _subtract(whole: np.ndarray, part: np.ndarray, rows: slice) -> None:
+    part -= whole[rows]
+
+
+def _in_single_precision(problem: Eigenproblem, entries: np.ndarray) -> Eigenproblem:
+    return replace(problem, matrix=with_entries(problem.matrix, entries.astype(np.float32)))
+
+
+def _lanczos_quadratures(problem: Eigenproblem) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Yield ever finer Gauss rules for the spectrum: nodes, and the share that each stands for."""
+    vector = np.random.default_rng(0).standard_normal(problem.n_nodes, dtype=np.float32)
+    problem.deflate(vector[None])
+    vector /= np.linalg.norm(vector)
+    before, diagonal, beside = vector, [], [0.0]
+    for step in range(1, _QUADRATURE_SIZES[-1] + 1):
+        image = problem.matrix @ vector - beside[-1] * before
+        diagonal.append(float(image @ vector))
+        image -= diagonal[-1] * vector
+        beside.append(float(np.linalg.norm(image)))
+        is_exact = beside[-1] < 1e-4 * diagonal[0]
+        if is_exact or step in _QUADRATURE_SIZES:
+            nodes, vectors = linalg.eigh_tridiagonal(diagonal, beside[1:-1])
+            yield nodes, vectors[0] ** 2
+        if is_exact:
+            return
+        before, vector = vector, image / beside[-1]
