@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,8 +17,11 @@ from qspec._arrays import Floats
 from qspec._errors import ClusteringWarning
 from qspec._limits import MAX_CLUSTERS, TRUNCATION_TOLERANCE
 from qspec.backends.simulation._plan import Plan, register_of, terms
+from qspec.backends.simulation._simulation import EigenSimulation
 from qspec.backends.simulation.eigensolver import (
+    TIGHT,
     Eigenpairs,
+    enough_eigenpairs,
     lowest_eigenpairs,
     quick_eigenpairs,
     quick_eigenvalues,
@@ -45,10 +50,19 @@ _NO_WEIGHT = 1e-12
 _SMOOTH_TOLERANCE = 1e-4
 # And under any filter, on a graph so large that what is left out matters a hundred times more.
 _LARGE_TOLERANCE = 1e-5
+# A filter's edge is smooth if it is wider than this share of its threshold.
+_SMOOTH_SHARE = 1e-3
+# A taper reads an eigenvalue at most so many standard deviations from its place.
+_REACH = 6
+# Single precision will do if its error is this many times smaller than a filter's edge. For a
+# histogram, the same goes for its first eigenvalue, or else for its blur.
+_EDGE_MARGIN, _VALUE_MARGIN, _BLUR_MARGIN = 300, 100, 10
+# Past so many eigenpairs for each that passes, and so many more, the bound falls too slowly.
+_PAIRS_PER_PASSED, _SPARE_PAIRS = 4, 32
 
 
 @dataclass(frozen=True)
-class ClosedForm:
+class ClosedForm(EigenSimulation):
     """A simulation by formulas, on the eigenpairs that it is given."""
 
     plan: Plan
@@ -69,16 +83,20 @@ class ClosedForm:
             bound += 2 * self.pairs.vector_errors @ self.below(cuts)
         return bound
 
+    def truncation_bound(self, cut: int) -> float:
+        """Bound the error of the weight below the cut, as a share of that weight."""
+        return float(self.left_out(np.array([cut]))[0] / max(self.trace(cut), _NO_WEIGHT))
+
     def amplify(self, weight: float, schedule: Sequence[Angles]) -> float:
         start = np.sqrt([1 - weight, weight])
         state = start.astype(complex)
         for oracle, reflection in schedule:
             state[1] *= np.exp(1j * oracle)
             state += np.expm1(1j * reflection) * (start @ state) * start
-        return float(min(abs(state[1]) ** 2, 1))
+        return float(abs(state[1]) ** 2)
 
     def count(self, weight: float, counting_qubits: int) -> Floats:
-        phase = np.arcsin(np.sqrt(weight)) / np.pi
+        phase = np.arcsin(np.sqrt(min(weight, 1))) / np.pi
         chances = reading_probability(phase, np.arange(2**counting_qubits), counting_qubits)
         # The Grover step turns by +θ and by −θ, with equal weight.
         return (chances + np.roll(chances[::-1], 1)) / 2
@@ -91,62 +109,60 @@ def closed_form(plan: Plan, measurements: Sequence[MeasurementProcess]) -> Close
     if n_nodes <= (MAX_WHOLE_NODES if coarse else ALWAYS_WHOLE_NODES):
         return _with_pairs(plan, n_nodes)
     cut = max([plan.cut, *(_highest_cut(plan, each) for each in measurements)])
-    if plan.grid.order and (form := _quickly(plan, measurements, cut)) is not None:
-        return form
-    for measurement in measurements:
-        if isinstance(measurement, PhaseHistogramMP):
-            settings = measurement.settings
-            _resolve_histogram(plan, settings["lowest"], settings["up_to"], settings["sharp"])
+    histograms = [each.settings for each in measurements if isinstance(each, PhaseHistogramMP)]
+    if plan.grid.order:
+        if not histograms and (form := _quick_cut(plan, cut)):
+            return form
+        if len(histograms) == len(measurements) and (form := _quick_histograms(plan, histograms)):
+            return form
+    for each in histograms:
+        _resolve_histogram(plan, each["lowest"] or n_nodes, each["up_to"], each["sharp"])
     # The eigensolver returns all that it has found so far.
     return _resolve_cut(plan, cut) if cut else _with_pairs(plan, 1, accurate=0)
 
 
-def _quickly(plan: Plan, measurements: Sequence[MeasurementProcess], cut: int) -> ClosedForm | None:
-    """Serve a tapered circuit in single precision, if it asks for rough values or a smooth cut."""
-    histograms = [each.settings for each in measurements if isinstance(each, PhaseHistogramMP)]
-    pairs, most = None, most_pairs(plan.laplacian.n_nodes)
-    if not histograms and 0 < cut < plan.grid.size and _hides_rounding(plan, cut):
-
-        def is_enough(found: Eigenpairs) -> bool:
-            form = ClosedForm(plan, found)
-            return int(np.count_nonzero(found.values)) >= most or _is_settled(form, cut)
-
-        pairs = quick_eigenpairs(plan.laplacian, is_enough)
-        if pairs is not None and np.count_nonzero(pairs.values) < most:
-            return _accepted(ClosedForm(plan, pairs), cut)
-    elif not cut and histograms and len(histograms) == len(measurements):
-        lowest = max(each["lowest"] or plan.laplacian.n_nodes for each in histograms)
-        is_rough = all(each["sharp"] == 0 and each["up_to"] == 1 for each in histograms)
-        if is_rough and lowest <= min(most, plan.laplacian.n_nodes):
-            pairs = quick_eigenvalues(plan.laplacian, lowest)
-        if pairs is not None:
-            # Rounding blurs the lowest values, which only a coarser register than that hides.
-            first = pairs.values[pairs.values > 0].min(initial=np.inf)
-            if max(first / 100, _blurred(plan, 0, 1) / 10) >= quick_error(0):
-                return ClosedForm(plan, pairs)
-    return None
+def most_pairs(n_nodes: int) -> int:
+    """Return the most eigenpairs that are computed for a graph too large to take whole."""
+    return min(MAX_CLUSTERS + 24, _MAX_VECTOR_ENTRIES // n_nodes)
 
 
-def _hides_rounding(plan: Plan, cut: int) -> bool:
-    """Say whether the filter's edge is too wide to show the errors of single precision."""
-    edge = float(plan.grid.edges(cut))
-    return _blurred(plan, edge, 1) - edge >= 300 * quick_error(_blurred(plan, edge, 6))
+def _quick_cut(plan: Plan, cut: int) -> ClosedForm | None:
+    """Serve a cut in single precision, if the filter's edge is too wide to show its errors."""
+    if not 0 < cut < plan.grid.size:
+        return None
+    edge, most = float(plan.grid.edges(cut)), most_pairs(plan.laplacian.n_nodes)
+    if _blurred(plan, edge, 1) - edge < _EDGE_MARGIN * quick_error(_blurred(plan, edge, _REACH)):
+        return None
+
+    def is_enough(found: Eigenpairs) -> bool:
+        return int(np.count_nonzero(found.values)) >= most or _is_settled(plan, cut, found)
+
+    pairs = quick_eigenpairs(plan.laplacian, is_enough)
+    if pairs is None or np.count_nonzero(pairs.values) >= most:
+        return None
+    return _accepted(ClosedForm(plan, pairs), cut)
 
 
-def _is_smooth(plan: Plan, cut: int) -> bool:
-    """Say whether the filter's edge is wider than a thousandth of its height."""
-    edge = float(plan.grid.edges(cut))
-    return _blurred(plan, edge, 1) - edge > edge / 1000
+def _quick_histograms(plan: Plan, histograms: list[dict[str, Any]]) -> ClosedForm | None:
+    """Serve histograms in single precision, if they ask for rough values and nothing is marked."""
+    n_nodes = plan.laplacian.n_nodes
+    lowest = max((each["lowest"] or n_nodes for each in histograms), default=n_nodes)
+    is_rough = all(each["sharp"] == 0 and each["up_to"] == 1 for each in histograms)
+    if plan.cut or not is_rough or lowest > min(most_pairs(n_nodes), n_nodes):
+        return None
+    if (pairs := quick_eigenvalues(plan.laplacian, lowest)) is None:
+        return None
+    first = pairs.values[pairs.values > 0].min(initial=np.inf)
+    unseen = max(first / _VALUE_MARGIN, _blurred(plan, 0, 1) / _BLUR_MARGIN)
+    return ClosedForm(plan, pairs) if quick_error(0) <= unseen else None
 
 
 def _blurred(plan: Plan, value: float, deviations: float) -> float:
     """Return the eigenvalue that many of the taper's standard deviations above the value."""
     grid = plan.grid
-    return (
-        float(grid.values(grid.positions(value) + deviations * grid.spread))
-        if grid.order
-        else value
-    )
+    if not grid.order:
+        return value
+    return float(grid.values(grid.positions(value) + deviations * grid.spread))
 
 
 def _highest_cut(plan: Plan, measurement: MeasurementProcess) -> int:
@@ -165,78 +181,71 @@ def _highest_cut(plan: Plan, measurement: MeasurementProcess) -> int:
     return size if register_of(plan, measurement.wires) == plan.registers.phase else 0
 
 
-def _with_pairs(plan: Plan, count: int, accurate: int | None = None) -> ClosedForm:
-    n_nodes = plan.laplacian.n_nodes
-    if n_nodes > MAX_WHOLE_NODES and count > most_pairs(n_nodes):
-        raise DeviceError(
-            f"This circuit tells more than {most_pairs(n_nodes):,} eigenvalues apart, the most "
-            f"that qspec.spectral computes for {n_nodes:,} nodes. Ask for fewer clusters or a "
-            "lower threshold, or measure phase_histogram(wires, lowest=...)."
-        )
-    count = min(count, n_nodes)
-    accurate = count if accurate is None else min(accurate, count)
-    return ClosedForm(plan, lowest_eigenpairs(plan.laplacian, count, accurate, **_precision(plan)))
-
-
-def most_pairs(n_nodes: int) -> int:
-    return min(MAX_CLUSTERS + 24, _MAX_VECTOR_ENTRIES // n_nodes)
-
-
-def _precision(plan: Plan) -> dict[str, float]:
-    return {"tolerance": _LARGE_TOLERANCE} if plan.laplacian.n_nodes > MAX_WHOLE_NODES else {}
-
-
-def _more(plan: Plan, form: ClosedForm) -> int:
-    have, most = len(form.pairs.values), most_pairs(plan.laplacian.n_nodes)
-    return max(have + 1, min(max(2 * have, 8), most))
-
-
-def _resolve_histogram(plan: Plan, lowest: int | None, up_to: float, sharp: int | None) -> None:
-    lowest = min(lowest or plan.laplacian.n_nodes, plan.laplacian.n_nodes)
-    if up_to == 1:
-        _with_pairs(plan, lowest, sharp)
-        return
-    form = _with_pairs(plan, 1)
-    # A taper reads eigenvalues a little above the limit below it too.
-    up_to = _blurred(plan, up_to, 6)
-    while form.pairs.floor <= up_to and len(form.pairs.values) < lowest:
-        form = _with_pairs(plan, min(_more(plan, form), lowest))
+def _resolve_histogram(plan: Plan, lowest: int, up_to: float, sharp: int | None) -> None:
+    if up_to < 1:
+        reach = _blurred(plan, up_to, _REACH)
+        pairs = _enough(plan, lambda had: had.floor > reach or len(had.values) >= lowest, lowest)
+        lowest, sharp = min(len(pairs.values), lowest), None
+    _with_pairs(plan, lowest, sharp)
 
 
 def _resolve_cut(plan: Plan, cut: int) -> ClosedForm:
     """Extend the eigenpairs until those left out put next to no weight below the cut."""
+    laplacian = plan.laplacian
     if cut == plan.grid.size:
-        return _with_pairs(plan, plan.laplacian.n_nodes)
-    form = _with_pairs(plan, 1, accurate=0)
-    while not _is_settled(form, cut):
-        form = _with_pairs(plan, _more(plan, form), accurate=0)
-    form = _accepted(form, cut)
-    weighty = int(np.count_nonzero(form.below(np.array([cut])) > TRUNCATION_TOLERANCE))
-    settings = {"tolerance": _SMOOTH_TOLERANCE} if _is_smooth(plan, cut) else _precision(plan)
-    return ClosedForm(plan, lowest_eigenpairs(plan.laplacian, weighty, weighty, **settings))
+        return _with_pairs(plan, laplacian.n_nodes)
+    pairs = _enough(plan, partial(_is_settled, plan, cut), laplacian.n_nodes)
+    chances = _accepted(ClosedForm(plan, pairs), cut).chances(cut)
+    count, edge = int(np.count_nonzero(chances > TRUNCATION_TOLERANCE)), float(plan.grid.edges(cut))
+    is_smooth = _blurred(plan, edge, 1) - edge > _SMOOTH_SHARE * edge
+    tolerance = _SMOOTH_TOLERANCE if is_smooth else _tolerance(plan)
+    return ClosedForm(plan, lowest_eigenpairs(laplacian, count, tolerance=tolerance))
 
 
-def _shortfall(form: ClosedForm, cut: int) -> tuple[float, float]:
-    """Return the weight kept below the cut, and the bound on its error as a share of it."""
-    cuts = np.array([cut])
-    share = float(form.below(cuts).sum())
-    return share, float(form.left_out(cuts)[0] / max(share, _NO_WEIGHT))
+def _enough(plan: Plan, is_enough: Callable[[Eigenpairs], bool], most: int) -> Eigenpairs:
+    if (pairs := enough_eigenpairs(plan.laplacian, is_enough, min(most, _limit(plan)))) is None:
+        raise _too_many(plan)
+    return pairs
 
 
-def _is_settled(form: ClosedForm, cut: int) -> bool:
+def _with_pairs(plan: Plan, count: int, accurate: int | None = None) -> ClosedForm:
+    if (count := min(count, plan.laplacian.n_nodes)) > _limit(plan):
+        raise _too_many(plan)
+    pairs = lowest_eigenpairs(plan.laplacian, count, accurate, tolerance=_tolerance(plan))
+    return ClosedForm(plan, pairs)
+
+
+def _limit(plan: Plan) -> int:
+    n_nodes = plan.laplacian.n_nodes
+    return most_pairs(n_nodes) if n_nodes > MAX_WHOLE_NODES else n_nodes
+
+
+def _tolerance(plan: Plan) -> float:
+    return _LARGE_TOLERANCE if plan.laplacian.n_nodes > MAX_WHOLE_NODES else TIGHT
+
+
+def _too_many(plan: Plan) -> DeviceError:
+    return DeviceError(
+        f"This circuit tells more than {_limit(plan):,} eigenvalues apart, the most that "
+        f"qspec.spectral computes for {plan.laplacian.n_nodes:,} nodes. Ask for fewer clusters or "
+        "a lower threshold, or measure phase_histogram(wires, lowest=...)."
+    )
+
+
+def _is_settled(plan: Plan, cut: int, pairs: Eigenpairs) -> bool:
     """Say whether the eigenpairs are enough for the cut, or more would be futile."""
-    if not len(form.pairs.values):
+    if not len(pairs.values):
         return False
-    share, bound = _shortfall(form, cut)
-    # Far above the cut, more eigenpairs lower the bound too slowly to be worth their cost.
-    many = min(4 * share + 32, most_pairs(form.plan.laplacian.n_nodes))
-    is_futile = form.pairs.floor > form.plan.grid.edges(cut) and len(form.pairs.values) >= many
-    return bound <= TRUNCATION_TOLERANCE or bool(is_futile)
+    form = ClosedForm(plan, pairs)
+    many = _PAIRS_PER_PASSED * form.trace(cut) + _SPARE_PAIRS
+    has_many = len(pairs.values) >= min(many, most_pairs(plan.laplacian.n_nodes))
+    is_futile = has_many and pairs.floor > plan.grid.edges(cut)
+    return bool(is_futile) or form.truncation_bound(cut) <= TRUNCATION_TOLERANCE
 
 
 def _accepted(form: ClosedForm, cut: int) -> ClosedForm:
     """Make up for eigenpairs that are not enough, or else warn of them."""
-    plan, bound = form.plan, _shortfall(form, cut)[1]
+    plan, bound = form.plan, form.truncation_bound(cut)
     if bound <= TRUNCATION_TOLERANCE:
         return form
     if plan.laplacian.n_nodes <= MAX_WHOLE_NODES:

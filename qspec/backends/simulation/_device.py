@@ -20,9 +20,9 @@ from qspec.backends.simulation._outcome import Outcome
 from qspec.backends.simulation._plan import SUPPORTED, Unrecognized, recognize
 from qspec.backends.simulation.gradients import (
     OWN_METHODS,
+    TracedSimulation,
     gradient_method,
     runs_in_jax,
-    traced_results,
 )
 
 
@@ -86,6 +86,5 @@ class SpectralDevice(Device):
                 f"qspec.spectral takes at most {MAX_PHASE_QUBITS} phase qubits, all that a "
                 f"double can resolve; got {plan.phase_qubits}."
             )
-        if runs_in_jax(tape, plan):
-            return traced_results(tape, plan)
-        return measure(tape, Outcome(plan, closed_form(plan, tape.measurements)), self._rng)
+        simulate = TracedSimulation.of if runs_in_jax(tape, plan) else closed_form
+        return measure(tape, Outcome(plan, simulate(plan, tape.measurements)), self._rng)

@@ -6,16 +6,15 @@ from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from pennylane.exceptions import DeviceError
 from pennylane.measurements import DensityMatrixMP, ExpectationMP, MeasurementProcess
 from pennylane.tape import QuantumScript
 from pennylane.wires import Wires
 
-from qspec._arrays import Floats, as_dense
+from qspec._arrays import Floats
 from qspec._limits import require_memory
 from qspec.backends.simulation._outcome import Outcome
-from qspec.backends.simulation._plan import Plan, register_of, terms
+from qspec.backends.simulation._plan import register_of, terms
 from qspec.backends.simulation._sampling import (
     draw,
     draw_expectation,
@@ -36,6 +35,8 @@ from qspec.circuits import (
 # The widest register whose every reading is listed.
 MAX_LISTED_QUBITS = 24
 
+# A density matrix is complex, and is made from a few real ones.
+_BYTES_PER_ENTRY = 64
 _EXTRA_EIGENVALUES = 8
 
 
@@ -49,28 +50,6 @@ def measure(tape: QuantumScript, outcome: Outcome, rng: np.random.Generator) -> 
     if tape.shots.has_partitioned_shots:
         return tuple(results(shots) for shots in tape.shots)
     return results(tape.shots.total_shots)
-
-
-def read_register(plan: Plan, wires: Wires) -> tuple[Hashable, ...]:
-    """Return the register that holds the wires. The phase register ends at the last of them."""
-    register = register_of(plan, wires)
-    if register == plan.registers.phase:
-        return register[: 1 + max(map(register.index, wires))]
-    return register
-
-
-def require_listable(register: tuple[Hashable, ...]) -> None:
-    """Refuse a distribution that has too many readings to list."""
-    if len(register) > MAX_LISTED_QUBITS:
-        raise DeviceError(
-            f"Listing all 2^{len(register)} readings is refused past {MAX_LISTED_QUBITS} wires. "
-            "Measure fewer wires, or use phase_histogram or qp.counts on the phase register."
-        )
-
-
-def require_density_matrix(plan: Plan) -> None:
-    """Refuse a density matrix that does not fit in memory."""
-    require_memory(64 * 4**plan.laplacian.n_qubits, "This density matrix", "Measure marked_state.")
 
 
 def _measure(
@@ -88,12 +67,14 @@ def _measure(
         case OverlapMP():
             return draw_overlap(outcome, measurement, shots or 0, rng)
         case DensityMatrixMP():
-            return _density_matrix(outcome)
+            n_bytes = _BYTES_PER_ENTRY * 4**outcome.plan.laplacian.n_qubits
+            require_memory(n_bytes, "This density matrix", "Measure marked_state.")
+            return outcome.density_matrix()
         case ExpectationMP():
             parts = terms(outcome.plan, measurement.obs)
             if shots:
                 return draw_expectation(outcome, parts, shots, rng)
-            return np.float64(sum(term.factor * outcome.expectation(term) for term in parts))
+            return outcome.expectation(parts)
     return _in_computational_basis(measurement, outcome, shots, rng)
 
 
@@ -112,32 +93,19 @@ def _histogram(
     return histogram_rows(cuts, below, grid, outcome.chance_left_out(cuts))
 
 
-def _density_matrix(outcome: Outcome) -> NDArray[np.complex128]:
-    laplacian = outcome.plan.laplacian
-    require_density_matrix(outcome.plan)
-
-    def read(vectors: Any, weights: Floats) -> Floats:
-        rho = (vectors * weights) @ vectors.T
-        return np.pad(as_dense(rho), (0, laplacian.n_padding))
-
-    identity = [np.diag(part) for part in _nodes_and_padding(outcome)]
-    return outcome.eigenstate(read, outcome.size, identity).astype(complex)
-
-
-def _nodes_and_padding(outcome: Outcome) -> tuple[Floats, Floats]:
-    laplacian = outcome.plan.laplacian
-    nodes = np.pad(np.ones(laplacian.n_nodes), (0, laplacian.n_padding))
-    return nodes, 1 - nodes
-
-
 def _in_computational_basis(
     measurement: MeasurementProcess, outcome: Outcome, shots: int | None, rng: np.random.Generator
 ) -> Any:
-    plan = outcome.plan
-    register = read_register(plan, measurement.wires)
+    plan, wires = outcome.plan, measurement.wires
+    register = register_of(plan, wires)
+    if register == plan.registers.phase:
+        # The wires after the last one measured need not be listed or drawn.
+        register = register[: 1 + max(map(register.index, wires))]
     if not shots:
-        amplitudes = np.sqrt(np.maximum(_distribution(outcome, register), 0))
-        return measurement.process_state(amplitudes, Wires(register))
+        # `process_state` would take amplitudes, whose root has no derivative at a chance of 0.
+        chances = _distribution(outcome, register).reshape([2] * len(register))
+        kept = [register.index(wire) for wire in wires]
+        return outcome.xp.einsum(chances, range(len(register)), kept).ravel().clip(0)
     if register[0] in plan.registers.phase:
         readings = draw_readings(outcome, len(register), shots, rng)
     else:
@@ -147,15 +115,16 @@ def _in_computational_basis(
     return measurement.process_samples(bits, Wires(register))
 
 
-def _distribution(outcome: Outcome, register: tuple[Hashable, ...]) -> Floats:
+def _distribution(outcome: Outcome, register: tuple[Hashable, ...]) -> Any:
     plan, width = outcome.plan, len(register)
-    require_listable(register)
-    if plan.counting:
-        return outcome.simulation.count(outcome.weight, width)
-    if register == plan.registers.eigenstate:
-        return outcome.eigenstate(
-            lambda vectors, weights: np.pad(vectors**2 @ weights, (0, plan.laplacian.n_padding)),
-            outcome.size,
-            _nodes_and_padding(outcome),
+    if width > MAX_LISTED_QUBITS:
+        raise DeviceError(
+            f"Listing all 2^{width} readings is refused past {MAX_LISTED_QUBITS} wires. "
+            "Measure fewer wires, or use phase_histogram or qp.counts on the phase register."
         )
-    return np.diff(outcome.chance_before(np.arange(2**width + 1) * (outcome.size >> width)))
+    if plan.counting:
+        return outcome.counting_chances()
+    if register == plan.registers.eigenstate:
+        return outcome.node_chances()
+    readings = np.arange(2**width + 1) * (plan.grid.size >> width)
+    return outcome.xp.diff(outcome.chance_before(readings))

@@ -1,11 +1,11 @@
-"""The state at the end of a recognised circuit, eigenvector by eigenvector."""
+"""The state at the end of a recognised circuit, in NumPy or in JAX."""
 
 from __future__ import annotations
 
+from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,131 +13,146 @@ from scipy import sparse
 
 from qspec._arrays import Floats
 from qspec.backends.simulation._plan import Plan, Term
-from qspec.backends.simulation.eigensolver import Eigenpairs
-from qspec.circuits import Angles, MarkedState
+from qspec.backends.simulation._simulation import EigenSimulation, Simulation
+from qspec.circuits import MarkedState
+
+AnySimulation = TypeVar("AnySimulation", bound=Simulation)
+
+# An eigenvector with a smaller share of the largest weight is lost in ρ's rounding.
+_NEGLIGIBLE_SHARE = 1e-17
 
 
-class Simulation(Protocol):
-    """The three things that the rewrite gets from lightning, and qspec.spectral from formulas."""
+class Outcome(Generic[AnySimulation]):
+    """Grover steps only rescale the marked and the unmarked part of the state.
 
-    @property
-    def pairs(self) -> Eigenpairs: ...
+    So every result is a *count*, linear in p(L), times a chance that the Grover steps set.
+    """
 
-    def below(self, cuts: NDArray[np.int64]) -> Floats:
-        """Return the chance that each eigenvector (rows) reads below each cut (columns)."""
+    def __init__(self, plan: Plan, simulation: AnySimulation) -> None:
+        self.plan, self.simulation, self.xp = plan, simulation, simulation.xp
+        self._grid, self._n_nodes = plan.grid, plan.laplacian.n_nodes
+        self._n_padding, self._n_states = plan.laplacian.n_padding, 2**plan.laplacian.n_qubits
+        self._counts: dict[int, Any] = {plan.grid.size: self._cast(self._n_states)}
 
-    def left_out(self, cuts: NDArray[np.int64]) -> Floats:
-        """Bound the sum of those chances over the eigenvectors that are not in `pairs`."""
+    def expectation(self, terms: Sequence[Term]) -> Any:
+        """Return the expectation value of a sum of terms."""
+        highest = max(term.stop for term in terms)
+        return self._amplified(lambda cut: self._count_of_terms(terms, cut), highest)
 
-    def amplify(self, weight: float, schedule: Sequence[Angles]) -> float:
-        """Return the marked weight after the Grover steps."""
-
-    def count(self, weight: float, counting_qubits: int) -> Floats:
-        """Return the distribution of the counting register."""
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """Grover steps only rescale the marked and the unmarked part, so these chances say it all."""
-
-    plan: Plan
-    simulation: Simulation
-
-    @property
-    def size(self) -> int:
-        """The paper's 2ᵗ."""
-        return 2**self.plan.phase_qubits
-
-    @cached_property
-    def weight(self) -> float:
-        """The marked weight before any Grover step."""
-        marked = self._count_below(np.array([self.plan.cut]))[0]
-        return float(min(marked / 2**self.plan.laplacian.n_qubits, 1))
-
-    @cached_property
-    def _scales(self) -> tuple[float, float]:
-        """The chance that goes with one unit of a marked count, and of an unmarked one."""
-        plain = 2.0**-self.plan.laplacian.n_qubits
-        if not self.plan.schedule or not 1e-15 < self.weight < 1 - 1e-15:
-            return plain, plain
-        success = self.simulation.amplify(self.weight, self.plan.schedule)
-        return plain * success / self.weight, plain * (1 - success) / (1 - self.weight)
-
-    def _amplified(self, before: Callable[[Any], Any], cuts: Any) -> Any:
-        """Turn a sum over readings below `cuts` from before the Grover steps into one after."""
-        marked, unmarked = self._scales
-        if marked == unmarked:
-            return marked * before(cuts)
-        return unmarked * before(cuts) + (marked - unmarked) * before(
-            np.minimum(cuts, self.plan.cut)
-        )
-
-    def _count_below(self, cuts: NDArray[np.int64]) -> Floats:
-        laplacian = self.plan.laplacian
-        # Cuts are taken in slices, since each costs a value per eigenvector.
-        pieces = np.array_split(cuts, 1 + len(cuts) * len(self.simulation.pairs.values) // 2**21)
-        nodes = np.concatenate([self.simulation.below(piece).sum(axis=0) for piece in pieces])
-        padding = laplacian.n_padding * self.plan.grid.padding(cuts)
-        return np.where(cuts == self.size, 2**laplacian.n_qubits, nodes + padding)
-
-    def chance_below(self, cuts: ArrayLike) -> Floats:
+    def chance_below(self, cuts: ArrayLike) -> Any:
         """Return the chance that the phase register's reading ranks below each cut."""
-        return self._amplified(self._count_below, np.asarray(cuts, dtype=np.int64))
+        cuts, (marked, unmarked) = np.asarray(cuts, dtype=np.int64), self._scales
+        padding = self._cast(self._n_padding * self._grid.padding(cuts))
+        counts = self.simulation.traces(cuts) + padding
+        counts = self.xp.where(cuts == self._grid.size, self._n_states, counts)
+        if not self.plan.schedule:
+            return unmarked * counts
+        inside = self.xp.where(cuts < self.plan.cut, counts, self._count(self.plan.cut))
+        return unmarked * counts + (marked - unmarked) * inside
 
-    def chance_before(self, readings: NDArray[np.int64]) -> Floats:
+    def chance_before(self, readings: NDArray[np.int64]) -> Any:
         """Return the chance that the phase register holds a smaller number than each reading."""
-        return self.plan.grid.before(self.chance_below, readings)
+        return self._cast(self._grid.before(self.chance_below, readings))
 
-    def chance_left_out(self, cuts: NDArray[np.int64]) -> Floats:
+    def counting_chances(self) -> Any:
+        """Return the distribution of the counting register."""
+        return self.simulation.count(self._weight, len(self.plan.counting))
+
+    def node_chances(self) -> Any:
+        """Return the distribution of the eigenstate register."""
+        return self._eigenstate(self.simulation.diagonal, lambda diagonal: diagonal)
+
+    def density_matrix(self) -> Any:
+        """Return the state of the eigenstate register."""
+        return self._eigenstate(self.simulation.matrix, self.xp.diag) + 0j
+
+    # The next three need eigenvectors, which JAX's simulation does not give.
+
+    def chance_left_out(self: Outcome[EigenSimulation], cuts: NDArray[np.int64]) -> Floats:
         """Bound what truncation takes from `chance_below`."""
-        return max(self._scales) * self.simulation.left_out(cuts) * (cuts < self.size)
+        return max(self._scales) * self.simulation.left_out(cuts) * (cuts < self._grid.size)
 
-    def node_weights(self, cut: int) -> Floats:
+    def eigenvector_chances(self: Outcome[EigenSimulation], cut: int) -> Floats:
         """Return the chance of each eigenvector together with a reading below the cut."""
-        return self._amplified(lambda cuts: self.simulation.below(cuts)[:, 0], np.array([cut]))
+        return self._amplified(self.simulation.chances, cut)
 
-    def eigenstate(self, read: Callable[[Any, Floats], Any], cut: int, identity: Any) -> Any:
-        """Return a linear function of the eigenstate register's state at readings below the cut.
-
-        Args:
-            read: Its value for the eigenvectors with the given weights.
-            identity: Its values for the projector on all nodes, and for that on the padding.
-        """
-        nodes, padding = identity
-
-        def before(cut: int) -> Any:
-            if cut == self.size:
-                return nodes + padding
-            weights = self.simulation.below(np.array([cut]))[:, 0]
-            return read(self.simulation.pairs.vectors, weights) + padding * self.plan.grid.padding(
-                cut
-            )
-
-        return self._amplified(before, cut)
-
-    def expectation(self, term: Term) -> float:
-        """Return the expectation value of one term's projector, without its factor."""
-        share = 0.5 if term.side else 1.0
-        if term.state is None:
-            return share * float(np.diff(self.chance_below([term.start, term.stop]))[0])
-        nodes, padding = np.split(np.asarray(term.state), [self.plan.laplacian.n_nodes])
-        norms = np.vdot(nodes, nodes).real, np.vdot(padding, padding).real
-        start, stop = (
-            self.eigenstate(
-                lambda vectors, weights: abs(nodes @ vectors) ** 2 @ weights, cut, norms
-            )
-            for cut in (term.start, term.stop)
-        )
-        return share * float(stop - start)
-
-    def marked_state(self, cut: int) -> MarkedState:
+    def marked_state(self: Outcome[EigenSimulation], cut: int) -> MarkedState:
         """Return ρ, given a reading below the cut."""
-        weights, vectors = self.node_weights(cut), self.simulation.pairs.vectors
+        weights, vectors = self.eigenvector_chances(cut), self.simulation.pairs.vectors
         total = weights.sum() or 1.0
-        kept = np.flatnonzero(weights > 1e-17 * weights.max())
+        kept = np.flatnonzero(weights > _NEGLIGIBLE_SHARE * weights.max())
         factors = vectors[:, kept] * np.sqrt(weights[kept] / total)
         return MarkedState(
             probability=float(min(self.chance_below([cut])[0], 1)),
             factors=sparse.csr_array(factors) if sparse.issparse(factors) else factors,
             bound=float(self.chance_left_out(np.array([cut]))[0] / total),
         )
+
+    @property
+    def _weight(self) -> Any:
+        """The marked weight before any Grover step."""
+        return self._count(self.plan.cut) / self._n_states
+
+    @cached_property
+    def _scales(self) -> tuple[Any, Any]:
+        """The chance that goes with one unit of a marked count, and of an unmarked one."""
+        schedule = self.plan.schedule
+        marked, unmarked = self.simulation.gains(self._weight, schedule) if schedule else (1, 1)
+        return marked / self._n_states, unmarked / self._n_states
+
+    def _amplified(self, count_below: Callable[[int], Any], cut: int) -> Any:
+        """Turn a count over the readings below a cut into a chance after the Grover steps."""
+        marked, unmarked = self._scales
+        if cut <= self.plan.cut or not self.plan.schedule:
+            return marked * count_below(cut)
+        return unmarked * count_below(cut) + (marked - unmarked) * count_below(self.plan.cut)
+
+    def _count(self, cut: int) -> Any:
+        """Return the number of states that read below the cut. Each costs JAX a gradient."""
+        if cut not in self._counts:
+            self._counts[cut] = self.simulation.trace(cut) + self._n_padding * self._padding(cut)
+        return self._counts[cut]
+
+    def _count_of_terms(self, terms: Sequence[Term], limit: int) -> Any:
+        # The marked readings are many runs, whose inner ends cancel.
+        states, ends = {id(term.state): term.state for term in terms}, Counter[Any]()
+        for term in terms:
+            factor = term.factor / 2 if term.side else term.factor
+            ends[id(term.state), factor, min(term.stop, limit)] += 1
+            ends[id(term.state), factor, min(term.start, limit)] -= 1
+        total, groups = self._cast(0), defaultdict(list)
+        for (name, factor, cut), times in ends.items():
+            if not (size := times * factor) or not cut:
+                continue
+            if (state := states[name]) is None:
+                total += size * self._count(cut)
+            else:
+                groups[cut, 1 if size > 0 else -1].append(abs(size) ** 0.5 * self.xp.asarray(state))
+        for (cut, sign), group in groups.items():
+            total += sign * self._overlap(cut, self.xp.stack(group, axis=1))
+        return total
+
+    def _overlap(self, cut: int, states: Any) -> Any:
+        if self.xp.iscomplexobj(states):
+            states = self.xp.hstack([states.real, states.imag])
+        nodes, padding = self.xp.split(self._cast(states), [self._n_nodes])
+        if cut == self._grid.size:
+            return (nodes**2).sum() + (padding**2).sum()
+        return self.simulation.overlap(cut, nodes) + self._padding(cut) * (padding**2).sum()
+
+    def _eigenstate(self, read: Callable[[int], Any], from_diagonal: Callable[..., Any]) -> Any:
+        """Return p(L) as `read` gives it, padded and amplified."""
+
+        def count_below(cut: int) -> Any:
+            if cut == self._grid.size:
+                return from_diagonal(self._cast(np.ones(self._n_states)))
+            padding = from_diagonal(self._cast(np.arange(self._n_states) >= self._n_nodes))
+            return self.xp.pad(read(cut), (0, self._n_padding)) + self._padding(cut) * padding
+
+        return self._amplified(count_below, self._grid.size)
+
+    def _padding(self, cut: int) -> float:
+        return float(self._grid.padding(cut))
+
+    def _cast(self, values: Any) -> Any:
+        return self.xp.asarray(values, self.simulation.dtype)

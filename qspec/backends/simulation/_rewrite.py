@@ -9,14 +9,16 @@ from typing import Any
 import numpy as np
 import pennylane as qp
 from numpy.typing import NDArray
+from pennylane.exceptions import DeviceError
 from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
 from qspec._arrays import Floats
+from qspec._limits import require_memory
 from qspec.backends.simulation._measure import measure
-from qspec.backends.simulation._memory import require_state_vector
 from qspec.backends.simulation._outcome import Outcome
 from qspec.backends.simulation._plan import Plan, Unrecognized, recognize
+from qspec.backends.simulation._simulation import EigenSimulation
 from qspec.backends.simulation.eigensolver import Eigenpairs, lowest_eigenpairs
 from qspec.backends.simulation.gradients import is_trained
 from qspec.circuits import Angles, estimate_phase
@@ -24,6 +26,10 @@ from qspec.graph import PADDING_EIGENVALUE
 
 # Lightning applies a wide diagonal slowly, and controlled matrices of this width fastest.
 _BLOCK_QUBITS = 4
+# Sixteen bytes an amplitude, and twice as much again for copies and results.
+_BYTES_PER_AMPLITUDE = 48
+# Past this, no machine has the memory, and its amount is too long to be worth printing.
+_HOPELESS_QUBITS = 64
 
 Transformed = tuple[list[QuantumScript], Callable[[Sequence[Any]], Any]]
 
@@ -103,8 +109,25 @@ def rewritten_qubits(plan: Plan) -> int:
     return max(plan.phase_qubits + plan.laplacian.n_qubits, len(plan.counting) + 1)
 
 
+def require_state_vector(qubits: int, subject: str) -> None:
+    """Raise a `DeviceError` unless a state vector of that many qubits fits in free memory."""
+    if qubits > _HOPELESS_QUBITS:
+        raise DeviceError(
+            f"{subject} has {qubits:,} qubits, far more than any memory can simulate. Use "
+            'device="qspec.spectral" (exact evolution or walk). A walk is narrowest with '
+            "work_qubits=0."
+        )
+    require_memory(
+        _BYTES_PER_AMPLITUDE * 2**qubits,
+        f"{subject} has {qubits} qubits. Simulating them",
+        'Use device="qspec.spectral" (exact evolution or walk), fewer phase_qubits or fewer '
+        "points.",
+        DeviceError,
+    )
+
+
 @dataclass(frozen=True)
-class _Rewritten:
+class _Rewritten(EigenSimulation):
     """A simulation whose every number comes from a state vector."""
 
     pairs: Eigenpairs
@@ -124,11 +147,11 @@ class _Rewritten:
         gates = [qp.RY(angle, 0)]
         for oracle, reflection in schedule:
             gates += [qp.RZ(oracle, 0), qp.RY(-angle, 0), qp.RZ(-reflection, 0), qp.RY(angle, 0)]
-        return float(min(_probabilities(gates, [0])[1], 1))
+        return float(_probabilities(gates, [0])[1])
 
     @qp.QueuingManager.stop_recording()
     def count(self, weight: float, counting_qubits: int) -> Floats:
-        angle, plane = 2 * np.arcsin(np.sqrt(weight)), counting_qubits
+        angle, plane = 2 * np.arcsin(np.sqrt(min(weight, 1))), counting_qubits
         gates = estimate_phase(
             lambda power, control: [qp.CRY(2 * angle * power, [control, plane])], range(plane)
         )

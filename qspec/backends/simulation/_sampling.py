@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -22,7 +23,7 @@ def draw(chances: ArrayLike, shots: int, rng: np.random.Generator) -> Integers:
 
 def draw_readings(outcome: Outcome, width: int, shots: int, rng: np.random.Generator) -> Integers:
     """Return the leading `width` bits of the phase register, splitting the shots bit by bit."""
-    starts, times, span = np.zeros(1, dtype=np.int64), np.array([shots]), outcome.size
+    starts, times, span = np.zeros(1, dtype=np.int64), np.array([shots]), outcome.plan.grid.size
     for _ in range(width):
         span //= 2
         cuts = starts + span * np.arange(3)[:, None]
@@ -38,13 +39,13 @@ def draw_expectation(
 ) -> np.float64:
     """Return the mean of shots of a sum of orthogonal terms."""
     factors, places = np.unique([term.factor for term in terms], return_inverse=True)
-    chances = np.bincount(places, [outcome.expectation(term) for term in terms])
+    chances = np.bincount(places, [outcome.expectation([replace(t, factor=1)]) for t in terms])
     return factors @ draw(np.r_[chances, 1 - chances.sum()], shots, rng)[:-1] / shots
 
 
 def draw_nodes(outcome: Outcome, cut: int, shots: int, rng: np.random.Generator) -> Integers:
     """Return the result of a `NodesMP`."""
-    chances = outcome.simulation.pairs.vectors**2 @ outcome.node_weights(cut)
+    chances = outcome.simulation.pairs.vectors**2 @ outcome.eigenvector_chances(cut)
     return draw(np.r_[chances, 1 - chances.sum()], shots, rng)[:-1]
 
 
@@ -53,7 +54,7 @@ def draw_overlap(
 ) -> Integers:
     """Return the result of an `OverlapMP`."""
     cut, settings = measurement.cut, measurement.settings
-    members, weights = np.array(settings["members"]), outcome.node_weights(cut)
+    members, weights = np.array(settings["members"]), outcome.eigenvector_chances(cut)
     state = unit_amplitudes(len(members), settings.get("amplitudes"))
     inside = (state @ outcome.simulation.pairs.vectors[members]) ** 2 @ weights
     nested = [0, inside, weights.sum(), outcome.chance_below([cut])[0], 1]
@@ -64,10 +65,10 @@ def draw_pairs(outcome: Outcome, shots: int, rng: np.random.Generator) -> Intege
     """Return the result of a `PairsMP`: pairs (a, b) with amplitude Σᵢ Aᵢ uᵢ(a) uᵢ(b)."""
     plan, pairs = outcome.plan, outcome.simulation.pairs
     cut = plan.cut if plan.flag else 1
-    weights = outcome.node_weights(cut)
+    weights = outcome.eigenvector_chances(cut)
     if plan.flag:
         # Undoing phase estimation brings a marked share pᵢ back to 0 with amplitude pᵢ.
-        amplitudes = np.sqrt(weights * outcome.simulation.below(np.array([cut]))[:, 0])
+        amplitudes = np.sqrt(weights * outcome.simulation.chances(cut))
     else:
         turns = np.angle(zero_amplitude(pairs.values, plan.phase_qubits))
         amplitudes = np.sqrt(weights) * np.exp(1j * turns)

@@ -7,6 +7,7 @@ Both work on the `_problem` that `_ordering` makes of a graph, with the helpers 
 """
 
 from qspec.backends.simulation.eigensolver._accurate import (
+    TIGHT,
     approximate_inverse,
     enough_eigenpairs,
     lowest_eigenpairs,

@@ -41,7 +41,7 @@ class Lanczos:
         self.projected = np.zeros((width, width))
         self.dimension, self.is_exhausted = 0, False
         rng = np.random.default_rng(width)
-        self._append(rng.standard_normal(self.basis.shape, self.basis.dtype), 0)
+        self._append(rng.standard_normal(self.basis.shape, self.problem.matrix.dtype), 0)
 
     def grow(self) -> None:
         """Add as many blocks as cost about as much as one more look at the Ritz pairs."""

@@ -67,7 +67,7 @@ class ChebyshevTransform:
         matrix, gain = problem.matrix, _GAIN_IN_BLOCKS if in_blocks else _GAIN
         for nodes, shares in _lanczos_quadratures(_in_single_precision(problem, matrix.data)):
             # The eigenvalues below one node of a rule outnumber the shares of those before it.
-            enough = np.searchsorted(np.cumsum(shares), count / problem.n_nodes) + 1
+            enough = int(np.searchsorted(np.cumsum(shares), count / problem.n_nodes)) + 1
             top = 1.02 * nodes[-1]
             cutoff = min(nodes[min(enough, len(nodes) - 1)], 0.9 * top)
             lowest = nodes[0] if problem.tau else 0.0

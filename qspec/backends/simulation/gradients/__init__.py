@@ -5,7 +5,7 @@ It uses the plan of a recognised circuit, the eigensolver, `circuits` and `graph
 
 from qspec.backends.simulation.gradients._host import is_traced
 from qspec.backends.simulation.gradients._quantities import Form, TracedGraph, as_real
-from qspec.backends.simulation.gradients._results import traced_results
+from qspec.backends.simulation.gradients._simulation import TracedSimulation
 from qspec.backends.simulation.gradients._workflow import (
     OWN_METHODS,
     gradient_method,

@@ -19,7 +19,7 @@ _NEAR = 2.0**-18
 
 
 @dataclass(frozen=True)
-class SmoothFilter:
+class ReadingFilter:
     """Passes an eigenvector with the chance that it reads among the grid's first `cut` readings."""
 
     grid: PhaseGrid

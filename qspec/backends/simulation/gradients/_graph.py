@@ -21,7 +21,7 @@ _WIDTH = 16
 
 
 @dataclass(frozen=True, eq=False)
-class HostGraph:
+class ConcreteGraph:
     """Edges as they were listed, and a weight for each."""
 
     edge_list: EdgeList

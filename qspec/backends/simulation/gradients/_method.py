@@ -12,9 +12,9 @@ from qspec._arrays import as_dense
 from qspec._errors import ClusteringWarning
 from qspec._limits import require_memory
 from qspec.backends.simulation._closed_form import MAX_WHOLE_NODES, most_pairs
-from qspec.backends.simulation.eigensolver import lowest_eigenpairs
-from qspec.backends.simulation.gradients._filter import SmoothFilter
-from qspec.backends.simulation.gradients._graph import HostGraph
+from qspec.backends.simulation.eigensolver import enough_eigenpairs, lowest_eigenpairs
+from qspec.backends.simulation.gradients._filter import ReadingFilter
+from qspec.backends.simulation.gradients._graph import ConcreteGraph
 from qspec.backends.simulation.gradients._polynomial import PROBES, Polynomial, chebyshev_series
 from qspec.backends.simulation.gradients._spectrum import Spectrum
 
@@ -32,7 +32,7 @@ _ARRAYS = 9
 
 
 @lru_cache(maxsize=4)
-def filtered(graph: HostGraph, filter_: SmoothFilter) -> Spectrum | Polynomial:
+def filtered(graph: ConcreteGraph, filter_: ReadingFilter) -> Spectrum | Polynomial:
     """Return p(L) in the cheapest form that is exact, or else as a polynomial."""
     if _is_taken_whole(graph, filter_):
         return whole_spectrum(graph, filter_)
@@ -57,24 +57,19 @@ def filtered(graph: HostGraph, filter_: SmoothFilter) -> Spectrum | Polynomial:
     return Polynomial(graph, series)
 
 
-def lowest_spectrum(graph: HostGraph, filter_: SmoothFilter) -> Spectrum:
+def lowest_spectrum(graph: ConcreteGraph, filter_: ReadingFilter) -> Spectrum:
     """Return p(L) from the eigenpairs that the filter passes."""
     if _is_taken_whole(graph, filter_):
         return whole_spectrum(graph, filter_)
     laplacian, reach, most = graph.laplacian, _reach(graph, filter_), most_pairs(graph.n_nodes)
-    small = graph.n_nodes <= MAX_WHOLE_NODES
-    limit = 0 if reach == 1 else 2 * _FEW_PAIRS if small else most
-    count = 1
-    while count <= limit:
-        pairs = lowest_eigenpairs(laplacian, count, accurate=0)
-        if pairs.floor >= reach:
-            count = int(np.searchsorted(pairs.values, reach))
-            pairs = lowest_eigenpairs(laplacian, count)
-            vectors = np.ascontiguousarray(as_dense(pairs.vectors[:, :count]))
-            return Spectrum(graph, filter_, pairs.values[:count], vectors)
-        have = len(pairs.values)
-        count = max(have + 1, min(max(2 * have, 8), limit))
-    if small:
+    is_small = graph.n_nodes <= MAX_WHOLE_NODES
+    limit = 2 * _FEW_PAIRS if is_small else most
+    if reach < 1 and (pairs := enough_eigenpairs(laplacian, lambda had: had.floor >= reach, limit)):
+        count = int(np.searchsorted(pairs.values, reach))
+        pairs = lowest_eigenpairs(laplacian, count)
+        vectors = np.ascontiguousarray(as_dense(pairs.vectors[:, :count]))
+        return Spectrum(graph, filter_, pairs.values[:count], vectors)
+    if is_small:
         return whole_spectrum(graph, filter_)
     raise DeviceError(
         f"This gradient needs more than {most:,} eigenpairs, the most that qspec.spectral computes "
@@ -84,7 +79,7 @@ def lowest_spectrum(graph: HostGraph, filter_: SmoothFilter) -> Spectrum:
     )
 
 
-def whole_spectrum(graph: HostGraph, filter_: SmoothFilter) -> Spectrum:
+def whole_spectrum(graph: ConcreteGraph, filter_: ReadingFilter) -> Spectrum:
     """Return p(L) from all eigenpairs."""
     require_memory(
         8 * _ARRAYS * graph.n_nodes**2,
@@ -95,12 +90,12 @@ def whole_spectrum(graph: HostGraph, filter_: SmoothFilter) -> Spectrum:
     return Spectrum(graph, filter_, pairs.values, as_dense(pairs.vectors))
 
 
-def _is_taken_whole(graph: HostGraph, filter_: SmoothFilter) -> bool:
+def _is_taken_whole(graph: ConcreteGraph, filter_: ReadingFilter) -> bool:
     # The flat window leaks to every eigenvalue, with a slope that grows as 2ᵗ.
     return not filter_.grid.order or graph.n_nodes <= _SMALL_NODES or graph.is_dense
 
 
-def _reach(graph: HostGraph, filter_: SmoothFilter) -> float:
+def _reach(graph: ConcreteGraph, filter_: ReadingFilter) -> float:
     """Return the value above which the filter passes next to nothing; 1 if there is none."""
     grid, highest = filter_.grid, graph.laplacian.eigenvalue_bound
     for cut in range(filter_.cut, min(filter_.cut + _FARTHEST, grid.size)):
@@ -110,7 +105,7 @@ def _reach(graph: HostGraph, filter_: SmoothFilter) -> float:
     return 1.0
 
 
-def _count_below(graph: HostGraph, filter_: SmoothFilter, value: float, top: float) -> float:
+def _count_below(graph: ConcreteGraph, filter_: ReadingFilter, value: float, top: float) -> float:
     """Estimate how many eigenvalues lie below the value."""
-    series = chebyshev_series(SmoothFilter(filter_.grid, int(filter_.grid.cuts(value))), top)
+    series = chebyshev_series(ReadingFilter(filter_.grid, int(filter_.grid.cuts(value))), top)
     return Polynomial(graph, series).rough_trace() if series else 0.0

@@ -17,8 +17,8 @@ from scipy import fft, linalg, sparse
 
 from qspec._arrays import Floats, with_short_indices
 from qspec._threads import map_in_threads
-from qspec.backends.simulation.gradients._filter import SmoothFilter
-from qspec.backends.simulation.gradients._graph import HostGraph
+from qspec.backends.simulation.gradients._filter import ReadingFilter
+from qspec.backends.simulation.gradients._graph import ConcreteGraph
 
 PROBES = 64
 MAX_DEGREE = 2048
@@ -56,7 +56,7 @@ class Series:
 
 
 @lru_cache(maxsize=8)
-def chebyshev_series(filter_: SmoothFilter, top: float) -> Series | None:
+def chebyshev_series(filter_: ReadingFilter, top: float) -> Series | None:
     """Return the shortest series that is within the tolerance, or None if it is too long."""
     points = 4 * MAX_DEGREE
     phases = top * np.cos(np.pi * np.arange(points + 1) / (2 * points)) ** 2
@@ -70,7 +70,7 @@ def chebyshev_series(filter_: SmoothFilter, top: float) -> Series | None:
 class Polynomial:
     """p(L) from sparse products."""
 
-    def __init__(self, graph: HostGraph, series: Series) -> None:
+    def __init__(self, graph: ConcreteGraph, series: Series) -> None:
         self._graph, self._series = graph, series
         shift = 2 * sparse.eye_array(graph.n_nodes, format="csr")
         self._doubled = with_short_indices(graph.laplacian.matrix * (4 / series.top) - shift)

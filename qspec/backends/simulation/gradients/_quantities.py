@@ -12,12 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qspec._arrays import Floats
-from qspec.backends.simulation.gradients._filter import SmoothFilter, slopes_of
-from qspec.backends.simulation.gradients._graph import HostGraph
+from qspec.backends.simulation._simulation import MOST_CHANCES
+from qspec.backends.simulation.gradients._filter import ReadingFilter, slopes_of
+from qspec.backends.simulation.gradients._graph import ConcreteGraph
 from qspec.backends.simulation.gradients._host import Arrays, on_host
 from qspec.backends.simulation.gradients._method import filtered, lowest_spectrum, whole_spectrum
 from qspec.circuits import PhaseGrid
-from qspec.graph import EdgeLaplacian, EdgeList
+from qspec.graph import EdgeList
 
 # Cuts cross to the host in two halves, since JAX's default integers have 32 bits.
 _HALF = 2**26
@@ -47,13 +48,6 @@ class TracedGraph:
     weights: jax.Array
     grid: PhaseGrid
     exact_trace: bool = False
-
-    @classmethod
-    def of(cls, laplacian: EdgeLaplacian, grid: PhaseGrid, exact_trace: bool) -> TracedGraph:
-        """Take the graph of a circuit."""
-        listed = laplacian.edge_list
-        form = Form(listed.n_nodes, listed.normalized, listed.regularization)
-        return cls(form, listed.edges, as_real(laplacian.weights), grid, exact_trace)
 
     def trace(self, cut: int) -> jax.Array:
         """Return Tr p(L)."""
@@ -88,7 +82,7 @@ class TracedGraph:
         inputs: Arrays = (),
         indices: Arrays = (),
     ) -> jax.Array:
-        function = quantity(self.form, SmoothFilter(self.grid, cut), shape)
+        function = quantity(self.form, ReadingFilter(self.grid, cut), shape)
         return on_host(function, [self.weights, *inputs], [jnp.asarray(self.edges, int), *indices])
 
 
@@ -103,7 +97,7 @@ class _Quantity:
     """A function for `on_host`. Its first input is the weights, and its first index the edges."""
 
     form: Form
-    filter: SmoothFilter
+    filter: ReadingFilter
     shape: tuple[int, ...]
 
     def value(self, inputs: Arrays, indices: Arrays) -> Floats:
@@ -116,86 +110,86 @@ class _Quantity:
             return [np.full(each.shape, np.nan) for each in inputs]
         return self._pull_back(graph, cotangent, *inputs[1:], *indices[1:])
 
-    def _graph(self, weights: Floats, edges: NDArray[np.integer]) -> HostGraph | None:
+    def _graph(self, weights: Floats, edges: NDArray[np.integer]) -> ConcreteGraph | None:
         if not (np.isfinite(weights) & (weights >= 0)).all():
             return None
         return _remembered(self.form, edges.astype(np.int64).tobytes(), weights.tobytes())
 
-    def _value(self, graph: HostGraph, *operands: Any) -> Any:
+    def _value(self, graph: ConcreteGraph, *operands: Any) -> Any:
         raise NotImplementedError
 
-    def _pull_back(self, graph: HostGraph, cotangent: Floats, *operands: Any) -> Arrays:
+    def _pull_back(self, graph: ConcreteGraph, cotangent: Floats, *operands: Any) -> Arrays:
         raise NotImplementedError
 
 
 # All values and gradients at one set of weights then share one eigensolve.
 @lru_cache(maxsize=1)
-def _remembered(form: Form, edges: bytes, weights: bytes) -> HostGraph:
+def _remembered(form: Form, edges: bytes, weights: bytes) -> ConcreteGraph:
     filtered.cache_clear()
     listed = EdgeList.of(np.frombuffer(edges, np.int64).reshape(-1, 2), **vars(form))
-    return HostGraph(listed, np.frombuffer(weights))
+    return ConcreteGraph(listed, np.frombuffer(weights))
 
 
 class _Trace(_Quantity):
-    def _value(self, graph: HostGraph, *operands: Any) -> Any:
+    def _value(self, graph: ConcreteGraph, *operands: Any) -> Any:
         return filtered(graph, self.filter).trace()
 
-    def _pull_back(self, graph: HostGraph, cotangent: Floats, *operands: Any) -> Arrays:
+    def _pull_back(self, graph: ConcreteGraph, cotangent: Floats, *operands: Any) -> Arrays:
         return [cotangent * filtered(graph, self.filter).trace_gradient()]
 
 
 class _ExactTrace(_Quantity):
-    def _value(self, graph: HostGraph, *operands: Any) -> Any:
+    def _value(self, graph: ConcreteGraph, *operands: Any) -> Any:
         return lowest_spectrum(graph, self.filter).trace()
 
-    def _pull_back(self, graph: HostGraph, cotangent: Floats, *operands: Any) -> Arrays:
+    def _pull_back(self, graph: ConcreteGraph, cotangent: Floats, *operands: Any) -> Arrays:
         return [cotangent * lowest_spectrum(graph, self.filter).trace_gradient()]
 
 
 class _Overlap(_Quantity):
-    def _value(self, graph: HostGraph, *operands: Any) -> Any:
+    def _value(self, graph: ConcreteGraph, *operands: Any) -> Any:
         (columns,) = operands
         return np.vdot(columns, filtered(graph, self.filter).apply(columns))
 
-    def _pull_back(self, graph: HostGraph, cotangent: Floats, *operands: Any) -> Arrays:
+    def _pull_back(self, graph: ConcreteGraph, cotangent: Floats, *operands: Any) -> Arrays:
         (columns,), matrix = operands, filtered(graph, self.filter)
         return [cotangent * matrix.form_gradient(columns), 2 * cotangent * matrix.apply(columns)]
 
 
 class _ClusterOverlap(_Overlap):
-    def _value(self, graph: HostGraph, *operands: Any) -> Any:
+    def _value(self, graph: ConcreteGraph, *operands: Any) -> Any:
         return super()._value(graph, _indicator(*operands))
 
-    def _pull_back(self, graph: HostGraph, cotangent: Floats, *operands: Any) -> Arrays:
+    def _pull_back(self, graph: ConcreteGraph, cotangent: Floats, *operands: Any) -> Arrays:
         return [cotangent * filtered(graph, self.filter).form_gradient(_indicator(*operands))]
 
 
 class _Diagonal(_Quantity):
-    def _value(self, graph: HostGraph, *operands: Any) -> Any:
+    def _value(self, graph: ConcreteGraph, *operands: Any) -> Any:
         spectrum = lowest_spectrum(graph, self.filter)
         return spectrum.vectors**2 @ spectrum.chances
 
-    def _pull_back(self, graph: HostGraph, cotangent: Floats, *operands: Any) -> Arrays:
+    def _pull_back(self, graph: ConcreteGraph, cotangent: Floats, *operands: Any) -> Arrays:
         spectrum = lowest_spectrum(graph, self.filter)
         return [spectrum.gradient(cotangent[:, None] * spectrum.vectors)]
 
 
 class _Matrix(_Quantity):
-    def _value(self, graph: HostGraph, *operands: Any) -> Any:
+    def _value(self, graph: ConcreteGraph, *operands: Any) -> Any:
         spectrum = whole_spectrum(graph, self.filter)
         return (spectrum.vectors * spectrum.chances) @ spectrum.vectors.T
 
-    def _pull_back(self, graph: HostGraph, cotangent: Floats, *operands: Any) -> Arrays:
+    def _pull_back(self, graph: ConcreteGraph, cotangent: Floats, *operands: Any) -> Arrays:
         spectrum = whole_spectrum(graph, self.filter)
         return [spectrum.gradient((cotangent + cotangent.T) / 2 @ spectrum.vectors)]
 
 
 class _Traces(_Quantity):
-    def _value(self, graph: HostGraph, *operands: Any) -> Any:
+    def _value(self, graph: ConcreteGraph, *operands: Any) -> Any:
         values = whole_spectrum(graph, self.filter).values
         return sum(self._chances(part, *operands).sum(axis=0) for part in self._slices(values))
 
-    def _pull_back(self, graph: HostGraph, cotangent: Floats, *operands: Any) -> Arrays:
+    def _pull_back(self, graph: ConcreteGraph, cotangent: Floats, *operands: Any) -> Arrays:
         spectrum = whole_spectrum(graph, self.filter)
         slopes = [
             slopes_of(lambda at: self._chances(at, *operands) @ cotangent, part, self.filter.grid)
@@ -208,7 +202,9 @@ class _Traces(_Quantity):
 
     def _slices(self, values: Floats) -> list[Floats]:
         """Each eigenvalue costs a chance for every cut."""
-        return np.array_split(values, min(1 + len(values) * self.shape[0] // 2**21, len(values)))
+        return np.array_split(
+            values, min(1 + len(values) * self.shape[0] // MOST_CHANCES, len(values))
+        )
 
 
 def _indicator(labels: NDArray[np.integer]) -> Floats:

@@ -15,8 +15,8 @@ import numpy as np
 from qspec._arrays import Floats
 from qspec._errors import ConvergenceError
 from qspec.backends.simulation.eigensolver import approximate_inverse
-from qspec.backends.simulation.gradients._filter import SmoothFilter
-from qspec.backends.simulation.gradients._graph import HostGraph
+from qspec.backends.simulation.gradients._filter import ReadingFilter
+from qspec.backends.simulation.gradients._graph import ConcreteGraph
 
 # The residual at which the linear solves stop, as a share of the largest right-hand side.
 _RESIDUAL = 1e-7
@@ -27,8 +27,8 @@ _MAX_ITERATIONS = 5_000
 class Spectrum:
     """p(L) = V p(Λ) Vᵀ, for the eigenvectors V that are the columns of `vectors`."""
 
-    graph: HostGraph
-    filter: SmoothFilter
+    graph: ConcreteGraph
+    filter: ReadingFilter
     values: Floats
     vectors: Floats
 
