@@ -81,7 +81,8 @@ class Outcome(Generic[AnySimulation]):
         weights, vectors = self.eigenvector_chances(cut), self.simulation.pairs.vectors
         total = weights.sum() or 1.0
         kept = np.flatnonzero(weights > _NEGLIGIBLE_SHARE * weights.max())
-        factors = vectors[:, kept] * np.sqrt(weights[kept] / total)
+        factors = vectors[:, kept]
+        factors *= np.sqrt(weights[kept] / total)
         return MarkedState(
             probability=float(min(self.chance_below([cut])[0], 1)),
             factors=sparse.csr_array(factors) if sparse.issparse(factors) else factors,

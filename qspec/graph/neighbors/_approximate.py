@@ -11,6 +11,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from math import isqrt
 from typing import Any
 
@@ -41,6 +42,11 @@ _PLAIN_POINTS = 20_000
 _RECALL = 0.95
 _MOST_CELLS = 48
 _SAMPLE_POINTS, _SAMPLE_NEIGHBORS = 256, 16
+# A few cells more cost little, and keep thin parts of the data joined across cell walls.
+_LEAST_CELLS = 4
+# Cells grow with the data. Where any near points will do, a query scans only about so many points,
+# which keeps the time in step with their number.
+_MOST_SCANNED = 4096
 # Where whole rows are measured, a query has this many candidates, or so many fewer that a trial
 # keeps this share of its neighbours.
 _CANDIDATES, _POOLED = 128, 0.98
@@ -76,14 +82,12 @@ class Index:
     Attributes:
         points: The rows, dense or CSR, in any type of number.
         projection: What turns rows into coordinates.
-        coordinates: Those of the points.
-        cells: faiss's index of the coordinates.
+        cells: faiss's index, which holds the only copy of the points' coordinates.
         homes: The cell of each point.
     """
 
     points: Any
     projection: Projection
-    coordinates: np.ndarray
     cells: Any
     homes: np.ndarray
 
@@ -107,7 +111,13 @@ class Index:
         with _one_thread():
             add_preassigned(cells, coordinates, homes)
             cells.nprobe = _cells_to_scan(cells, coordinates, homes)
-        return cls(points, projection, coordinates, cells, homes)
+        cells.make_direct_map()
+        return cls(points, projection, cells, homes)
+
+    @property
+    def coordinates(self) -> np.ndarray:
+        """Those of the points, as a new array."""
+        return self.cells.reconstruct_n(0, len(self.homes))
 
     def neighbors(self, n_neighbors: int, queries: Any = None, denoise: bool = False) -> Neighbors:
         """Return near points to each query, or to each point other than itself.
@@ -115,15 +125,19 @@ class Index:
         Args:
             n_neighbors: How many to find; no more than there are.
             queries: Rows like the points.
-            denoise: Rank and measure them along the principal axes. Otherwise twice as many cells
-                are scanned, and the axes only pick candidates, whose whole rows are measured.
+            denoise: Rank and measure them along the principal axes. Otherwise more cells are
+                scanned, and the axes only pick candidates, whose whole rows are measured.
         """
-        rows, coordinates, homes = self.points, self.coordinates, self.homes
+        rows, homes, coordinates_of = self.points, self.homes, self.cells.reconstruct_batch
         if queries is not None:
-            rows, coordinates = queries, _project(self.projection, queries)
-            homes = _homes(self.cells, coordinates)
+            coordinates = _project(self.projection, queries)
+            rows, homes = queries, _homes(self.cells, coordinates)
+            coordinates_of = partial(coordinates.take, axis=0)
         ranking = Ranking(len(homes), n_neighbors, skip_self=queries is None)
-        count, n_cells = ranking.count, self.cells.nprobe * (1 if denoise else 2)
+        count, n_cells = ranking.count, 2 * self.cells.nprobe
+        if denoise:
+            affordable = _MOST_SCANNED * self.cells.nlist // len(self.homes)
+            n_cells = min(self.cells.nprobe, max(affordable, _LEAST_CELLS))
         order = np.argsort(homes, kind="stable")
 
         remeasure = not denoise and self.projection.axes is not None
@@ -131,13 +145,13 @@ class Index:
 
         def needed(block: np.ndarray) -> np.ndarray:
             """Return how many candidates of each query it takes to pool each neighbour."""
-            candidates = self._scan(coordinates[block], width, n_cells)[1]
+            candidates = self._scan(coordinates_of(block), width, n_cells)[1]
             places = np.full(len(self.homes), candidates.shape[1])
             np.minimum.at(places, candidates, np.indices(candidates.shape)[1])
             return places[self._measure(rows[block], candidates, count)[1]].ravel() + 1
 
         def search(block: np.ndarray) -> None:
-            squares, found = self._scan(coordinates[block], width, n_cells)
+            squares, found = self._scan(coordinates_of(block), width, n_cells)
             if remeasure:
                 squares, found = self._measure(rows[block], found, count)
             ranking.receive(Shortlist(block, found, self.projection.to_metric(squares)))
@@ -195,8 +209,7 @@ def _cells_to_scan(cells: Any, coordinates: np.ndarray, homes: np.ndarray) -> in
     found = cells.search(sample, _SAMPLE_NEIGHBORS)[1]
     scanned = cells.quantizer.assign(sample, cells.nprobe)
     ranks = (homes[found][:, :, None] == scanned[:, None, :]).argmax(axis=2)[found >= 0]
-    # A few cells more cost little, and keep thin parts of the data joined across cell walls.
-    return min(max(int(np.quantile(ranks, _RECALL)) + 1, 4), cells.nlist)
+    return min(max(int(np.quantile(ranks, _RECALL)) + 1, _LEAST_CELLS), cells.nlist)
 
 
 def _in_blocks(name: str, function: Callable[[np.ndarray], Any], rows: Any) -> list[Any]:

@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from qspec import QuantumSpectralClustering
 from qspec.graph import read_dataset
-from qspec.graph.neighbors import Index, Neighbors, find_neighbors, is_approximate
+from qspec.graph.neighbors import Index, Neighbors, _approximate, find_neighbors, is_approximate
 
 
 def sheet(n_points, n_features):
@@ -139,6 +139,23 @@ def test_a_trial_on_large_data_keeps_enough_candidates():
     found = Index.of(points, "euclidean").neighbors(10, points)
     first = Neighbors(found.indices[:300], found.distances[:300])
     assert recall(first, find_neighbors(points, 10, queries=points[:300])) > 0.95
+
+
+def test_a_denoised_search_scans_a_bounded_number_of_points(monkeypatch):
+    monkeypatch.setattr(_approximate, "_MOST_SCANNED", 250)
+    points, truth = make_blobs(4000, 40, centers=2, random_state=0)
+    index, scan, scanned = Index.of(points, "euclidean"), Index._scan, []
+
+    def watched(self, queries, count, n_cells):
+        scanned.append(n_cells * len(points) / self.cells.nlist)
+        return scan(self, queries, count, n_cells)
+
+    monkeypatch.setattr(Index, "_scan", watched)
+    found = index.neighbors(5, denoise=True)
+    assert max(scanned) <= 250
+    assert (truth[found.indices] == truth[:, None]).all()
+    index.neighbors(5)
+    assert max(scanned) > 1000
 
 
 def test_a_row_of_zeros_is_no_nearer_than_others_under_the_cosine():
