@@ -19,6 +19,13 @@ ROUNDING = 2e-15
 # Rounding stirs eigenvalues this small for ever, and no register parts them. They are given up
 # after so many steps.
 _NEGLIGIBLE, _PATIENCE = ROUNDING / 20, 30
+# A pair within this factor of the last unfinished value slows it down, unless it improves as well.
+_NEAR = 3
+# The basis is rotated so many nodes at a time.
+_CHUNK = 4096
+# Shares of a squared length that orthogonalisation leaves. Rounding is magnified by what cancels,
+# so it takes the first for one pass to be enough. Below the others a direction is only rounding.
+_ONE_PASS_SHARE, _LEAST_OF_LARGEST, _LEAST_SHARE = 1e-4, 1e-14, 1e-26
 
 
 def lobpcg(
@@ -84,10 +91,9 @@ def lobpcg(
         projected = rotation.T @ projected @ rotation
 
         if len(unfinished):
-            # The pairs just above slow the last one down unless they improve along with it.
             last = unfinished[-1]
             above = everything[last : last + n_guards + 1]
-            active = np.union1d(unfinished, above[values[above] < 3 * values[last]])
+            active = np.union1d(unfinished, above[values[above] < _NEAR * values[last]])
         else:
             # Pairs may have changed places while they rested, so all are checked once more.
             active = everything
@@ -97,8 +103,8 @@ def lobpcg(
 def _rotate(basis: np.ndarray, rotation: np.ndarray) -> None:
     """Replace the first rows by combinations of them, without a second copy of the basis."""
     n_old, n_new = rotation.shape
-    for start in range(0, basis.shape[1], 4096):
-        part = basis[:, start : start + 4096]
+    for start in range(0, basis.shape[1], _CHUNK):
+        part = basis[:, start : start + _CHUNK]
         part[:n_new] = rotation.T @ part[:n_old]
 
 
@@ -111,9 +117,8 @@ def _orthonormal(problem: Eigenproblem, rows: np.ndarray, basis: np.ndarray) -> 
         rows -= (rows @ basis.T) @ basis
         problem.deflate(rows)
         shares, axes = np.linalg.eigh(rows @ rows.T / np.outer(lengths, lengths))
-        kept = shares > max(1e-14 * shares[-1], 1e-26)
+        kept = shares > max(_LEAST_OF_LARGEST * shares[-1], _LEAST_SHARE)
         rows = (axes[:, kept] / np.sqrt(shares[kept]) / lengths[:, None]).T @ rows
-        # Rounding is magnified by what cancelled, so one pass is enough only if little did.
-        if shares[0] > 1e-4:
+        if shares[0] > _ONE_PASS_SHARE:
             break
     return rows

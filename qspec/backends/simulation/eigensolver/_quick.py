@@ -44,6 +44,8 @@ _LEAST_PASSED, _USABLE_SHARE = 256, 0.75
 _RESOLUTION = 0.01
 # So many of them are a dense band. It gets this many multiplications, and at least these rows.
 _BAND, _BAND_EFFORT, _BAND_ROWS = 64, 1e9, 128
+# A filter may reach as far as the values that were asked for, and each vector takes so many rows.
+_ROWS_PER_VALUE = 3
 
 
 def quick_error(value: float) -> float:
@@ -57,6 +59,7 @@ def quick_eigenvalues(laplacian: Laplacian, count: int) -> Eigenpairs | None:
     They are good to 1% of their range, or to `quick_error` if that is more.
     """
     solver = _solver_of(laplacian)
+    solver.least_rows = max(solver.least_rows, _ROWS_PER_VALUE * count)
     return solver.grow_until(lambda: solver.estimated_values(count), count)
 
 
@@ -88,6 +91,7 @@ class _QuickSolver:
 
     Attributes:
         n_passed: About how many eigenvalues lie below the polynomial's cutoff.
+        least_rows: How large the Krylov space grows before it gives up on a dense band.
         is_refined: Whether there are Ritz pairs, with the small values in double precision.
     """
 
@@ -96,7 +100,7 @@ class _QuickSolver:
 
     def __init__(self, graph: OrderedGraph) -> None:
         self.graph, problem = graph, graph.problem
-        self.n_passed, self.is_refined = 0, False
+        self.n_passed, self.least_rows, self.is_refined = 0, _BAND_ROWS, False
         self.with_extra: dict[int, Eigenpairs] = {}
         largest = problem.sizes.max(initial=0)
         bandwidth = band_widths(problem.matrix)[:largest].mean() if largest else 1
@@ -146,7 +150,7 @@ class _QuickSolver:
     def is_stuck_in_band(self) -> bool:
         """Say whether a dense band follows the values found, and has had its share of the work."""
         rows, cost = self.lanczos.dimension, self.lanczos.transform.cost
-        has_tried = rows >= _BAND_ROWS and rows * cost >= _BAND_EFFORT
+        has_tried = rows >= self.least_rows and rows * cost >= _BAND_EFFORT
         if not (has_tried or self.lanczos.is_exhausted):
             return False
         return self.estimated_values(len(self.found_values().values) + _BAND) is not None

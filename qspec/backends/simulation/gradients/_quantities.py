@@ -202,9 +202,8 @@ class _Traces(_Quantity):
 
     def _slices(self, values: Floats) -> list[Floats]:
         """Each eigenvalue costs a chance for every cut."""
-        return np.array_split(
-            values, min(1 + len(values) * self.shape[0] // MOST_CHANCES, len(values))
-        )
+        count = 1 + len(values) * self.shape[0] // MOST_CHANCES
+        return np.array_split(values, min(count, len(values)))
 
 
 def _indicator(labels: NDArray[np.integer]) -> Floats:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 from scipy.sparse.linalg import eigsh
+from sklearn.datasets import make_blobs
 
 from _planted import planted_network
 from qspec.backends.simulation.eigensolver import (
@@ -13,6 +14,8 @@ from qspec.backends.simulation.eigensolver import (
     quick_eigenvalues,
 )
 from qspec.graph import Laplacian
+from qspec.graph._neighbor_graphs import either_way
+from qspec.graph.neighbors import find_neighbors
 from tests.backends.simulation.eigensolver.graphs import GRAPHS, cloud, path, star
 
 FORMS = {
@@ -95,6 +98,14 @@ def test_a_filter_inside_a_dense_band_gets_a_bounded_effort(monkeypatch):
     np.testing.assert_allclose(
         pairs.vectors.T @ pairs.vectors, np.eye(len(pairs.values)), atol=1e-5
     )
+
+
+def test_the_effort_reaches_as_far_as_the_values_that_were_read(monkeypatch):
+    monkeypatch.setattr(_quick, "_BAND_EFFORT", 0)
+    points = make_blobs(2000, 30, centers=80, cluster_std=5, random_state=0)[0]
+    laplacian = Laplacian.from_affinity(either_way(find_neighbors(points, 100)), normalized=True)
+    quick_eigenvalues(laplacian, 244)
+    assert quick_eigenpairs(laplacian, at_least(160)).vector_errors[:160].mean() < 0.1
 
 
 def test_extending_goes_on_from_the_same_basis():
