@@ -1,9 +1,10 @@
 """The eigensolvers of qspec.spectral beside SciPy's and PyAMG's.
 
 Each solver finds the lowest eigenvalues of the same Laplacian, in its own process. The graphs are
-those of scale.py and the planted network of speed.py. There are two tasks:
+those of scale.py, four touching blobs in three dimensions and the planted network of speed.py.
+There are two tasks:
 
-converged  8 values of the paper's Laplacian, to a residual of 1e-7, as the flat window needs.
+converged  5 values of the paper's Laplacian, to a residual of 1e-5, as a fit of 4 clusters needs.
 rough      30 values of the normalised Laplacian, to 1% of their range, as a taper needs.
 
 "error" is the largest difference from qspec's values, as a share of their range.
@@ -18,6 +19,7 @@ import warnings
 import numpy as np
 from scipy import sparse
 from scipy.sparse import linalg
+from sklearn.datasets import make_blobs
 
 from _harness import Experiment, argument_parser, grid
 from _isolated import isolated
@@ -28,15 +30,16 @@ from qspec.graph._neighbor_graphs import either_way
 from qspec.graph.neighbors._exact import find_neighbors
 from scale import DATA, NEIGHBORS
 
+POINTS = {**DATA, "touching": lambda size, seed: make_blobs(size, 3, centers=4, random_state=seed)}
 SHIFT = 1e-12
 # The number of values, and the tolerance for SciPy.
-TASKS = {"converged": (8, 1e-7), "rough": (30, 1e-2)}
+TASKS = {"converged": (5, 1e-5), "rough": (30, 1e-2)}
 
 
 def own(laplacian, start, tolerance):
     count = start.shape[1]
     if not laplacian.normalized:
-        return lowest_eigenpairs(laplacian, count).values[:count]
+        return lowest_eigenpairs(laplacian, count, count - 1, tolerance=tolerance).values[:count]
     found = quick_eigenvalues(laplacian, count) or lowest_eigenpairs(laplacian, count, accurate=0)
     return found.values[:count]
 
@@ -72,7 +75,7 @@ def laplacian_for(task, data, points, seed):
     if data == "network":
         weights = planted_network(points, seed)[0]
         return Laplacian.from_affinity(weights, normalized=True, regularization=0.5)
-    weights = either_way(find_neighbors(DATA[data](points, seed)[0], NEIGHBORS))
+    weights = either_way(find_neighbors(POINTS[data](points, seed)[0], NEIGHBORS))
     return Laplacian.from_affinity(weights, normalized=task == "rough")
 
 
@@ -103,6 +106,8 @@ def main():
     parser = argument_parser(__doc__, device="qspec.spectral")
     add = parser.add_argument
     add("--points", type=int, nargs="+", default=[10_000, 100_000], help="sizes to run")
+    add("--data", nargs="+", choices=[*POINTS, "network"], default=[*POINTS, "network"])
+    add("--tasks", nargs="+", choices=list(TASKS), default=list(TASKS))
     add("--solvers", nargs="+", choices=list(SOLVERS), default=list(SOLVERS))
     add("--cap", type=float, default=60, help="seconds allowed to each case's process")
     options = parser.parse_args()
@@ -111,8 +116,9 @@ def main():
     experiment = Experiment.from_options(options)
 
     shared = {"points": options.points, "solver": [s for s in SOLVERS if s in options.solvers]}
-    cases = grid(task=["converged"], data=DATA, **shared)
-    cases += grid(task=["rough"], data=[*DATA, "network"], **shared)
+    cases = grid(task=options.tasks, data=options.data, **shared)
+    # A network is always normalised, so it has no converged task.
+    cases = [case for case in cases if (case["task"], case["data"]) != ("converged", "network")]
     rows = experiment.run(measure, cases, timed=True, seed=options.seed, cap=options.cap)
     reference = None
     for row in rows:
