@@ -175,15 +175,13 @@ class Algorithm:
         labels = by_first_appearance(labels[self.dataset.groups])
         value = float(np.mean([each.objective.value for each in seen]))
         amplitudes = [each.weighing.amplitudes_for(labels) for each in seen]
-        # In a mixture, the other graphs settle what one graph's count leaves in doubt.
-        count_doubt = cuts[0].doubt if len(cuts) == 1 else ""
         return Clustering(
             labels=labels,
             placed=weighing.groups >= 0,
             objective=replace(seen[0].objective, value=min(value, 1.0)),
             history=np.array(found.history if len(found.history) else [value], dtype=float),
             parts=tuple(map(Part, cuts, circuits, seen, amplitudes)),
-            doubts=tuple(filter(None, [count_doubt, observed.doubt])),
+            doubts=tuple(filter(None, [cuts[0].doubt, observed.doubt])),
         )
 
     def _count(self, probe: Probe, n_clusters: int | None, threshold: Filter | float | None) -> Cut:

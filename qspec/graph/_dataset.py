@@ -10,8 +10,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from qspec._arrays import Floats
 from qspec.graph._distances import read_distances
 from qspec.graph._laplacian import Laplacian
+from qspec.graph._neighbor_graphs import DEFAULT_NEIGHBORS
 from qspec.graph._repeats import Indices, first_copies
 from qspec.graph.columns import ColumnEncoder
 from qspec.graph.neighbors import Index, Neighbors, find_neighbors, in_units, is_approximate
@@ -82,6 +84,11 @@ class Dataset:
         """Return the same data with each column divided by its unit. Infinity drops a column."""
         return replace(self, units=units if self.units is None else self.units * units)
 
+    def as_lengths(self, distances: Floats) -> Floats:
+        """Return distances as lengths in space. Some metrics give their squares."""
+        is_squared = self.metric in ("cosine", "correlation", "sqeuclidean")
+        return np.sqrt(distances.clip(0)) if is_squared else distances
+
     def sample(self, size: int) -> Indices:
         """Return so many distinct points, or all if there are no more. The choice is fixed."""
         if self.n_points <= size:
@@ -89,12 +96,12 @@ class Dataset:
         return np.sort(np.random.default_rng(0).choice(self.n_points, size, replace=False))
 
     def subset(self, chosen: Indices) -> Dataset:
-        """Return some of the distinct points, once each, as data of their own."""
-        points = (
-            self.points[chosen][:, chosen] if self.metric == "precomputed" else self.points[chosen]
-        )
-        rows = np.arange(len(chosen))
-        return replace(self, points=points, groups=rows, representatives=rows, names=None)
+        """Return some of the distinct points, with their copies, as data of their own."""
+        points = self.points[chosen]
+        points = points[:, chosen] if self.metric == "precomputed" else points
+        groups = np.repeat(np.arange(len(chosen)), np.bincount(self.groups)[chosen])
+        first = np.searchsorted(groups, np.arange(len(chosen)))
+        return replace(self, points=points, groups=groups, representatives=first, names=None)
 
     def require_distinct(self, n_clusters: int, counted: bool = False) -> None:
         """Refuse more clusters than there are distinct points to put in them."""
@@ -153,7 +160,8 @@ class Dataset:
             copies = np.flatnonzero(first[self.groups] != np.arange(n_rows))
             originals = first[self.groups[copies]]
             hanging = np.full(len(copies), edges.data.max(initial=0) or 1.0)
-            if normalized:
+            # A handful of distinct points have no neighbourhoods, and only their copies group them.
+            if normalized and self.n_points > DEFAULT_NEIGHBORS:
                 shares = (weights.sum(axis=1) / np.bincount(self.groups))[self.groups[copies]]
                 hanging = np.where(shares > 0, shares, hanging)
             data = np.r_[edges.data, hanging, hanging]

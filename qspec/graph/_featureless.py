@@ -23,9 +23,7 @@ def principal_spreads(dataset: Dataset) -> Floats:
     distances = np.ones((len(chosen), len(chosen)))
     rows, places = np.nonzero(near.distances < np.inf)
     distances[rows, near.indices[rows, places]] = near.distances[rows, places] / farthest
-    squares = (
-        distances if dataset.metric in ("cosine", "correlation", "sqeuclidean") else distances**2
-    )
+    squares = dataset.as_lengths(distances) ** 2
     squares = (squares + squares.T) / 2
     centered = squares - squares.mean(axis=0) - squares.mean(axis=1)[:, None] + squares.mean()
     # These are variances of the input. No Laplacian is diagonalised.

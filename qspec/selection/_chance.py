@@ -7,9 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
-from scipy.special import stdtrit
 
-from qspec._arrays import Floats
 from qspec._progress import stage
 from qspec.graph import DEFAULT_NEIGHBORS, Dataset, even_cloud, principal_spreads, shuffled
 from qspec.search import Labels
@@ -18,32 +16,33 @@ from qspec.selection._graphs import Candidate, Graphs
 from qspec.selection._mixture import Mixture, Partition, chances_to_stay, modularity
 from qspec.selection._points import Points
 
-Copy = Callable[[np.random.Generator], Candidate]
-DEBUG = None
-
 
 def points_beat_chance(mixture: Mixture, partition: Partition, points: Points) -> bool:
     """Compare with evenly filled boxes that have the spread of the points along each main axis.
 
     Of all shapes with one mode, a box is the easiest to cut (Tibshirani, Walther and Hastie, 2001).
+    A partition of points has two flaws: the weight between its clusters, and what ⟨M⟩ lacks of 1.
     """
-    survey, labels = partition.surveys[0], partition.labels
-    dataset, weights = survey.graph.dataset, survey.weights
-
-    def first_graph(data: Dataset) -> Candidate:
-        return replace(points, dataset=data).of_kind(mixture.graphs.are_shapes).members[0]
-
+    dataset = partition.surveys[0].graph.dataset
+    if partition.n_clusters == dataset.n_points:
+        # Each cluster is one row many times over, which no even cloud has.
+        return True
     # The weight between clusters falls as points are added, so both sides need equally many.
-    chosen = dataset.sample(max(tuned.COPY_POINTS, 2 * DEFAULT_NEIGHBORS * partition.n_clusters))
-    if len(chosen) < len(labels) or survey is not mixture.first:
-        weights = first_graph(dataset.subset(chosen)).laplacian.affinity()
-        labels = labels[dataset.representatives[chosen]]
-    spreads = principal_spreads(dataset)
+    chosen = dataset.sample(max(tuned.SAMPLE, DEFAULT_NEIGHBORS * partition.n_clusters))
+    judge = replace(points, dataset=dataset.subset(chosen)).neutral().build()
+    leak = _leak(judge, partition.labels[dataset.representatives[chosen]])
+    spreads, size = (
+        principal_spreads(dataset),
+        max(len(chosen), min(len(dataset.groups), tuned.SAMPLE)),
+    )
 
-    def copy(rng: np.random.Generator) -> Candidate:
-        return first_graph(Dataset.of_points(even_cloud(spreads, len(chosen), rng), "euclidean"))
+    def of_a_copy(rng: np.random.Generator) -> list[float]:
+        cloud = Dataset.of_points(even_cloud(spreads, size, rng), "euclidean")
+        copy = replace(points, dataset=cloud)
+        trial = _trial(mixture, copy.of_kind(mixture.graphs.are_shapes).members[0], partition)
+        return [_leak(copy.neutral().build(), trial.labels), 1 - trial.objective]
 
-    return _beats_copies(mixture, partition.n_clusters, _flaws(partition, weights, labels), copy)
+    return _is_below([leak, 1 - partition.objectives[0]], of_a_copy, mixture)
 
 
 def network_beats_chance(mixture: Mixture, partition: Partition) -> bool:
@@ -51,6 +50,8 @@ def network_beats_chance(mixture: Mixture, partition: Partition) -> bool:
     survey, labels = partition.surveys[0], partition.labels
     weights = survey.weights
     strengths = weights.sum(axis=1)
+    if weights.nnz and np.isclose(_leak(weights, labels), 0, atol=1e-12):
+        return True
     # Every tree falls apart at any edge, and its copies would be no trees.
     if weights.nnz < 2 * np.count_nonzero(strengths) or not weights.nnz:
         return False
@@ -59,43 +60,42 @@ def network_beats_chance(mixture: Mixture, partition: Partition) -> bool:
     if modularity(weights, labels) * root_degree > tuned.SURE_MODULARITY:
         return True
 
-    def copy(rng: np.random.Generator) -> Candidate:
-        return replace(survey.graph, build=lambda: shuffled(weights, rng))
+    def of_a_copy(rng: np.random.Generator) -> list[float]:
+        copy = shuffled(weights, rng)
+        trial = _trial(mixture, replace(survey.graph, build=lambda: copy), partition)
+        return [_leak(copy, trial.labels)]
 
-    return _beats_copies(mixture, partition.n_clusters, _flaws(partition, weights, labels), copy)
+    return _is_below([_leak(weights, labels)], of_a_copy, mixture)
 
 
-def _beats_copies(mixture: Mixture, k: int, flaws: Floats, copy: Copy) -> bool:
-    """Cluster copies one by one, until a flaw is clearly below theirs or both clearly are not.
+def _trial(mixture: Mixture, copy: Candidate, partition: Partition) -> Partition:
+    """Divide a copy into as many clusters as the partition has."""
+    graphs = Graphs([copy], mixture.graphs.are_shapes)
+    return Mixture(mixture.algorithm.on(copy.dataset), graphs).trial(partition.n_clusters)
 
-    It must lie below Student's prediction interval for one more copy.
+
+def _is_below(
+    flaws: list[float], of_a_copy: Callable[[np.random.Generator], list[float]], mixture: Mixture
+) -> bool:
+    """Say whether a partition's flaws lie some standard deviations below those of copies.
+
+    The flaws are skewed, and their cube roots are close to normal (Wilson and Hilferty, 1931).
     """
-    theirs = []
+    needed = tuned.SHAPE_DEVIATIONS if mixture.graphs.are_shapes else tuned.DEVIATIONS
+    ours, theirs = np.cbrt(flaws).sum(), []
     with stage("copies without clusters"):
-        for seed in range(tuned.MOST_COPIES):
-            graph = copy(np.random.default_rng(seed))
-            graphs = Graphs([graph], mixture.graphs.are_shapes)
-            trial = Mixture(mixture.algorithm.on(graph.dataset), graphs).trial(k)
-            theirs.append(_flaws(trial, trial.surveys[0].weights, trial.labels))
-            if DEBUG is not None:
-                DEBUG.append((*flaws, *theirs[-1]))
-            if (n := len(theirs)) < 3:
+        while True:
+            theirs.append(np.cbrt(of_a_copy(np.random.default_rng(len(theirs)))).sum())
+            if len(theirs) < tuned.COPIES[0]:
                 continue
-            lead = np.mean(theirs, axis=0) - flaws
-            scatter = np.std(theirs, axis=0, ddof=1) * np.sqrt(1 + 1 / n)
-            if (lead > stdtrit(n - 1, 1 - tuned.FALSE_ALARM) * scatter).any():
-                return True
-            if (lead < scatter).all():
-                return False
-    return False
+            lead, bar = np.mean(theirs) - ours, needed * np.std(theirs, ddof=1)
+            # A few copies settle a case that is far from the bar. These bounds close in on it.
+            progress = len(theirs) / tuned.COPIES[1]
+            if lead > bar / progress or lead <= bar * progress:
+                return bool(lead > bar)
 
 
-def _flaws(partition: Partition, weights: sparse.csr_array, labels: Labels) -> Floats:
-    """Return the logarithms of two things that are 0 for separate clusters.
-
-    One is the weight between clusters, over that between random ones. The other is 1 − ⟨M⟩.
-    """
+def _leak(weights: sparse.csr_array, labels: Labels) -> float:
+    """Return the weight between the clusters, over that between random ones of the same sizes."""
     moving, at_random = chances_to_stay(weights, labels)
-    tiny = np.finfo(float).eps
-    leak = (1 - moving + tiny) / (1 - at_random + tiny)
-    return np.log([leak, max(1 - partition.objectives[0], tiny)])
+    return (1 - moving) / (1 - at_random) if at_random < 1 else 1.0

@@ -54,13 +54,13 @@ def holds_measurements(dataset: Dataset) -> bool:
 def dithered(dataset: Dataset, near: Neighbors) -> Dataset:
     """Spread each value of a coarse column evenly over its step, as rounding in reverse.
 
-    A column is coarse if one step in it leads past a point's neighbours. Each of its values would
+    A column is coarse if one step in it leads past the neighbours of many points. Each of its values would
     otherwise be a slice of the graph that no edge leaves. Without such a column, the same data set
     is returned.
     """
     steps = _steps(_sample(dataset))
     scaled = steps if dataset.units is None else steps / dataset.units
-    coarse = scaled > np.median(near.distances[:, -1]) * (1 + 1e-6)
+    coarse = scaled > np.percentile(near.distances[:, -1], 10) * (1 + 1e-6)
     if not coarse.any():
         return dataset
     points = dataset.points.astype(float)
@@ -77,4 +77,4 @@ def _steps(sample: Floats) -> Floats:
 
 
 def _sample(dataset: Dataset) -> Any:
-    return np.asarray(dataset.points[dataset.sample(tuned.COPY_POINTS)], dtype=float)
+    return np.asarray(dataset.points[dataset.sample(tuned.SAMPLE)], dtype=float)

@@ -8,6 +8,10 @@ from qspec.graph import Weighting
 SHAPE_DIMENSION = 2.5
 # Cheap to cut where points thin out, as in noise and in the valley between two modes.
 DENSITY = Weighting(sharing=2, thinning=4, anchor=0.5)
+# Among many points, neighbourhoods are dense enough to stress both of those harder.
+STRESSED = Weighting(tight=True, sharing=4, thinning=4, anchor=0.05)
+# That graph is mixed with itself, under a filter that passes this many times k levels.
+BROAD_FILTER = 1.5
 # On a line no path leads around a chance gap, so it takes this many times the neighbours.
 ON_A_LINE = 4
 # The kernel joins each point to the nearer half of so many landmarks.
@@ -35,32 +39,39 @@ SMALLEST_GROUP = 5
 # The width of the filter's edge, over the range of the eigenvalues that pass. A soft edge keeps
 # the next few eigenvectors in play. In a shape those only bend along it, so there it is sharper.
 SOFT_EDGE, SHAPE_EDGE = 0.55, 0.2
-# The filter has died out by this many times k levels.
-LEVELS_PER_CLUSTER = 3
+# The filter has died out by this many times k levels, or by so many more than k.
+LEVELS_PER_CLUSTER, MOST_EXTRA_LEVELS = 3, 64
+# A gap is wide if the level above it is this many times as far from the lowest as the one below.
+WIDE_GAP = 6
 # The powers of ⟨M⟩ and of the gap in the score.
 OBJECTIVE_POWER, GAP_POWER = 4, 0.125
 # Even arbitrary pieces of a thin shape hold together well, so there both powers are multiplied.
-SHAPE_STRICTNESS = 4
-# Clusters are as good as separate past this logarithm of the ratio of levels across the gap.
-CLEAR_GAP = 4.0
+SHAPE_STRICTNESS = 5
+# A gap is the logarithm of the ratio of two levels. Below the first figure it is no gap, and past
+# the second the clusters are as good as separate.
+NO_GAP, CLEAR_GAP = 0.01, 5.0
 # Arbitrary pieces of a cluster stay below this ⟨M⟩, and groups of whole clusters pass it.
 WHOLE_CLUSTERS = 0.9
 
 # ---- Chance --------------------------------------------------------------------------------------
 
-# The chance that data without clusters pass the test at any one look.
-FALSE_ALARM = 0.002
-# At most so many copies are made, and points are compared on a sample of at most so many.
-MOST_COPIES, COPY_POINTS = 12, 1000
+# A partition must lead its copies by so many standard deviations. The graph of shapes stresses
+# every thin spot, and a search for k finds the best of those, so there it takes more.
+DEVIATIONS, SHAPE_DEVIATIONS = 3, 4.5
+# The fewest and the most copies that are made.
+COPIES = 4, 12
+# Statistics of the points, such as their spread, come from a sample of this size.
+SAMPLE = 1000
 # The modularity of a random network is about 1/√degree, so this multiple of it needs no copies.
 SURE_MODULARITY = 1.5
 
 # ---- Effort --------------------------------------------------------------------------------------
 
-# Past this many points, one graph does as well as a mixture.
-MANY_POINTS = 25_000
-# The levels that a search for k reads first.
-FIRST_LEVELS = 16
+# Past so many points, or nodes of a network, only one graph is built.
+MANY_POINTS, MANY_NODES = 5_000, 25_000
+# A search tries k up to the first figure, and doubles that range. It goes past the second figure
+# only if the best k so far is among the highest.
+FIRST_RANGE, USUAL_RANGE = 10, 40
 # Each k that is tried is about this many times the last.
 K_GROWTH = 1.2
 # Another k is good if its score is this share of the best.

@@ -9,7 +9,7 @@ from qspec._limits import MAX_CLUSTERS
 from qspec.circuits import FLAT
 from qspec.search import Labels
 from qspec.selection import _constants as tuned
-from qspec.selection._mixture import Partition
+from qspec.selection._mixture import Partition, modularity
 from qspec.selection._survey import Survey
 
 
@@ -101,7 +101,8 @@ def require_countable(survey: Survey, most: int) -> None:
 def require_resolved(survey: Survey, clustering: Clustering) -> None:
     """Refuse to take a blur of low eigenvalues for components, which are perfect clusters."""
     is_counted = survey.algorithm.is_coarse and survey.n_pieces == clustering.n_clusters > 1
-    if is_counted and clustering.objective.value < tuned.WHOLE_CLUSTERS:
+    parts_an_edge = modularity(survey.weights, clustering.labels) < 0
+    if is_counted and (parts_an_edge or clustering.objective.value < tuned.WHOLE_CLUSTERS):
         raise ValueError(
             f"With {survey.probe.precisions[-1]} phase qubits, {survey.n_pieces} eigenvalues blur "
             "into the reading 0, so the number of clusters cannot be found. Pass n_clusters, or "

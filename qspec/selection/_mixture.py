@@ -93,6 +93,11 @@ class Mixture:
     def first(self) -> Survey:
         return self.survey(self.graphs.members[0])
 
+    def surveys(self, k: int) -> list[Survey]:
+        """Return the members and the spares that can serve k clusters."""
+        graphs = (*self.graphs.members, *self.graphs.spares)
+        return [self.survey(each) for each in graphs if k <= each.most_clusters]
+
     def members(self, k: int) -> tuple[Survey, ...]:
         """Return the graphs that are mixed for k clusters."""
         if self.first.probe.is_papers and not len(self.first.levels):
@@ -103,9 +108,10 @@ class Mixture:
             # Other graphs could only spoil separate clusters, as by merging two small ones.
             if survey.gap(k) >= tuned.CLEAR_GAP and self._trial((survey,), k).is_separate:
                 return (survey,)
-        members = list(map(self.survey, self.graphs.members))
-        if self.graphs.coarse and self.first.n_pieces > k:
-            members.append(self.survey(self.graphs.coarse))
+        members = [self.survey(each) for each in self.graphs.members if k <= each.most_clusters]
+        self.first.read(k + 1, needed=k)
+        if self.first.n_pieces > k:
+            members += [self.survey(each) for each in self.graphs.wider if k <= each.most_clusters]
         for survey in members:
             survey.read(k + 1, needed=k)
         # A graph in very many pieces shows only tight clumps, and nothing of what they belong to.
@@ -156,7 +162,8 @@ class Mixture:
 
 def clarity(objective: float, gaps: Sequence[float]) -> float:
     """Return how clearly the circuits show a partition, from its ⟨M⟩ and its graphs' gaps."""
-    gap = float(np.clip(gaps, 0, tuned.CLEAR_GAP).mean())
+    # By the geometric mean, a gap that all the graphs show beats a wide one in a single graph.
+    gap = math.exp(np.log(np.clip(gaps, tuned.NO_GAP, tuned.CLEAR_GAP)).mean())
     return objective**tuned.OBJECTIVE_POWER * gap**tuned.GAP_POWER
 
 

@@ -82,12 +82,14 @@ def as_given(dataset: Dataset, weights: sparse.csr_array, normalized: bool) -> G
 
 def regularized(dataset: Dataset, weights: sparse.csr_array) -> Graphs:
     """Return two graphs in which neither a twig nor a few heavy edges can pass for a community."""
+    if dataset.n_points > tuned.MANY_NODES:
+        return Graphs([simplest(dataset, weights)], False)
     light, strong = tuned.REGULARIZATIONS
     members = [
-        Candidate("precomputed", dataset, weights.sqrt, True, light, f"τ={light:g}"),
         Candidate("precomputed", dataset, lambda: _ranked(weights), True, strong, f"τ={strong:g}"),
+        Candidate("precomputed", dataset, weights.sqrt, True, light, f"τ={light:g}"),
     ]
-    return Graphs(members[: 1 if dataset.n_points > tuned.MANY_POINTS else None], False)
+    return Graphs(members, False)
 
 
 def has_even_degrees(weights: sparse.csr_array) -> bool:
@@ -99,7 +101,8 @@ def has_even_degrees(weights: sparse.csr_array) -> bool:
 
 
 def _ranked(weights: sparse.csr_array) -> sparse.csr_array:
-    """Put each weight's rank in its place, which tames any spread of weights."""
+    """Keep only the order of the weights, and spread them evenly from 1 to 2."""
     return sparse.csr_array(
-        (rankdata(weights.data), weights.indices, weights.indptr), weights.shape
+        (1 + rankdata(weights.data) / max(weights.nnz, 1), weights.indices, weights.indptr),
+        weights.shape,
     )

@@ -56,7 +56,10 @@ class Points:
         scaled = self.standardized()
         points = scaled.dithered()
         graphs = points.of_kind(points.are_shapes)
-        spares = [points.weighted("curves", _CURVES)] if graphs.are_shapes else []
+        # Among many points, such curves are far enough apart for the usual graph.
+        is_sparse = graphs.are_shapes and self.dataset.n_points <= tuned.SAMPLE
+        has_curves = is_sparse and not points.on_a_line
+        spares = [points.weighted("curves", _CURVES)] if has_curves else []
         if scaled is not self and _columns.differ_widely(self._spreads):
             # Standardising also blows up columns of faint noise.
             spares.append(self.dithered().weighted("density", tuned.DENSITY))
@@ -66,13 +69,22 @@ class Points:
         """Return the graphs of one kind of points, taking the columns as they are."""
         if self.affinity in NEIGHBOR_GRAPHS:
             return Graphs([self.simplest()], are_shapes)
-        kernel = self._candidate("kernel", self._kernel)
+        shared = self.weighted("shared", _SHARED, 2)
+        # Its filter must die out within the few eigenvectors that its landmarks give it.
+        most = tuned.LANDMARKS // (tuned.LEVELS_PER_CLUSTER + 1)
+        kernel = replace(self._candidate("kernel", self._kernel), most_clusters=most)
         if are_shapes:
-            return Graphs([self.weighted("density", tuned.DENSITY)], True, coarse=kernel)
-        nearest, shared = self.weighted("nearest", Weighting()), self.weighted("shared", _SHARED, 2)
+            return Graphs([self.weighted("density", tuned.DENSITY)], True, wider=[shared, kernel])
         if self.dataset.n_points > tuned.MANY_POINTS:
-            return Graphs([shared], False, coarse=kernel)
-        return Graphs([nearest, shared, kernel], False)
+            graph = self.weighted("stressed", tuned.STRESSED, 2)
+            return Graphs([graph, graph.passing(tuned.BROAD_FILTER)], False, wider=[kernel])
+        return Graphs([self.neutral(), shared, kernel], False)
+
+    def neutral(self) -> Candidate:
+        """Return a graph whose weights stress nothing, so that it flatters no partition."""
+        if self.affinity in NEIGHBOR_GRAPHS:
+            return self.simplest()
+        return self.weighted("nearest", Weighting())
 
     def standardized(self) -> Points:
         """Return these points with every column on one scale, if they may be in different units."""
@@ -94,7 +106,7 @@ class Points:
     def weighted(self, name: str, weighting: Weighting, multiple: int = 1) -> Candidate:
         """Return a weighted graph on a multiple of the usual number of neighbours."""
         size = self._size(multiple)
-        if self._on_a_line:
+        if self.on_a_line:
             # There, shared neighbours only repeat what the distance says, and spacing answers
             # twice as strongly to density as in the plane.
             weighting = replace(weighting, sharing=0, thinning=weighting.thinning // 2)
@@ -108,7 +120,10 @@ class Points:
     @cached_property
     def are_shapes(self) -> bool:
         """Whether the points lie along curves and sheets."""
-        return self._is_flat or dimension(self._neighborhood(2).distances) < tuned.SHAPE_DIMENSION
+        if self._is_flat:
+            return True
+        distances = self._neighborhood(2).distances[self.dataset.sample(tuned.SAMPLE)]
+        return dimension(self.dataset.as_lengths(distances)) < tuned.SHAPE_DIMENSION
 
     @property
     def _is_flat(self) -> bool:
@@ -116,7 +131,7 @@ class Points:
         return has_columns and self.dataset.points.shape[1] < tuned.SHAPE_DIMENSION
 
     @cached_property
-    def _on_a_line(self) -> bool:
+    def on_a_line(self) -> bool:
         """Whether one column all but decides the distances."""
         if not _columns.is_table(self.dataset):
             return self.dataset.points.shape[1] == 1
@@ -140,7 +155,7 @@ class Points:
         n_points = self.dataset.n_points
         if self.n_neighbors:
             return min(multiple * self.n_neighbors, n_points - 1)
-        usual = DEFAULT_NEIGHBORS * (tuned.ON_A_LINE if self._on_a_line else 1)
+        usual = DEFAULT_NEIGHBORS * (tuned.ON_A_LINE if self.on_a_line else 1)
         # A neighbourhood that spans most of the data can show no cluster.
         return max(min(multiple * usual, n_points // 3), 1)
 
@@ -156,6 +171,7 @@ class Points:
         dataset = self.dataset
         landmarks = dataset.sample(tuned.LANDMARKS)
         near = dataset.nearest(landmarks, slice(None), len(landmarks) // 2 + 1)
+        near = replace(near, distances=dataset.as_lengths(near.distances))
         return kernel_weights(near, landmarks, np.bincount(dataset.groups), tuned.KERNEL_DECAY)
 
     def _candidate(self, name: str, build: Callable[[], sparse.csr_array]) -> Candidate:
@@ -164,15 +180,18 @@ class Points:
 
 
 def dimension(distances: Floats) -> float:
-    """Estimate the points' dimension from how fast the distances to their neighbours grow.
+    """Estimate the points' dimension d from how fast the distances to their neighbours grow.
 
-    This is the estimate of Levina and Bickel (2004), with the mean taken over its inverse.
+    From the j-th neighbour to the next, j times the logarithm of the ratio is exponential with mean
+    1/d (Levina and Bickel, 2004). Its median is taken, which one jump out of a clump cannot move.
     """
-    known = (distances > 0) & (distances < np.inf)
-    logarithms = np.log(distances, out=np.zeros(distances.shape), where=known)
-    farthest = logarithms.max(axis=1, initial=-np.inf, where=known, keepdims=True)
-    total = np.sum(farthest - logarithms, where=known)
-    return float(np.maximum(known.sum(axis=1) - 1, 0).sum() / total) if total else 0.0
+    near, far = distances[:, :-1], distances[:, 1:]
+    known = (near > 0) & (far < np.inf)
+    if not known.any():
+        return 0.0
+    ranks = np.nonzero(known)[1] + 1
+    growth = np.median(ranks * np.log(far[known] / near[known]))
+    return float(np.log(2) / growth) if growth > 0 else np.inf
 
 
 def _with_ties(size: int) -> int:

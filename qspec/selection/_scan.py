@@ -3,33 +3,34 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from qspec._limits import MAX_CLUSTERS
 from qspec.selection import _constants as tuned
 from qspec.selection._mixture import Mixture, Partition, clarity
-from qspec.selection._survey import Survey
+from qspec.selection._survey import Survey, levels_for
 
 
-def scan(mixture: Mixture, least: int, most: int) -> list[Partition]:
+def scan(
+    mixture: Mixture, least: int, most: int, is_sound: Callable[[Partition], bool]
+) -> list[Partition]:
     """Return partitions into many values of k between two bounds, with the best first.
 
-    The range of k doubles for as long as a larger k may do better.
+    The range of k doubles for as long as a larger k may do better, and the best partition so
+    far passes `is_sound`, the test against chance.
     """
     tried: dict[int, Partition] = {}
-    surveys = [mixture.survey(each) for each in (*mixture.graphs.members, *mixture.graphs.spares)]
-    low, number = least, max(tuned.FIRST_LEVELS, 2 * least)
+    low, high = least, max(tuned.FIRST_RANGE, 2 * least)
     while low <= most:
+        high = min(high, most)
+        surveys = mixture.surveys(high)
         for survey in surveys:
-            survey.read(min(number, MAX_CLUSTERS + 2))
-        # The filter for k needs some levels above k to die out in.
-        high = min(most, 2 * (number - 1) // 3)
+            survey.read(high + 2 if mixture.algorithm.is_costly else levels_for(high))
         _try(mixture, tried, _worth_trying(mixture, surveys, low, high))
-        if _hides_clumps(mixture, tried, high) or not _may_rise(mixture, tried, high):
+        if _hides_clumps(mixture, tried, high) or not _may_rise(mixture, tried, high, is_sound):
             break
-        low, number = high + 1, 2 * number
+        low, high = high + 1, 2 * high
     while between := _beside_the_best(tried):
         _try(mixture, tried, between, prune=False)
     return sorted(tried.values(), key=lambda each: -each.score)
@@ -43,8 +44,9 @@ def other_scales(ranked: list[Partition]) -> list[Partition]:
         k = each.n_clusters
         ratios = (max(k, old.n_clusters) / min(k, old.n_clusters) for old in listed)
         is_new = min(ratios) >= tuned.K_GROWTH
-        is_good = each.score >= tuned.GOOD_SHARE * best.score and not best.is_separate
-        is_grouping = k < best.n_clusters and each.cohesion > tuned.WHOLE_CLUSTERS
+        is_whole = each.cohesion > tuned.WHOLE_CLUSTERS
+        is_good = each.score >= tuned.GOOD_SHARE * best.score and (is_whole or not best.is_separate)
+        is_grouping = is_whole and k < best.n_clusters
         if each.is_separate or (is_new and (is_good or is_grouping)):
             listed.append(each)
     return listed[1:]
@@ -53,7 +55,7 @@ def other_scales(ranked: list[Partition]) -> list[Partition]:
 def _worth_trying(mixture: Mixture, surveys: list[Survey], low: int, high: int) -> list[int]:
     """Return a rising series of k, and those with the widest gaps, the most promising first."""
     first = mixture.first
-    if mixture.graphs.coarse is None and len(mixture.graphs.members) == 1:
+    if not mixture.graphs.wider and len(mixture.graphs.members) == 1:
         # One graph alone cannot say which of its components belong together.
         low = max(low, min(first.n_pieces, high + 1))
     possible = [k for k in range(low, high + 1) if not first.is_in_bulk(k)]
@@ -80,24 +82,31 @@ def _try(
 
 def _highest_score(mixture: Mixture, k: int) -> float:
     """Bound the score at k from the levels alone. The surprise of equal clusters is log k."""
-    graphs = mixture.graphs
-    widest = max(mixture.survey(each).gap(k) for each in (*graphs.members, *graphs.spares))
+    widest = max(survey.gap(k) for survey in mixture.surveys(k))
     widest = math.inf if mixture.first.n_pieces > k else widest
     return math.log(k) * clarity(1, [widest]) ** mixture.strictness
 
 
-def _may_rise(mixture: Mixture, tried: dict[int, Partition], high: int) -> bool:
+def _may_rise(
+    mixture: Mixture, tried: dict[int, Partition], high: int, is_sound: Callable[[Partition], bool]
+) -> bool:
     """Say whether a k above `high` may do better than those tried."""
     first = mixture.first
-    if first.n_pieces > high or not tried:
-        return not first.is_in_bulk(high)
-    if first.is_in_bulk(high // 2 + 1) or mixture.algorithm.is_costly:
+    if first.is_in_bulk(high):
         return False
-    best = max(tried.values(), key=lambda each: each.score)
-    if best.n_clusters * tuned.K_GROWTH**2 > high and not best.is_separate:
+    if first.n_pieces > high or not tried:
         return True
-    # Small data are searched further anyway, since many clusters can hide behind a few groups.
-    return high < tuned.FIRST_LEVELS or mixture.trial(high).objective > tuned.WHOLE_CLUSTERS
+    if mixture.algorithm.is_costly:
+        return False
+    best, last = max(tried.values(), key=lambda each: each.score), mixture.trial(high)
+    if mixture.graphs.are_shapes and last.objective > tuned.WHOLE_CLUSTERS:
+        # These are still groups of whole clusters, and the gap above the clusters lies ahead.
+        return True
+    late = max(each.score for k, each in [*tried.items(), (high, last)] if 2 * k > high)
+    # The further the range reaches, the closer to the best its upper half must come.
+    is_close = late >= best.score * min(high / tuned.USUAL_RANGE, 1)
+    # Without clusters the score creeps upwards too, so a search that has found none gives up.
+    return is_close and (high <= tuned.FIRST_RANGE or is_sound(best))
 
 
 def _hides_clumps(mixture: Mixture, tried: dict[int, Partition], high: int) -> bool:

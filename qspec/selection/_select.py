@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from qspec.selection._mixture import Mixture, Partition
 from qspec.selection._networks import Islands
 from qspec.selection._points import Points
 from qspec.selection._scan import other_scales, scan
+from qspec.selection._survey import levels_for
 from qspec.spectrum import Evidence, Trial, sampled_cut
 
 Test = Callable[[Mixture, Partition], bool]
@@ -105,13 +106,14 @@ def _of_network(algorithm: Algorithm, request: Request) -> Selection:
 
 def _are_shapes(mixture: Mixture, islands: Islands, k: int | None) -> bool:
     """Say whether a network is better left as it is: a lattice, a kernel, or separate pieces."""
-    if islands.n_main > 1 and islands.n_main + islands.n_groups >= (k or tuned.FIRST_LEVELS):
+    many = min(tuned.FIRST_RANGE, len(islands.groups) // 2)
+    if islands.n_main > 1 and islands.n_main + islands.n_groups >= (k or many):
         return True
     if not _networks.has_even_degrees(islands.mainland):
         return False
-    return bool(
-        np.ptp(mixture.first.read(tuned.FIRST_LEVELS // 2, 1).values[:8]) < tuned.SLOW_LEVELS
-    )
+    least_regularized = mixture.survey(mixture.graphs.members[-1])
+    lowest = least_regularized.read(tuned.FIRST_RANGE, needed=1).values[: tuned.FIRST_RANGE]
+    return len(lowest) == tuned.FIRST_RANGE and bool(np.ptp(lowest) < tuned.SLOW_LEVELS)
 
 
 def _with_groups(selection: Selection, islands: Islands) -> Selection:
@@ -163,10 +165,11 @@ def _by_zeros(mixture: Mixture, least: int, most: int) -> Selection:
 
 def _by_score(mixture: Mixture, least: int, most: int, bound: int, test: Test) -> Selection:
     first = mixture.first
-    ranked = scan(mixture, max(least, 2), most)
+    is_sound = cache(lambda partition: partition.is_separate or test(mixture, partition))
+    ranked = scan(mixture, max(least, 2), most, is_sound)
     if not ranked:
         # No gap lies within reach, as when nearly every node stands alone.
-        first.read(tuned.FIRST_LEVELS)
+        first.read(levels_for(tuned.FIRST_RANGE))
         _doubts.require_countable(first, bound)
         k = max(min(first.n_pieces, mixture.algorithm.dataset.n_points, bound), least)
         selection = _at(mixture, k, f"The graph has {counted(first.n_pieces, 'component')}.", None)
@@ -174,9 +177,9 @@ def _by_score(mixture: Mixture, least: int, most: int, bound: int, test: Test) -
         return selection
     best = ranked[0]
     k = best.n_clusters
-    is_sound = best.is_separate or test(mixture, best)
-    others = other_scales(ranked) if is_sound else []
-    if is_sound or least > 1:
+    beats = is_sound(best)
+    others = other_scales(ranked) if beats else []
+    if beats or least > 1:
         selection = _at(mixture, k, f"There are {k} clusters: that number scores best.", None)
     else:
         selection, others = _at(mixture, 1, _doubts.one_cluster(k), None), [best]
@@ -184,12 +187,12 @@ def _by_score(mixture: Mixture, least: int, most: int, bound: int, test: Test) -
         selection.evidence,
         trials=tuple(map(_trial, ranked)),
         criterion="surprise",
-        beats_chance=is_sound,
-        alternatives=tuple(each.n_clusters for each in others if is_sound),
+        beats_chance=beats,
+        alternatives=tuple(each.n_clusters for each in others if beats),
         partitions={each.n_clusters: each.labels for each in others},
     )
     doubts = selection.doubts
-    if not is_sound and least > 1:
+    if not beats and least > 1:
         doubts = (*doubts, _doubts.by_chance(best))
     return replace(selection, evidence=evidence, doubts=doubts)
 

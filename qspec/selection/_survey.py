@@ -64,7 +64,7 @@ class Survey:
         The eigenvectors there are noise, and a filter that reaches them passes thousands.
         """
         values = self.levels.values
-        if self.probe.laplacian.n_nodes <= tuned.COPY_POINTS or 2 * k > len(values):
+        if self.probe.laplacian.n_nodes <= tuned.MANY_POINTS or 2 * k > len(values):
             return False
         return bool(values[-1] - values[k - 1] < tuned.BULK_WIDTH * np.ptp(values))
 
@@ -88,19 +88,27 @@ class Survey:
         return precisions[max(min(least, precisions[-1]) - precisions[0], 0) :]
 
     def _filter(self, k: int, softness: float) -> Filter:
-        self.read(k + 1, needed=k)
+        self.read(k + 1 if self.graph.passes == 1 else levels_for(k), needed=k)
         # No filter can part the zeros of surplus components, so it passes them all.
         components = self.n_pieces if self.n_pieces > k and not self.algorithm.is_costly else 0
         rank = components or k
         if components > tuned.LANDMARKS:
             return replace(filter_for_zeros(self.probe, self.levels), components=components)
-        number = rank + 1
-        above_lowest = self.read(number, needed=rank).values - self.levels.values[0]
-        # The edge is so many times as wide as it is soft, and a wide gap holds all of it.
-        if rank < len(above_lowest) and above_lowest[rank] < 6 * above_lowest[rank - 1]:
-            number = min(tuned.LEVELS_PER_CLUSTER * rank, rank + 64, MAX_CLUSTERS) + 4
-        # A search for k has read on already, and half as far again is far enough.
-        if 2 * len(self.levels) < 3 * rank + 4:
-            self.read(number, needed=rank)
-        chosen = design_filter(self.probe, self.levels.values[:number], rank, softness)
+        if not components and not self.is_in_bulk(broader := round(self.graph.passes * k)):
+            rank = min(broader, MAX_CLUSTERS)
+        above_lowest = self.read(rank + 1, needed=rank).values - self.levels.values[0]
+        # A wide gap holds the whole edge, so no level beyond it matters.
+        is_wide = (
+            rank >= len(above_lowest)
+            or above_lowest[rank] >= tuned.WIDE_GAP * above_lowest[rank - 1]
+        )
+        number = rank + 1 if is_wide else levels_for(rank)
+        levels = self.read(number, needed=rank).values[:number]
+        chosen = design_filter(self.probe, levels, rank, softness)
         return replace(chosen, components=components)
+
+
+def levels_for(k: int) -> int:
+    """Return the number of levels within which the filter for k clusters dies out."""
+    per_cluster = tuned.LEVELS_PER_CLUSTER
+    return min(per_cluster * (k + 1) + 1, k + tuned.MOST_EXTRA_LEVELS, MAX_CLUSTERS + per_cluster)

@@ -9,7 +9,6 @@ from sklearn.metrics import adjusted_rand_score
 from sklearn.metrics.pairwise import rbf_kernel
 
 from qspec import ClusteringWarning, QuantumSpectralClustering
-from qspec.selection._shuffles import _shuffled
 from tests.oracle import cliques
 
 pytestmark = pytest.mark.filterwarnings("error::qspec.ClusteringWarning")

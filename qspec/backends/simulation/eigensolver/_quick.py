@@ -103,9 +103,11 @@ class _QuickSolver:
         self.n_passed, self.least_rows, self.is_refined = 0, _BAND_ROWS, False
         self.with_extra: dict[int, Eigenpairs] = {}
         largest = problem.sizes.max(initial=0)
-        bandwidth = band_widths(problem.matrix)[:largest].mean() if largest else 1
-        # A breadth-first order has about one level to a band's width.
-        diameter = largest / bandwidth
+        widths = band_widths(problem.matrix)[:largest] if largest else np.ones(1)
+        bandwidth = widths.mean()
+        # A breadth-first order has about one level to a band's width. Where a few hubs hold all
+        # the edges, only their rows show that width.
+        diameter = largest / max(bandwidth, widths.max() / 4)
         if largest and problem.tau:
             # Regularised eigenvectors die out over this many edges.
             diameter = min(diameter, np.sqrt(np.mean(problem.roots**2) / problem.tau))
