@@ -1,12 +1,14 @@
 """Score qspec's defaults beside other methods on labelled data.
 
 The folder is a copy of Gagolewski's clustering benchmark, or holds real networks and measurements
-as `_real_data.py` describes. Each method has one setting for all sets. The score is the adjusted
+as `_real_data.py` describes. Each method has one setting for all sets. The others get standardised
+columns where the folder's sources.csv calls a set a table, as their users would give them. The score is the adjusted
 Rand index (ARI) on the rows that have a reference label.
 """
 
 from __future__ import annotations
 
+import csv
 import sys
 import warnings
 from importlib.util import find_spec
@@ -16,9 +18,10 @@ from typing import Any
 import numpy as np
 from sklearn.cluster import HDBSCAN, KMeans, SpectralClustering
 from sklearn.neighbors import kneighbors_graph
+from sklearn.preprocessing import scale
 
 from _harness import Experiment, argument_parser, grid
-from _real_data import as_igraph, leiden, load_real, real_names
+from _real_data import as_igraph, leiden, load_real, real_names, table_names
 from _suite import load_benchmark, suite_names
 from qspec import QuantumSpectralClustering
 
@@ -59,20 +62,31 @@ def cluster(method: str, data: Any, is_network: bool, k: int, device: str, seed:
     raise ValueError(f"There is no method {method!r}.")
 
 
+def numeric_tables(folder: str) -> set[str]:
+    """Return the sets of points whose columns are in different units."""
+    if not (sources := Path(folder, "sources.csv")).exists():
+        return set()
+    rows = csv.DictReader(sources.read_text("utf-8").splitlines())
+    return {f"points/{row['name']}" for row in rows if row["domain"] == "table"}
+
+
 def measure(name: str, folder: str, methods: list[str], device: str, seed: int) -> dict[str, Any]:
     labelled: Any
-    if name in real_names(folder):
+    if name in real_names(folder) + table_names(folder):
         labelled = load_real(folder, name)
-        data, is_network = labelled.data, labelled.is_network
+        ours, data, is_network = labelled.for_qspec, labelled.data, labelled.is_network
+        if name in numeric_tables(folder):
+            data = scale(data)
     else:
         labelled = load_benchmark(folder, name)
-        data, is_network = labelled.points, False
+        ours, data, is_network = labelled.points, labelled.points, False
     row: dict[str, Any] = {"rows": data.shape[0], "k": labelled.n_clusters}
     for method in methods:
         with warnings.catch_warnings():
             # Several sets have more components than clusters, and the methods say so.
             warnings.simplefilter("ignore", UserWarning)
-            labels = cluster(method, data, is_network, labelled.n_clusters, device, seed)
+            given = ours if method.startswith("qspec") else data
+            labels = cluster(method, given, is_network, labelled.n_clusters, device, seed)
         row[method] = None if labels is None else labelled.score(labels)
         if method == "qspec, no k":
             row["k found"] = len(np.unique(labels))
@@ -106,7 +120,7 @@ def main() -> None:
     options = parser.parse_args()
     experiment = Experiment.from_options(options)
 
-    real = real_names(options.data)
+    real = real_names(options.data) + table_names(options.data)
     left_out = {"genie", "hdbscan"} if real else {"leiden"}
     for method, package in EXTRAS.items():
         if method not in left_out and find_spec(package) is None:

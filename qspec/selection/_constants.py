@@ -12,8 +12,10 @@ DENSITY = Weighting(sharing=2, thinning=4, anchor=0.5)
 STRESSED = Weighting(tight=True, sharing=4, thinning=4, anchor=0.05)
 # That graph is mixed with itself, under a filter that passes this many times k levels.
 BROAD_FILTER = 1.5
-# On a line no path leads around a chance gap, so it takes this many times the neighbours.
-ON_A_LINE = 4
+# It takes this many times the neighbours to get past a chance gap on a line, or out of a clump.
+WIDER = 4
+# A point lies in a clump if one of its neighbours is this many times as far as the one before.
+CLUMP_JUMP = 3
 # The kernel joins each point to the nearer half of so many landmarks.
 LANDMARKS, KERNEL_DECAY = 128, 3
 # Data of fewer columns than this may be a table, in which each column has a unit of its own.
@@ -49,7 +51,7 @@ OBJECTIVE_POWER, GAP_POWER = 4, 0.125
 SHAPE_STRICTNESS = 5
 # A gap is the logarithm of the ratio of two levels. Below the first figure it is no gap, and past
 # the second the clusters are as good as separate.
-NO_GAP, CLEAR_GAP = 0.01, 5.0
+NO_GAP, CLEAR_GAP = 0.01, 4.8
 # Arbitrary pieces of a cluster stay below this ⟨M⟩, and groups of whole clusters pass it.
 WHOLE_CLUSTERS = 0.9
 
@@ -70,7 +72,7 @@ SURE_MODULARITY = 1.5
 # Past so many points, or nodes of a network, only one graph is built.
 MANY_POINTS, MANY_NODES = 5_000, 25_000
 # A search tries k up to the first figure, and doubles that range. It goes past the second figure
-# only if the best k so far is among the highest.
+# only while the score rises steeply.
 FIRST_RANGE, USUAL_RANGE = 10, 40
 # Each k that is tried is about this many times the last.
 K_GROWTH = 1.2

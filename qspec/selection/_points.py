@@ -54,7 +54,7 @@ class Points:
         if self.affinity in NEIGHBOR_GRAPHS:
             return Graphs([self.simplest()], self.are_shapes or not self.normalized)
         scaled = self.standardized()
-        points = scaled.dithered()
+        points = scaled.dithered().past_clumps()
         graphs = points.of_kind(points.are_shapes)
         # Among many points, such curves are far enough apart for the usual graph.
         is_sparse = graphs.are_shapes and self.dataset.n_points <= tuned.SAMPLE
@@ -75,6 +75,9 @@ class Points:
         kernel = replace(self._candidate("kernel", self._kernel), most_clusters=most)
         if are_shapes:
             return Graphs([self.weighted("density", tuned.DENSITY)], True, wider=[shared, kernel])
+        if self.dataset.columns is not None:
+            # Categories slice a graph of near neighbours, so the kernel gets an equal say.
+            return Graphs([shared, kernel], False)
         if self.dataset.n_points > tuned.MANY_POINTS:
             graph = self.weighted("stressed", tuned.STRESSED, 2)
             return Graphs([graph, graph.passing(tuned.BROAD_FILTER)], False, wider=[kernel])
@@ -102,6 +105,15 @@ class Points:
             return self
         dataset = _columns.dithered(self.dataset, self._neighborhood(1))
         return self if dataset is self.dataset else replace(self, dataset=dataset)
+
+    def past_clumps(self) -> Points:
+        """Return these points with more neighbours, if most lie in clumps of a few near copies."""
+        number = min(tuned.WIDER * DEFAULT_NEIGHBORS, self.dataset.n_points // 6)
+        if self.n_neighbors or number <= DEFAULT_NEIGHBORS:
+            return self
+        distances = self.dataset.as_lengths(self._neighborhood(1).distances)
+        in_clump = (distances[:, 1:] > tuned.CLUMP_JUMP * distances[:, :-1]).any(axis=1)
+        return replace(self, n_neighbors=number) if 2 * in_clump.sum() > len(in_clump) else self
 
     def weighted(self, name: str, weighting: Weighting, multiple: int = 1) -> Candidate:
         """Return a weighted graph on a multiple of the usual number of neighbours."""
@@ -155,7 +167,7 @@ class Points:
         n_points = self.dataset.n_points
         if self.n_neighbors:
             return min(multiple * self.n_neighbors, n_points - 1)
-        usual = DEFAULT_NEIGHBORS * (tuned.ON_A_LINE if self.on_a_line else 1)
+        usual = DEFAULT_NEIGHBORS * (tuned.WIDER if self.on_a_line else 1)
         # A neighbourhood that spans most of the data can show no cluster.
         return max(min(multiple * usual, n_points // 3), 1)
 

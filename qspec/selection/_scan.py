@@ -102,9 +102,10 @@ def _may_rise(
     if mixture.graphs.are_shapes and last.objective > tuned.WHOLE_CLUSTERS:
         # These are still groups of whole clusters, and the gap above the clusters lies ahead.
         return True
-    late = max(each.score for k, each in [*tried.items(), (high, last)] if 2 * k > high)
-    # The further the range reaches, the closer to the best its upper half must come.
-    is_close = late >= best.score * min(high / tuned.USUAL_RANGE, 1)
+    early = max((each.score for k, each in tried.items() if 2 * k <= high), default=0)
+    late = max([last.score, *(each.score for k, each in tried.items() if 2 * k > high)])
+    # The further the range reaches, the better its upper half must do beside the lower.
+    is_close = tuned.GOOD_SHARE * late >= early * min(high / tuned.USUAL_RANGE, 1)
     # Without clusters the score creeps upwards too, so a search that has found none gives up.
     return is_close and (high <= tuned.FIRST_RANGE or is_sound(best))
 

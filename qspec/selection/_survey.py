@@ -94,7 +94,9 @@ class Survey:
         rank = components or k
         if components > tuned.LANDMARKS:
             return replace(filter_for_zeros(self.probe, self.levels), components=components)
-        if not components and not self.is_in_bulk(broader := round(self.graph.passes * k)):
+        if not components and not self.is_in_bulk(
+            broader := max(round(self.graph.passes * k), min(k, 2))
+        ):
             rank = min(broader, MAX_CLUSTERS)
         above_lowest = self.read(rank + 1, needed=rank).values - self.levels.values[0]
         # A wide gap holds the whole edge, so no level beyond it matters.

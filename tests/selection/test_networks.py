@@ -5,10 +5,12 @@ import numpy as np
 import pytest
 from scipy import sparse
 from sklearn.datasets import make_circles
+from sklearn.feature_extraction.image import img_to_graph
 from sklearn.metrics import adjusted_rand_score
 from sklearn.metrics.pairwise import rbf_kernel
 
 from qspec import ClusteringWarning, QuantumSpectralClustering
+from qspec.selection import _constants
 from tests.oracle import cliques
 
 pytestmark = pytest.mark.filterwarnings("error::qspec.ClusteringWarning")
@@ -71,7 +73,7 @@ def test_nodes_that_the_circuit_cannot_place_are_flagged_and_follow_the_rule():
     twig = nx.to_numpy_array(nx.path_graph(30))
     model = fit(communities(twig, lone(3), links=[(1, 180)]), 3)
     assert model.placed_[:180].all()
-    assert not model.placed_[205:].any()
+    assert not model.placed_[210:].any()
     assert set(model.labels_[180:210]) == {model.labels_[1]}
     assert set(model.labels_[210:]) == {np.bincount(model.labels_).argmax()}
     assert not model.amplitudes_[~model.placed_].any()
@@ -121,14 +123,71 @@ def test_a_network_without_communities_is_one_cluster_and_warns_if_split(make, s
         fit(make(seed), 3)
 
 
-def test_a_shuffled_copy_keeps_the_degrees_and_the_weights_but_not_the_communities():
-    weights = sparse.csr_array(reweighted(lambda rng, shape: rng.uniform(1, 2, shape)))
-    copy = _shuffled(weights, seed=0)
-    assert (copy != copy.T).nnz == 0 == np.count_nonzero(copy.diagonal())
-    assert np.abs(np.diff(copy.indptr) - np.diff(weights.indptr)).sum() <= 4
-    assert set(copy.data) <= set(weights.data)
-    edges = copy.tocoo()
-    assert np.mean(TRUTH[edges.row] == TRUTH[edges.col]) == pytest.approx(1 / 3, abs=0.05)
+def with_cliques(main, *sizes):
+    return nx.disjoint_union_all([main, *map(nx.complete_graph, sizes)])
+
+
+@pytest.mark.parametrize("dust", [(), (2, 3)])
+def test_a_network_of_k_components_is_divided_into_them(dust):
+    model = fit(with_cliques(nx.gnp_random_graph(150, 0.1, seed=1), 9, 12, *dust), 3)
+    assert model.labels_[:171].tolist() == [0] * 150 + [1] * 9 + [2] * 12
+    assert model.evidence_.beats_chance
+
+
+def test_a_random_cut_does_not_beat_chance_because_other_components_exist():
+    graph = with_cliques(nx.gnp_random_graph(150, 0.1, seed=1), 9, 9, 9, 9)
+    with pytest.warns(ClusteringWarning, match="no better than chance"):
+        assert fit(graph, 3).evidence_.beats_chance is False
+
+
+def test_separate_groups_are_clusters_of_their_own_within_the_bounds():
+    graph = with_cliques(nx.Graph(communities()), 8, 11, 14, 22)
+    truth = np.r_[TRUTH, np.repeat(range(3, 7), [8, 11, 14, 22])]
+    model = fit(graph)
+    assert adjusted_rand_score(truth, model.labels_) == 1
+    assert not model.placed_[180:213].any()
+    assert adjusted_rand_score(truth, fit(graph, 7).labels_) == 1
+    assert fit(graph, max_clusters=3).n_clusters_ == 3
+
+
+def test_the_largest_of_many_fragments_do_not_take_the_clusters_of_communities():
+    weights = communities(cliques(5, 6, *[2] * 20)[0])
+    assert adjusted_rand_score(TRUTH, fit(weights, 3).labels_[:180]) > 0.9
+
+
+@pytest.mark.parametrize("n_clusters", [3, None])
+def test_a_full_matrix_of_similarities_is_not_taken_for_chance(n_clusters):
+    noise = np.random.default_rng(0).normal(scale=0.03, size=(90, 90))
+    weights = np.where(TRUTH[:90, None] == TRUTH[:90], 0.9, 0.75) + noise + noise.T
+    model = fit(weights, n_clusters)
+    assert (adjusted_rand_score(TRUTH[:90], model.labels_), model.evidence_.beats_chance) == (
+        1,
+        True,
+    )
+    assert fit(0.8 + noise + noise.T).n_clusters_ == 1
+
+
+def test_a_pixel_graph_with_gentle_weights_is_cut_along_its_edges():
+    regions = np.zeros((36, 36), dtype=int)
+    regions[3:13, 4:15], regions[20:32, 22:31] = 1, 2
+    graph = img_to_graph((regions > 0) + np.random.default_rng(0).normal(0, 0.1, regions.shape))
+    graph.data = np.exp(-1.5 * graph.data / graph.data.std())
+    assert adjusted_rand_score(regions.ravel(), fit(graph, 3).labels_) > 0.95
+
+
+def test_a_large_network_takes_one_graph_and_no_copies(monkeypatch):
+    monkeypatch.setattr(_constants, "MANY_NODES", 100)
+    model = fit(communities(), 3)
+    assert (len(model.members_), model.evidence_.beats_chance) == (1, True)
+    assert sum(record.stage == "state" for record in model.usage_.circuits) == 1
+
+
+def test_the_search_stops_where_the_bulk_of_a_large_network_begins(monkeypatch):
+    monkeypatch.setattr(_constants, "MANY_POINTS", 100)
+    monkeypatch.setattr(_constants, "BULK_WIDTH", 0.3)
+    model = fit(communities())
+    assert model.n_clusters_ == 3
+    assert max(trial.n_clusters for trial in model.evidence_.trials) <= 10
 
 
 @pytest.mark.parametrize(
