@@ -1,9 +1,9 @@
 """Score qspec's defaults beside other methods on labelled data.
 
 The folder is a copy of Gagolewski's clustering benchmark, or holds real networks and measurements
-as `_real_data.py` describes. Each method has one setting for all sets. The others get standardised
-columns where the folder's sources.csv calls a set a table, as their users would give them. The score is the adjusted
-Rand index (ARI) on the rows that have a reference label.
+as `_real_data.py` describes. Each method has one setting for all sets. The other methods get
+standardised columns where the folder's sources.csv calls a set a table, as their users would give
+them. The score is the adjusted Rand index (ARI) on the rows that have a reference label.
 """
 
 from __future__ import annotations
@@ -30,6 +30,8 @@ WITHOUT_K = ("qspec, no k", "hdbscan", "leiden")
 # The methods that need the "experiments" extra, and the package that each imports.
 EXTRAS = {"genie": "genieclust", "leiden": "igraph"}
 LEIDEN_NEIGHBORS = 15
+# On more rows of real data, scikit-learn's spectral clustering can take minutes for one set.
+SPECTRAL_ROWS = 6000
 
 
 def cluster(method: str, data: Any, is_network: bool, k: int, device: str, seed: int) -> Any:
@@ -82,6 +84,9 @@ def measure(name: str, folder: str, methods: list[str], device: str, seed: int) 
         ours, data, is_network = labelled.points, labelled.points, False
     row: dict[str, Any] = {"rows": data.shape[0], "k": labelled.n_clusters}
     for method in methods:
+        if method == "spectral" and row["rows"] > SPECTRAL_ROWS and real_names(folder):
+            row[method] = None
+            continue
         with warnings.catch_warnings():
             # Several sets have more components than clusters, and the methods say so.
             warnings.simplefilter("ignore", UserWarning)
@@ -141,7 +146,12 @@ def main() -> None:
         kinds = {name.partition("/")[0]: [] for name in real}
         for row in rows:
             kinds[row["name"].partition("/")[0]].append(row)
-        means = [mean_row(f"mean of {kind}", group, methods) for kind, group in kinds.items()]
+        means.clear()
+        for kind, group in kinds.items():
+            means.append(mean_row(f"mean of {kind}", group, methods))
+            small = [row for row in group if row["rows"] <= SPECTRAL_ROWS]
+            if 0 < len(small) < len(group):
+                means.append(mean_row(f"mean of {len(small)} smaller {kind}", small, methods))
     experiment.write_table([*rows, *means])
     with experiment.figure(size=(9, 2 + 0.2 * len(rows))) as figure:
         draw(figure, rows, methods)

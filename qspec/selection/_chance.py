@@ -82,7 +82,8 @@ def _is_below(
     The flaws are skewed, and their cube roots are close to normal (Wilson and Hilferty, 1931).
     """
     needed = tuned.SHAPE_DEVIATIONS if mixture.graphs.are_shapes else tuned.DEVIATIONS
-    ours, theirs = np.cbrt(flaws).sum(), []
+    ours = np.cbrt(flaws).sum()
+    theirs: list[float] = []
     with stage("copies without clusters"):
         while True:
             theirs.append(np.cbrt(of_a_copy(np.random.default_rng(len(theirs)))).sum())

@@ -54,9 +54,9 @@ def holds_measurements(dataset: Dataset) -> bool:
 def dithered(dataset: Dataset, near: Neighbors) -> Dataset:
     """Spread each value of a coarse column evenly over its step, as rounding in reverse.
 
-    A column is coarse if one step in it leads past the neighbours of many points. Each of its values would
-    otherwise be a slice of the graph that no edge leaves. Without such a column, the same data set
-    is returned.
+    A column is coarse if one step in it leads past the neighbours of a tenth of the points. Each
+    of its values would otherwise be a slice of the graph that no edge leaves. Without such a
+    column, the same data set is returned.
     """
     steps = _steps(_sample(dataset))
     scaled = steps if dataset.units is None else steps / dataset.units

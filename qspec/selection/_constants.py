@@ -1,4 +1,4 @@
-"""Every tuned number of the selection. Measure a change with experiments/quality.py and chance.py."""
+"""The tuned numbers of the selection. experiments/quality.py and chance.py measure a change."""
 
 from qspec.graph import Weighting
 

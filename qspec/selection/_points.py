@@ -113,7 +113,7 @@ class Points:
             return self
         distances = self.dataset.as_lengths(self._neighborhood(1).distances)
         in_clump = (distances[:, 1:] > tuned.CLUMP_JUMP * distances[:, :-1]).any(axis=1)
-        return replace(self, n_neighbors=number) if 2 * in_clump.sum() > len(in_clump) else self
+        return replace(self, n_neighbors=number) if np.mean(in_clump) > 0.5 else self
 
     def weighted(self, name: str, weighting: Weighting, multiple: int = 1) -> Candidate:
         """Return a weighted graph on a multiple of the usual number of neighbours."""
@@ -157,7 +157,7 @@ class Points:
         return _columns.spreads_of(self.dataset)
 
     def _neighborhood(self, multiple: int) -> Neighbors:
-        """Return a multiple of the usual neighbours, from a search that can serve the graphs too."""
+        """Return a multiple of the usual neighbours, from a search that serves the graphs too."""
         if self.affinity in NEIGHBOR_GRAPHS:
             return self._near(self.n_neighbors or DEFAULT_NEIGHBORS)
         self._near(_with_ties(self._size(1 if self._is_flat else 2)))

@@ -95,11 +95,12 @@ def _of_network(algorithm: Algorithm, request: Request) -> Selection:
         mixture = Mixture(algorithm, _networks.regularized(dataset, weights))
         if _are_shapes(mixture, islands, k):
             mixture = Mixture(algorithm, _networks.as_given(dataset, weights, normalized=True))
+    least, most = max(request.min_clusters - n_groups, 1), request.max_clusters - n_groups
+    if mixture.first.graph.regularization:
+        # The levels then do not show the components, and each of them is to have a cluster.
+        least = max(least, min(islands.n_main, most))
     mainland = replace(
-        request,
-        n_clusters=k and k - n_groups,
-        min_clusters=max(request.min_clusters - n_groups, 1),
-        max_clusters=request.max_clusters - n_groups,
+        request, n_clusters=k and k - n_groups, min_clusters=least, max_clusters=most
     )
     return _with_groups(_choose(mixture, mainland, network_beats_chance), islands)
 
@@ -124,11 +125,11 @@ def _with_groups(selection: Selection, islands: Islands) -> Selection:
     clustering = selection.clustering.relabelled(islands.added_to(selection.clustering.labels))
     evidence = replace(
         old,
-        reason=f"Each of {islands.n_groups} separate groups is a cluster. For the rest: {old.reason}",
+        reason=f"Separate groups that are clusters: {islands.n_groups}. The rest: {old.reason}",
         trials=tuple(
             replace(trial, n_clusters=trial.n_clusters + islands.n_groups) for trial in old.trials
         ),
-        beats_chance=True,
+        beats_chance=selection.clustering.n_clusters == 1 or old.beats_chance,
         alternatives=tuple(k + islands.n_groups for k in old.alternatives),
         partitions={
             k + islands.n_groups: islands.added_to(labels) for k, labels in old.partitions.items()
