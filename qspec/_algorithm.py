@@ -66,7 +66,7 @@ class Part:
         return self.cut.histogram.bound(self.cut.threshold) / max(self.cut.count, 1)
 
     def cohesions(self, labels: Labels) -> Floats:
-        """Return the ⟨M⟩ that each cluster would have alone. With shots, only the whole is known."""
+        """Return the ⟨M⟩ that each cluster would have alone. Shots give only the whole."""
         if (state := self.seen.state) is None:
             return np.full(labels.max() + 1, self.seen.objective.value)
         placed = self.seen.weighing.groups >= 0

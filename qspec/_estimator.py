@@ -18,7 +18,7 @@ from qspec._arrays import as_dense
 from qspec._fitted import Fitted, Member
 from qspec._input import read_input, read_queries, with_input_tags
 from qspec._limits import MAX_CLUSTERS, require_memory
-from qspec._prediction import predict
+from qspec._prediction import Vote, vote
 from qspec._progress import showing
 from qspec._readout import readout_for
 from qspec.backends import DeviceChoice, Jobs, Runner, Usage, resumes, without_state
@@ -212,10 +212,28 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
                 each fitted row. In a graph of NetworkX or igraph, fitted nodes keep their labels
                 and new ones follow their edges.
         """
+        return self._vote(X).labels
+
+    def predict_proba(self, X: Any) -> NDArray[np.float64]:
+        """Return each row's share in each cluster: the mean of its nearest fitted points' shares.
+
+        A row's shares sum to 1, and the largest is that of the cluster which `predict` gives. They
+        rank rows, and are not calibrated. No circuit is run.
+
+        Args:
+            X: Rows as for `predict`.
+        """
+        return self._vote(X).probabilities()
+
+    @property
+    def probabilities_(self) -> NDArray[np.float64]:
+        """How firmly each fitted row belongs to its cluster, from 0 to 1.
+
+        It is the row's share in that cluster according to ρ, lowered for a point that lies far
+        from the others. It ranks rows, and is not calibrated.
+        """
         check_is_fitted(self, "labels_")
-        return predict(
-            self.fitted_.dataset, self.labels_, read_queries(self, self.fitted_.dataset, X)
-        )
+        return self.fitted_.probabilities
 
     def score(self, X: Any, y: Any = None) -> float:
         """Return the modularity: the share of the graph's weight inside clusters, beyond chance.
@@ -255,6 +273,11 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
         )
         rho = self.fitted_.factors @ self.fitted_.factors.T
         return as_dense(rho)
+
+    def _vote(self, X: Any) -> Vote:
+        check_is_fitted(self, "labels_")
+        dataset, shares = self.fitted_.dataset, self.fitted_.shares.matrix
+        return vote(dataset, self.labels_, shares, read_queries(self, dataset, X))
 
     def _fit(self, X: Any, rehearse: bool) -> None:
         _parameters.check_graph_parameters(self)
@@ -328,7 +351,7 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
         # A graph may be on dithered points, but new rows are compared with the true ones.
         is_same = graph.dataset.points is dataset.points
         kept = graph.dataset if is_same else replace(graph.dataset, points=dataset.points)
-        self.fitted_ = Fitted.of(kept, result)
+        self.fitted_ = Fitted.of(kept, selection)
 
     def __sklearn_tags__(self) -> Tags:
         return with_input_tags(super().__sklearn_tags__(), self)

@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 from scipy import sparse
 
-from qspec._algorithm import Clustering, Part
+from qspec._algorithm import Part
 from qspec._arrays import Floats
+from qspec._outliers import Remoteness
 from qspec._readout import mixed
+from qspec._shares import Shares
 from qspec.circuits import Amplified
 from qspec.graph import Dataset
-from qspec.selection import Candidate
+from qspec.selection import Candidate, Selection
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,17 +70,37 @@ class Fitted:
         dataset: The data, in the units in which they were clustered.
         circuits: The amplified circuit of each member.
         factors: The matrix F with ρ = FFᵀ, where ρ is the members' mean; None with shots.
+        shares: How each distinct point divides among the clusters.
+        remoteness: How far each distinct point lies from the others; None for a network.
+        doubts: What the fit warned of in the columns and in the result.
     """
 
     dataset: Dataset
     circuits: tuple[Amplified, ...]
     factors: Any
+    shares: Shares
+    remoteness: Remoteness | None
+    doubts: tuple[str, ...]
 
     @classmethod
-    def of(cls, dataset: Dataset, clustering: Clustering) -> Fitted:
+    def of(cls, dataset: Dataset, selection: Selection) -> Fitted:
+        clustering = selection.clustering
         states = [part.seen.state for part in clustering.parts if part.seen.state is not None]
-        factors = mixed([state.factors for state in states]) if states else None
-        return cls(dataset, tuple(_detached(part.circuit) for part in clustering.parts), factors)
+        labels = clustering.labels[dataset.representatives]
+        return cls(
+            dataset=dataset,
+            circuits=tuple(_detached(part.circuit) for part in clustering.parts),
+            factors=mixed([state.factors for state in states]) if states else None,
+            shares=Shares.of(dataset, clustering),
+            remoteness=None if dataset.points is None else Remoteness(dataset, labels),
+            doubts=(*(dataset.columns.doubts if dataset.columns else ()), *selection.doubts),
+        )
+
+    @cached_property
+    def probabilities(self) -> Floats:
+        """Each row's own share, lowered if it is remote. That takes a search, so it waits."""
+        closeness = 1.0 if self.remoteness is None else self.remoteness.closeness()
+        return (self.shares.own * closeness)[self.dataset.groups]
 
     @property
     def circuit(self) -> Amplified:

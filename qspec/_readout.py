@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
+from scipy import sparse
 from sklearn.utils.extmath import row_norms
 
 from qspec._arrays import as_dense
@@ -16,6 +17,7 @@ from qspec.circuits import Amplification, Amplified, Amplifier, MarkedState, gro
 from qspec.graph import Dataset
 from qspec.search import (
     Factored,
+    Labels,
     Measured,
     Origin,
     Sampled,
@@ -53,6 +55,7 @@ class Observation:
     Attributes:
         device: The name of the device that ran it.
         state: ρ; None with shots.
+        partners: If pair readout was run, counts each placed point's partners by cluster.
     """
 
     weighing: Weighing
@@ -60,6 +63,7 @@ class Observation:
     success_probability: float
     device: str
     state: MarkedState | None = None
+    partners: Callable[[Labels, int], sparse.csr_array] | None = None
 
 
 @dataclass(frozen=True)
@@ -189,7 +193,11 @@ class SampledReadout:
         found = maximize(sampled)
         value = sampled.measure(found.labels)
         doubt = sampled.doubt(found.labels)
-        seen = Observation(weighing, value, sampled.success_probability, self.runner.last_device)
+        chance, device = sampled.success_probability, self.runner.last_device
+        pairs = sampled.pairs_so_far
+        seen = Observation(
+            weighing, value, chance, device, partners=pairs.partners if pairs else None
+        )
         return Observed(found, [seen], doubt)
 
 

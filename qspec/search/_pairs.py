@@ -47,15 +47,18 @@ class Pairs:
             rows += self.n_clusters * self.density.apply(rows) / self.sizes[:, None]
         return rows / np.linalg.norm(rows, axis=1, keepdims=True)
 
+    def partners(self, labels: Labels, n_clusters: int | None = None) -> sparse.csr_array:
+        """Return how often each point came up with another point of each cluster."""
+        # A point alone in its cluster can only come up with itself.
+        has_company = np.bincount(labels)[labels] > 1
+        others = self.counts - sparse.diags_array(self.counts.diagonal() * has_company)
+        return sparse.csr_array(others @ indicator(labels, n_clusters))
+
     def doubtful(self, labels: Labels) -> Labels:
         """Return the points whose partners do not clearly favour their cluster, worst first."""
-        others = self.counts - sparse.diags_array(self.counts.diagonal())
-        partners = (others @ indicator(labels)).toarray()
+        partners = self.partners(labels).toarray()
         points = np.arange(len(labels))
         own = partners[points, labels]
-        alone = np.bincount(labels)[labels] == 1
-        # A point alone in its cluster can only come up with itself.
-        own[alone] = self.counts.diagonal()[alone]
         partners[points, labels] = 0
         rival = partners.max(axis=1)
         margin = (own - rival) / np.sqrt((own + rival).clip(1))

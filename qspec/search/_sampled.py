@@ -71,6 +71,11 @@ class Sampled:
         """Pair readout, which is run when first asked for."""
         return read_pairs(self._runner, self._circuit, self._weighing, self._n_clusters)
 
+    @property
+    def pairs_so_far(self) -> Pairs | None:
+        """Pair readout if the search has run it. Asking for this sends no circuit."""
+        return vars(self).get("pairs")
+
     def read_more_pairs(self) -> bool:
         """Add as many pairs again as were first read, if that may help, and say if it was done."""
         if not self._runner.devices.may_be_noisy or self._pair_readings == _MOST_PAIR_READINGS:
@@ -131,7 +136,7 @@ class Sampled:
                 f"{mixed:.3f} that pure noise gives, so the labels mean little. Use a quieter "
                 "device, a smaller graph or more shots."
             )
-        if "pairs" not in vars(self):
+        if self.pairs_so_far is None:
             # A random partition gives 1/k, and there a move gains far less than it does later on.
             random = 1 / self._n_clusters
             if estimate.value < random + (1 - random) / 4:

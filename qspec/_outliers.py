@@ -1,0 +1,95 @@
+"""How far each point lies from the others. This is ordinary work on X, and changes no label."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from qspec._arrays import Floats
+from qspec.graph import Dataset
+from qspec.search import Labels
+
+_NEIGHBORS = 10
+# Larger data are compared with a sample of about this size, which spares a second full search.
+_LANDMARKS = 2_000
+# The closeness is ½ for a point so many times as remote as is usual in its cluster.
+_HALF_WAY = 2.5
+
+
+def stratified_sample(labels: Labels, size: int, fewest: int) -> Labels:
+    """Return about `size` rows in rising order, with `fewest` or all of each cluster among them."""
+    if len(labels) <= size:
+        return np.arange(len(labels))
+    sizes = np.bincount(labels)
+    quotas = np.maximum(sizes * size // len(labels), fewest)
+    shuffled = np.random.default_rng(0).permutation(len(labels))
+    # There are few clusters, and NumPy sorts short integers in linear time.
+    keys = labels[shuffled].astype(np.min_scalar_type(len(sizes)))
+    grouped = shuffled[np.argsort(keys, kind="stable")]
+    ranks = np.arange(len(labels)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
+    return np.sort(grouped[ranks < np.repeat(quotas, sizes)])
+
+
+@dataclass(frozen=True, eq=False)
+class Remoteness:
+    """The mean distance from a point to its nearest neighbours, which is high where data are thin.
+
+    Attributes:
+        labels: The cluster of each distinct point.
+    """
+
+    dataset: Dataset
+    labels: Labels
+
+    def of(self, points: Labels) -> Floats:
+        """Return it for some distinct points. Each copy of a point is a neighbour at distance 0."""
+        copies = np.bincount(self.dataset.groups)[points] - 1
+        return self._among_distinct(points) * np.maximum(1 - copies / _NEIGHBORS, 0)
+
+    def closeness(self) -> Floats:
+        """Return a value for each point, from 1 amid its cluster down to 0 far from all."""
+        usual = self._usual()[self.labels]
+        remoteness = self.of(np.arange(self.dataset.n_points))
+        ratios = np.divide(remoteness, usual, out=np.zeros(len(usual)), where=usual > 0)
+        return 1 / (1 + np.minimum(ratios / _HALF_WAY, 1e6) ** 4)
+
+    def _usual(self) -> Floats:
+        """Return each cluster's median. A cluster of a few outliers must not set its own norm."""
+        values, labels = self._of_landmarks, self.labels[self._landmarks]
+        known = np.isfinite(values)
+        usual = np.full(self.labels.max() + 1, np.median(values[known]) if known.any() else 0.0)
+        for cluster in np.flatnonzero(np.bincount(labels[known]) > _NEIGHBORS):
+            usual[cluster] = np.median(values[known & (labels == cluster)])
+        return usual
+
+    @cached_property
+    def _landmarks(self) -> Labels:
+        # Given distances cost nothing to look up, and a sparse matrix lacks those to a sample.
+        is_given = self.dataset.metric == "precomputed"
+        size = len(self.labels) if is_given else _LANDMARKS
+        return stratified_sample(self.labels, size, 2 * _NEIGHBORS)
+
+    @cached_property
+    def _of_landmarks(self) -> Floats:
+        if len(self._landmarks) == self.dataset.n_points:
+            return _mean_distance(self.dataset.neighbors(_NEIGHBORS).distances)
+        # A landmark's nearest landmark is itself.
+        near = self.dataset.nearest(self._landmarks, self._landmarks, _NEIGHBORS + 1)
+        return _mean_distance(near.distances[:, 1:])
+
+    def _among_distinct(self, points: Labels) -> Floats:
+        values = np.full(self.dataset.n_points, np.nan)
+        values[self._landmarks] = self._of_landmarks
+        if len(others := points[np.isnan(values[points])]):
+            near = self.dataset.nearest(self._landmarks, others, _NEIGHBORS)
+            values[others] = _mean_distance(near.distances)
+        return values[points]
+
+
+def _mean_distance(distances: Floats) -> Floats:
+    """Average each row's finite distances. A row without any is infinitely remote."""
+    known = np.isfinite(distances)
+    totals, counts = distances.sum(axis=1, where=known, dtype=float), known.sum(axis=1)
+    return np.divide(totals, counts, out=np.full(len(totals), np.inf), where=counts > 0)
