@@ -14,7 +14,8 @@ from sklearn.utils import check_array
 
 from qspec.graph import frame_columns, is_network
 from qspec.plotting._canvas import axes_or_new, cluster_colors, fitted
-from qspec.plotting._layout import Layout, discs, project, strips
+from qspec.plotting._layout import Layout, discs
+from qspec.plotting._projection import are_fitted_points, project, without_gaps
 
 # Past these, more ink shows nothing more.
 _MAX_POINTS = 200_000
@@ -41,10 +42,11 @@ def plot_clusters(
 ) -> Axes:
     """Draw the points in the colours of their clusters, over the edges of the graph.
 
-    Two features are drawn as they are, more are projected on their first two principal
-    components, and one is drawn with a row for each cluster. Without coordinates, each cluster
-    gets a disc, and only the edges carry meaning. Edges under a thousandth of the heaviest are
-    left out, and of a very large graph a random sample is drawn; a note in the corner says so.
+    Two features are drawn as they are, and one with a row for each cluster. More are scaled as the
+    fit scaled them, and projected on two principal components. If that would mix the clusters,
+    they are mapped by t-SNE. The axes say which. Without coordinates, each cluster gets a disc, and
+    only the edges carry meaning. Edges under a thousandth of the heaviest are left out, and of a
+    very large graph a random sample is drawn; a note in the corner says so.
 
     Args:
         model: A fitted clustering estimator. One without `laplacian_` is drawn without edges.
@@ -83,7 +85,7 @@ def plot_clusters(
     names, clusters = np.unique(
         labels.astype(str) if labels.dtype == object else labels, return_inverse=True
     )
-    weights = _edge_weights(model, len(found))
+    weights = edge_weights(model)
     if node_names is not None and len(node_names) != len(found):
         raise ValueError(f"{len(found)} points were fitted, but node_names has {len(node_names)}.")
     if X is None or is_network(X) or _is_precomputed(model, X):
@@ -91,10 +93,7 @@ def plot_clusters(
         if node_names is None:
             node_names = model.fitted_.dataset.names if hasattr(model, "fitted_") else None
     else:
-        encoder = model.fitted_.dataset.columns if hasattr(model, "fitted_") else None
-        if encoder is not None and (table := frame_columns(X)) and _is_fitted_table(model, table):
-            X, feature_names = encoder.transform(table), encoder.feature_names
-        layout = _from_coordinates(X, feature_names, clusters, getattr(model, "metric", None))
+        layout = _from_coordinates(model, X, feature_names, clusters)
 
     ax = axes_or_new(ax)
     notes = [
@@ -122,10 +121,15 @@ def plot_clusters(
     return ax
 
 
-def _edge_weights(model: Any, n_points: int) -> sparse.csr_array:
+def edge_weights(model: Any) -> sparse.csr_array:
+    """Return the weights of a fit's graph, which are the Laplacian's entries below 0."""
     if not hasattr(model, "laplacian_"):
-        return sparse.csr_array((n_points, n_points))
-    return sparse.csr_array((-sparse.csr_array(model.laplacian_)).maximum(0))
+        return sparse.csr_array((len(model.labels_),) * 2)
+    weights = -sparse.csr_array(model.laplacian_)
+    weights.data = weights.data.clip(0)
+    # A stored 0 would count as an edge.
+    weights.eliminate_zeros()
+    return weights
 
 
 def _is_precomputed(model: Any, X: Any) -> bool:
@@ -140,13 +144,15 @@ def _is_fitted_table(model: Any, table: Sequence[Any]) -> bool:
 
 
 def _from_coordinates(
-    X: Any, names: Sequence[str] | None, clusters: np.ndarray, metric: Any
+    model: Any, X: Any, names: Sequence[str] | None, clusters: np.ndarray
 ) -> Layout:
+    dataset = model.fitted_.dataset if hasattr(model, "fitted_") else None
+    encoder = None if dataset is None else dataset.columns
+    if encoder is not None and (table := frame_columns(X)) and _is_fitted_table(model, table):
+        X, names = encoder.transform(table), encoder.feature_names
     names = getattr(X, "columns", None) if names is None else names
-    if metric == "nan_euclidean" and not sparse.issparse(X):
-        # A point with a gap has to stand somewhere, and its column's mean misleads the least.
-        known = np.ma.masked_invalid(X.astype(float) if hasattr(X, "astype") else X)
-        X = np.where(np.ma.getmaskarray(known), known.mean(axis=0).filled(0), known.data)
+    if getattr(model, "metric", None) == "nan_euclidean" and not sparse.issparse(X):
+        X = without_gaps(X)
     points = check_array(X, accept_sparse="csr", dtype=float, ensure_2d=False, input_name="X")
     if points.shape[0] != len(clusters):
         raise ValueError(
@@ -159,8 +165,8 @@ def _from_coordinates(
         names = [f"feature {column}" for column in range(n_features)]
     if len(names) != n_features:
         raise ValueError(f"X has {n_features} columns, but feature_names has {len(names)} names.")
-    names = [str(name) for name in names]
-    return strips(points, names[0], clusters) if n_features == 1 else project(points, names)
+    is_fitted = dataset is not None and are_fitted_points(points, dataset)
+    return project(points, list(map(str, names)), clusters, dataset if is_fitted else None)
 
 
 def _draw_points(ax: Axes, positions: np.ndarray, clusters: np.ndarray) -> str:

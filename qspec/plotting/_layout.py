@@ -1,9 +1,8 @@
-"""Positions on the page, for points of any dimension and for nodes that have no coordinates."""
+"""Positions on the page, for a single feature and for nodes that have no coordinates."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
@@ -23,30 +22,26 @@ _MAX_RING = 12
 class Layout:
     """An N×2 array of positions, and what its two axes mean, if anything.
 
-    With `has_rows`, the height of a point is only the index of its cluster.
+    Attributes:
+        has_rows: Whether the height of a point is only the index of its cluster.
+        has_units: Whether the positions are the data's own values.
+        method: How they were found, in a sentence; empty if they are those values.
     """
 
     positions: np.ndarray
     x_label: str = ""
     y_label: str = ""
+    _: KW_ONLY
     has_rows: bool = False
-
-
-def project(points: Any, names: Sequence[str]) -> Layout:
-    """Keep two features as they are, and reduce more to their first two principal components."""
-    if points.shape[1] == 2:
-        return Layout(as_dense(points), names[0], names[1])
-    positions, shares = _principal_plane(points)
-    labels = [f"principal component {i + 1} ({shares[i]:.0%} of variance)" for i in range(2)]
-    return Layout(positions, labels[0], labels[1])
+    has_units: bool = False
+    method: str = ""
 
 
 def strips(values: Any, name: str, clusters: np.ndarray) -> Layout:
     """Give each cluster of a single feature a row, with jitter to keep its points apart."""
     jitter = np.random.default_rng(0).uniform(-0.25, 0.25, len(clusters))
-    return Layout(
-        np.column_stack([as_dense(values), clusters + jitter]), name, "cluster", has_rows=True
-    )
+    positions = np.column_stack([as_dense(values), clusters + jitter])
+    return Layout(positions, name, "cluster", has_rows=True, has_units=True)
 
 
 def discs(weights: sparse.csr_array, clusters: np.ndarray) -> Layout:
@@ -61,10 +56,10 @@ def discs(weights: sparse.csr_array, clusters: np.ndarray) -> Layout:
         seats = _sunflower(len(members))
         sketch = _sketch(weights[members][:, members])
         positions[members[_reading_order(sketch)]] = center + seats[_reading_order(seats)]
-    return Layout(positions)
+    return Layout(positions, method="Each cluster has a disc, and only the edges carry meaning.")
 
 
-def _principal_plane(points: Any) -> tuple[np.ndarray, np.ndarray]:
+def principal_plane(points: Any) -> tuple[np.ndarray, np.ndarray]:
     """Return the projection on two principal components, and their shares of the variance."""
     n_points = points.shape[0]
     extent = (points.max(axis=0) - points.min(axis=0)).max()
@@ -90,7 +85,7 @@ def _sketch(weights: sparse.csr_array) -> np.ndarray:
         distances.append(dijkstra(lengths, indices=np.min(distances, axis=0).argmax()))
     table = np.column_stack(distances)
     reached = np.isfinite(table)
-    return _principal_plane(np.where(reached, table, table[reached].max() + 1))[0]
+    return principal_plane(np.where(reached, table, table[reached].max() + 1))[0]
 
 
 def _reading_order(positions: np.ndarray) -> np.ndarray:
