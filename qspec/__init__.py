@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from qspec._baseline import ClassicalSpectralClustering
     from qspec._estimator import QuantumSpectralClustering
     from qspec._fitted import Member
+    from qspec.report import describe
 
 __version__ = "0.1.0"
 
@@ -22,12 +23,14 @@ __all__ = [
     "Member",
     "QuantumSpectralClustering",
     "ShotError",
+    "describe",
 ]
 
-_CLASSES = {
+_HOMES = {
     "ClassicalSpectralClustering": "_baseline",
     "QuantumSpectralClustering": "_estimator",
     "Member": "_fitted",
+    "describe": "report",
 }
 _MODULES = (
     "backends",
@@ -43,8 +46,8 @@ _MODULES = (
 
 def __getattr__(name: str) -> Any:
     # PennyLane takes seconds to import, and `qspec --help` should not wait for it.
-    if name in _CLASSES:
-        return getattr(import_module(f"qspec.{_CLASSES[name]}"), name)
+    if name in _HOMES:
+        return getattr(import_module(f"qspec.{_HOMES[name]}"), name)
     if name in _MODULES:
         return import_module(f"qspec.{name}")
     raise AttributeError(f"module 'qspec' has no attribute {name!r}")

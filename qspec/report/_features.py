@@ -1,0 +1,113 @@
+"""The clustered columns of some rows, in the user's own names and units."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from qspec._arrays import Floats, as_dense
+from qspec.graph import Cells, ColumnEncoder, gaps_among
+
+MISSING = "missing"
+
+_SECONDS_PER_DAY = 86_400
+_MOST_DIGITS = 15
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A column of numbers, or of dates in seconds since 1970."""
+
+    name: str
+    unit: str = ""
+    is_date: bool = False
+
+    def spell(self, value: float, resolution: float | None = None) -> str:
+        """Write a value in full, or with the digits that show a step of this size, 3 at least."""
+        if not math.isfinite(value):
+            return MISSING
+        if self.is_date:
+            is_day = resolution >= _SECONDS_PER_DAY if resolution else not value % _SECONDS_PER_DAY
+            moment = np.datetime64(round(value), "s")
+            return str(moment.astype("datetime64[D]") if is_day else moment).replace("T", " ")
+        number = _digits(abs(value), resolution)
+        sign = "-" if value < 0 else ""
+        if self.unit == "%":
+            return f"{sign}{number}%"
+        return f"{sign}{number} {self.unit}" if self.unit.isalpha() else sign + self.unit + number
+
+
+def _digits(size: float, resolution: float | None) -> str:
+    magnitude = math.floor(math.log10(size)) if size else 0
+    digits = 7 if resolution is None else 3
+    if resolution:
+        digits = min(max(digits, magnitude - math.floor(math.log10(resolution)) + 1), _MOST_DIGITS)
+    if magnitude < _MOST_DIGITS:
+        digits = max(digits, magnitude + 1)
+    # A year takes no separator.
+    return f"{size:{',' if size >= 10_000 else ''}.{digits}g}"
+
+
+@dataclass(frozen=True, eq=False)
+class Features:
+    """A row for each of some rows of the data.
+
+    Attributes:
+        numbers: A dense or sparse matrix, with NaN for a gap.
+        quantities: What each of its columns is.
+        categories: The cells of each column of categories or flags, by its name.
+    """
+
+    numbers: Any
+    quantities: Sequence[Quantity]
+    categories: dict[str, list[str]] = field(default_factory=dict)
+
+    @classmethod
+    def none(cls, rows: np.ndarray) -> Features:
+        """Return no columns, as for a network or for embeddings."""
+        return cls(np.empty((len(rows), 0)), [])
+
+    @classmethod
+    def of_table(cls, encoder: ColumnEncoder, table: Sequence[Cells]) -> Features:
+        """Read the cells of the encoder's columns, one for one, as the fit read them."""
+        numbers, quantities, categories = [], [], {}
+        for column, cells in zip(encoder.columns, table, strict=True):
+            if not column.categories:
+                unscaled = replace(column, center=0.0, scale=1.0, fill=np.nan)
+                numbers.append(unscaled.encode(cells))
+                quantities.append(Quantity(column.name, column.unit, column.kind == "date"))
+            else:
+                spelled = zip(as_text(cells), gaps_among(cells), strict=True)
+                categories[column.name] = [MISSING if gap else cell for cell, gap in spelled]
+        matrix = np.hstack([np.empty((len(table[0].values), 0)), *numbers])
+        return cls(matrix, quantities, categories)
+
+    @property
+    def names(self) -> list[str]:
+        return [*(quantity.name for quantity in self.quantities), *self.categories]
+
+    def columns(self, chosen: Any) -> Floats:
+        """Return some columns of `numbers`, dense."""
+        numbers = sparse.csr_array(self.numbers) if sparse.issparse(self.numbers) else self.numbers
+        return np.asarray(as_dense(numbers[:, chosen]), dtype=float)
+
+    def cells(self, name: str) -> list[str]:
+        """Return a column as text."""
+        if name in self.categories:
+            return self.categories[name]
+        column = self.names.index(name)
+        return list(map(self.quantities[column].spell, self.columns([column]).ravel().tolist()))
+
+
+def as_text(cells: Cells) -> list[str]:
+    """Return any column of a frame as text."""
+    if isinstance(cells.values, list):
+        return cells.values
+    if cells.kind == "date":
+        return list(map(Quantity(cells.name, is_date=True).spell, cells.values.tolist()))
+    return [str(value).removesuffix(".0") for value in cells.values.tolist()]
