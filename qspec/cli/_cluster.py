@@ -1,39 +1,44 @@
 """`qspec cluster`: read, fit, write."""
 
+from __future__ import annotations
+
 import sys
 import time
 import warnings
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-from qspec.cli._console import progress
+from qspec.cli._console import in_terms_of_flags, progress, remark
 from qspec.cli._output import check_destinations, check_table_format, labelled, save, write
 from qspec.cli._parser import UsageError
 from qspec.cli._picture import draw, picture_format
 from qspec.cli._record import run_record
 from qspec.cli._settings import build_estimator, given_fields, read_input
 from qspec.cli._summary import describe_fit, describe_graph, own_warnings
-from qspec.io import Reading
+from qspec.io import Contents, Reading
+
+if TYPE_CHECKING:
+    from qspec.report import Description
 
 
 def run(arguments: Namespace) -> None:
     """Cluster the file that the arguments name."""
     reading = Reading(**given_fields(arguments, Reading))
     out: str = getattr(arguments, "out", "-")
-    plot: str | None = getattr(arguments, "plot", None)
-    record: str | None = getattr(arguments, "json", None)
-    if out == record == "-":
-        raise UsageError("With --json -, send the rows elsewhere with --out.")
-    check_table_format(out)
-    if plot:
-        picture_format(plot)
-    check_destinations(reading.file, {"--out": out, "--plot": plot, "--json": record})
+    plot, record, report = (getattr(arguments, name, None) for name in ("plot", "json", "report"))
+    _check_outputs(reading, out, plot, record, report)
 
     dataset = read_input(arguments, reading)
     with progress(arguments, "loading PennyLane"):
         model = build_estimator(arguments, dataset)
+        if report:
+            # A missing library must not cost a fit.
+            from qspec.report import require_libraries
+
+            require_libraries()
     if "dry_run" in arguments:
         with _library_output():
             plan = model.dry_run(dataset.fit_input)
@@ -44,30 +49,74 @@ def run(arguments: Namespace) -> None:
     with _library_output() as warned:
         model.fit(dataset.fit_input)
     seconds = time.perf_counter() - start
+    warned += own_warnings(model)
+    with progress(arguments, "describing"):
+        description = _description(model, dataset, reading, warned)
     describe_graph(dataset, reading, model.affinity_)
-    describe_fit(model, seconds)
+    describe_fit(model, seconds, description)
 
     # The rows come first, being the result; the rest is still saved if `head` closes the pipe.
+    closed = _write_rows(arguments, dataset, model, out)
+    if record:
+        save("record", record, run_record(reading, dataset, model, seconds, warned))
+    if plot:
+        with progress(arguments, "drawing"):
+            save("picture", plot, draw(model, dataset, plot))
+    if report:
+        with progress(arguments, "drawing"):
+            page = description.to_html().encode(errors="replace")
+        save("report", report, page)
+    if closed:
+        raise closed
+
+
+def _check_outputs(
+    reading: Reading, out: str, plot: str | None, record: str | None, report: str | None
+) -> None:
+    for flag, destination in (("--json", record), ("--report", report)):
+        if out == destination == "-":
+            raise UsageError(f"With {flag} -, send the rows elsewhere with --out.")
+    if record == report == "-":
+        raise UsageError("Only one of --json and --report can be -. Name a file for the other.")
+    check_table_format(out)
+    if plot:
+        picture_format(plot)
+    if report and Path(report).suffix.lower() not in ("", ".html", ".htm"):
+        raise ValueError(f"--report {report} would hold a web page. End the name in .html.")
+    destinations = {"--out": out, "--plot": plot, "--json": record, "--report": report}
+    check_destinations(reading.file, destinations)
+
+
+def _description(model: Any, dataset: Contents, reading: Reading, warned: list[str]) -> Description:
+    # Imported late, so that the command speaks before it waits for PennyLane.
+    from qspec.cli._contents import records_of
+    from qspec.report import Description
+
+    of_reading = [text for kind, text in dataset.notes if kind == "warning"]
+    return Description(
+        model,
+        records_of(dataset, reading),
+        model.n_clusters_,
+        title="" if reading.file == "-" else Path(reading.file).name,
+        warnings=[*of_reading, *map(in_terms_of_flags, warned)],
+    )
+
+
+def _write_rows(
+    arguments: Namespace, dataset: Contents, model: Any, out: str
+) -> BrokenPipeError | None:
+    """Write the rows with their clusters, and return the error if their reader has gone."""
     try:
         with progress(arguments, "writing"):
-            content = labelled(dataset, model, out)
+            content = labelled(dataset, model, out, "probabilities" in arguments)
             if out != "-":
                 save("labels", out, content)
         # The terminal may be showing these rows, so the line of progress has gone by now.
         if out == "-":
             write(out, content)
     except BrokenPipeError as error:
-        closed: BrokenPipeError | None = error
-    else:
-        closed = None
-    if record:
-        warned += own_warnings(model)
-        save("record", record, run_record(reading, dataset, model, seconds, warned))
-    if plot:
-        with progress(arguments, "drawing"):
-            save("picture", plot, draw(model, dataset, plot))
-    if closed:
-        raise closed
+        return error
+    return None
 
 
 @contextmanager

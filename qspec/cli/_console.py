@@ -53,7 +53,7 @@ def remark(kind: str, message: object) -> None:
 
 def say_field(name: str, value: str) -> None:
     """Print one line of the summary."""
-    say(f"{name + ':':<11}{value}")
+    say(f"{name + ':':<10} {value}")
 
 
 def in_terms_of_flags(message: str) -> str:

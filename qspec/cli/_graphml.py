@@ -15,7 +15,7 @@ _NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]
 _LARGEST_WHOLE = 2**53
 
 
-def labelled_graph(dataset: Contents, model: Any) -> bytes:
+def labelled_graph(dataset: Contents, model: Any, probabilities: np.ndarray | None) -> bytes:
     """Return the undirected graph, with the cluster and the input's cells on each node."""
     import networkx as nx
 
@@ -28,14 +28,18 @@ def labelled_graph(dataset: Contents, model: Any) -> bytes:
         columns = [*({"label": Column.of_text(names)} | dataset.attributes).items(), *columns]
     graph = nx.Graph()
     graph.add_nodes_from(ids)
-    headings = renamed([name for name, _ in columns])
+    added = {"cluster": model.labels_}
+    if probabilities is not None:
+        added["probability"] = probabilities
+    headings = renamed([name for name, _ in columns], added)
     for position, (name, (_, column)) in enumerate(zip(headings, columns, strict=True), 1):
         name = _NOT_IN_XML.sub("", name)
         if not name or name in headings[: position - 1]:
             name = f"column {position}"
         nx.set_node_attributes(graph, {ids[row]: value for row, value in _values(column)}, name)
     placed = [ids[row] for row in np.flatnonzero(labels >= 0)]
-    nx.set_node_attributes(graph, dict(zip(placed, model.labels_.tolist(), strict=True)), "cluster")
+    for name, values in added.items():
+        nx.set_node_attributes(graph, dict(zip(placed, values.tolist(), strict=True)), name)
     edges = sparse.triu(_weights(dataset, model), k=1, format="coo")
     ends = (map(placed.__getitem__, end.tolist()) for end in edges.coords)
     graph.add_weighted_edges_from(zip(*ends, edges.data.tolist(), strict=True))

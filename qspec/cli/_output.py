@@ -73,12 +73,14 @@ def save(what: str, destination: str, content: bytes) -> None:
         say_field(what, str(Path(destination).absolute()))
 
 
-def labelled(dataset: Contents, model: Any, destination: str) -> bytes:
+def labelled(dataset: Contents, model: Any, destination: str, with_probabilities: bool) -> bytes:
     """Return the input with its clusters, in the format that the name asks for."""
+    probabilities = model.probabilities_ if with_probabilities else None
     if (suffix := _suffix(destination)) == ".graphml":
-        content = labelled_graph(dataset, model)
+        content = labelled_graph(dataset, model, probabilities)
     else:
-        content = labelled_rows(dataset, model.labels_, "\t" if suffix == ".tsv" else ",")
+        delimiter = "\t" if suffix == ".tsv" else ","
+        content = labelled_rows(dataset, model.labels_, delimiter, probabilities)
     is_packed = destination.lower().endswith(".gz")
     return gzip.compress(content, compresslevel=6, mtime=0) if is_packed else content
 

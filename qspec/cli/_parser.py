@@ -41,7 +41,7 @@ def build_parser() -> argparse.ArgumentParser:
 def _add_cluster(commands: Any) -> None:
     command = commands.add_parser(
         "cluster",
-        usage="%(prog)s FILE [--clusters K] [--out labels.csv] [--plot picture.png] [options]",
+        usage="%(prog)s FILE [--clusters K] [--out labels.csv] [--report page.html] [options]",
         help="cluster the rows of a table, or the nodes of a graph",
         description="Cluster the rows of a table, or the nodes of a graph. The rows go to "
         "standard output with a 'cluster' column, and a summary goes to standard error.",
@@ -77,6 +77,12 @@ def _add_cluster(commands: Any) -> None:
         metavar="PATH",
         help="write the rows here: CSV, tabs for .tsv, the graph for .graphml; gzipped for .gz",
     )
+    add(
+        "--probabilities",
+        action="store_true",
+        help="add a 'probability' column: how firmly each row belongs to its cluster",
+    )
+    add("--report", type=path, metavar="PATH", help="save one HTML page that shows the clusters")
     add("--plot", type=path, metavar="PATH", help="draw the clusters, as .png, .svg or .pdf")
     add("--json", type=path, metavar="PATH", help="save a record of the settings and results")
     add(

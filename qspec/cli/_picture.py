@@ -32,8 +32,11 @@ def draw(model: Any, dataset: Contents, destination: str) -> bytes:
             nodes = list(dataset.cells[0])
             axes = plot_clusters(model, node_names=nodes, ax=figure.subplots())
         else:
-            names = dataset.feature_names
-            axes = plot_clusters(model, dataset.data, feature_names=names, ax=figure.subplots())
+            points, names = dataset.data, dataset.feature_names
+            # One or two columns need no common scale, and read best in the file's units.
+            if dataset.encoded is not None and points.shape[1] > 2:
+                points, names = dataset.encoded.matrix, dataset.encoded.encoder.feature_names
+            axes = plot_clusters(model, points, feature_names=names, ax=figure.subplots())
         axes.set_title(f"k = {model.n_clusters_}, ⟨M⟩ = {model.objective_:.3f}")
         figure.savefig(image, format=picture_format(destination), dpi=150)
     return image.getvalue()

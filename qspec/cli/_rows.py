@@ -2,7 +2,8 @@
 
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from functools import partial
 from itertools import chain, count, islice
 
 import numpy as np
@@ -16,19 +17,24 @@ _FORMULA_STARTS = ("=", "+", "-", "@")
 _ROWS_PER_CHUNK = 2**11
 
 
-def labelled_rows(dataset: Contents, labels: np.ndarray, delimiter: str) -> bytes:
+def labelled_rows(
+    dataset: Contents, labels: np.ndarray, delimiter: str, probabilities: np.ndarray | None = None
+) -> bytes:
     """Return the input's rows with a `cluster` column, which is empty for a row left out."""
-    header = [_as_cell(name, delimiter) for name in renamed(dataset.names)]
-    # The label -1 picks the empty cell at the end.
+    # The place -1 picks the empty cell at the end.
     spellings = [*map(str, range(labels.max() + 1)), ""]
-    clusters = map(spellings.__getitem__, dataset.spread(labels).tolist())
+    added = {"cluster": map(spellings.__getitem__, dataset.spread(labels).tolist())}
+    if probabilities is not None:
+        places = dataset.spread(np.arange(len(labels))).tolist()
+        added["probability"] = map(partial(_probability, probabilities), places)
+    header = [_as_cell(name, delimiter) for name in renamed(dataset.names, added)]
     if dataset.array is None:
         columns = [_cells(column, delimiter) for column in dataset.cells]
     else:
         columns = [_rows_of(dataset.array, delimiter)]
-    lines = map(delimiter.join, zip(*columns, clusters, strict=True))
+    lines = map(delimiter.join, zip(*columns, *added.values(), strict=True))
     content = io.BytesIO()
-    content.write(f"{delimiter.join([*header, 'cluster'])}\n".encode())
+    content.write(f"{delimiter.join([*header, *added])}\n".encode())
     with stage("rows", dataset.n_rows) as advance:
         while chunk := list(islice(lines, _ROWS_PER_CHUNK)):
             content.write("\n".join([*chunk, ""]).encode(errors="replace"))
@@ -36,15 +42,21 @@ def labelled_rows(dataset: Contents, labels: np.ndarray, delimiter: str) -> byte
     return content.getvalue()
 
 
-def renamed(names: list[str]) -> list[str]:
-    """Move the input's own `cluster` column out of the way of the new one."""
-    spare = (f"cluster_previous{number if number > 1 else ''}" for number in count(1))
+def renamed(names: list[str], added: Collection[str]) -> list[str]:
+    """Move the input's own columns out of the way of the added ones, such as `cluster`."""
     kept = list(names)
     for index, name in enumerate(names):
-        if name.lower() == "cluster":
-            kept[index] = next(candidate for candidate in spare if candidate not in names)
+        if name.lower() in added:
+            spare = (
+                f"{name.lower()}_previous{number if number > 1 else ''}" for number in count(1)
+            )
+            kept[index] = next(candidate for candidate in spare if candidate not in kept)
             remark("note", f"The input's {quoted(name)} column is kept as {kept[index]}.")
     return kept
+
+
+def _probability(probabilities: np.ndarray, place: int) -> str:
+    return "" if place < 0 else f"{probabilities[place]:.6g}"
 
 
 def _rows_of(array: np.ndarray, delimiter: str) -> Iterator[str]:

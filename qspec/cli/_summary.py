@@ -12,6 +12,9 @@ from qspec.io import Contents, Reading, dominant_column
 
 if TYPE_CHECKING:
     from qspec.graph import EncodedColumn
+    from qspec.report import Description
+
+_MOST_DESCRIBED = 20
 
 # Under any other metric, a column's spread says little about its weight in the distance.
 _PLAIN_METRICS = (
@@ -85,10 +88,21 @@ def describe_graph(dataset: Contents, reading: Reading, built: str) -> None:
         )
 
 
-def describe_fit(model: Any, seconds: float) -> None:
-    """Say what the fit found, and what it took."""
+def describe_fit(model: Any, seconds: float, description: Description | None = None) -> None:
+    """Say what the fit found, and then what it took."""
+    _describe_clusters(model, description)
+    _describe_circuit(model, seconds)
+    for warning in own_warnings(model):
+        remark("warning", warning)
+
+
+def _describe_clusters(model: Any, description: Description | None) -> None:
     sizes = [str(size) for size in np.bincount(model.labels_)]
     say_field("clusters", f"k = {model.n_clusters_}, of sizes {listed(sizes, 12)}")
+    for heading, text in description.lines(_MOST_DESCRIBED) if description else ():
+        say_field(heading, text)
+    if description and model.n_clusters_ > _MOST_DESCRIBED:
+        remark("note", f"Only the {_MOST_DESCRIBED} largest clusters are described here.")
     if others := model.evidence_.alternatives:
         say_field("other k", f"{listed(others)} would also be good; choose with --clusters")
     if n_unplaced := int(np.count_nonzero(~model.placed_)):
@@ -97,6 +111,9 @@ def describe_fit(model: Any, seconds: float) -> None:
             "unplaced",
             f"{rows} not placed by the circuit, but by neighbours or in the largest cluster",
         )
+
+
+def _describe_circuit(model: Any, seconds: float) -> None:
     regularized = " and regularized" if model.regularization_ else ""
     say_field("laplacian", f"{model.laplacian_form_}{regularized}, with a {model.window_} window")
     say_field("threshold", f"{model.threshold_:.4g}, with a count of {model.count_:.2f} below it")
@@ -108,8 +125,6 @@ def describe_fit(model: Any, seconds: float) -> None:
     error = f" +/- {model.objective_error_:.4f}" if model.objective_error_ else ""
     say_field("<M>", f"{model.objective_:.4f}{error}")
     say_field("time", f"{seconds:.1f} s")
-    for warning in own_warnings(model):
-        remark("warning", warning)
 
 
 def own_warnings(model: Any) -> list[str]:
@@ -119,6 +134,8 @@ def own_warnings(model: Any) -> list[str]:
     is_graph = model.affinity == "precomputed"
     if model.n_clusters == 1:
         cause, remedy = "--clusters 1 asks for that", "Drop the flag to have their number found"
+    elif model.max_clusters == 1:
+        cause, remedy = "--max-clusters 1 allows no more", "Raise it, or pass --clusters K"
     elif model.threshold is not None:
         cause = f"no more than one eigenvalue lies below --threshold {model.threshold:g}"
         remedy = "Raise it, or pass --clusters K in its place"
@@ -131,7 +148,9 @@ def own_warnings(model: Any) -> list[str]:
     else:
         chance = "a random network" if is_graph else "one even cloud of points"
         cause = f"no partition was better than those of {chance}"
-        remedy = "Pass --clusters K to split it all the same, or " + (
+        closest = next(iter(model.evidence_.partitions), None)
+        split = f"{closest} for the one that came closest" if closest else "K to split it anyway"
+        remedy = f"Pass --clusters {split}, or " + (
             "check that heavier edges mean more alike"
             if is_graph
             else "leave out noisy columns with --columns, or try --standardize or another --metric"

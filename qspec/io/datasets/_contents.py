@@ -35,6 +35,7 @@ class Contents:
         vector: The name of the vector that the features are, if they are one.
         mixed: The features of a table in which some are text. Only `prepared` makes them `data`.
         encoded: The features on one scale, if the fit is to take them so, as it would a frame's.
+        as_read: The numbers of `data` before any flag changed them, for every row of the output.
         notes: What was skipped or assumed in reading the file.
     """
 
@@ -53,6 +54,7 @@ class Contents:
     vector: str | None = None
     mixed: tuple[Cells, ...] = ()
     encoded: EncodedTable | None = None
+    as_read: Any = None
     notes: tuple[Note, ...] = ()
 
     @property

@@ -1,6 +1,7 @@
 """From the features as a file has them to those that are clustered, as the flags ask."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -26,6 +27,8 @@ def prepared(dataset: Contents, reading: Reading) -> Contents:
     if reading.metric == "precomputed" and dataset.data.shape[1] == 1 < dataset.n_rows:
         return _from_condensed(dataset)
     filled = _gaps_to_fill(dataset, reading)
+    if reading.log or reading.standardize or reading.missing == "fill":
+        dataset = replace(dataset, as_read=dataset.data)
     dataset = without_gaps(dataset, reading)
     is_unchosen = reading.columns is None and not reading.transpose
     if is_unchosen and not sparse.issparse(dataset.data) and reading.metric != "precomputed":
@@ -62,19 +65,22 @@ def _from_condensed(dataset: Contents) -> Contents:
 
 def _transposed(dataset: Contents) -> Contents:
     """Make a point of each feature. The rows become features, under any names that they have."""
-    data = dataset.data.T
-    data = sparse.csr_array(data) if sparse.issparse(data) else np.ascontiguousarray(data)
     rows = np.arange(dataset.n_rows)
     rows = rows if dataset.complete is None else rows[dataset.complete]
     names = next((own.cells(rows) for own in dataset.cells if not own.is_numeric), None)
     return Contents(
         kind="points",
-        data=data,
+        data=_turned(dataset.data),
         names=["column"],
         cells=[Column.of_text(dataset.columns)],
         columns=tuple(names or (f"row {row + 1}" for row in rows.tolist())),
         carried=dataset.carried,
+        as_read=None if dataset.as_read is None else _turned(dataset.as_read[rows]),
     )
+
+
+def _turned(data: Any) -> Any:
+    return sparse.csr_array(data.T) if sparse.issparse(data) else np.ascontiguousarray(data.T)
 
 
 def dominant_column(dataset: Contents) -> str | None:

@@ -113,6 +113,8 @@ def _declared_role(table: Table, index: int) -> str | None:
         return "text"
     if not column.is_numeric:
         return "empty"
+    if index == len(table.names) - 1 and table.names[-2:] == ["cluster", "probability"]:
+        return "an earlier result"
     if (values := _whole_numbers(column)) is None:
         return None
     if _LABEL.fullmatch(name):
