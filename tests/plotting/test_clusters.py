@@ -12,7 +12,7 @@ from sklearn.exceptions import NotFittedError
 
 from qspec import QuantumSpectralClustering
 from qspec.graph import Laplacian
-from qspec.plotting import _clusters, _layout, plot_clusters
+from qspec.plotting import _clusters, _layout, _projection, plot_clusters
 
 POINTS, TRUTH = make_blobs(30, centers=[(0, 0), (20, 0), (0, 20)], random_state=0)
 
@@ -177,3 +177,39 @@ def test_a_gap_that_the_metric_allows_is_drawn_at_its_columns_mean(ax, form):
     model = SimpleNamespace(labels_=np.zeros(3), metric="nan_euclidean")
     plot_clusters(model, form([[0, 1], [np.nan, 2], [4, 3]]), ax=ax)
     assert sorted(ax.collections[0].get_offsets().tolist()) == [[0, 1], [2, 2], [4, 3]]
+
+
+def strays(ax):
+    """The share of the drawn points whose nearest point has another colour."""
+    positions, colors = drawn(ax)
+    distances = squareform(pdist(positions)) + np.diag(np.full(len(colors), np.inf))
+    return np.mean(colors[distances.argmin(axis=1)] != colors)
+
+
+def test_columns_are_drawn_on_the_scale_on_which_they_were_clustered(ax):
+    rng, truth = np.random.default_rng(0), np.arange(90) % 3
+    noise = rng.normal([5e4, 1e3], [1e4, 300], (90, 2))
+    points = np.c_[noise, rng.normal(6 * np.eye(3)[truth], 0.4)]
+    model = QuantumSpectralClustering(3, device="qspec.spectral", random_state=0).fit(points)
+    assert strays(plot_clusters(model, points, ax=ax)) == 0
+    ax.clear()
+    # Other coordinates are none of the fit's business.
+    assert "(100% of variance)" in plot_clusters(model, 2 * points, ax=ax).get_xlabel()
+
+
+@pytest.mark.parametrize("container", [np.array, sparse.csr_array])
+def test_clusters_that_no_plane_shows_are_mapped(ax, container, monkeypatch):
+    monkeypatch.setattr(_projection, "_MAPPED_POINTS", 120)
+    truth = np.arange(200) % 10
+    points = np.random.default_rng(0).normal(8 * np.eye(10)[truth])
+    plot_clusters(SimpleNamespace(labels_=truth), container(points), ax=ax)
+    assert ax.get_xlabel() == "t-SNE 1"
+    assert strays(ax) < 0.02
+
+
+def test_a_stored_zero_is_no_edge_that_was_left_out(ax):
+    model = chained([0, 0, 1, 1])
+    model.laplacian_.data[1] = 0
+    plot_clusters(model, annotate=False, ax=ax)
+    assert not ax.texts
+    assert _clusters.edge_weights(model).data.all()
