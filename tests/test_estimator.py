@@ -21,12 +21,30 @@ from tests.oracle import cliques
 
 POINTS, TRUTH = make_blobs(60, centers=[(9, 0), (0, 9), (-9, -9)], random_state=0)
 PAIRS, PAIR_LABELS = cliques(2, 2)
+FOR_CLASSIFIERS = dict.fromkeys(
+    ["check_estimator_sparse_array", "check_estimator_sparse_matrix"],
+    "It takes whatever has predict_proba for a classifier of two or four classes.",
+)
 
 
 @pytest.mark.filterwarnings("ignore::qspec.ClusteringWarning")
-@parametrize_with_checks([QuantumSpectralClustering(), ClassicalSpectralClustering()])
+@parametrize_with_checks(
+    [QuantumSpectralClustering(), ClassicalSpectralClustering()],
+    expected_failed_checks=lambda model: FOR_CLASSIFIERS if hasattr(model, "predict_proba") else {},
+)
 def test_scikit_learn_conventions(estimator, check):
     check(estimator)
+
+
+@pytest.mark.parametrize("container", [sparse.csr_array, sparse.csr_matrix])
+@pytest.mark.parametrize("layout", ["csr", "csc", "coo", "lil", "dok", "dia", "bsr"])
+def test_every_sparse_format_is_fitted_and_predicted(container, layout):
+    points = container(POINTS).asformat(layout)
+    if layout in ("csr", "csc"):
+        points.indices, points.indptr = points.indices.astype(int), points.indptr.astype(int)
+    model = QuantumSpectralClustering(3, device="qspec.spectral", random_state=0).fit(points)
+    assert adjusted_rand_score(TRUTH, model.predict(points)) == 1
+    assert model.predict_proba(points).shape == (60, 3)
 
 
 def test_fitted_attributes():

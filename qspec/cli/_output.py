@@ -73,7 +73,9 @@ def save(what: str, destination: str, content: bytes) -> None:
         say_field(what, str(Path(destination).absolute()))
 
 
-def labelled(dataset: Contents, model: Any, destination: str, with_probabilities: bool) -> bytes:
+def labelled(
+    dataset: Contents, model: Any, destination: str, with_probabilities: bool = False
+) -> bytes:
     """Return the input with its clusters, in the format that the name asks for."""
     probabilities = model.probabilities_ if with_probabilities else None
     if (suffix := _suffix(destination)) == ".graphml":

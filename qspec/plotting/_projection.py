@@ -110,9 +110,17 @@ def _as_clustered(points: Any, dataset: Dataset) -> tuple[Any, str]:
     return points, "the vectors" if is_vector else "the columns, put on one scale"
 
 
+def _rescaled(points: Any, like: Any) -> Any:
+    """Bring points near 1, since squares lose very large or small values, and large offsets."""
+    if not sparse.issparse(points):
+        points, like = points - like[0], like - like[0]
+    return points / (abs(like).max() or 1)
+
+
 def _mixing(points: Any, clusters: np.ndarray) -> float:
     """Return the share of the points' nearest neighbours that are in another cluster."""
-    near = NearestNeighbors(n_neighbors=_NEIGHBORS).fit(points).kneighbors(return_distance=False)
+    search = NearestNeighbors(n_neighbors=_NEIGHBORS).fit(_rescaled(points, like=points))
+    near = search.kneighbors(return_distance=False)
     return float(np.mean(clusters[near] != clusters[:, None]))
 
 
@@ -122,13 +130,16 @@ def _map(points: Any, sample: np.ndarray) -> np.ndarray:
     analysis = PCA(
         min(_MAPPED_DIMENSIONS, min(chosen.shape) - sparse.issparse(chosen)), random_state=0
     )
-    reduced = analysis.fit_transform(chosen)
+    reduced = analysis.fit_transform(_rescaled(chosen, like=chosen))
     mapping = TSNE(perplexity=min(30, len(sample) / 4), max_iter=500, angle=0.7, random_state=0)
     mapped = mapping.fit_transform(reduced / np.abs(reduced).max()).astype(float)
     if len(sample) == points.shape[0]:
         return mapped
     search = NearestNeighbors(n_neighbors=1).fit(reduced)
-    batches = (points[batch] for batch in gen_batches(points.shape[0], _ROWS_PER_BATCH))
+    batches = (
+        _rescaled(points[batch], like=chosen)
+        for batch in gen_batches(points.shape[0], _ROWS_PER_BATCH)
+    )
     nearest = np.concatenate(
         [search.kneighbors(analysis.transform(each))[1][:, 0] for each in batches]
     )

@@ -32,14 +32,20 @@ class Quantity:
         if not math.isfinite(value):
             return MISSING
         if self.is_date:
-            is_day = resolution >= _SECONDS_PER_DAY if resolution else not value % _SECONDS_PER_DAY
-            moment = np.datetime64(round(value), "s")
-            return str(moment.astype("datetime64[D]") if is_day else moment).replace("T", " ")
+            return _date(value, resolution)
         number = _digits(abs(value), resolution)
         sign = "-" if value < 0 else ""
         if self.unit == "%":
             return f"{sign}{number}%"
         return f"{sign}{number} {self.unit}" if self.unit.isalpha() else sign + self.unit + number
+
+
+def _date(seconds: float, resolution: float | None) -> str:
+    moment = np.datetime64(round(seconds), "s")
+    if resolution and resolution >= 365 * _SECONDS_PER_DAY:
+        return np.datetime_as_string(moment, "M")
+    is_day = resolution >= _SECONDS_PER_DAY if resolution else not seconds % _SECONDS_PER_DAY
+    return np.datetime_as_string(moment, "D" if is_day else "s").replace("T", " ")
 
 
 def _digits(size: float, resolution: float | None) -> str:

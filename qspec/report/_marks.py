@@ -60,6 +60,10 @@ class _Contrast:
     is_clean_cut: np.ndarray
     words: Callable[[int], tuple[str, str]]
 
+    def mark(self, cluster: int) -> Mark:
+        inside, outside = self.words(cluster)
+        return Mark(self.name, inside, outside, float(self.strengths[cluster]))
+
 
 def find_marks(features: Features, labels: Labels, sizes: Labels) -> list[list[Mark]]:
     """Return each cluster's marks, strongest first.
@@ -84,7 +88,7 @@ def find_marks(features: Features, labels: Labels, sizes: Labels) -> list[list[M
         best = [
             c for c in np.argsort(-own.round(9), kind="stable")[:_MOST_MARKS] if own[c] >= least
         ]
-        marks.append([Mark(contrasts[c].name, *contrasts[c].words(cluster), own[c]) for c in best])
+        marks.append([contrasts[c].mark(cluster) for c in best])
     return marks
 
 
@@ -230,4 +234,5 @@ class _Ranking:
             return by_share(f"at most {spell(middle)}", lambda values: values <= middle)
         # The rest are several clusters, so a median alone could fall where no row is.
         rest = " to ".join(dict.fromkeys([spell(first), spell(third)]))
-        return f"{'high' if higher > lower else 'low'} at {spell(middle)}", rest
+        upward, downward = ("late", "early") if self._quantity.is_date else ("high", "low")
+        return f"{upward if higher > lower else downward} at {spell(middle)}", rest

@@ -197,7 +197,7 @@ def test_columns_are_drawn_on_the_scale_on_which_they_were_clustered(ax):
     assert "(100% of variance)" in plot_clusters(model, 2 * points, ax=ax).get_xlabel()
 
 
-@pytest.mark.parametrize("container", [np.array, sparse.csr_array])
+@pytest.mark.parametrize("container", [np.array, sparse.csr_array, lambda points: 1e200 * points])
 def test_clusters_that_no_plane_shows_are_mapped(ax, container, monkeypatch):
     monkeypatch.setattr(_projection, "_MAPPED_POINTS", 120)
     truth = np.arange(200) % 10

@@ -44,7 +44,7 @@ def test_a_table_is_described_in_its_own_names_and_units(
     first, second, third = lines(shop_model, library(shops))[::2]
     assert re.match(r"cluster 0: 40 rows \(33%\); sales high at \$(5[89]|6[01]),\d{3} \(rest \$1", first)
     assert re.match(
-        r"cluster 1: 40 rows \(33%\); opened high at 2021-0\d-\d\d \(rest 2001-", second
+        r"cluster 1: 40 rows \(33%\); opened late at 2021-0\d \(rest 2001-", second
     )
     assert "site is mall in 100% (rest 0%)" in third
     assert "staff high at 2" in third
