@@ -8,9 +8,9 @@ nav:
       - Reading a result: results.md
       - When to use qspec: when-to-use.md
   - Tutorials:
+      - From a messy table to a page: tutorials/table.md
       - The paper, step by step: tutorials/paper.md
       - Communities in a network: tutorials/network.md
-      - Digits, with and without k: tutorials/digits.md
       - Training through the circuit: tutorials/training.md
       - From noise to a real machine: tutorials/hardware.md
   - Guide:
