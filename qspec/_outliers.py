@@ -74,22 +74,21 @@ class Remoteness:
     @cached_property
     def _of_landmarks(self) -> Floats:
         if len(self._landmarks) == self.dataset.n_points:
-            return _mean_distance(self.dataset.neighbors(_NEIGHBORS).distances)
+            return self._mean_length(self.dataset.neighbors(_NEIGHBORS).distances)
         # A landmark's nearest landmark is itself.
         near = self.dataset.nearest(self._landmarks, self._landmarks, _NEIGHBORS + 1)
-        return _mean_distance(near.distances[:, 1:])
+        return self._mean_length(near.distances[:, 1:])
 
     def _among_distinct(self, points: Labels) -> Floats:
         values = np.full(self.dataset.n_points, np.nan)
         values[self._landmarks] = self._of_landmarks
         if len(others := points[np.isnan(values[points])]):
             near = self.dataset.nearest(self._landmarks, others, _NEIGHBORS)
-            values[others] = _mean_distance(near.distances)
+            values[others] = self._mean_length(near.distances)
         return values[points]
 
-
-def _mean_distance(distances: Floats) -> Floats:
-    """Average each row's finite distances. A row without any is infinitely remote."""
-    known = np.isfinite(distances)
-    totals, counts = distances.sum(axis=1, where=known, dtype=float), known.sum(axis=1)
-    return np.divide(totals, counts, out=np.full(len(totals), np.inf), where=counts > 0)
+    def _mean_length(self, distances: Floats) -> Floats:
+        """Average each row's finite distances. A row without any is infinitely remote."""
+        lengths, known = self.dataset.as_lengths(distances), np.isfinite(distances)
+        totals, counts = lengths.sum(axis=1, where=known, dtype=float), known.sum(axis=1)
+        return np.divide(totals, counts, out=np.full(len(totals), np.inf), where=counts > 0)

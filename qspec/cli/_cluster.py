@@ -11,7 +11,7 @@ from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from qspec.cli._console import in_terms_of_flags, progress, remark
+from qspec.cli._console import in_terms_of_flags, progress
 from qspec.cli._output import check_destinations, check_table_format, labelled, save, write
 from qspec.cli._parser import UsageError
 from qspec.cli._picture import draw, picture_format

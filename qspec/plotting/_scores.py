@@ -51,7 +51,8 @@ def plot_scores(model: Any, *, ax: Axes | None = None) -> Axes:
             for k in shown:
                 ax.annotate(str(k), (k, scores[k]), (0, 9), textcoords="offset points", ha="center")
     if not evidence.beats_chance:
-        ax.set_title("No number beats chance, so there is one cluster")
+        outcome = ", so there is one cluster" if model.n_clusters_ == 1 else ""
+        ax.set_title(f"No number beats chance{outcome}")
     ax.set(xlabel="number of clusters", ylabel="score")
     ax.set_ylim(0, 1.15 * max(*scores.values(), 1e-3))
     ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))

@@ -42,10 +42,10 @@ def test_a_table_is_described_in_its_own_names_and_units(
     monkeypatch.setattr(_profiles, "_FEWEST_ROWS", 1)
     monkeypatch.setattr(_profiles, "_FEWEST_PER_CLUSTER", 20)
     first, second, third = lines(shop_model, library(shops))[::2]
-    assert re.match(r"cluster 0: 40 rows \(33%\); sales high at \$(5[89]|6[01]),\d{3} \(rest \$1", first)
     assert re.match(
-        r"cluster 1: 40 rows \(33%\); opened late at 2021-0\d \(rest 2001-", second
+        r"cluster 0: 40 rows \(33%\); sales high at \$(5[89]|6[01]),\d{3} \(rest \$1", first
     )
+    assert re.match(r"cluster 1: 40 rows \(33%\); opened late at 2021-0\d \(rest 2001-", second)
     assert "site is mall in 100% (rest 0%)" in third
     assert "staff high at 2" in third
     assert not re.search("noise|luck", first + second + third)
