@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
+from pennylane import QNode
 from sklearn.base import BaseEstimator, ClusterMixin, clone
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
@@ -15,6 +16,7 @@ from sklearn.utils.validation import check_is_fitted
 from qspec import _parameters
 from qspec._algorithm import Algorithm
 from qspec._arrays import as_dense
+from qspec._checks import whole_number
 from qspec._fitted import Fitted, Member
 from qspec._input import read_input, read_queries, with_input_tags
 from qspec._limits import MAX_CLUSTERS, require_memory
@@ -22,6 +24,7 @@ from qspec._prediction import Vote, vote
 from qspec._progress import showing
 from qspec._readout import readout_for
 from qspec.backends import DeviceChoice, Jobs, Runner, Usage, resumes, without_state
+from qspec.circuits import as_qnode
 from qspec.graph import Dataset, warn
 from qspec.selection import Request, Selection, modularity, select
 
@@ -257,6 +260,20 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
             # Each fit may weigh the edges differently, and sharp weights flatter any partition.
             edges = edges.sign()
         return modularity(edges, self.labels_)
+
+    def circuit(self, device: Any = None, *, member: int = 0) -> QNode:
+        """Return the fit's amplified circuit as a QNode without arguments.
+
+        It measures the probabilities of the phase and eigenstate registers.
+
+        Args:
+            device: A PennyLane device or its name. The default is `lightning.qubit`, and never the
+                fit's own device, which may charge for a run.
+            member: Which graph of a mixture, as a place in `members_`.
+        """
+        check_is_fitted(self, "labels_")
+        circuits = self.fitted_.circuits
+        return as_qnode(circuits[whole_number("member", member, 0, len(circuits) - 1)], device)
 
     def density_matrix(self) -> NDArray[np.float64]:
         """Return ρ, the mixture of low eigenvectors that the circuit leaves, as a square array.

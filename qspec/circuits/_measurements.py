@@ -16,7 +16,7 @@ from pennylane.debugging import PLDB
 from pennylane.exceptions import QuantumFunctionError
 from pennylane.measurements import MeasurementProcess, SampleMeasurement, StateMeasurement
 from pennylane.operation import Operator
-from scipy.linalg.lapack import dpstrf  # noqa: TID251 - a Cholesky factor of the measured ρ
+from scipy.linalg.lapack import dpstrf
 
 from qspec.circuits._block import Wires
 from qspec.circuits._observables import cluster_state

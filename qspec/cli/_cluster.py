@@ -11,7 +11,7 @@ from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from qspec.cli._console import in_terms_of_flags, progress
+from qspec.cli._console import in_terms_of_flags, progress, remark
 from qspec.cli._output import check_destinations, check_table_format, labelled, save, write
 from qspec.cli._parser import UsageError
 from qspec.cli._picture import draw, picture_format
@@ -29,7 +29,8 @@ def run(arguments: Namespace) -> None:
     reading = Reading(**given_fields(arguments, Reading))
     out: str = getattr(arguments, "out", "-")
     plot, record, report = (getattr(arguments, name, None) for name in ("plot", "json", "report"))
-    _check_outputs(reading, out, plot, record, report)
+    qasm = getattr(arguments, "qasm", None)
+    _check_outputs(reading, out, plot, record, report, qasm)
 
     dataset = read_input(arguments, reading)
     with progress(arguments, "loading PennyLane"):
@@ -66,25 +67,41 @@ def run(arguments: Namespace) -> None:
         with progress(arguments, "drawing"):
             page = description.to_html().encode(errors="replace")
         save("report", report, page)
+    if qasm:
+        from qspec.backends.compiler import as_qasm
+
+        with progress(arguments, "compiling"):
+            program = as_qasm(model.fitted_.circuit)
+        save("circuit", qasm, program.encode())
+        if (n_members := len(model.members_)) > 1:
+            others = "In Python, model.circuit(member=i) gives the others."
+            remark("note", f"That is the first of the mixture's {n_members} circuits. {others}")
     if closed:
         raise closed
 
 
 def _check_outputs(
-    reading: Reading, out: str, plot: str | None, record: str | None, report: str | None
+    reading: Reading,
+    out: str,
+    plot: str | None,
+    record: str | None,
+    report: str | None,
+    qasm: str | None,
 ) -> None:
-    for flag, destination in (("--json", record), ("--report", report)):
-        if out == destination == "-":
-            raise UsageError(f"With {flag} -, send the rows elsewhere with --out.")
-    if record == report == "-":
-        raise UsageError("Only one of --json and --report can be -. Name a file for the other.")
+    texts = {"--json": record, "--report": report, "--qasm": qasm}
+    printed = [flag for flag, destination in texts.items() if destination == "-"]
+    if printed and out == "-":
+        raise UsageError(f"With {printed[0]} -, send the rows elsewhere with --out.")
+    if len(printed) > 1:
+        raise UsageError(
+            f"Only one of {' and '.join(printed)} can be -. Name a file for the other."
+        )
     check_table_format(out)
     if plot:
         picture_format(plot)
     if report and Path(report).suffix.lower() not in ("", ".html", ".htm"):
         raise ValueError(f"--report {report} would hold a web page. End the name in .html.")
-    destinations = {"--out": out, "--plot": plot, "--json": record, "--report": report}
-    check_destinations(reading.file, destinations)
+    check_destinations(reading.file, {"--out": out, "--plot": plot, **texts})
 
 
 def _description(model: Any, dataset: Contents, reading: Reading, warned: list[str]) -> Description:

@@ -18,6 +18,8 @@ _FLAGS = {
     "random_state": "--seed",
     "max_shots": "--max-shots",
     "batch_size": "--batch-size",
+    "error_rate": "--error-rate",
+    "cycle_time": "--cycle-time",
 }
 _ASSIGNMENT = re.compile(
     r"\b(affinity|amplification|counting|device|evolution|laplacian|metric|optimizer|shots|"

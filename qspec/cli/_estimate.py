@@ -7,13 +7,12 @@ from dataclasses import replace
 from inspect import signature
 from typing import Any
 
-from qspec.cli._console import progress, remark
+from qspec.cli._console import in_terms_of_flags, progress, remark
 from qspec.cli._output import check_destinations, save, write
 from qspec.cli._parser import UsageError
 from qspec.cli._record import estimate_record
 from qspec.cli._settings import build_estimator, given, given_fields, library_arguments, read_input
 from qspec.cli._summary import describe_fit, describe_graph
-from qspec.cli._wording import in_terms_of_flags
 from qspec.io import Contents, Reading
 
 _GRAPH_ARGUMENTS = ("affinity", "n_neighbors", "metric")

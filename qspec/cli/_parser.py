@@ -84,6 +84,7 @@ def _add_cluster(commands: Any) -> None:
     )
     add("--report", type=path, metavar="PATH", help="save one HTML page that shows the clusters")
     add("--plot", type=path, metavar="PATH", help="draw the clusters, as .png, .svg or .pdf")
+    add("--qasm", type=path, metavar="PATH", help="save the circuit as gates, in OpenQASM 2")
     add("--json", type=path, metavar="PATH", help="save a record of the settings and results")
     add(
         "--verbose",
@@ -119,6 +120,8 @@ def _add_estimate(commands: Any) -> None:
     add("file", nargs="?", metavar="FILE", help=_FILE_HELP)
     add("--nodes", dest="n_nodes", type=whole(2, MAX_POINTS), metavar="N", help="such as 2^20")
     add("--degree", type=whole(1), metavar="D", help="the neighbours of each node")
+    add("--error-rate", type=float, metavar="P", help="of a physical operation (default: 1e-3)")
+    add("--cycle-time", type=float, metavar="SECONDS", help="of error correction (default: 1e-6)")
     add(
         "-k",
         "--clusters",

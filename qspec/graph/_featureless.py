@@ -27,7 +27,7 @@ def principal_spreads(dataset: Dataset) -> Floats:
     squares = (squares + squares.T) / 2
     centered = squares - squares.mean(axis=0) - squares.mean(axis=1)[:, None] + squares.mean()
     # These are variances of the input. No Laplacian is diagonalised.
-    variances = np.linalg.eigvalsh(-centered / 2)[::-1][:_AXES]  # noqa: TID251
+    variances = np.linalg.eigvalsh(-centered / 2)[::-1][:_AXES]
     return np.sqrt(variances[variances > 1e-9 * variances[0]]) if variances[0] > 0 else np.ones(1)
 
 

@@ -7,4 +7,4 @@ from qspec.resources._estimate import estimate
 from qspec.resources._physical import PhysicalCost
 from qspec.resources._report import Cost, Estimate, Workload
 
-__all__ = ["Cost", "Estimate", "Workload", "estimate"]
+__all__ = ["Cost", "Estimate", "PhysicalCost", "Workload", "estimate"]

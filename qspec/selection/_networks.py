@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 # Separate pieces are only set aside, and `placed_` is false for their nodes.
-from scipy.sparse.csgraph import connected_components  # noqa: TID251
+from scipy.sparse.csgraph import connected_components
 from scipy.stats import rankdata
 
 from qspec.graph import Dataset, by_first_appearance

@@ -78,7 +78,7 @@ class Plan:
 
 
 @dataclass(frozen=True)
-class Term:
+class Projector:
     """A multiple of the projector onto ranks in [start, stop), and onto `state` unless None.
 
     A `side` of ±1 takes only the readings of that sign, which hold half the weight of their ranks.
@@ -112,7 +112,7 @@ def register_of(plan: Plan, wires: Sequence[Hashable]) -> tuple[Hashable, ...]:
     return next((each for each in readable if wires and set(wires) <= set(each)), ())
 
 
-def terms(plan: Plan, observable: Operator) -> list[Term]:
+def terms(plan: Plan, observable: Operator) -> list[Projector]:
     """Write an observable as a sum of terms."""
     size, registers = 2**plan.phase_qubits, plan.registers
     if isinstance(observable, qp.ops.Sum):
@@ -134,11 +134,11 @@ def terms(plan: Plan, observable: Operator) -> list[Term]:
         # The state stays as it came, since JAX may be tracing it.
         wires, entries = tuple(observable.wires), observable.data[0]
         if wires == registers.eigenstate and len(entries) == 2 ** len(wires):
-            return [Term(0, size, entries)]
+            return [Projector(0, size, entries)]
         if wires == registers.phase[: len(entries)] and len(entries) == len(wires):
             span = size >> len(wires)
             start = span * int("".join(str(int(bit)) for bit in entries), 2)
-            return [Term(**run._asdict()) for run in plan.grid.runs(start, start + span)]
+            return [Projector(**run._asdict()) for run in plan.grid.runs(start, start + span)]
     raise Unrecognized(f"the observable {observable.name} on wires {observable.wires.tolist()}")
 
 
@@ -209,7 +209,7 @@ def _is_known(plan: Plan, measurement: MeasurementProcess, sampled: bool) -> boo
     return wires == expected.get(type(measurement))
 
 
-def _are_orthogonal(parts: list[Term]) -> bool:
+def _are_orthogonal(parts: list[Projector]) -> bool:
     """Whether the terms are orthogonal, so that a shot of their sum reads 0 or one's factor."""
     return not any(
         max(one.start, other.start) < min(one.stop, other.stop)
