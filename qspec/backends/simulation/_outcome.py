@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from qspec._arrays import Floats
-from qspec.backends.simulation._plan import Plan, Term
+from qspec.backends.simulation._plan import Plan, Projector
 from qspec.backends.simulation._simulation import EigenSimulation, Simulation
 from qspec.circuits import MarkedState
 
@@ -34,7 +34,7 @@ class Outcome(Generic[AnySimulation]):
         self._n_padding, self._n_states = plan.laplacian.n_padding, 2**plan.laplacian.n_qubits
         self._counts: dict[int, Any] = {plan.grid.size: self._cast(self._n_states)}
 
-    def expectation(self, terms: Sequence[Term]) -> Any:
+    def expectation(self, terms: Sequence[Projector]) -> Any:
         """Return the expectation value of a sum of terms."""
         highest = max(term.stop for term in terms)
         return self._amplified(lambda cut: self._count_of_terms(terms, cut), highest)
@@ -114,7 +114,7 @@ class Outcome(Generic[AnySimulation]):
             self._counts[cut] = self.simulation.trace(cut) + self._n_padding * self._padding(cut)
         return self._counts[cut]
 
-    def _count_of_terms(self, terms: Sequence[Term], limit: int) -> Any:
+    def _count_of_terms(self, terms: Sequence[Projector], limit: int) -> Any:
         # The marked readings are many runs, whose inner ends cancel.
         states, ends = {id(term.state): term.state for term in terms}, Counter[Any]()
         for term in terms:

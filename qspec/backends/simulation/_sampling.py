@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from qspec.backends.simulation._outcome import Outcome
-from qspec.backends.simulation._plan import Term
+from qspec.backends.simulation._plan import Projector
 from qspec.circuits import OverlapMP, unit_amplitudes, zero_amplitude
 
 Integers = NDArray[np.int64]
@@ -35,7 +35,7 @@ def draw_readings(outcome: Outcome, width: int, shots: int, rng: np.random.Gener
 
 
 def draw_expectation(
-    outcome: Outcome, terms: Sequence[Term], shots: int, rng: np.random.Generator
+    outcome: Outcome, terms: Sequence[Projector], shots: int, rng: np.random.Generator
 ) -> np.float64:
     """Return the mean of shots of a sum of orthogonal terms."""
     factors, places = np.unique([term.factor for term in terms], return_inverse=True)
