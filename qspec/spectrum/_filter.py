@@ -20,7 +20,7 @@ _ORDERS = (2, 4, 6, 8, 12, 16, 24)
 # How far the angle arcsin √p of any level may be from the one wanted. That passes a level with a
 # chance of 0.98 in place of 1, or of 0.02 in place of 0.
 _CLOSE_ENOUGH = 0.14
-# The edge is never sharper than this share of its height, so equal eigenvalues pass alike.
+# The edge is at least this share of the passband wide, so that equal eigenvalues pass alike.
 _SHARPEST = 1 / 200
 # The filter has died out by this share of the way to the last level, which spares a simulator
 # the eigenvectors at the very end of what it has found.
@@ -51,21 +51,22 @@ def design_filter(probe: Probe, levels: Floats, rank: int, softness: float) -> F
         softness: The width of the filter's edge, as a share of the range of those that pass. A
             gap that is wider than this holds the whole edge.
     """
-    cap = probe.precisions[-1]
+    cap, is_width_fixed = probe.precisions[-1], len(probe.precisions) == 1
     windows: tuple[Window, ...] = (FLAT,) if probe.window == FLAT else _ORDERS
     if rank >= len(levels):
-        return Filter(cap if len(probe.precisions) == 1 else 1, windows[0], 1.0)
+        return Filter(cap if is_width_fixed else 1, windows[0], 1.0)
     # Each eigenvalue past the last level may be marked with this chance.
     spare = TRUNCATION_TOLERANCE / 2 * rank / max(probe.laplacian.n_nodes - len(levels), 1)
     deviations = -float(ndtri(min(spare, 1e-4)))
     below, above = levels[rank - 1], levels[rank]
-    middle, end = (below + above) / 2, max(levels[0] + _REACH * (levels[-1] - levels[0]), above)
-    spread = max(
-        min(softness * (below - levels[0]), (end - middle) / deviations),
-        (above - below) / (2 * deviations),
-        _SHARPEST * (middle - levels[0]),
-        np.finfo(float).tiny,
-    )
+    middle = (below + above) / 2
+    end = max(levels[0] + _REACH * (levels[-1] - levels[0]), above)
+    # The edge is a normal distribution's, and these are bounds on its standard deviation.
+    as_asked = softness * (below - levels[0])
+    dying_out_in_time = (end - middle) / deviations
+    filling_the_gap = (above - below) / (2 * deviations)
+    sharpest = max(_SHARPEST * (middle - levels[0]), np.finfo(float).tiny)
+    spread = max(min(as_asked, dying_out_in_time), filling_the_gap, sharpest)
     wanted = np.arcsin(np.sqrt(ndtr((middle - levels) / spread)))
     end = max(end, middle + deviations * spread)
     if rank + 1 == len(levels):
@@ -84,7 +85,7 @@ def design_filter(probe: Probe, levels: Floats, rank: int, softness: float) -> F
 
     # No narrower register has a reading inside the edge.
     first = probe.resolving(max(middle - 2 * spread, 0), middle + 2 * spread) - 2
-    first = cap if len(probe.precisions) == 1 else min(max(first, 2), cap)
+    first = cap if is_width_fixed else min(max(first, 2), cap)
     tried: dict[Filter, float] = {}
     for width in range(first, min(first + 6, cap) + 1):
         for window in windows:
@@ -113,6 +114,8 @@ def cut_by_filter(probe: Probe, chosen: Filter, n_clusters: int, quantum: bool) 
     if quantum:
         count = probe.count(chosen.phase_qubits, max(count, n_clusters), chosen.threshold)
     doubt = surplus(chosen.components, n_clusters) if chosen.components else ""
-    if chosen.threshold < 1 and (signal := probe.signal(chosen.phase_qubits)) < LEAST_SIGNAL:
+    # A filter that passes everything cannot be spoilt by noise.
+    signal = probe.signal(chosen.phase_qubits) if chosen.threshold < 1 else 1.0
+    if signal < LEAST_SIGNAL:
         doubt = too_noisy(signal, chosen.phase_qubits)
     return Cut(histogram, chosen.threshold, n_clusters, count, chosen.components, doubt)

@@ -16,11 +16,13 @@ from qspec.spectrum._sampled import LEAST_SIGNAL, without_noise
 
 # A taper spreads equal eigenvalues over this many readings, so nothing closer can be told apart.
 _BLUR = 4
-# A level is resolved when it reads this far above the lowest. The first figure shows a ratio of 32
-# to all that is blurred. The second only parts the two, for devices on which depth is dear.
-_FAR, _APART = 32 * _BLUR, 2 * _BLUR
+# The flat window keeps them within one reading.
+_FLAT_BLUR = 0.75
+# A level is resolved when it reads this far above the lowest. The wide separation shows a ratio of
+# 32 to all that is blurred. The least one only parts the two, which takes fewer phase qubits.
+_WIDE_SEPARATION, _LEAST_SEPARATION = 32 * _BLUR, 2 * _BLUR
 # The width of phase register to start from where width is free, and where it is not.
-_FIRST_FREE, _FIRST_DEAR = 12, 4
+_WIDE_START, _NARROW_START = 12, 4
 # With shots, the count at the last level that matters is measured to this standard error.
 _COUNT_ERROR = 0.25
 
@@ -57,52 +59,94 @@ def read_levels(probe: Probe, number: int, needed: int | None = None, start: int
     if probe.runner.shots:
         # Shots show every level at once, so this spares a second reading.
         number = 3 * number + 1
-    number, runner = min(number, probe.laplacian.n_nodes), probe.runner
-    is_dear = bool(runner.shots) or runner.devices.gate_by_gate
-    is_free = bool(runner.devices.widest_register) and not is_dear
-    aim = _FAR if is_free or (needed is None and not is_dear) else _APART
+    number = min(number, probe.laplacian.n_nodes)
+    most_levels = min(probe.laplacian.n_nodes, MAX_CLUSTERS)
     cap, floor = probe.precisions[-1], encoding_of(probe.evolution, probe.laplacian).floor
-    if len(probe.precisions) == 1 or (probe.window == FLAT and not runner.shots):
-        # The flat window leaks, and only the widest register is sure to drown that.
-        start = cap
-    if runner.shots and not runner.devices.gate_by_gate:
-        # Here it is the circuits that cost, not their width. This is the paper's choice.
-        start = max(start, probe.laplacian.n_qubits + 3)
-    width = min(max(start, _FIRST_FREE if is_free else _FIRST_DEAR), cap)
+    target = _target_separation(probe, needed)
+    width = _first_width(probe, start)
     signal = probe.signal(width)
     while True:
         histogram = _histogram(probe, width, number, needed or number // 3, signal)
         grid, values = histogram.grid, np.maximum(histogram.steps(number), floor)
-        if values[-1] <= floor and number < (most := min(probe.laplacian.n_nodes, MAX_CLUSTERS)):
+        are_all_zero = values[-1] <= floor
+        if are_all_zero and number < most_levels:
             # A simulator knows every exact zero, but only the rounded ones that are asked for.
-            number = min(2 * number, most)
+            number = min(2 * number, most_levels)
             continue
-        heights = grid.positions(values) - grid.positions(values[0])
-        blur = _BLUR if grid.order else 0.75
-        height = _deciding_height(heights, needed, blur, aim)
-        if height >= aim or width == cap:
+        # How many readings each level lies above the lowest.
+        separations = grid.positions(values) - grid.positions(values[0])
+        blur = _BLUR if grid.order else _FLAT_BLUR
+        separation = _deciding_separation(separations, needed, blur)
+        if separation >= target or width == cap:
             break
-        # On a device, one qubit too many doubles the depth.
-        wider = 1 if runner.devices.gate_by_gate else math.ceil(math.log2(aim / max(height, 1)))
-        if (signal := probe.signal(min(width + wider, cap))) < LEAST_SIGNAL:
+        wider = min(width + _further_qubits(probe, separation, target), cap)
+        signal = probe.signal(wider)
+        if signal < LEAST_SIGNAL:
             break
-        width = min(width + wider, cap)
-    lowest = heights <= blur
-    n_lowest = int(lowest.sum())
-    if lowest.all():
+        width = wider
+
+    is_lowest = separations <= blur
+    n_lowest = int(is_lowest.sum())
+    if is_lowest.all():
+        # The group may go on past the levels that were read, and the histogram counts all of it.
         above = grid.values(grid.positions(values[0]) + 2 * blur)
         n_lowest = max(n_lowest, round(histogram.count(min(float(above), 1))))
     if grid.order and grid.positions(values[0]) <= blur:
-        values = np.where(lowest, np.minimum(values, grid.values(1)), values)
+        # The taper has spread these out from 0, so none is put above the first reading.
+        values = np.where(is_lowest, np.minimum(values, grid.values(1)), values)
     return Levels(values, n_lowest, width)
 
 
-def _deciding_height(heights: Floats, needed: int | None, blur: float, aim: int) -> float:
-    """Return how many readings the first level that must be resolved lies above the lowest."""
+def _is_depth_costly(probe: Probe) -> bool:
+    """Say whether a deeper circuit has a price, in shots or in gates that run one by one."""
+    return bool(probe.runner.shots) or probe.runner.devices.gate_by_gate
+
+
+def _is_width_free(probe: Probe) -> bool:
+    """Say whether a simulator takes more phase qubits at no further cost."""
+    return bool(probe.runner.devices.widest_register) and not _is_depth_costly(probe)
+
+
+def _target_separation(probe: Probe, needed: int | None) -> int:
+    """Return how many readings above the lowest level another must lie to be resolved."""
+    if _is_depth_costly(probe):
+        return _LEAST_SEPARATION
+    if _is_width_free(probe) or needed is None:
+        return _WIDE_SEPARATION
+    return _LEAST_SEPARATION
+
+
+def _first_width(probe: Probe, start: int) -> int:
+    """Return the width of phase register to try first, which is `start` or more."""
+    runner, cap = probe.runner, probe.precisions[-1]
+    if len(probe.precisions) == 1:
+        return cap
+    if probe.window == FLAT and not runner.shots:
+        # The flat window leaks, and only the widest register is sure to drown that.
+        return cap
+    if runner.shots and not runner.devices.gate_by_gate:
+        # Here it is the circuits that cost, not their width. This is the paper's choice.
+        start = max(start, probe.laplacian.n_qubits + 3)
+    usual = _WIDE_START if _is_width_free(probe) else _NARROW_START
+    return min(max(start, usual), cap)
+
+
+def _deciding_separation(separations: Floats, needed: int | None, blur: float) -> float:
+    """Return the separation of the first level that must be resolved; infinity if none must."""
     if needed is not None:
-        return float(heights[needed]) if needed < len(heights) else math.inf
-    above = heights[heights > blur]
-    return float(above[0]) if len(above) else 0.0 if len(heights) > 1 else math.inf
+        return float(separations[needed]) if needed < len(separations) else math.inf
+    if len(separations) == 1:
+        return math.inf
+    past_the_blur = separations[separations > blur]
+    return float(past_the_blur[0]) if len(past_the_blur) else 0.0
+
+
+def _further_qubits(probe: Probe, separation: float, target: int) -> int:
+    """Return how many phase qubits to add. Each doubles the separation."""
+    if probe.runner.devices.gate_by_gate:
+        # One qubit too many doubles the depth.
+        return 1
+    return math.ceil(math.log2(target / max(separation, 1)))
 
 
 def _histogram(probe: Probe, width: int, number: int, count: int, signal: float) -> PhaseHistogram:

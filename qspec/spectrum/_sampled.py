@@ -55,7 +55,8 @@ class _ShotCounts:
     def repeat(self) -> bool:
         """Add a quarter to the shots, unless that passes the limit on repeats or cannot help."""
         done = len(self.results)
-        repeats = min(max(done // 4, 1), (1 if self.drowned else MAX_REPEATS) - done)
+        limit = 1 if self.drowned else MAX_REPEATS
+        repeats = min(max(done // 4, 1), limit - done)
         if repeats:
             self.results += self.probe.run_histogram(
                 self.phase_qubits, self.lowest, self.lowest, self.up_to, repeats
@@ -120,7 +121,8 @@ def sampled_cut_for_clusters(probe: Probe, n_clusters: int) -> Cut:
             return Cut(best.histogram, best.threshold, n_clusters, best.count, doubt=doubt)
         tallies.append(tally)
         while (error := tally.error(n_clusters)) > slack / 3:
-            if tally.count - 2 * error > enough or not tally.repeat():
+            is_surely_too_many = tally.count - 2 * error > enough
+            if is_surely_too_many or not tally.repeat():
                 break
         if tally.count <= enough or phase_qubits == probe.precisions[-1]:
             break
@@ -177,9 +179,11 @@ def sampled_cut(probe: Probe, threshold: float | None) -> Cut:
 
     first, cap = probe.precisions[0], probe.precisions[-1]
     if threshold is not None:
-        first = min(
-            max(first, probe.resolving(0, threshold) - 2 * probe.runner.devices.gate_by_gate), cap
-        )
+        resolving = probe.resolving(0, threshold)
+        if probe.runner.devices.gate_by_gate:
+            # Depth is costly here, so start where the threshold is only one reading above 0.
+            resolving -= 2
+        first = min(max(first, resolving), cap)
     coarse = tally(first)
     while True:
         last = coarse.phase_qubits == cap or coarse.drowned
@@ -189,12 +193,14 @@ def sampled_cut(probe: Probe, threshold: float | None) -> Cut:
             break
         while (error := max(coarse.error(), fine.error())) > SETTLED:
             noisier = coarse if coarse.error() > fine.error() else fine
-            if abs(coarse.count - fine.count) > 0.5 + 2 * error or not noisier.repeat():
+            surely_differ = abs(coarse.count - fine.count) > 0.5 + 2 * error
+            if surely_differ or not noisier.repeat():
                 break
         count = (coarse.count + fine.count) / 2
         agreed = max(abs(each.count - round(count)) for each in (coarse, fine)) < 2.5 * SETTLED
         # Nodes without edges never settle lower, but any graph looks like that when t is small.
-        if fine is coarse or (agreed and (threshold or count < probe.laplacian.n_nodes - 0.5)):
+        all_read_zero = not threshold and count >= probe.laplacian.n_nodes - 0.5
+        if fine is coarse or (agreed and not all_read_zero):
             break
         coarse = fine
 
@@ -202,7 +208,9 @@ def sampled_cut(probe: Probe, threshold: float | None) -> Cut:
     doubt = "" if agreed else unsettled(count, coarse.phase_qubits)
     if error > 2 * SETTLED:
         doubt = f"The count is only known to be {count:.1f} ± {error:.1f}. Pass more shots."
-    if fine.drowned or (count < 0.5 and fine.signal < 1):  # every graph has an eigenvalue 0
+    # Every graph has an eigenvalue 0, so on a noisy device a count of none is the noise's doing.
+    is_zero_lost = count < 0.5 and fine.signal < 1
+    if fine.drowned or is_zero_lost:
         doubt = too_noisy(fine.signal, fine.phase_qubits)
     n_clusters = min(max(round(count), 1), probe.laplacian.n_nodes)
     return Cut(coarse.histogram, coarse.threshold, n_clusters, count, doubt=doubt)

@@ -17,6 +17,8 @@ Counter = Callable[[float], float]
 SETTLED = 0.15
 # Two eigenvalues that still share a reading this far from zero are taken to be equal.
 _TIED_READING = 2**20
+# Below this reading, a count that misses k is put down to too few phase qubits, and not to a tie.
+_FINE_READING = 2**6
 
 
 def cut_at_threshold(probe: Probe, threshold: float, quantum: bool) -> Cut:
@@ -57,11 +59,14 @@ def cut_for_clusters(probe: Probe, n_clusters: int, by_counting: bool) -> Cut:
         # there for a stretch of readings.
         middle, reach = (start + stop - 1) // 2, (stop - start) // 4
         stretch = middle - reach, middle, min(middle + max(reach, 1), size)
-        if stop <= start or any(abs(count(at(cut)) - n_clusters) > SETTLED for cut in stretch):
+        errors = (abs(count(at(cut)) - n_clusters) for cut in stretch)
+        has_gap = start < stop and not any(error > SETTLED for error in errors)
+        if not has_gap:
             misses.append(Cut(histogram, at(start), n_clusters, count(at(start))))
             if start > _TIED_READING:
                 break
-            if len(misses) == 2 and pending[1:] and pending[-1] == MAX_PHASE_QUBITS:
+            can_skip_ahead = len(pending) > 1 and pending[-1] == MAX_PHASE_QUBITS
+            if len(misses) == 2 and can_skip_ahead:
                 pending = _growing(probe.precisions, max(pending[0], _needed(probe, n_clusters)))
             continue
         found = Cut(histogram, at(middle), n_clusters, count(at(middle)))
@@ -157,17 +162,18 @@ def _best_miss(misses: list[Cut]) -> Cut:
         return cut.histogram.grid.n_readings(cut.threshold)
 
     zeros = round(last.count)
-    if reading(last) == 1 and zeros == wanted and _is_whole(last.count):
+    marks_only_zero = reading(last) == 1
+    if marks_only_zero and zeros == wanted and _is_whole(last.count):
         # The register is too narrow for a stretch, but it reads the zeros cleanly.
         return last
-    if reading(last) == 1 and zeros > wanted and abs(last.count - zeros) < 0.01:
+    if marks_only_zero and zeros > wanted and abs(last.count - zeros) < 0.01:
         first = next(cut for cut in misses if abs(cut.count - zeros) < 0.01)
         return replace(first, components=zeros, doubt=surplus(zeros, wanted))
-    if reading(last) < 2**6:
+    if reading(last) < _FINE_READING:
         return replace(last, doubt=unsettled(last.count, phase_qubits))
     doubt = (
         f"No threshold gives {wanted} eigenvalues: numbers {wanted} and {wanted + 1} from the "
         f"bottom are equal, as far as {phase_qubits} phase qubits can tell. Other partitions may "
         "be as good as this one; another n_clusters may suit the graph better."
     )
-    return replace(next(cut for cut in misses if reading(cut) >= 2**6), doubt=doubt)
+    return replace(next(cut for cut in misses if reading(cut) >= _FINE_READING), doubt=doubt)
