@@ -43,7 +43,8 @@ def test_binary_search_finds_the_step_without_asking_far_above_it(step):
     assert max(asked) < 2 * step
 
 
-@pytest.mark.filterwarnings("error")
+# A random graph has no clusters, and a fit rightly says so.
+@pytest.mark.filterwarnings("error", "ignore:One cluster holds", "ignore:.*than chance")
 @pytest.mark.parametrize("counting", ["histogram", "quantum"])
 @pytest.mark.parametrize("seed", range(3))
 def test_every_k_gets_a_threshold_between_its_eigenvalues(seed, counting):
