@@ -61,8 +61,16 @@ def wheel(session: nox.Session) -> None:
 def plugins(session: nox.Session) -> None:
     """Test against the real plugins, on their local simulators and on mock clouds."""
     # Not pinned, and without Dask: Braket needs an older cloudpickle and joblib than the rest.
-    # conftest.py imports h5py and pyarrow.
-    extras = ".[qiskit,braket,cirq,h5ad,parquet]"
+    # Qualtran needs an older pandas, so its tests run here too. conftest.py imports h5py.
+    extras = ".[qiskit,braket,cirq,h5ad,qualtran]"
     vendors = ("pennylane-ionq==0.45.*", "pennylane-iqm==0.7.*; python_version < '3.13'")
     session.install("-e", extras, *vendors, "pytest", "pytest-xdist")
-    session.run("pytest", "-n", "auto", "tests/plugins", *session.posargs)
+    costs = ("tests/resources/test_physical.py", "tests/cli/test_estimate_command.py")
+    session.run("pytest", "-n", "auto", "tests/plugins", *costs, *session.posargs)
+
+
+@nox.session
+def browser(session: nox.Session) -> None:
+    """Open the report's page in Chromium, which must be on PATH."""
+    install_group(session, "browser", "-e", ".[test]")
+    session.run("pytest", "-m", "browser", "tests/report", *session.posargs)

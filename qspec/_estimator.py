@@ -264,7 +264,7 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
     def circuit(self, device: Any = None, *, member: int = 0) -> QNode:
         """Return the fit's amplified circuit as a QNode without arguments.
 
-        It measures the probabilities of the phase and eigenstate registers.
+        It measures the probability of every basis state of all its wires.
 
         Args:
             device: A PennyLane device or its name. The default is `lightning.qubit`, and never the

@@ -38,7 +38,8 @@ EXEMPT = {
     "_baseline.py": ({"eigensolver", "clustering"}, "it is the classical peer, which no fit uses"),
     "plotting/*": ({"factorisation"}, "it lays out points, and no fit uses it"),
     "graph/neighbors/_projection.py": ({"factorisation"}, "it reduces X, and never sees L"),
-    "graph/_islands.py": ({"components"}, "it sets separate pieces of the input aside"),
+    "graph/_featureless.py": ({"eigensolver"}, "it finds the spread of X, and never sees L"),
+    "selection/_networks.py": ({"components"}, "it sets separate pieces of the input aside"),
 }
 
 

@@ -31,7 +31,7 @@ REGULARIZATIONS = 0.1, 1.0
 EVEN_DEGREES = 0.5
 # and its lowest levels lie within this of each other, so that a walk spreads slowly.
 SLOW_LEVELS = 0.05
-# A cluster is tiny, and a component is an island, below this share of the usual or largest size.
+# A cluster is tiny below this share of the largest, and a component is an island below twice that.
 TINY_SHARE = 0.05
 # An island of at least so many nodes is a group, which can be a cluster.
 SMALLEST_GROUP = 5

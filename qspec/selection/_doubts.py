@@ -70,22 +70,24 @@ def blurred(clustering: Clustering, survey: Survey) -> str:
 def by_chance(partition: Partition) -> str:
     """Say that data without clusters would give as good a partition."""
     if partition.surveys[0].graph.dataset.points is None:
-        cause = "random networks with the same degrees divide as well as this one"
+        cause = "random networks with the same degrees divide as well, as does any tree"
         remedy = "check that heavier edges mean more alike, and that no edges are missing"
     else:
         cause = "the points do not thin out between them, so one even cloud divides as well"
         remedy = "leave out columns that are noise, or try another metric"
     return (
-        f"These {partition.n_clusters} clusters are no better than chance: {cause}. Fit without "
+        f"The {partition.n_clusters} clusters that the circuit found are no "
+        f"better than chance: {cause}. Fit without "
         f"n_clusters to see whether another number does better, or {remedy}."
     )
 
 
-def one_cluster(closest: int) -> str:
+def one_cluster(closest: int, n_groups: int) -> str:
     """Say that no partition beat chance, which came closest, and how to get it."""
     return (
         "There is one cluster: no partition is better than chance. The closest had "
-        f"{closest} clusters. Pass n_clusters={closest} to get it, or min_clusters=2."
+        f"{closest} clusters. Pass n_clusters={closest + n_groups} to get it, or "
+        f"min_clusters={2 + n_groups}."
     )
 
 

@@ -30,7 +30,11 @@ Test = Callable[[Mixture, Partition], bool]
 
 @dataclass(frozen=True)
 class Request:
-    """What the user has fixed. The selection chooses the rest."""
+    """What the user has fixed. The selection chooses the rest.
+
+    Attributes:
+        n_groups: How many more clusters the result will get from a network's separate groups.
+    """
 
     affinity: str
     n_neighbors: int | None
@@ -39,6 +43,7 @@ class Request:
     threshold: float | None
     min_clusters: int
     max_clusters: int
+    n_groups: int = 0
 
 
 @dataclass(frozen=True)
@@ -100,7 +105,11 @@ def _of_network(algorithm: Algorithm, request: Request) -> Selection:
         # The levels then do not show the components, and each of them is to have a cluster.
         least = max(least, min(islands.n_main, most))
     mainland = replace(
-        request, n_clusters=k and k - n_groups, min_clusters=least, max_clusters=most
+        request,
+        n_clusters=k and k - n_groups,
+        min_clusters=least,
+        max_clusters=most,
+        n_groups=n_groups,
     )
     return _with_groups(_choose(mixture, mainland, network_beats_chance), islands)
 
@@ -150,7 +159,7 @@ def _choose(mixture: Mixture, request: Request, test: Test) -> Selection:
     least, most = request.min_clusters, max(min(most, request.max_clusters), request.min_clusters)
     if algorithm.runner.shots and not first.graph.regularization:
         return _by_zeros(mixture, least, request.max_clusters)
-    return _by_score(mixture, least, most, request.max_clusters, test)
+    return _by_score(mixture, least, most, request, test)
 
 
 def _by_zeros(mixture: Mixture, least: int, most: int) -> Selection:
@@ -160,12 +169,15 @@ def _by_zeros(mixture: Mixture, least: int, most: int) -> Selection:
         return _counted(mixture, mixture.algorithm.run([Term(probe)], None), what)
     zeros = sampled_cut(replace(probe, window=FLAT), None)
     k = min(max(zeros.n_clusters, least), most, mixture.algorithm.dataset.n_points)
+    what = what if k == zeros.n_clusters else f"as near to {what} as the bounds allow"
     selection = _counted(mixture, mixture.solve(k)[0], what)
     return replace(selection, doubts=tuple(filter(None, [*selection.doubts, zeros.doubt])))
 
 
-def _by_score(mixture: Mixture, least: int, most: int, bound: int, test: Test) -> Selection:
-    first = mixture.first
+def _by_score(mixture: Mixture, least: int, most: int, request: Request, test: Test) -> Selection:
+    first, bound = mixture.first, request.max_clusters
+    if bound == 1:
+        return _at(mixture, 1, "The bounds leave room for only one cluster.", None)
     is_sound = cache(lambda partition: partition.is_separate or test(mixture, partition))
     ranked = scan(mixture, max(least, 2), most, is_sound)
     if not ranked:
@@ -183,7 +195,7 @@ def _by_score(mixture: Mixture, least: int, most: int, bound: int, test: Test) -
     if beats or least > 1:
         selection = _at(mixture, k, f"There are {k} clusters: that number scores best.", None)
     else:
-        selection, others = _at(mixture, 1, _doubts.one_cluster(k), None), [best]
+        selection, others = _at(mixture, 1, _doubts.one_cluster(k, request.n_groups), None), [best]
     evidence = replace(
         selection.evidence,
         trials=tuple(map(_trial, ranked)),

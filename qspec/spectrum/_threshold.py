@@ -116,7 +116,7 @@ def first_reading(count: Counter, level: float, grid: PhaseGrid) -> int:
 def surplus(n_components: int, n_clusters: int) -> str:
     return (
         f"The graph has {n_components:,} connected components (eigenvalues that read 0), more "
-        f"than n_clusters={n_clusters}, so some were merged; none was split. Pass "
+        f"than n_clusters={n_clusters}, so some were merged. Pass "
         f"n_clusters={n_components}, or join the graph up with more neighbours or edges."
     )
 

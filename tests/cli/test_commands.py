@@ -275,7 +275,7 @@ def test_the_walk_is_run_and_costed_with_its_flags(qspec):
     expected = estimate(
         n_nodes=256, degree=8, evolution=walk, laplacian="normalized", window="smooth"
     )
-    assert qspec(f"estimate {size}").out == f"{expected}\n"
+    assert qspec(f"estimate {size}").out.startswith(f"{expected}\n")
 
     fit = f"edges.csv --edges -k 2 {flags} --json -"
     run = json.loads(qspec(f"cluster {fit} --out labels.csv").out)

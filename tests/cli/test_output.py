@@ -118,3 +118,12 @@ def test_a_pipe_is_written_into_and_not_replaced(tmp_path):
     assert pipe.read_bytes() == b"rows"
     writer.join()
     assert pipe.is_fifo()
+
+
+def test_qasm_holds_the_circuit_as_gates(qspec):
+    run = qspec("cluster edges.csv --edges -k 2 --evolution trotter --phase-qubits 3 --qasm c.qasm")
+    program = Path("c.qasm").read_text()
+    assert run.status == 0
+    assert program.startswith("OPENQASM 2.0;")
+    assert "cx " in program
+    assert "send the rows elsewhere" in qspec("cluster edges.csv --edges --qasm -").err

@@ -77,6 +77,17 @@ def test_the_circuits_own_gradient_takes_the_mean_over_the_members():
     np.testing.assert_allclose(on_circuits.history_, on_factors.history_, atol=1e-5)
 
 
+@pytest.mark.filterwarnings("ignore::qspec.ClusteringWarning")
+def test_each_members_circuit_is_handed_out():
+    model = fit(SIXTEEN, 3)
+    for place, member in enumerate(model.members_):
+        tape = qp.workflow.construct_tape(model.circuit(member=place))()
+        (estimation,) = (op for op in tape if isinstance(op, circuits.PhaseEstimation))
+        assert (estimation.hyperparameters["laplacian"].matrix != member.laplacian).nnz == 0
+    with pytest.raises(ValueError, match="member must be"):
+        model.circuit(member=3)
+
+
 def test_the_mixture_finds_the_cultivars_of_wine():
     points, truth = load_wine(return_X_y=True)
     model = fit(points)

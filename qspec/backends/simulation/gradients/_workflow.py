@@ -23,8 +23,8 @@ _DERIVATIVES = (
     "qspec.spectral differentiates qp.expval, qp.probs and qp.density_matrix without shots, with "
     'the exact evolution, JAX and diff_method="best". For Tr(ρM), divide the expectation value of '
     "marked_projector @ cluster_observable by that of marked_projector. For a gradient with shots, "
-    'use TrotterEvolution and diff_method="parameter-shift" on a device with gates. For qp.grad or PyTorch, '
-    "use default.qubit or lightning.qubit."
+    'use TrotterEvolution and diff_method="parameter-shift" on a device with gates. For qp.grad '
+    "or PyTorch, use default.qubit or lightning.qubit."
 )
 
 
