@@ -125,8 +125,8 @@ def test_a_planted_call_is_caught(planted):
 
 
 def test_an_exempt_file_may_use_only_its_own_families():
-    assert not forbidden("graph/_islands.py", "connected_components(weights)")
-    assert forbidden("graph/_islands.py", "eigsh(weights)") == ["graph/_islands.py:1: eigsh"]
+    assert not forbidden("selection/_networks.py", "connected_components(weights)")
+    assert forbidden("selection/_networks.py", "eigsh(weights)") == ["graph/_islands.py:1: eigsh"]
 
 
 def test_words_about_eigenvalues_are_no_breach():

@@ -28,7 +28,9 @@ def points_beat_chance(mixture: Mixture, partition: Partition, points: Points) -
         # Each cluster is one row many times over, which no even cloud has.
         return True
     # The weight between clusters falls as points are added, so both sides need equally many.
-    chosen = dataset.sample(max(tuned.SAMPLE, DEFAULT_NEIGHBORS * partition.n_clusters))
+    # Shapes are quick to cluster, and a shallow valley between two of them shows only among many.
+    most = tuned.MANY_POINTS if mixture.graphs.are_shapes else tuned.SAMPLE
+    chosen = dataset.sample(max(most, DEFAULT_NEIGHBORS * partition.n_clusters))
     judge = replace(points, dataset=dataset.subset(chosen)).neutral().build()
     leak = _leak(judge, partition.labels[dataset.representatives[chosen]])
     spreads, size = (
