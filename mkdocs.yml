@@ -88,6 +88,11 @@ plugins:
         python:
           options:
             docstring_section_style: list
+            # These members serve other folders of qspec, and are not public.
+            filters:
+              - "!^_"
+              - "!^(affinity|bound|digest|eigenvalue_bound|from_weights|from_wires|gates|grid)$"
+              - "!^(identity|measured|normalization|phase_wires|schedule|sets_grid|with_null_vector)$"
             heading_level: 3
             members_order: source
             merge_init_into_class: true
