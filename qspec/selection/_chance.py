@@ -84,14 +84,17 @@ def _is_below(
     The flaws are skewed, and their cube roots are close to normal (Wilson and Hilferty, 1931).
     """
     needed = tuned.SHAPE_DEVIATIONS if mixture.graphs.are_shapes else tuned.DEVIATIONS
-    ours = np.cbrt(flaws).sum()
+    ours = np.cbrt(flaws).mean()
     theirs: list[float] = []
     with stage("copies without clusters"):
         while True:
-            theirs.append(np.cbrt(of_a_copy(np.random.default_rng(len(theirs)))).sum())
+            theirs.append(np.cbrt(of_a_copy(np.random.default_rng(len(theirs)))).mean())
             if len(theirs) < tuned.COPIES[0]:
                 continue
-            lead, bar = np.mean(theirs) - ours, needed * np.std(theirs, ddof=1)
+            # Large copies agree more closely than their way of clustering agrees with the data's.
+            usual = np.mean(theirs)
+            scatter = max(np.std(theirs, ddof=1), tuned.LEAST_SCATTER * usual * (1 - usual))
+            lead, bar = usual - ours, needed * scatter
             # A few copies settle a case that is far from the bar. These bounds close in on it.
             progress = len(theirs) / tuned.COPIES[1]
             if lead > bar / progress or lead <= bar * progress:

@@ -60,6 +60,8 @@ WHOLE_CLUSTERS = 0.9
 # A partition must lead its copies by so many standard deviations. The graph of shapes stresses
 # every thin spot, and a search for k finds the best of those, so there it takes more.
 DEVIATIONS, SHAPE_DEVIATIONS = 3, 4.5
+# For flaws of mean m, that standard deviation counts as at least this many times m(1 − m).
+LEAST_SCATTER = 0.05
 # The fewest and the most copies that are made.
 COPIES = 4, 12
 # Statistics of the points, such as their spread, come from a sample of this size.

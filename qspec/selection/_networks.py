@@ -72,7 +72,9 @@ class Islands:
 def simplest(dataset: Dataset, weights: sparse.csr_array) -> Candidate:
     """Return the one graph to take in place of the two regularised ones."""
     share = max(tuned.REGULARIZATIONS) / 2
-    return Candidate("precomputed", dataset, weights.sqrt, True, share, f"τ={share:g}")
+    return Candidate(
+        "precomputed", dataset, lambda: _levelled(weights.sqrt()), True, share, f"τ={share:g}"
+    )
 
 
 def as_given(dataset: Dataset, weights: sparse.csr_array, normalized: bool) -> Graphs:
@@ -85,9 +87,10 @@ def regularized(dataset: Dataset, weights: sparse.csr_array) -> Graphs:
     if dataset.n_points > tuned.MANY_NODES:
         return Graphs([simplest(dataset, weights)], False)
     light, strong = tuned.REGULARIZATIONS
+    ranks, roots = lambda: _levelled(_ranked(weights)), lambda: _levelled(weights.sqrt())
     members = [
-        Candidate("precomputed", dataset, lambda: _ranked(weights), True, strong, f"τ={strong:g}"),
-        Candidate("precomputed", dataset, weights.sqrt, True, light, f"τ={light:g}"),
+        Candidate("precomputed", dataset, ranks, True, strong, f"τ={strong:g}"),
+        Candidate("precomputed", dataset, roots, True, light, f"τ={light:g}"),
     ]
     return Graphs(members, False)
 
@@ -98,6 +101,14 @@ def has_even_degrees(weights: sparse.csr_array) -> bool:
     contrasts = np.abs(np.log(degrees[edges.row] / degrees[edges.col]))
     total = contrasts @ (edges.data / degrees[edges.row])
     return bool(total < tuned.EVEN_DEGREES * np.count_nonzero(degrees))
+
+
+def _levelled(weights: sparse.csr_array) -> sparse.csr_array:
+    """Give all components the same mean degree, so that τ hides none of them behind the others."""
+    parts, degrees = connected_components(weights, connection="strong")[1], weights.sum(axis=1)
+    means = np.bincount(parts, degrees) / np.bincount(parts)
+    scales = np.divide(means.max(), means, out=np.ones(len(means)), where=means > 0)
+    return weights if (scales == 1).all() else sparse.diags_array(scales[parts]).tocsr() @ weights
 
 
 def _ranked(weights: sparse.csr_array) -> sparse.csr_array:

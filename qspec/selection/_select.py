@@ -100,15 +100,11 @@ def _of_network(algorithm: Algorithm, request: Request) -> Selection:
         mixture = Mixture(algorithm, _networks.regularized(dataset, weights))
         if _are_shapes(mixture, islands, k):
             mixture = Mixture(algorithm, _networks.as_given(dataset, weights, normalized=True))
-    least, most = max(request.min_clusters - n_groups, 1), request.max_clusters - n_groups
-    if mixture.first.graph.regularization:
-        # The levels then do not show the components, and each of them is to have a cluster.
-        least = max(least, min(islands.n_main, most))
     mainland = replace(
         request,
         n_clusters=k and k - n_groups,
-        min_clusters=least,
-        max_clusters=most,
+        min_clusters=max(request.min_clusters - n_groups, 1),
+        max_clusters=request.max_clusters - n_groups,
         n_groups=n_groups,
     )
     return _with_groups(_choose(mixture, mainland, network_beats_chance), islands)

@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 from sklearn.datasets import make_blobs
 
+from qspec.graph import Dataset
+from qspec.selection._columns import spreads_of
 from tests.selection.test_selection import agreement, fit
 
 
@@ -14,6 +16,13 @@ def test_unrelated_flags_do_not_slice_the_clusters(chances, n_clusters):
     points, truth = make_blobs(600, centers=[[20, 20], [34, 22], [26, 35]], random_state=0)
     flags = np.random.default_rng(0).random((600, len(chances))) < chances
     assert agreement(fit(np.c_[points, flags], n_clusters), truth) > 0.95
+
+
+def test_a_rare_flag_weighs_no_more_than_a_common_one():
+    rows = np.arange(200)
+    table = np.c_[rows % 2, rows < 6, rows < 1, rows]
+    spreads = spreads_of(Dataset.of_points(table, "euclidean"))
+    assert spreads[:3] == pytest.approx([0.5] * 3)
 
 
 def test_counts_do_not_give_a_cluster_for_each_value():

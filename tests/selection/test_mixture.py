@@ -127,7 +127,9 @@ def test_tight_clumps_do_not_hide_the_groups_that_they_lie_in(n_columns, size, n
     centers = 12 * np.eye(3, n_columns)
     groups = make_blobs(48, centers=centers, random_state=0)
     points, truth = in_clumps(groups, size, 1e-3)
-    assert agreement(fit(points, n_clusters), truth) == 1
+    model = fit(points, n_clusters)
+    assert agreement(model, truth) == 1
+    assert size < 20 or names(model) == ["kernel"]
 
 
 def test_clumps_that_form_no_groups_are_the_clusters():

@@ -150,6 +150,16 @@ def test_separate_groups_are_clusters_of_their_own_within_the_bounds():
     assert fit(graph, max_clusters=3).n_clusters_ == 3
 
 
+def test_a_large_random_network_does_not_beat_its_copies_by_a_hair():
+    assert fit(nx.barabasi_albert_graph(1000, 2, seed=1), random_state=1).n_clusters_ == 1
+
+
+def test_a_large_component_is_not_merged_with_another_for_having_few_edges():
+    weights = communities(nx.to_numpy_array(nx.random_regular_graph(3, 24, seed=0)))
+    labels = fit(weights).labels_
+    assert not set(labels[180:]) & set(labels[:180])
+
+
 def test_the_largest_of_many_fragments_do_not_take_the_clusters_of_communities():
     weights = communities(cliques(5, 6, *[2] * 20)[0])
     assert adjusted_rand_score(TRUTH, fit(weights, 3).labels_[:180]) > 0.9

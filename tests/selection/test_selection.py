@@ -122,6 +122,19 @@ def test_a_tree_is_one_cluster():
     assert fit(nx.barabasi_albert_graph(300, 1, seed=0)).n_clusters_ == 1
 
 
+@pytest.mark.parametrize("seed", [7, 9, 16])
+def test_the_thinnest_spots_of_a_sparse_square_are_not_taken_for_clusters(seed):
+    points = np.random.default_rng([seed, 100]).random((100, 2))
+    assert fit(points, random_state=seed).n_clusters_ == 1
+
+
+def test_many_shapes_that_touch_are_found_behind_their_groups():
+    rows, columns = np.indices((6, 8)).reshape(2, -1)
+    centers = 5.5 * np.c_[rows, columns] + 12 * np.c_[rows // 3, columns // 4]
+    points, truth = make_blobs(48 * 40, centers=centers, random_state=0)
+    assert agreement(fit(points), truth) > 0.9
+
+
 def test_the_symmetry_of_a_square_is_not_taken_for_clusters():
     assert fit(np.indices((22, 22)).reshape(2, -1).T).n_clusters_ == 1
 
