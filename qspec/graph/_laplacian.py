@@ -79,7 +79,7 @@ class Laplacian:
             affinity: The weight of the edge between each two nodes. The diagonal is ignored.
             normalized: Divide by the degrees, which suits real data. False is the paper's form.
             regularization: What the normalised form adds to each degree (τ), as a share of the mean
-                degree. It lifts the eigenvalues of small, thinly linked groups of nodes the most.
+                degree. It raises the eigenvalues of small, thinly linked groups the most.
         """
         return cls.from_weights(check_affinity(affinity), normalized, regularization)
 
