@@ -126,7 +126,9 @@ def test_a_planted_call_is_caught(planted):
 
 def test_an_exempt_file_may_use_only_its_own_families():
     assert not forbidden("selection/_networks.py", "connected_components(weights)")
-    assert forbidden("selection/_networks.py", "eigsh(weights)") == ["graph/_islands.py:1: eigsh"]
+    assert forbidden("selection/_networks.py", "eigsh(weights)") == [
+        "selection/_networks.py:1: eigsh"
+    ]
 
 
 def test_words_about_eigenvalues_are_no_breach():

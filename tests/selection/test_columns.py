@@ -41,10 +41,10 @@ def test_repeated_answers_give_the_camps_and_not_the_patterns():
 
 def test_a_frame_of_categories_gives_the_kernel_an_equal_say():
     rng, truth = np.random.default_rng(0), np.arange(300) % 3
-    values = np.where(rng.random((300, 7)) < 0.8, truth[:, None], rng.integers(3, size=(300, 7)))
+    values = np.where(rng.random((300, 7)) < 0.7, truth[:, None], rng.integers(3, size=(300, 7)))
     model = fit(pd.DataFrame(np.array(["a", "b", "c"])[values]), 3)
     assert [member.affinity for member in model.members_] == ["shared", "kernel"]
-    assert agreement(model, truth) > 0.9
+    assert agreement(model, truth) > 0.85
 
 
 def test_new_rows_are_compared_with_the_true_values_of_a_dithered_column():

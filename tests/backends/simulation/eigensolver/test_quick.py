@@ -132,8 +132,13 @@ def test_thousands_of_small_components_need_no_iteration():
 
 @pytest.mark.parametrize(
     ("weights", "form"),
-    [(path(1000), "normalized"), (star(1000), "normalized"), (np.ones((600, 600)), "regularized")],
-    ids=["deep", "one huge eigenspace", "two eigenvalues in all"],
+    [(path(1000), "normalized"), (np.ones((600, 600)), "regularized")],
+    ids=["deep", "two eigenvalues in all"],
 )
 def test_a_graph_that_does_not_suit_is_declined(weights, form):
     assert quick_eigenvalues(Laplacian.from_affinity(weights, **FORMS[form]), 8) is None
+
+
+def test_a_hub_does_not_make_a_shallow_graph_look_deep():
+    pairs = quick_eigenvalues(Laplacian.from_affinity(star(1000), normalized=True), 8)
+    assert pairs.values[:8] == pytest.approx([0] + [0.25] * 7, abs=1e-5)
