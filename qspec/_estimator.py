@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -18,14 +17,14 @@ from qspec._algorithm import Algorithm
 from qspec._arrays import as_dense
 from qspec._checks import whole_number
 from qspec._fitted import Fitted, Member
-from qspec._input import read_input, read_queries, with_input_tags
+from qspec._input import read_input, with_input_tags
 from qspec._limits import MAX_CLUSTERS, require_memory
-from qspec._prediction import Vote, vote
 from qspec._progress import showing
 from qspec._readout import readout_for
 from qspec.backends import DeviceChoice, Jobs, Runner, Usage, resumes, without_state
 from qspec.circuits import as_qnode
-from qspec.graph import Dataset, warn
+from qspec.graph import warn
+from qspec.sampling import Predictor, draw_sample, extended, numbered_as, on_sample
 from qspec.selection import Request, Selection, modularity, select
 
 
@@ -82,21 +81,28 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
             qubits. "auto" is "smooth", with the same exceptions as for `laplacian`.
         min_clusters: The fewest clusters that the search for their number may find.
         max_clusters: The most that it may find.
+        sample_size: Fit so many rows, and label the others from them. The sample is uniform,
+            with more rows of any small group that lies apart. None fits all rows.
 
     A fit may mix a few graphs, its *members*. `objective_` and `density_matrix()` then belong to
     the mixture. The attributes that describe a graph or a circuit belong to the first member.
+
+    After a fit on a sample, `labels_`, `placed_`, `probabilities_` and `evidence_.partitions`
+    cover all rows of X. All else describes the sample, in the order of `sample_indices_`.
 
     Attributes:
         labels_: The cluster of each row, from 0 without gaps, numbered by first appearance.
         n_clusters_: The number of clusters.
         placed_: For each row, whether its label comes from the circuit. A row that the circuit
             all but never reads, such as a node without edges, follows its neighbours. Failing
-            that, a point joins the nearest cluster and a node the largest.
+            that, a point joins the nearest cluster and a node the largest. It is false for
+            every row outside a sample.
+        sample_indices_: The rows of X that were fitted, in rising order. None if all were.
         members_: The graphs that were mixed, each as a `qspec.Member`.
         affinity_: The name of the graph.
         neighbor_search_: The search that was used: "exact", "approximate", or None for a graph.
         evidence_: Why that number of clusters, as a `qspec.spectrum.Evidence`.
-        laplacian_: The sparse Laplacian, with a row for each row of X. It is scaled so that its
+        laplacian_: The sparse Laplacian, with a row for each fitted row. It is scaled so that its
             eigenvalues lie below 1.
         laplacian_form_: What `laplacian` came to: "unnormalized" or "normalized".
         regularization_: What was added to every degree, as a share of the mean degree.
@@ -156,6 +162,7 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
         window: str = "auto",
         min_clusters: int | None = None,
         max_clusters: int | None = None,
+        sample_size: int | None = None,
     ) -> None:
         self.n_clusters = n_clusters
         self.threshold = threshold
@@ -178,6 +185,7 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
         self.window = window
         self.min_clusters = min_clusters
         self.max_clusters = max_clusters
+        self.sample_size = sample_size
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Cluster the rows of X, or the nodes of the graph X, and return the estimator.
@@ -185,7 +193,8 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
         Args:
             X: An array, a data frame or a sparse matrix, with a row for each point. Or a graph of
                 NetworkX or igraph, which needs no `affinity`; the labels follow its order of nodes.
-                A pandas or polars frame may hold text, categories, flags, dates and gaps.
+                A pandas or polars frame may hold text, categories, flags, dates and gaps. Of a
+                Dask array or frame, only the rows that are fitted are gathered.
             y: Ignored.
         """
         self._fit(X, rehearse=False)
@@ -210,12 +219,14 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
     def predict(self, X: Any) -> NDArray[np.intp]:
         """Label new points by a vote of their nearest fitted points. No circuit is run.
 
+        A fit on a sample takes the nearest cluster mean instead, if that did better on the sample.
+
         Args:
             X: A row for each new point. With a precomputed affinity or metric, it has a column for
                 each fitted row. In a graph of NetworkX or igraph, fitted nodes keep their labels
-                and new ones follow their edges.
+                and new ones follow their edges. A Dask array or frame gives a lazy Dask array.
         """
-        return self._vote(X).labels
+        return self._predictor().labels(X)
 
     def predict_proba(self, X: Any) -> NDArray[np.float64]:
         """Return each row's share in each cluster: the mean of its nearest fitted points' shares.
@@ -226,7 +237,7 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
         Args:
             X: Rows as for `predict`.
         """
-        return self._vote(X).probabilities()
+        return self._predictor().probabilities(X)
 
     @property
     def probabilities_(self) -> NDArray[np.float64]:
@@ -248,8 +259,7 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
             X: Rows as for `predict`. They are only checked, since the score describes the fit.
             y: Ignored.
         """
-        check_is_fitted(self, "labels_")
-        read_queries(self, self.fitted_.dataset, X)
+        self._predictor().check(X)
         is_network = self.fitted_.dataset.points is None
         edges = (
             self.fitted_.dataset.weights
@@ -259,7 +269,7 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
         if self.affinity in ("auto", "correlation") and not is_network:
             # Each fit may weigh the edges differently, and sharp weights flatter any partition.
             edges = edges.sign()
-        return modularity(edges, self.labels_)
+        return modularity(edges, on_sample(self).labels_)
 
     def circuit(self, device: Any = None, *, member: int = 0) -> QNode:
         """Return the fit's amplified circuit as a QNode without arguments.
@@ -284,17 +294,16 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
         check_is_fitted(self, "labels_")
         if self.fitted_.factors is None:
             raise ValueError("ρ cannot be read from shots. Fit with shots=None on a simulator.")
-        n_nodes = len(self.labels_)
+        n_nodes = len(self.fitted_.dataset.groups)
         require_memory(
-            16 * n_nodes**2, f"ρ for {n_nodes:,} points", "Fit a sample of the points to see its ρ."
+            16 * n_nodes**2, f"ρ for {n_nodes:,} points", "Fit with a smaller sample_size."
         )
         rho = self.fitted_.factors @ self.fitted_.factors.T
         return as_dense(rho)
 
-    def _vote(self, X: Any) -> Vote:
+    def _predictor(self) -> Predictor:
         check_is_fitted(self, "labels_")
-        dataset, shares = self.fitted_.dataset, self.fitted_.shares.matrix
-        return vote(dataset, self.labels_, shares, read_queries(self, dataset, X))
+        return Predictor.of(self)
 
     def _fit(self, X: Any, rehearse: bool) -> None:
         _parameters.check_graph_parameters(self)
@@ -304,13 +313,15 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
         # A fit can take up an earlier one's results only if it asks for the same circuits again.
         resumable = self.random_state is None and resumes(self.device, self.jobs)
         seed = 0 if resumable else _parameters.resolve_seed(self.random_state)
-        search_rng, device_rng = np.random.default_rng(seed).spawn(2)
+        search_rng, device_rng, sample_rng = np.random.default_rng(seed).spawn(3)
         devices = DeviceChoice(self.device, self.rewrite, evolution, device_rng)
         laplacian, window = _parameters.resolve_form(self, evolution, devices)
         shots = self.shots or getattr(getattr(self.device, "shots", None), "total_shots", None)
 
         with showing(self.verbose, "graph", "circuits") as progress:
-            dataset = read_input(self, X)
+            sample = draw_sample(self, X, sample_rng)
+            with numbered_as(sample.indices):
+                dataset = read_input(self, sample.data)
             dataset.require_distinct(self.n_clusters or self.min_clusters or 1)
             jobs = None if rehearse else self.jobs
             runner = Runner(devices, shots and int(shots), jobs, device_rng, progress, rehearse)
@@ -341,13 +352,17 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
             finally:
                 # What was paid for matters most when the fit has failed.
                 self.usage_ = runner.usage
+            fitted = Fitted.of(dataset, selection)
+            if sample.indices is not None and not rehearse:
+                selection, fitted = extended(self, sample, selection, fitted)
 
         self.laplacian_form_, self.window_ = laplacian, window
-        self._store(dataset, selection)
+        self.fitted_, self.sample_indices_ = fitted, sample.indices
+        self._store(selection)
         for doubt in selection.doubts:
             warn(doubt)
 
-    def _store(self, dataset: Dataset, selection: Selection) -> None:
+    def _store(self, selection: Selection) -> None:
         result, graph = selection.clustering, selection.graphs[0]
         self.labels_, self.n_clusters_ = result.labels, result.n_clusters
         self.placed_, self.evidence_ = result.placed, selection.evidence
@@ -365,10 +380,6 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
         self.success_probability_, self.device_ = part.seen.success_probability, part.seen.device
         self.truncation_bound_ = max(each.truncation_bound for each in result.parts)
         self.neighbor_search_ = graph.dataset.search_used
-        # A graph may be on dithered points, but new rows are compared with the true ones.
-        is_same = graph.dataset.points is dataset.points
-        kept = graph.dataset if is_same else replace(graph.dataset, points=dataset.points)
-        self.fitted_ = Fitted.of(kept, selection)
 
     def __sklearn_tags__(self) -> Tags:
         return with_input_tags(super().__sklearn_tags__(), self)

@@ -10,7 +10,9 @@ from scipy import sparse
 
 from qspec._algorithm import Part
 from qspec._arrays import Floats
+from qspec._means import NearestMean
 from qspec._outliers import Remoteness
+from qspec._prediction import NeighborVote
 from qspec._readout import mixed
 from qspec._shares import Shares
 from qspec.circuits import Amplified
@@ -62,6 +64,19 @@ class Member:
         )
 
 
+@dataclass(frozen=True, eq=False)
+class Extension:
+    """How the fit of a sample reaches the other rows.
+
+    Attributes:
+        rule: What labelled them, and labels new rows.
+        probabilities: The estimator's `probabilities_`, for all rows.
+    """
+
+    rule: NeighborVote | NearestMean
+    probabilities: Floats
+
+
 @dataclass(frozen=True)
 class Fitted:
     """The private part of a fit. The estimator holds it as `fitted_`.
@@ -73,6 +88,7 @@ class Fitted:
         shares: How each distinct point divides among the clusters.
         remoteness: How far each distinct point lies from the others; None for a network.
         doubts: What the fit warned of in the columns and in the result.
+        extension: Set if all of the above describes only a sample of X.
     """
 
     dataset: Dataset
@@ -81,10 +97,13 @@ class Fitted:
     shares: Shares
     remoteness: Remoteness | None
     doubts: tuple[str, ...]
+    extension: Extension | None = None
 
     @classmethod
     def of(cls, dataset: Dataset, selection: Selection) -> Fitted:
-        clustering = selection.clustering
+        clustering, graph = selection.clustering, selection.graphs[0].dataset
+        # A graph may be on dithered points, but new rows are compared with the true ones.
+        dataset = graph if graph.points is dataset.points else replace(graph, points=dataset.points)
         states = [part.seen.state for part in clustering.parts if part.seen.state is not None]
         labels = clustering.labels[dataset.representatives]
         return cls(
@@ -99,6 +118,8 @@ class Fitted:
     @cached_property
     def probabilities(self) -> Floats:
         """Each row's own share, lowered if it is remote. That takes a search, so it waits."""
+        if self.extension is not None:
+            return self.extension.probabilities
         closeness = 1.0 if self.remoteness is None else self.remoteness.closeness()
         return (self.shares.own * closeness)[self.dataset.groups]
 

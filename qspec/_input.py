@@ -54,7 +54,7 @@ def read_input(model: Any, data: Any) -> Dataset:
         if is_network(data):
             return _read_graph(model, data)
         _check_size(data)
-        return _read_square(model, data) if _is_square(model) else _read_points(model, data)
+        return _read_square(model, data) if is_square(model) else _read_points(model, data)
 
 
 def read_queries(model: Any, dataset: Dataset, data: Any) -> Any:
@@ -63,7 +63,8 @@ def read_queries(model: Any, dataset: Dataset, data: Any) -> Any:
         if dataset.points is not None:
             raise ValueError("X is a graph, but the model was fitted on points. Pass such rows.")
         return read_network(data)
-    _check_size(data)
+    if isinstance(data, EncodedTable):
+        return data.matrix
     if dataset.columns is not None:
         return _encoded_as_fitted(model, dataset.columns, data)
     if dataset.names is not None and row_labels(data) is not None:
@@ -77,13 +78,14 @@ def read_queries(model: Any, dataset: Dataset, data: Any) -> Any:
 def with_input_tags(tags: Tags, model: Any) -> Tags:
     """Tell scikit-learn which input the model takes, so that cross-validation slices it right."""
     tags.input_tags.sparse = True
-    tags.input_tags.pairwise = _is_square(model)
+    tags.input_tags.pairwise = is_square(model)
     tags.input_tags.positive_only = "precomputed" in (model.affinity, model.metric)
-    tags.input_tags.allow_nan = reads_gaps(model.metric) and not _is_square(model)
+    tags.input_tags.allow_nan = reads_gaps(model.metric) and not is_square(model)
     return tags
 
 
-def _is_square(model: Any) -> bool:
+def is_square(model: Any) -> bool:
+    """Whether the model takes X as a matrix of pairs, and not as rows of features."""
     return model.affinity in ("precomputed", "correlation") or model.metric == "precomputed"
 
 
@@ -138,10 +140,7 @@ def _check_size(data: Any) -> None:
     shape: tuple[int, ...] = getattr(data, "shape", None) or ()
     # A condensed matrix has an entry for each pair, and no rows.
     if len(shape) > 1 and (n_rows := shape[0]) > MAX_POINTS:
-        raise ValueError(
-            f"X has {n_rows:,} rows, and the limit is {MAX_POINTS:,}. Fit a sample of them, and "
-            "label the rest with predict, a part at a time."
-        )
+        raise ValueError(f"X has {n_rows:,} rows, and the limit is {MAX_POINTS:,}. Fit fewer.")
 
 
 def _as_matrix(model: Any, data: Any, reset: bool) -> Any:
@@ -181,7 +180,7 @@ def _unmasked(model: Any, data: np.ma.MaskedArray) -> np.ndarray:
     where = (
         f"X has masked values, the first at row {rows[0]}, column {columns[0]} (counting from 0)"
     )
-    if not _is_square(model):
+    if not is_square(model):
         if not reads_gaps(model.metric):
             raise ValueError(f'{where}. Fill them in, or pass metric="nan_euclidean".')
         return np.where(data.mask, np.nan, data.data)

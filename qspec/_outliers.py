@@ -32,6 +32,26 @@ def stratified_sample(labels: Labels, size: int, fewest: int) -> Labels:
     return np.sort(grouped[ranks < np.repeat(quotas, sizes)])
 
 
+def closeness_within(labels: Labels, remoteness: Floats) -> Floats:
+    """Return a value for each row, from 1 if it is no more remote than its cluster, down to 0."""
+    rows = stratified_sample(labels, _LANDMARKS, 2 * _NEIGHBORS)
+    return _closeness(remoteness, _usual(remoteness[rows], labels[rows])[labels])
+
+
+def _usual(values: Floats, labels: Labels) -> Floats:
+    """Return each cluster's median. A cluster of a few outliers must not set its own norm."""
+    known = np.isfinite(values)
+    usual = np.full(labels.max() + 1, np.median(values[known]) if known.any() else 0.0)
+    for cluster in np.flatnonzero(np.bincount(labels[known]) > _NEIGHBORS):
+        usual[cluster] = np.median(values[known & (labels == cluster)])
+    return usual
+
+
+def _closeness(remoteness: Floats, usual: Floats) -> Floats:
+    ratios = np.divide(remoteness, usual, out=np.zeros(len(usual)), where=usual > 0)
+    return 1 / (1 + np.minimum(ratios / _HALF_WAY, 1e6) ** 4)
+
+
 @dataclass(frozen=True, eq=False)
 class Remoteness:
     """The mean distance from a point to its nearest neighbours, which is high where data are thin.
@@ -50,19 +70,8 @@ class Remoteness:
 
     def closeness(self) -> Floats:
         """Return a value for each point, from 1 amid its cluster down to 0 far from all."""
-        usual = self._usual()[self.labels]
-        remoteness = self.of(np.arange(self.dataset.n_points))
-        ratios = np.divide(remoteness, usual, out=np.zeros(len(usual)), where=usual > 0)
-        return 1 / (1 + np.minimum(ratios / _HALF_WAY, 1e6) ** 4)
-
-    def _usual(self) -> Floats:
-        """Return each cluster's median. A cluster of a few outliers must not set its own norm."""
-        values, labels = self._of_landmarks, self.labels[self._landmarks]
-        known = np.isfinite(values)
-        usual = np.full(self.labels.max() + 1, np.median(values[known]) if known.any() else 0.0)
-        for cluster in np.flatnonzero(np.bincount(labels[known]) > _NEIGHBORS):
-            usual[cluster] = np.median(values[known & (labels == cluster)])
-        return usual
+        usual = _usual(self._of_landmarks, self.labels[self._landmarks])
+        return _closeness(self.of(np.arange(self.dataset.n_points)), usual[self.labels])
 
     @cached_property
     def _landmarks(self) -> Labels:

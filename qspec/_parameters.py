@@ -11,7 +11,7 @@ from sklearn.utils import check_random_state
 
 from qspec import search
 from qspec._checks import one_of, refusal, whole_number
-from qspec._limits import MAX_CLUSTERS, MAX_PHASE_QUBITS
+from qspec._limits import MAX_CLUSTERS, MAX_PHASE_QUBITS, MAX_POINTS
 from qspec.backends import DeviceChoice, Jobs
 from qspec.circuits import (
     EVOLUTIONS,
@@ -53,6 +53,7 @@ def check_circuit_parameters(model: Any) -> None:
                 f"clusters. Got n_clusters={model.n_clusters} and threshold={threshold}."
             )
     _check_bounds(model)
+    _check_sample_size(model)
     _check_count("phase_qubits", model.phase_qubits, MAX_PHASE_QUBITS)
     _check_count("shots", model.shots)
     one_of("amplification", model.amplification, AMPLIFIERS)
@@ -125,6 +126,14 @@ def _check_bounds(model: Any) -> None:
             "min_clusters and max_clusters bound the search for the number of clusters, but "
             f"threshold={model.threshold} fixes that number. Drop the bounds or the threshold."
         )
+
+
+def _check_sample_size(model: Any) -> None:
+    if (size := model.sample_size) is None:
+        return
+    whole_number("sample_size", size, 2, MAX_POINTS)
+    if size < (least := model.n_clusters or model.min_clusters or 1):
+        raise ValueError(f"sample_size={size} cannot hold {least} clusters. Raise sample_size.")
 
 
 def _check_count(name: str, value: Any, most: int | None = None) -> None:

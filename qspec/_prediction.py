@@ -13,6 +13,7 @@ from qspec._arrays import Floats, as_dense
 from qspec._limits import require_memory
 from qspec.graph import (
     Dataset,
+    Neighbors,
     Network,
     check_finite,
     check_nonnegative,
@@ -33,10 +34,12 @@ class Vote:
     Attributes:
         labels: The cluster with the most weight among each row's neighbours.
         shares: The weighted mean of those neighbours' shares, with the undecided part left out.
+        lengths: How far each row lies from what voted, if it is a point.
     """
 
     labels: Labels
     shares: sparse.csr_array
+    lengths: Floats | None = None
 
     def probabilities(self) -> Floats:
         """Return shares that sum to 1, and that are highest for each row's label."""
@@ -57,34 +60,84 @@ class Vote:
         return shares
 
 
-def vote(dataset: Dataset, labels: Labels, shares: sparse.csr_array, data: Any) -> Vote:
-    """Poll the neighbours of new rows. Labels are by fitted row, and shares by distinct point."""
-    if isinstance(data, Network):
-        return _along_edges(dataset, labels, shares, data)
-    if dataset.points is None:
-        return _by_affinity(labels, shares, data)
-    check_rows(data, dataset.metric)
-    if dataset.metric == "precomputed" and sparse.issparse(data):
-        # A row may list any copy of a repeated point, so every column counts.
-        near = find_neighbors(data.T, _VOTERS, "precomputed", data)
-        points = dataset.groups[near.indices]
-    else:
-        near = dataset.neighbors(_VOTERS, _like_the_points(dataset, data))
-        points = near.indices
-    _require_links(near.distances[:, 0] < np.inf, "finite distance to any fitted point")
-    # Votes fall as the square of distance, so a fitted point keeps its own label.
-    ratios = np.divide(
-        near.distances[:, :1],
-        near.distances,
-        out=np.ones_like(near.distances),
-        where=near.distances > 0,
-    )
-    voters = labels[dataset.representatives[points]]
-    votes = np.einsum("qij,qj->qi", voters[:, :, None] == voters[:, None, :], ratios**2)
-    queries = np.arange(len(voters))
-    places = np.repeat(queries, points.shape[1]), points.ravel() % dataset.n_points
-    weights = sparse.csr_array((ratios.ravel() ** 2, places), (len(voters), dataset.n_points))
-    return Vote(voters[queries, votes.argmax(axis=1)], _mean(weights, shares))
+@dataclass(frozen=True, eq=False)
+class Voters:
+    """The nearest distinct points to some rows, nearest first.
+
+    Attributes:
+        points: A row of them for each row.
+        weights: Their votes. These fall as the square of distance, so a fitted point keeps its
+            own label.
+        lengths: Each row's mean distance to them.
+    """
+
+    points: Labels
+    weights: Floats
+    lengths: Floats
+
+    @classmethod
+    def of(cls, dataset: Dataset, data: Any) -> Voters:
+        """Find those of new rows."""
+        check_rows(data, dataset.metric)
+        if dataset.metric == "precomputed" and sparse.issparse(data):
+            # A row may list any copy of a repeated point, so every column counts.
+            near = find_neighbors(data.T, _VOTERS, "precomputed", data)
+            near = Neighbors(dataset.groups[near.indices], near.distances)
+        else:
+            near = dataset.neighbors(_VOTERS, _like_the_points(dataset, data))
+        _require_links(near.distances[:, 0] < np.inf, "finite distance to any fitted point")
+        return cls._weighted(dataset, near)
+
+    @classmethod
+    def left_out(cls, dataset: Dataset) -> Voters:
+        """Find those of each fitted point among the others."""
+        return cls._weighted(dataset, dataset.neighbors(_VOTERS))
+
+    @classmethod
+    def _weighted(cls, dataset: Dataset, near: Neighbors) -> Voters:
+        distances = near.distances
+        ratios = np.divide(
+            distances[:, :1], distances, out=np.ones_like(distances), where=distances > 0
+        )
+        lengths = dataset.as_lengths(distances).mean(axis=1, where=np.isfinite(distances))
+        return cls(near.indices % dataset.n_points, ratios**2, lengths)
+
+    def elect(self, labels: Labels) -> Labels:
+        """Return the label with the most weight for each row, from those of the distinct points."""
+        named = labels[self.points]
+        votes = np.einsum("qij,qj->qi", named[:, :, None] == named[:, None, :], self.weights)
+        return named[np.arange(len(named)), votes.argmax(axis=1)]
+
+
+@dataclass(frozen=True, eq=False)
+class NeighborVote:
+    """The rule by which new rows follow their fitted neighbours.
+
+    Attributes:
+        labels: The cluster of each fitted row.
+        shares: How each distinct point divides among the clusters.
+    """
+
+    dataset: Dataset
+    labels: Labels
+    shares: sparse.csr_array
+
+    def vote(self, data: Any) -> Vote:
+        """Poll the neighbours of new points, or of new nodes."""
+        if isinstance(data, Network):
+            return _along_edges(self.dataset, self.labels, self.shares, data)
+        if self.dataset.points is None:
+            return _by_affinity(self.labels, self.shares, data)
+        return self.poll(Voters.of(self.dataset, data))
+
+    def poll(self, voters: Voters) -> Vote:
+        """Poll neighbours that have been found."""
+        n_rows, n_voters = voters.points.shape
+        places = np.repeat(np.arange(n_rows), n_voters), voters.points.ravel()
+        shape = n_rows, self.dataset.n_points
+        weights = sparse.csr_array((voters.weights.ravel(), places), shape)
+        labels = voters.elect(self.labels[self.dataset.representatives])
+        return Vote(labels, _mean(weights, self.shares), voters.lengths)
 
 
 def _along_edges(

@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 from qspec._words import listed
 from qspec.report import page
 from qspec.report._input import read_records
-from qspec.report._profiles import find_profiles, largest
+from qspec.report._profiles import largest
 from qspec.report._records import Records
 
 _NOTEBOOK_HEIGHT = 760
@@ -67,8 +67,7 @@ class Description:
         warnings: Sequence[str] | None = None,
     ) -> None:
         self._subject = page.Subject.of(model, records, title, warnings)
-        labels, is_own = self._subject.partitions[n_clusters], n_clusters == model.n_clusters_
-        self._profiles = find_profiles(model.fitted_, records, labels, is_own)
+        self._profiles = self._subject.profiles(n_clusters)
 
     def lines(self, most: int | None = None) -> list[tuple[str, str]]:
         """Return each line as a heading and a text, for the `most` largest clusters."""

@@ -15,13 +15,33 @@ from scipy import sparse
 from qspec.graph import Cells, ColumnEncoder, encode, frame_columns, is_network
 from qspec.report._features import Features, Quantity, as_text
 from qspec.report._records import Reader, Records, reader_of
+from qspec.sampling import DaskParts, is_dask, on_sample
 
 # What a column holds is found from so many rows, if the fit has not seen it.
 _PROBED_ROWS = 2_000
 
 
 def read_records(model: Any, data: Any) -> Records:
-    """Check that X has a row for each fitted row, and return the means to read them."""
+    """Check that X has a row for each label, and return the means to read the fitted ones."""
+    rows = model.sample_indices_
+    if not is_dask(data):
+        records = _of_all_rows(model, data)
+        return records if rows is None else records.at(rows)
+    parts, n_rows = DaskParts.of(data), len(model.labels_)
+    if parts.n_rows != n_rows:
+        raise _other_rows((parts.n_rows, data.shape[1]), n_rows)
+    rows = np.arange(n_rows) if rows is None else rows
+    return replace(_of_all_rows(on_sample(model), parts.take(rows)), numbers=rows)
+
+
+def _other_rows(shape: tuple[int, ...], n_rows: int) -> ValueError:
+    return ValueError(
+        f"X has the shape {shape}, but the model was fitted on {n_rows:,} rows. "
+        "Pass a table of the same rows, in the same order."
+    )
+
+
+def _of_all_rows(model: Any, data: Any) -> Records:
     dataset, n_rows = model.fitted_.dataset, len(model.labels_)
     records = Records(np.arange(n_rows))
     if is_square := dataset.points is None or dataset.metric == "precomputed":
@@ -38,10 +58,7 @@ def read_records(model: Any, data: Any) -> Records:
     if is_square and (is_condensed or tuple(data.shape) == (n_rows, n_rows)):
         return records
     if tuple(data.shape[:1]) != (n_rows,) or len(data.shape) > 2:
-        raise ValueError(
-            f"X has the shape {tuple(data.shape)}, but the model was fitted on {n_rows:,} rows. "
-            "Pass a table of the same rows, in the same order."
-        )
+        raise _other_rows(tuple(data.shape), n_rows)
     if hasattr(data, "iloc") and not _is_numbered(data.index):
         records = replace(records, names=records.names or reader_of(data.index))
     if (frame := _as_frame(data)) is not None:

@@ -72,9 +72,14 @@ def percent(share: float) -> str:
     return "<1%" if 0 < share < 0.01 else f"{share:.0%}"
 
 
-def find_profiles(fitted: Fitted, records: Records, labels: Labels, is_own: bool) -> list[Profile]:
-    """Describe the clusters of the fit's own partition, or of another one of the same rows."""
-    dataset, sizes = fitted.dataset, np.bincount(labels)
+def find_profiles(
+    fitted: Fitted, records: Records, labels: Labels, sizes: Labels, is_own: bool
+) -> list[Profile]:
+    """Describe the clusters of the fit's own partition, or of another one of the same rows.
+
+    The `sizes` count the rows outside a sample too.
+    """
+    dataset = fitted.dataset
     is_wide = dataset.points is not None and not sparse.issparse(dataset.points)
     size = _SAMPLED_CELLS // dataset.points.shape[1] if is_wide else _SAMPLED_ROWS
     rows = stratified_sample(
@@ -96,7 +101,7 @@ def find_profiles(fitted: Fitted, records: Records, labels: Labels, is_own: bool
         Profile(
             cluster=cluster,
             size=size,
-            share=size / len(labels),
+            share=size / int(sizes.sum()),
             marks=marks[cluster],
             examples=[next(captions) for _ in best[cluster]],
             touches=touches[cluster],

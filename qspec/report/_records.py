@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -36,6 +37,20 @@ class Records:
     carried: Mapping[str, Reader] = field(default_factory=dict)
     names: Reader | None = None
     axes: Sequence[str] = ()
+
+    def at(self, chosen: np.ndarray) -> Records:
+        """Return the records of some rows, which are given in rising order."""
+
+        def among_chosen(read: Callable[[np.ndarray], Any]) -> Callable[[np.ndarray], Any]:
+            return lambda rows: read(chosen[rows])
+
+        return replace(
+            self,
+            numbers=self.numbers[chosen],
+            features=among_chosen(self.features),
+            carried={name: among_chosen(read) for name, read in self.carried.items()},
+            names=self.names and among_chosen(self.names),
+        )
 
     def titles(self, rows: np.ndarray) -> list[str]:
         """Return the name or the number of each of some rows, which are in rising order."""

@@ -10,7 +10,7 @@ import numpy as np
 from qspec import __version__
 from qspec._outliers import stratified_sample
 from qspec._words import counted
-from qspec.report._profiles import Profile, find_profiles, largest
+from qspec.report._profiles import Profile, largest
 from qspec.report._records import shortened
 from qspec.report.page._details import details, doubtful
 from qspec.report.page._subject import Subject
@@ -80,6 +80,5 @@ def _profiles(subject: Subject, first: list[Profile]) -> dict[int, list[Profile]
     model, profiles = subject.model, {len(first): first}
     for k in map(int, (model.n_clusters_, *model.evidence_.partitions)):
         if k not in profiles and len(profiles) < _MOST_PARTITIONS:
-            labels, is_own = subject.partitions[k], k == model.n_clusters_
-            profiles[k] = find_profiles(model.fitted_, subject.records, labels, is_own)
+            profiles[k] = subject.profiles(k)
     return dict(sorted(profiles.items()))
