@@ -12,27 +12,43 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from qspec.cli._console import in_terms_of_flags, progress, remark
-from qspec.cli._output import check_destinations, check_table_format, labelled, save, write
+from qspec.cli._output import check_destinations, check_table_format, is_graph_format, save, write
 from qspec.cli._parser import UsageError
 from qspec.cli._picture import draw, picture_format
 from qspec.cli._record import run_record
 from qspec.cli._settings import build_estimator, given_fields, read_input
+from qspec.cli._sharded import ShardedInput, is_sharded, opened_in_shards
 from qspec.cli._summary import describe_fit, describe_graph, own_warnings
+from qspec.cli._whole import WholeInput
 from qspec.io import Contents, Reading
 
 if TYPE_CHECKING:
-    from qspec.report import Description
+    from qspec.report import Description, Records
+
+_OTHER_OUTPUTS = ("plot", "json", "report", "qasm")
 
 
 def run(arguments: Namespace) -> None:
     """Cluster the file that the arguments name."""
     reading = Reading(**given_fields(arguments, Reading))
     out: str = getattr(arguments, "out", "-")
-    plot, record, report = (getattr(arguments, name, None) for name in ("plot", "json", "report"))
-    qasm = getattr(arguments, "qasm", None)
-    _check_outputs(reading, out, plot, record, report, qasm)
+    others = [getattr(arguments, name, None) for name in _OTHER_OUTPUTS]
+    _check_outputs(reading, out, *others)
+    in_shards = is_sharded(arguments)
+    if is_graph_format(out) and (in_shards or "sample_size" in arguments):
+        raise ValueError("A sample or a folder is written as rows, not a graph. End --out in .csv.")
+    if not in_shards:
+        _cluster(arguments, reading, WholeInput(read_input(arguments, reading), reading), out)
+        return
+    with opened_in_shards(arguments, reading, list(filter(None, [out, *others]))) as source:
+        _cluster(arguments, reading, source, out)
 
-    dataset = read_input(arguments, reading)
+
+def _cluster(
+    arguments: Namespace, reading: Reading, source: WholeInput | ShardedInput, out: str
+) -> None:
+    plot, record, report, qasm = (getattr(arguments, name, None) for name in _OTHER_OUTPUTS)
+    dataset = source.dataset
     with progress(arguments, "loading PennyLane"):
         model = build_estimator(arguments, dataset)
         if report:
@@ -42,27 +58,29 @@ def run(arguments: Namespace) -> None:
             require_libraries()
     if "dry_run" in arguments:
         with _library_output():
-            plan = model.dry_run(dataset.fit_input)
+            plan = model.dry_run(source.fit_input)
         write("-", f"{plan}\n".encode())
         return
 
     start = time.perf_counter()
     with _library_output() as warned:
-        model.fit(dataset.fit_input)
+        model.fit(source.fit_input)
     seconds = time.perf_counter() - start
     warned += own_warnings(model)
     with progress(arguments, "describing"):
-        description = _description(model, dataset, reading, warned)
+        fitted_rows, records = source.fitted_rows(model)
+        description = _description(model, dataset, records, reading, warned)
     describe_graph(dataset, reading, model.affinity_)
     describe_fit(model, seconds, description)
 
     # The rows come first, being the result; the rest is still saved if `head` closes the pipe.
-    closed = _write_rows(arguments, dataset, model, out)
+    closed = _write_rows(arguments, source, model, out)
     if record:
-        save("record", record, run_record(reading, dataset, model, seconds, warned))
+        counts = source.n_points, source.n_rows
+        save("record", record, run_record(reading, dataset, counts, model, seconds, warned))
     if plot:
         with progress(arguments, "drawing"):
-            save("picture", plot, draw(model, dataset, plot))
+            save("picture", plot, draw(model, fitted_rows, plot))
     if report:
         with progress(arguments, "drawing"):
             page = description.to_html().encode(errors="replace")
@@ -104,15 +122,16 @@ def _check_outputs(
     check_destinations(reading.file, {"--out": out, "--plot": plot, **texts})
 
 
-def _description(model: Any, dataset: Contents, reading: Reading, warned: list[str]) -> Description:
+def _description(
+    model: Any, dataset: Contents, records: Records, reading: Reading, warned: list[str]
+) -> Description:
     # Imported late, so that the command speaks before it waits for PennyLane.
-    from qspec.cli._contents import records_of
     from qspec.report import Description
 
     of_reading = [text for kind, text in dataset.notes if kind == "warning"]
     return Description(
         model,
-        records_of(dataset, reading),
+        records,
         model.n_clusters_,
         title="" if reading.file == "-" else Path(reading.file).name,
         warnings=[*of_reading, *map(in_terms_of_flags, warned)],
@@ -120,12 +139,12 @@ def _description(model: Any, dataset: Contents, reading: Reading, warned: list[s
 
 
 def _write_rows(
-    arguments: Namespace, dataset: Contents, model: Any, out: str
+    arguments: Namespace, source: WholeInput | ShardedInput, model: Any, out: str
 ) -> BrokenPipeError | None:
     """Write the rows with their clusters, and return the error if their reader has gone."""
     try:
         with progress(arguments, "writing"):
-            content = labelled(dataset, model, out, "probabilities" in arguments)
+            content = source.labelled(model, out, "probabilities" in arguments)
             if out != "-":
                 save("labels", out, content)
         # The terminal may be showing these rows, so the line of progress has gone by now.

@@ -16,6 +16,7 @@ _FLAGS = {
     "weight_bits": "--weight-bits",
     "work_qubits": "--work-qubits",
     "random_state": "--seed",
+    "sample_size": "--sample-size",
     "max_shots": "--max-shots",
     "batch_size": "--batch-size",
     "error_rate": "--error-rate",

@@ -56,7 +56,9 @@ def _report(error: BaseException) -> int:
 
 def _explain(error: BaseException) -> str:
     if isinstance(error, MemoryError):
-        return f"Out of memory. {error} Use fewer points or phase qubits, or a larger machine."
+        advice = "Use fewer points or phase qubits, or a larger machine."
+        advice = "" if "sample_size" in str(error) else advice
+        return f"Out of memory. {in_terms_of_flags(str(error))} {advice}"
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror}."
     is_explained = isinstance(error, ValueError | ImportError) or (

@@ -2,13 +2,15 @@
 
 import gzip
 import os
+import secrets
+import shutil
 import stat
 import sys
 import tempfile
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, TextIO
 
-from qspec._files import write_atomically
 from qspec.cli._console import say_field
 from qspec.cli._graphml import labelled_graph
 from qspec.cli._rows import labelled_rows
@@ -48,25 +50,43 @@ def check_table_format(destination: str) -> None:
         )
 
 
-def write(destination: str, content: bytes) -> None:
+def write(destination: str, content: bytes | Iterable[bytes]) -> None:
     """Write to standard output for "-", straight into a pipe or device, and else atomically."""
+    pieces = [content] if isinstance(content, bytes) else content
     if destination == "-":
         sys.stdout.flush()
         # An unbuffered stream may take only part of what it is given.
-        rest = memoryview(content)
-        while rest:
-            rest = rest[sys.stdout.buffer.write(rest) :]
+        for piece in pieces:
+            rest = memoryview(piece)
+            while rest:
+                rest = rest[sys.stdout.buffer.write(rest) :]
         sys.stdout.buffer.flush()
     elif _is_stream(Path(destination)):
-        Path(destination).write_bytes(content)
+        with Path(destination).open("wb") as stream:
+            stream.writelines(pieces)
     else:
         try:
-            write_atomically(destination, content)
+            _replace(Path(os.path.realpath(destination)), pieces)
         except OSError as error:
-            raise OSError(error.errno, error.strerror, destination) from error
+            raise OSError(error.errno, error.strerror or str(error), destination) from error
 
 
-def save(what: str, destination: str, content: bytes) -> None:
+def _replace(target: Path, pieces: Iterable[bytes]) -> None:
+    """Do as `write_atomically` does, for content that need not fit in memory."""
+    partial = target.with_name(f".{secrets.token_hex(8)}.partial")
+    try:
+        with partial.open("xb") as file:
+            if target.exists():
+                shutil.copymode(target, partial)
+            file.writelines(pieces)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(target)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def save(what: str, destination: str, content: bytes | Iterable[bytes]) -> None:
     """Write, and say in the summary where."""
     write(destination, content)
     if destination != "-":
@@ -78,11 +98,24 @@ def labelled(
 ) -> bytes:
     """Return the input with its clusters, in the format that the name asks for."""
     probabilities = model.probabilities_ if with_probabilities else None
-    if (suffix := _suffix(destination)) == ".graphml":
-        content = labelled_graph(dataset, model, probabilities)
-    else:
-        delimiter = "\t" if suffix == ".tsv" else ","
-        content = labelled_rows(dataset, model.labels_, delimiter, probabilities)
+    if is_graph_format(destination):
+        return packed(labelled_graph(dataset, model, probabilities), destination)
+    rows = labelled_rows(dataset, model.labels_, delimiter_of(destination), probabilities)
+    return packed(rows, destination)
+
+
+def is_graph_format(destination: str) -> bool:
+    """Whether a name asks for the graph, and not for rows."""
+    return _suffix(destination) == ".graphml"
+
+
+def delimiter_of(destination: str) -> str:
+    """Return what parts the cells in a file of this name."""
+    return "\t" if _suffix(destination) == ".tsv" else ","
+
+
+def packed(content: bytes, destination: str) -> bytes:
+    """Compress content if the name asks for it. Such pieces, end to end, are one gzip file."""
     is_packed = destination.lower().endswith(".gz")
     return gzip.compress(content, compresslevel=6, mtime=0) if is_packed else content
 

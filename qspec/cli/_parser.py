@@ -45,9 +45,10 @@ def _add_cluster(commands: Any) -> None:
         help="cluster the rows of a table, or the nodes of a graph",
         description="Cluster the rows of a table, or the nodes of a graph. The rows go to "
         "standard output with a 'cluster' column, and a summary goes to standard error.",
-        epilog=f"Limits: {MAX_POINTS:,} points and {MAX_CLUSTERS:,} clusters.",
+        epilog=f"Limits: {MAX_POINTS:,} fitted points and {MAX_CLUSTERS:,} clusters.",
     )
-    command.add_argument("file", type=path, metavar="FILE", help=_FILE_HELP)
+    file_help = f"{_FILE_HELP}; or a folder of Parquet files"
+    command.add_argument("file", type=path, metavar="FILE", help=file_help)
     count = command.add_argument_group("number of clusters (default: found from the data)")
     add = count.add_mutually_exclusive_group().add_argument
     add(
@@ -90,6 +91,20 @@ def _add_cluster(commands: Any) -> None:
         "--verbose",
         action=argparse.BooleanOptionalAction,
         help="show progress (default: on a terminal only)",
+    )
+
+    add = command.add_argument_group("many rows").add_argument
+    add(
+        "--sample-size",
+        type=whole(2, MAX_POINTS),
+        metavar="N",
+        help="fit so many rows, and label the others from them (default: fit all)",
+    )
+    add(
+        "--scheduler",
+        metavar="ADDRESS",
+        help="read Parquet or .npy on this Dask cluster (default: a local one, for a folder or "
+        "for a large file with --sample-size)",
     )
 
     _add_reading(command)

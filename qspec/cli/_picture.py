@@ -18,13 +18,14 @@ def picture_format(destination: str) -> str:
 
 
 def draw(model: Any, dataset: Contents, destination: str) -> bytes:
-    """Return the image of the clusters."""
+    """Return the image of the clusters. `dataset` holds the rows that were fitted."""
     from matplotlib import rc_context
     from matplotlib.figure import Figure
 
     from qspec.plotting import plot_clusters
+    from qspec.sampling import on_sample
 
-    image = io.BytesIO()
+    image, model = io.BytesIO(), on_sample(model)
     # Dollar signs in a column's name are money, not mathematics.
     with rc_context({"text.parse_math": False}):
         figure = Figure(layout="constrained")

@@ -37,16 +37,23 @@ _RESULTS = (
 
 
 def run_record(
-    reading: Reading, dataset: Contents, model: Any, seconds: float, warnings: list[str]
+    reading: Reading,
+    dataset: Contents,
+    counts: tuple[int, int],
+    model: Any,
+    seconds: float,
+    warnings: list[str],
 ) -> bytes:
-    """Return the record of a fit as JSON."""
+    """Return the record of a fit as JSON. `counts` has the clustered rows, and all rows."""
+    n_points, n_rows = counts
+    sampled = model.sample_indices_
     default = "fill" if dataset.mixed else "skip"
     record = {
         "input": {
             "options": replace(reading, missing=reading.missing or default),
             "kind": dataset.kind,
-            "n_points": dataset.data.shape[0],
-            "n_rows": dataset.n_rows,
+            "n_points": n_points,
+            "n_rows": n_rows,
             "columns": dataset.columns,
             "weights": dataset.weights,
         },
@@ -56,6 +63,7 @@ def run_record(
             **{name: getattr(model, f"{name}_") for name in _RESULTS},
             "cluster_sizes": np.bincount(model.labels_).tolist(),
             "other_n_clusters": model.evidence_.alternatives,
+            "n_fitted": n_points if sampled is None else len(sampled),
             "n_unplaced": np.count_nonzero(~model.placed_),
             "circuits": model.usage_.total_circuits,
             "shots": model.usage_.total_shots,

@@ -20,26 +20,39 @@ _ROWS_PER_CHUNK = 2**11
 def labelled_rows(
     dataset: Contents, labels: np.ndarray, delimiter: str, probabilities: np.ndarray | None = None
 ) -> bytes:
-    """Return the input's rows with a `cluster` column, which is empty for a row left out."""
+    """Return the input's header and rows, with a `cluster` column."""
+    content = io.BytesIO()
+    content.write(header_line(dataset, delimiter, probabilities is not None))
+    content.writelines(row_lines(dataset, labels, delimiter, probabilities))
+    return content.getvalue()
+
+
+def header_line(dataset: Contents, delimiter: str, with_probabilities: bool) -> bytes:
+    """Return the input's headings, and those of the columns that are added."""
+    added = ["cluster", "probability"] if with_probabilities else ["cluster"]
+    header = [_as_cell(name, delimiter) for name in renamed(dataset.names, added)]
+    return f"{delimiter.join([*header, *added])}\n".encode()
+
+
+def row_lines(
+    dataset: Contents, labels: np.ndarray, delimiter: str, probabilities: np.ndarray | None
+) -> Iterator[bytes]:
+    """Yield the input's rows, some at a time, with a cluster that is empty for a row left out."""
     # The place -1 picks the empty cell at the end.
-    spellings = [*map(str, range(labels.max() + 1)), ""]
-    added = {"cluster": map(spellings.__getitem__, dataset.spread(labels).tolist())}
+    spellings = [*map(str, range(labels.max(initial=0) + 1)), ""]
+    added = [map(spellings.__getitem__, dataset.spread(labels).tolist())]
     if probabilities is not None:
         places = dataset.spread(np.arange(len(labels))).tolist()
-        added["probability"] = map(partial(_probability, probabilities), places)
-    header = [_as_cell(name, delimiter) for name in renamed(dataset.names, added)]
+        added.append(map(partial(_probability, probabilities), places))
     if dataset.array is None:
         columns = [_cells(column, delimiter) for column in dataset.cells]
     else:
         columns = [_rows_of(dataset.array, delimiter)]
-    lines = map(delimiter.join, zip(*columns, *added.values(), strict=True))
-    content = io.BytesIO()
-    content.write(f"{delimiter.join([*header, *added])}\n".encode())
+    lines = map(delimiter.join, zip(*columns, *added, strict=True))
     with stage("rows", dataset.n_rows) as advance:
         while chunk := list(islice(lines, _ROWS_PER_CHUNK)):
-            content.write("\n".join([*chunk, ""]).encode(errors="replace"))
+            yield "\n".join([*chunk, ""]).encode(errors="replace")
             advance(len(chunk))
-    return content.getvalue()
 
 
 def renamed(names: list[str], added: Collection[str]) -> list[str]:

@@ -29,15 +29,21 @@ _PLAIN_METRICS = (
 )
 
 
-def describe_input(dataset: Contents, standardized: bool) -> None:
-    """Say what is about to be clustered, before the wait for the fit."""
+def describe_input(
+    dataset: Contents, standardized: bool, counts: tuple[int, int] | None = None
+) -> None:
+    """Say what is about to be clustered, before the wait for the fit.
+
+    `counts` has the numbers of points and of rows, if `dataset` holds only some of them.
+    """
+    n_points, n_rows = counts or (dataset.data.shape[0], dataset.n_rows)
     if dataset.is_graph:
         joined = dataset.data != 0
         n_edges = (int((joined + joined.T).sum()) - int(joined.diagonal().sum())) // 2
         say_field("input", f"{counted(dataset.n_rows, 'node')}, {counted(n_edges, 'edge')}")
     else:
-        rows = "" if dataset.complete is None else f", from {counted(dataset.n_rows, 'row')}"
-        say_field("input", counted(dataset.data.shape[0], "point") + rows)
+        rows = "" if n_points == n_rows else f", from {counted(n_rows, 'row')}"
+        say_field("input", counted(n_points, "point") + rows)
     if dataset.columns:
         say_field("columns", _columns_in_words(dataset, standardized))
     if dataset.carried:
@@ -105,7 +111,12 @@ def _describe_clusters(model: Any, description: Description | None) -> None:
         remark("note", f"Only the {_MOST_DESCRIBED} largest clusters are described here.")
     if others := model.evidence_.alternatives:
         say_field("other k", f"{listed(others)} would also be good; choose with --clusters")
-    if n_unplaced := int(np.count_nonzero(~model.placed_)):
+    placed = model.placed_
+    if model.sample_indices_ is not None:
+        placed = placed[model.sample_indices_]
+        n_others = len(model.labels_) - len(placed)
+        say_field("sample", f"{len(placed):,} points fitted, and {n_others:,} labelled from them")
+    if n_unplaced := int(np.count_nonzero(~placed)):
         rows = counted(n_unplaced, "node" if model.affinity == "precomputed" else "point")
         say_field(
             "unplaced",

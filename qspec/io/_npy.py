@@ -49,27 +49,37 @@ def read_header(stream: IO[bytes]) -> Header:
 def load_array(stream: IO[bytes]) -> np.ndarray:
     """Return an array in its own precision. Nothing is unpickled."""
     header = read_header(stream)
-    if header.dtype.hasobject:
-        raise Refusal(
-            "The array holds Python objects, and qspec unpickles nothing. Save an array of "
-            "numbers with numpy.save."
-        )
+    _refuse_objects(header)
     check_bytes(math.prod(header.shape) * header.dtype.itemsize)
     stream.seek(0)
     array = npy.read_array(stream, allow_pickle=False)
     return array.astype(array.dtype.newbyteorder("="), copy=False)
 
 
+def require_matrix(header: Header) -> None:
+    """Refuse an array that is not of real numbers in one or two dimensions."""
+    _refuse_objects(header)
+    if not (header.holds_numbers and len(header.shape) in (1, 2)):
+        raise Refusal(
+            f"The array holds {header.dtype} in the shape {header.shape}. Save real numbers, with "
+            "one row per point."
+        )
+
+
+def _refuse_objects(header: Header) -> None:
+    if header.dtype.hasobject:
+        raise Refusal(
+            "The array holds Python objects, and qspec unpickles nothing. Save an array of "
+            "numbers with numpy.save."
+        )
+
+
 def load_matrix(stream: IO[bytes], is_edges: bool) -> np.ndarray:
     """Return real numbers in two dimensions, with a row for each point or edge."""
     header = read_header(stream)
     shape = header.shape
-    if not (header.dtype.hasobject or (header.holds_numbers and len(shape) in (1, 2))):
-        raise Refusal(
-            f"The array holds {header.dtype} in the shape {shape}. Save real numbers, with one "
-            "row per point."
-        )
-    if header.holds_numbers and not (is_edges and min(shape)):
+    require_matrix(header)
+    if not (is_edges and min(shape)):
         check_shape((*shape, 1)[:2])
     stream.seek(0)
     matrix = load_array(stream).reshape(shape[0], -1)

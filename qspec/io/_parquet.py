@@ -1,5 +1,6 @@
 """Parquet tables."""
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -32,16 +33,18 @@ def read(source: Source) -> Contents:
         _check_size(file.metadata, source.reading.expects_graph)
         stored = file.read()
         stored.validate(full=True)
-        table = _table(stored, source.reading)
+        table = table_of(stored, source.reading)
     if not table.columns or not table.n_rows:
         raise Refusal("The input has no rows of data. Check the step that wrote it.")
     return from_table(table, source.reading)
 
 
-def _table(stored: Any, reading: Reading) -> Table:
+def table_of(stored: Any, reading: Reading, only: Collection[str] | None = None) -> Table:
+    """Return the columns of an Arrow table, or only those of some names."""
     roles = _roles_in_pandas(stored.schema)
     stored = stored.flatten()
     fields = list(zip(stored.column_names, stored.columns, strict=True))
+    fields = [field for field in fields if only is None or field[0] in only]
     if reading.expects_graph and not reading.edges:
         # pandas saves the index last, and a matrix has the names of its rows first.
         fields.sort(key=lambda field: roles.get(field[0]) != "id")
@@ -87,12 +90,17 @@ def _check_size(metadata: Any, is_graph: bool) -> None:
     if not is_graph:
         check_point_count(metadata.num_rows)
     check_column_count(metadata.num_columns)
-    size = 0
-    for group in map(metadata.row_group, range(metadata.num_row_groups)):
+    check_bytes(sum(group_bytes(metadata)))
+
+
+def group_bytes(metadata: Any) -> list[int]:
+    """Return the size of each row group, once it is unpacked."""
+    sizes = [0] * metadata.num_row_groups
+    for index, group in enumerate(map(metadata.row_group, range(len(sizes)))):
         for chunk in map(group.column, range(group.num_columns)):
             width = 4 if chunk.physical_type in ("FLOAT", "INT32") else 8
-            size += max(chunk.total_uncompressed_size, width * chunk.num_values)
-    check_bytes(size)
+            sizes[index] += max(chunk.total_uncompressed_size, width * chunk.num_values)
+    return sizes
 
 
 def _as_column(values: Any) -> Column:

@@ -10,3 +10,6 @@ from qspec.io.datasets._features import dominant_column, prepared
 from qspec.io.datasets._kind import from_sheet, from_table
 from qspec.io.datasets._matrices import compressed_matrix, from_matrix, matrix_as_points
 from qspec.io.datasets._networks import from_network
+from qspec.io.datasets._points import choose_features, read_points
+from qspec.io.datasets._roles import warn_of_suspects
+from qspec.io.datasets._values import blame, logarithms, report_skipped

@@ -10,9 +10,9 @@ from qspec.io.source import Reading, check_column_count
 from qspec.io.tables import Table, find_columns, read_numbers, vector_columns
 
 
-def read_points(table: Table, reading: Reading) -> Contents:
+def read_points(table: Table, reading: Reading, chosen: list[int] | None = None) -> Contents:
     """Take the wanted columns as features, or else those that are plainly meant as such."""
-    chosen, reasons = _choose(table, reading)
+    chosen, reasons = choose_features(table, reading) if chosen is None else (chosen, {})
     carried = tuple(f"{table.name(column)} ({reason})" for column, reason in reasons.items())
     if not chosen and table.n_rows == 1:
         raise ValueError("The input has one row of text and no rows of numbers.")
@@ -51,7 +51,7 @@ def read_points(table: Table, reading: Reading) -> Contents:
     return dataset if whole is table else replace(dataset, positions=())
 
 
-def _choose(table: Table, reading: Reading) -> tuple[list[int], dict[int, str]]:
+def choose_features(table: Table, reading: Reading) -> tuple[list[int], dict[int, str]]:
     """Return the features, and the reason why each other column is none."""
     everything = range(len(table.names))
     if reading.columns is not None:

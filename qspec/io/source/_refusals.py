@@ -14,6 +14,7 @@ MAX_ELEMENTS = 10_000_000
 MAX_DEPTH = 100
 
 _LONGEST_DETAIL = 160
+_SAMPLE_IT = "To cluster more rows, save them as Parquet or .npy, and pass --sample-size."
 
 
 class Refusal(ValueError):
@@ -51,8 +52,7 @@ def check_point_count(count: int) -> None:
     """Refuse more points or nodes than the estimator would take."""
     if count > MAX_POINTS:
         raise Refusal(
-            f"The input has more than {MAX_POINTS:,} points, which is the limit. "
-            "Cluster a sample of it."
+            f"The input has more than {MAX_POINTS:,} points, which is the limit. {_SAMPLE_IT}"
         )
 
 
@@ -71,7 +71,7 @@ def check_bytes(size: int) -> None:
     if size > MAX_BYTES:
         raise Refusal(
             f"The input, once unpacked, is larger than {MAX_BYTES / 2**30:g} GiB, which is the "
-            "limit. Cluster a sample of it, or load it in Python."
+            f"limit. {_SAMPLE_IT}"
         )
 
 
