@@ -66,7 +66,8 @@ class Remoteness:
     def of(self, points: Labels) -> Floats:
         """Return it for some distinct points. Each copy of a point is a neighbour at distance 0."""
         copies = np.bincount(self.dataset.groups)[points] - 1
-        return self._among_distinct(points) * np.maximum(1 - copies / _NEIGHBORS, 0)
+        share = np.maximum(1 - copies / _NEIGHBORS, 0)
+        return np.where(share > 0, self._among_distinct(points), 0) * share
 
     def closeness(self) -> Floats:
         """Return a value for each point, from 1 amid its cluster down to 0 far from all."""
