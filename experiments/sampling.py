@@ -4,6 +4,7 @@ The rows are unit vectors in 20 overlapping groups, sorted by group within each 
 written as Parquet files to a temporary folder, which takes 4 bytes a number, and then deleted.
 "sampled" reads them all on a local Dask cluster of two workers. "full" fits the first rows whole,
 in a process of its own. "vote" is the sample's ARI if five neighbours labelled the other rows.
+"centres" labels the first rows by the nearest true centre, which no fit can be expected to beat.
 """
 
 from __future__ import annotations
@@ -25,10 +26,14 @@ ROWS_PER_FILE = 100_000
 WORKERS = 2
 
 
+def draw_centers(rng, n_columns):
+    return rng.standard_normal((GROUPS, n_columns), dtype=np.float32)
+
+
 def write_files(folder, n_rows, n_columns, noise, seed):
     """Write the rows with their groups, and return the paths in order."""
     rng = np.random.default_rng(seed)
-    centers = rng.standard_normal((GROUPS, n_columns), dtype=np.float32)
+    centers = draw_centers(rng, n_columns)
     paths = []
     for start in range(0, n_rows, ROWS_PER_FILE):
         truth = np.sort(rng.integers(GROUPS, size=min(ROWS_PER_FILE, n_rows - start)))
@@ -67,6 +72,15 @@ def fit_whole(paths, device, seed):
     return {"rows": len(truth), "seconds": seconds, "ari": adjusted_rand_score(truth, labels)}
 
 
+def by_true_centers(paths, noise, seed):
+    rows, truth = read_files(paths)
+    centers = draw_centers(np.random.default_rng(seed), rows.shape[1])
+    # The rows had about this length before they were scaled to 1.
+    length = np.sqrt(rows.shape[1] * (1 + noise**2))
+    labels = (length * rows @ centers.T - (centers**2).sum(axis=1) / 2).argmax(axis=1)
+    return {"rows": len(truth), "ari": adjusted_rand_score(truth, labels)}
+
+
 def peak_megabytes():
     import resource
 
@@ -97,7 +111,9 @@ def fit_on_cluster(paths, device, seed, sample_size, memory):
     }
 
 
-def measure(method, paths, full_rows, sample_size, memory, device, seed):
+def measure(method, paths, full_rows, sample_size, memory, noise, device, seed):
+    if method == "centres":
+        return by_true_centers(paths[:3], noise, seed)
     if method == "full":
         return isolated(fit_whole, paths[: -(-full_rows // ROWS_PER_FILE)], device, seed)
     row = fit_on_cluster(paths, device, seed, sample_size, memory)
@@ -116,11 +132,11 @@ def main():
     options = parser.parse_args()
     experiment = Experiment.from_options(options)
 
-    names = ("full_rows", "sample_size", "memory", "device", "seed")
+    names = ("full_rows", "sample_size", "memory", "noise", "device", "seed")
     settings = {name: getattr(options, name) for name in names}
     with tempfile.TemporaryDirectory() as folder:
         paths = write_files(folder, options.rows, options.columns, options.noise, options.seed)
-        cases = grid(method=["sampled", "full"])
+        cases = grid(method=["sampled", "centres", "full"])
         rows = experiment.run(measure, cases, timed=True, paths=paths, **settings)
     experiment.write_table(rows)
 
