@@ -16,6 +16,7 @@ from qspec.graph import frame_columns, is_network
 from qspec.plotting._canvas import axes_or_new, cluster_colors, fitted
 from qspec.plotting._layout import Layout, discs
 from qspec.plotting._projection import are_fitted_points, project, without_gaps
+from qspec.sampling import on_sample, parts_of
 
 # Past these, more ink shows nothing more.
 _MAX_POINTS = 200_000
@@ -46,7 +47,8 @@ def plot_clusters(
     fit scaled them, and projected on two principal components. If that would mix the clusters,
     they are mapped by t-SNE. The axes say which. Without coordinates, each cluster gets a disc, and
     only the edges carry meaning. Edges under a thousandth of the heaviest are left out, and of a
-    very large graph a random sample is drawn; a note in the corner says so.
+    very large graph a random sample is drawn; a note in the corner says so. Of a fit with
+    `sample_size`, the sample is drawn.
 
     Args:
         model: A fitted clustering estimator. One without `laplacian_` is drawn without edges.
@@ -81,13 +83,17 @@ def plot_clusters(
             f"labels must have one entry for each of the {len(found)} fitted points, "
             f"but its shape is {labels.shape}."
         )
+    if node_names is not None and len(node_names) != len(found):
+        raise ValueError(f"{len(found)} points were fitted, but node_names has {len(node_names)}.")
+    if (rows := getattr(model, "sample_indices_", None)) is not None:
+        X = None if X is None else _sampled_rows(X, rows, len(found))
+        node_names = None if node_names is None else [node_names[row] for row in rows]
+        model, found, labels = on_sample(model), found[rows], labels[rows]
     # Names may be mixed with missing values, which do not sort.
     names, clusters = np.unique(
         labels.astype(str) if labels.dtype == object else labels, return_inverse=True
     )
     weights = edge_weights(model)
-    if node_names is not None and len(node_names) != len(found):
-        raise ValueError(f"{len(found)} points were fitted, but node_names has {len(node_names)}.")
     if X is None or is_network(X) or _is_precomputed(model, X):
         layout = discs(weights, np.unique(found, return_inverse=True)[1])
         if node_names is None:
@@ -130,6 +136,13 @@ def edge_weights(model: Any) -> sparse.csr_array:
     # A stored 0 would count as an edge.
     weights.eliminate_zeros()
     return weights
+
+
+def _sampled_rows(X: Any, rows: np.ndarray, n_rows: int) -> Any:
+    parts = parts_of(X) or parts_of(np.reshape(X, (-1, 1)))
+    if parts is None or parts.n_rows != n_rows:
+        raise ValueError(f"The model has labels for {n_rows} points. Pass all of them as X.")
+    return parts.take(rows)
 
 
 def _is_precomputed(model: Any, X: Any) -> bool:

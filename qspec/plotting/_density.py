@@ -10,6 +10,7 @@ from scipy import sparse
 
 from qspec._arrays import as_dense
 from qspec.plotting._canvas import axes_or_new, fitted
+from qspec.sampling import on_sample
 
 # About the pixels across a picture.
 _MAX_ROWS = 1_000
@@ -33,7 +34,7 @@ def plot_density_matrix(model: Any, *, ax: Axes | None = None, colorbar: bool = 
     factors = fitted(model, "fitted_").factors
     if factors is None:
         raise ValueError("A fit with shots has no ρ to draw. Fit with shots=None on a simulator.")
-    labels = model.labels_
+    labels = on_sample(model).labels_
     n_rows = min(len(labels), _MAX_ROWS)
     picks = np.linspace(0, len(labels) - 1, n_rows).round().astype(int)
     shown = np.argsort(labels, kind="stable")[picks]
