@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,12 +15,22 @@ from qspec.search._interface import Labels, SearchResult
 _NO_GAIN = 1e-14
 _MAX_STEPS = 1000
 _ONE_BY_ONE = 128
+# Nearly all moves are made by the one point in so many that is closest to another cluster.
+_POINTS_PER_BORDER_POINT = 8
+# With fewer pairs of a point and a cluster, a step costs too little to single those out.
+_FEW_PAIRS = 50_000
 
 
 @dataclass(frozen=True)
 class _Partition:
-    """Labels and their sums. ⟨M⟩ = Σ inner / totals; overlaps[a, c] = Σ ρ(a, b) over b in c."""
+    """The labels of the points that may move, and the sums over all. ⟨M⟩ = Σ inner / totals.
 
+    Attributes:
+        density: ρ among the points that may move.
+        overlaps: At [c, a], Σ ρ(a, b) over the points b of cluster c.
+    """
+
+    density: Factored | Estimated
     labels: Labels
     overlaps: Floats
     inner: Floats
@@ -28,73 +38,110 @@ class _Partition:
 
     @classmethod
     def of(cls, density: Factored | Estimated, labels: Labels, n_clusters: int) -> _Partition:
-        overlaps = density.apply(indicator(labels, n_clusters))
-        inner = np.bincount(labels, overlaps[np.arange(len(labels)), labels], n_clusters)
+        overlaps = density.sum_rows(indicator(labels, n_clusters).T)
+        inner = np.bincount(labels, overlaps[labels, np.arange(len(labels))], n_clusters)
         totals = np.bincount(labels, density.sizes, n_clusters)
-        return cls(labels, overlaps, inner.astype(float), totals.astype(float))
+        return cls(density, labels, overlaps, inner.astype(float), totals.astype(float))
 
     @cached_property
     def value(self) -> float:
         return float((self.inner / self.totals).sum()) if self.totals.all() else -np.inf
 
+    def among(self, points: Labels) -> _Partition:
+        """Return the same partition, in which only these points may move."""
+        density, overlaps = self.density.among(points), self.overlaps.take(points, axis=1)
+        return replace(self, density=density, labels=self.labels[points], overlaps=overlaps)
+
+    def moved(self, points: Labels, targets: Labels) -> _Partition:
+        """Return the partition after some moves. Only the clusters that change are summed anew."""
+        labels = self.labels.copy()
+        labels[points] = targets
+        changed = np.union1d(targets, self.labels[points])[:, None]
+        signs = 1.0 * (targets == changed) - (self.labels[points] == changed)
+        changed = changed.ravel()
+        after = self.density.sum_rows(signs, points)
+        after += self.overlaps[changed]
+        overlaps, inner = self.overlaps.copy(), self.inner.copy()
+        overlaps[changed] = after
+        before = self.overlaps[:, points][changed]
+        inner[changed] += (signs * (before + after[:, points])).sum(axis=1)
+        sizes, totals = self.density.sizes[points], self.totals.copy()
+        totals[changed] += signs @ sizes
+        # Rounding must not leave a trace of the points that have emptied a cluster.
+        totals[totals < 1e-9 * sizes.max(initial=0)] = 0
+        return _Partition(self.density, labels, overlaps, inner, totals)
+
+    @cached_property
+    def gains(self) -> Floats:
+        """What each point would gain by moving alone, to its best other cluster."""
+        return self._joining(slice(None)).max(axis=0) + self._leaving()
+
+    def targets(self, points: Labels) -> Labels:
+        """Return the best other cluster of each point."""
+        return self._joining(points).argmax(axis=0)
+
+    def _joining(self, points: Labels | slice) -> Floats:
+        """Return what each cluster (rows) would gain from each point that is not in it."""
+        sizes, totals = self.density.sizes[points], self.totals[:, None]
+        weights = sizes if np.ptp(sizes) else sizes[0]
+        joining = self.overlaps[:, points] * 2
+        joining += self.density.diagonal[points]
+        joining -= weights * (self.inner[:, None] / totals)
+        joining /= totals + weights
+        joining[self.labels[points], np.arange(len(sizes))] = -np.inf
+        return joining
+
+    def _leaving(self) -> Floats:
+        """Return what each point's own cluster would gain without it."""
+        labels, sizes = self.labels, self.density.sizes
+        own, means = self.overlaps[labels, np.arange(len(labels))], self.inner / self.totals
+        change = self.density.diagonal - 2 * own + sizes * means[labels]
+        rest = self.totals[labels] - sizes
+        alone = rest <= 1e-9 * sizes
+        return np.divide(change, rest, out=np.full(len(labels), -np.inf), where=~alone)
+
 
 def ascend(density: Factored | Estimated, labels: Labels, n_clusters: int) -> SearchResult:
     """Climb until no single move raises ⟨M⟩. No cluster is ever left empty.
 
-    A step tries all the gainful moves at once. If they spoil each other, it makes the best of
-    them one by one, so ⟨M⟩ rises at every step.
+    On large data, the points at the clusters' borders settle between two looks at all points.
     """
     current = _Partition.of(density, labels, n_clusters)
     history = [current.value]
-    for _ in range(_MAX_STEPS):
-        targets, gains = _best_moves(current, density.diagonal, density.sizes)
-        movers = np.flatnonzero(gains > _NO_GAIN)
-        if not len(movers):
+    # A measured ρ is sparse, so a look at all of it is cheap.
+    if isinstance(density, Estimated) or current.overlaps.size <= _FEW_PAIRS:
+        return SearchResult(_climb(current, history).labels, history)
+    while n_movers := int(np.count_nonzero(current.gains > _NO_GAIN)):
+        size = max(n_movers, len(labels) // _POINTS_PER_BORDER_POINT)
+        border = np.sort(np.argpartition(-current.gains, size - 1)[:size])
+        settled = _climb(current.among(border), history).labels
+        if not (has_moved := settled != current.labels[border]).any():
             break
-        moved = current.labels.copy()
-        moved[movers] = targets[movers]
-        step = _Partition.of(density, moved, n_clusters)
+        current = current.moved(border[has_moved], settled[has_moved])
+    return SearchResult(current.labels, history)
+
+
+def _climb(current: _Partition, history: list[float]) -> _Partition:
+    """Take steps while any gains, and add ⟨M⟩ after each to the history.
+
+    A step tries all the gainful moves at once. If they spoil each other, it makes the best of
+    them one by one, so ⟨M⟩ rises at every step.
+    """
+    while len(history) <= _MAX_STEPS and len(movers := np.flatnonzero(current.gains > _NO_GAIN)):
+        step = current.moved(movers, current.targets(movers))
         if step.value <= current.value + _NO_GAIN:
-            best = movers[np.argsort(-gains[movers], kind="stable")[:_ONE_BY_ONE]]
-            step = _Partition.of(density, _move_in_turn(density, current, best), n_clusters)
+            best = movers[np.argsort(-current.gains[movers], kind="stable")[:_ONE_BY_ONE]]
+            step = current.moved(best, _move_in_turn(current.among(best)))
             if step.value <= current.value:
                 break
         current = step
         history.append(current.value)
-    return SearchResult(current.labels, history)
+    return current
 
 
-def _best_moves(partition: _Partition, diagonal: Floats, sizes: Floats) -> tuple[Labels, Floats]:
-    """Return each point's best other cluster, and what moving it alone would gain."""
-    labels, overlaps, totals = partition.labels, partition.overlaps, partition.totals
-    rows, means = np.arange(len(labels)), partition.inner / totals
-    weights = sizes[:, None] if np.ptp(sizes) else sizes[0]
-    joining = overlaps * 2
-    joining += diagonal[:, None]
-    joining -= weights * means
-    joining /= totals + weights
-    joining[rows, labels] = -np.inf
-    targets = joining.argmax(axis=1)
-
-    rest = totals[labels] - sizes
-    change = diagonal - 2 * overlaps[rows, labels] + sizes * means[labels]
-    alone = rest <= 1e-9 * sizes
-    leaving = np.divide(change, rest, out=np.full(len(labels), -np.inf), where=~alone)
-    return targets, joining[rows, targets] + leaving
-
-
-def _move_in_turn(density: Factored | Estimated, partition: _Partition, points: Labels) -> Labels:
-    """Move each of the points if that still gains, updating the sums as it goes."""
-    labels, inner, totals = partition.labels.copy(), partition.inner.copy(), partition.totals.copy()
-    overlaps, block = partition.overlaps[points], density.block(points)
-    for place, point in enumerate(points):
-        source, one = labels[point], slice(point, point + 1)
-        alone = _Partition(labels[one], overlaps[place : place + 1], inner, totals)
-        (target,), (gain,) = _best_moves(alone, density.diagonal[one], density.sizes[one])
-        if gain > _NO_GAIN:
-            for cluster, sign in ((source, -1), (target, 1)):
-                inner[cluster] += 2 * sign * overlaps[place, cluster] + block[place, place]
-                totals[cluster] += sign * density.sizes[point]
-                overlaps[:, cluster] += sign * block[place]
-            labels[point] = target
-    return labels
+def _move_in_turn(partition: _Partition) -> Labels:
+    """Move each point if that still gains, and return their labels."""
+    for point in np.arange(len(partition.labels))[:, None]:
+        if partition.gains[point] > _NO_GAIN:
+            partition = partition.moved(point, partition.targets(point))
+    return partition.labels

@@ -14,6 +14,8 @@ from qspec._arrays import Floats, as_dense
 from qspec.search._interface import Labels
 from qspec.search._weighing import Origin
 
+_ALL = slice(None)
+
 
 @dataclass(frozen=True)
 class Factored:
@@ -26,10 +28,13 @@ class Factored:
     @classmethod
     def trimmed(cls, factors: Any, sizes: Floats, origins: tuple[Origin, ...] = ()) -> Factored:
         """Drop the columns that are too light to move any point."""
-        weights = (factors**2).sum(axis=0)
-        if not (heavy := weights > 1e-7 * weights.max()).all():
-            factors = factors[:, np.flatnonzero(heavy)]
-        return cls(np.ascontiguousarray(as_dense(factors), dtype=float), sizes, origins)
+        factors = np.ascontiguousarray(as_dense(factors), dtype=float)
+        weights = np.einsum("ij,ij->j", factors, factors)
+        heavy = weights > 1e-7 * weights.max()
+        # The copy pays only if it is much smaller.
+        if heavy.mean() < 0.5:
+            factors = factors.compress(heavy, axis=1)
+        return cls(factors, sizes, origins)
 
     @property
     def n_points(self) -> int:
@@ -39,11 +44,21 @@ class Factored:
     def diagonal(self) -> Floats:
         return np.einsum("ij,ij->i", self.factors, self.factors)
 
+    @property
+    def rows(self) -> Floats:
+        """The factors' row for one of the rows of data that each point stands for."""
+        return self.factors / self.sizes[:, None]
+
     def apply(self, columns: Any) -> Floats:
         return self.factors @ (columns.T @ self.factors).T
 
-    def block(self, points: Labels) -> Floats:
-        return self.factors[points] @ self.factors[points].T
+    def sum_rows(self, weights: Any, points: Labels | slice = _ALL) -> Floats:
+        """Return weighted sums of some rows of ρ, one for each row of `weights`."""
+        return weights @ self.factors[points] @ self.factors.T
+
+    def among(self, points: Labels) -> Factored:
+        """Return ρ among some of the points."""
+        return Factored(self.factors[points], self.sizes[points])
 
     def __call__(self, labels: ArrayLike) -> float:
         return expectation(self.factors, np.asarray(labels), self.sizes)
@@ -63,8 +78,11 @@ class Estimated:
     def apply(self, columns: Any) -> Floats:
         return as_dense(self.matrix @ columns)
 
-    def block(self, points: Labels) -> Floats:
-        return self.matrix[points][:, points].toarray()
+    def sum_rows(self, weights: Any, points: Labels | slice = _ALL) -> Floats:
+        return as_dense(weights @ self.matrix[points])
+
+    def among(self, points: Labels) -> Estimated:
+        return Estimated(self.matrix[points][:, points], self.sizes[points])
 
 
 def indicator(labels: Labels, n_clusters: int | None = None) -> sparse.csr_array:

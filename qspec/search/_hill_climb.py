@@ -2,23 +2,30 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from qspec._arrays import Floats
 from qspec._checks import one_of, refusal, whole_number
 from qspec.search._ascent import ascend
-from qspec.search._density import Estimated, Factored, indicator
+from qspec.search._density import Estimated, Factored
 from qspec.search._interface import Labels, SearchResult
 from qspec.search._measured_climb import climb_by_measuring
 from qspec.search._sampled import Sampled
-from qspec.search._starts import nearest_centre, pivot_start, spread_start
+from qspec.search._starts import pivot_start, spread_starts
+from qspec.search._subsample import Subsample
 
 # Restarts run on a sample of this many points, or this many per cluster if that is more.
 _SAMPLE = 1000
 _SAMPLE_PER_CLUSTER = 60
+# Seeds are drawn from a pool of so many points per cluster, whose distances must fit in memory.
+_POOL_PER_CLUSTER, _LARGEST_POOL = 12, 3000
+# Past so many clusters, the luck of a climb evens out over them, and only the best starts get one.
+_FEW_CLUSTERS = 20
+# No other start is tried if it could raise ⟨M⟩ by no more than this share.
+_SEPARATE = 1e-6
 # How many doubtful points are put to the device after pair readout.
 _CHECKED_POINTS = 4
 
@@ -28,7 +35,8 @@ class HillClimb:
     """Move points between clusters while that raises ⟨M⟩, from several starts.
 
     Attributes:
-        restarts: The number of starts. The best result is kept.
+        restarts: The number of starts. The best result is kept. With more than 20 clusters
+            and no shots, only the starts with the highest ⟨M⟩ are climbed.
         readout: How to climb with shots. "pairs" starts from measured pairs of nodes that belong
             together, and needs tens of circuits. "paper" starts from a random partition and
             measures every move, in about one circuit for each point and cluster.
@@ -60,38 +68,26 @@ class HillClimb:
         if isinstance(objective, Sampled):
             return self._with_shots(objective, n_clusters, rng)
         density = Factored(objective.factors, objective.sizes)
-        sample_size = max(_SAMPLE, _SAMPLE_PER_CLUSTER * n_clusters)
-        if density.n_points > 2 * sample_size:
-            return self._from_sample(density, sample_size, n_clusters, rng)
-        return self._best_of(density, density.factors / density.sizes[:, None], n_clusters, rng)
+        sample = Subsample.of(density, max(_SAMPLE, _SAMPLE_PER_CLUSTER * n_clusters), rng)
+        found = _best_climb(sample.density, self._starts(sample.density, n_clusters, rng))
+        if sample.is_whole:
+            return found
+        return self._finish(density, sample.extended(found.labels), n_clusters)
 
-    def _best_of(
-        self, density: Factored | Estimated, rows: Floats, n_clusters: int, rng: np.random.Generator
-    ) -> SearchResult:
-        best = ascend(density, pivot_start(rows, n_clusters), n_clusters)
-        for _ in range(self.restarts - 1):
-            other = ascend(density, spread_start(rows, density.sizes, n_clusters, rng), n_clusters)
-            if other.history[-1] > best.history[-1] + 1e-12:
-                best = other
-        return best
-
-    def _from_sample(
-        self, density: Factored, sample_size: int, n_clusters: int, rng: np.random.Generator
-    ) -> SearchResult:
-        # ρ's diagonal gives every cluster the same share, however few its points, so sampling by
-        # it misses none. Each sampled point then stands for those that were passed over.
-        share = density.diagonal / density.sizes
-        chances = np.minimum(sample_size * (share / share.sum() + 1 / len(share)) / 2, 1)
-        chosen = np.flatnonzero(rng.random(len(share)) < chances)
-        sample = Factored(
-            density.factors[chosen] / chances[chosen, None], density.sizes[chosen] / chances[chosen]
-        )
-        rows = density.factors / density.sizes[:, None]
-        found = self._best_of(sample, rows[chosen], n_clusters, rng).labels
-        centres = indicator(found).T @ sample.factors / np.bincount(found, sample.sizes)[:, None]
-        labels = nearest_centre(rows, centres)
-        labels[chosen] = found
-        return self._finish(density, labels, n_clusters)
+    def _starts(self, density: Factored, n_clusters: int, rng: np.random.Generator) -> list[Labels]:
+        """Return the starts that are worth a climb."""
+        starts = [pivot_start(density.rows, n_clusters)]
+        # ⟨M⟩ is highest when every point is a cluster. Separate clusters lose nothing of that.
+        if density(starts[0]) >= (1 - _SEPARATE) * (density.diagonal / density.sizes).sum():
+            return starts
+        size = np.clip(_POOL_PER_CLUSTER * n_clusters, _SAMPLE, _LARGEST_POOL)
+        pool = Subsample.of(density, size, rng)
+        rows, sizes = pool.density.rows, pool.density.sizes
+        starts += map(pool.extended, spread_starts(rows, sizes, n_clusters, self.restarts - 1, rng))
+        if n_clusters <= _FEW_CLUSTERS:
+            return starts
+        n_climbed = math.ceil(self.restarts * _FEW_CLUSTERS / n_clusters)
+        return sorted(starts, key=density, reverse=True)[:n_climbed]
 
     def _finish(self, density: Factored, labels: Labels, n_clusters: int) -> SearchResult:
         return ascend(density, labels, n_clusters)
@@ -105,7 +101,9 @@ class HillClimb:
         else:
             while True:
                 pairs = objective.pairs
-                labels = self._best_of(pairs.density, pairs.profiles(rng), n_clusters, rng).labels
+                rows = pairs.profiles(rng)
+                drawn = spread_starts(rows, pairs.sizes, n_clusters, self.restarts - 1, rng)
+                labels = _best_climb(pairs.density, [pivot_start(rows, n_clusters), *drawn]).labels
                 points = pairs.doubtful(labels)[:_CHECKED_POINTS]
                 if not len(points) or not objective.read_more_pairs():
                     break
@@ -120,3 +118,12 @@ class Sketch(HillClimb):
 
     def _finish(self, density: Factored, labels: Labels, n_clusters: int) -> SearchResult:
         return SearchResult(labels)
+
+
+def _best_climb(density: Factored | Estimated, starts: list[Labels]) -> SearchResult:
+    """Climb from every start. Of results that differ only by rounding, the first is kept."""
+    best, *others = (ascend(density, start, start.max() + 1) for start in starts)
+    for other in others:
+        if other.history[-1] > best.history[-1] + 1e-12:
+            best = other
+    return best

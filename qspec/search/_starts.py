@@ -2,57 +2,92 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
+
 import numpy as np
+from sklearn.utils.extmath import row_norms
 
 from qspec._arrays import Floats
 from qspec.search._interface import Labels
+
+# The next pivots are looked for among so many of the least explained rows, and as many others.
+_CANDIDATES = 256
+# Two rows that are left unexplained to within this share are equally good pivots.
+_TIE = 1e-9
+# One product of all rows takes so many times less, for each row, than many products of a few.
+_TABLE_SPEEDUP = 4
 
 
 def pivot_start(rows: Floats, n_clusters: int) -> Labels:
     """Seed each cluster with the point that the seeds before it explain least.
 
     This is pivoted Cholesky on ρ = rows · rowsᵀ, and it is exact when the clusters are separate.
+    Only some candidates are kept up to date, for as long as no other row can beat their best.
     """
     unexplained = np.einsum("ij,ij->i", rows, rows)
-    explained = np.zeros((n_clusters, len(rows)))
-    seeds = np.zeros(n_clusters, dtype=np.intp)
-    for cluster in range(n_clusters):
-        seed = seeds[cluster] = unexplained.argmax()
-        if unexplained[seed] > 1e-14 * (rows[seed] @ rows[seed]):
-            column = rows @ rows[seed] - explained[:cluster, seed] @ explained[:cluster]
-            explained[cluster] = column / np.sqrt(unexplained[seed])
-            unexplained -= explained[cluster] ** 2
-        unexplained[seed] = -np.inf
+    axes = np.zeros((n_clusters, rows.shape[1]))
+    seeds: list[int] = []
+    while (first := len(seeds)) < n_clusters:
+        order = np.argsort(-unexplained, kind="stable")
+        # The least explained rows may all be alike, and then one seed explains them all.
+        candidates = np.union1d(order[:_CANDIDATES], order[:: len(rows) // _CANDIDATES + 1])
+        rival = np.delete(unexplained, candidates).max(initial=-np.inf)
+        their_rows, left = rows[candidates], unexplained[candidates]
+        for cluster in range(first, n_clusters):
+            best = left.argmax()
+            if left[best] < rival - _TIE * abs(rival):
+                break
+            row, known = their_rows[best], axes[:cluster]
+            if left[best] > 1e-14 * (row @ row):
+                axes[cluster] = (row - known @ row @ known) / np.sqrt(left[best])
+                left -= (their_rows @ axes[cluster]) ** 2
+            left[best] = -np.inf
+            seeds.append(candidates[best])
+        unexplained -= row_norms(rows @ axes[first : len(seeds)].T, squared=True)
+        unexplained[seeds] = -np.inf
     directions = rows[seeds] / np.linalg.norm(rows[seeds], axis=1, keepdims=True).clip(1e-300)
-    return _keeping((rows @ directions.T).argmax(axis=1), seeds)
+    return _keeping((rows @ directions.T).argmax(axis=1), np.array(seeds))
 
 
-def spread_start(rows: Floats, sizes: Floats, n_clusters: int, rng: np.random.Generator) -> Labels:
-    """Draw each seed far from those before it, keeping the best of a few draws."""
+def spread_starts(
+    rows: Floats, sizes: Floats, n_clusters: int, count: int, rng: np.random.Generator
+) -> Iterator[Labels]:
+    """Yield starts whose seeds are each drawn far from those before, as the best of a few draws."""
     norms = np.einsum("ij,ij->i", rows, rows)
     draws = 2 + int(np.log(n_clusters))
-    seeds = np.zeros(n_clusters, dtype=np.intp)
-    labels, nearest = np.zeros(len(rows), dtype=np.intp), np.full(len(rows), np.inf)
+
+    def distances(points: Labels | slice) -> Floats:
+        table = rows[points] @ rows.T
+        table *= -2
+        table += norms[points, None]
+        table += norms
+        return table
+
+    is_worth_a_table = _TABLE_SPEEDUP * count * n_clusters * draws > len(rows)
+    look_up = distances(slice(None)).__getitem__ if is_worth_a_table else distances
+    for _ in range(count):
+        yield _spread_start(look_up, sizes, rng.random((n_clusters, draws)))
+
+
+def _spread_start(
+    distances_from: Callable[[Labels], Floats], sizes: Floats, draws: Floats
+) -> Labels:
+    """Turn a row of uniform draws for each cluster into a start."""
+    seeds = np.zeros(len(draws), dtype=np.intp)
+    labels, nearest = np.zeros(len(sizes), dtype=np.intp), np.full(len(sizes), np.inf)
     chances = sizes.copy()
-    for cluster in range(n_clusters):
+    for cluster, shares in enumerate(draws):
         cumulative = chances.cumsum()
-        options = np.searchsorted(cumulative, rng.random(draws) * cumulative[-1], side="right")
-        distances = norms[options, None] - 2 * rows[options] @ rows.T + norms
-        best = (np.minimum(distances, nearest) @ sizes).argmin()
+        options = np.searchsorted(cumulative, shares * cumulative[-1], side="right")
+        distances = np.minimum(distances_from(options), nearest)
+        best = (distances @ sizes).argmin()
         seeds[cluster] = options[best]
         labels[distances[best] < nearest] = cluster
-        nearest = np.minimum(distances[best], nearest)
+        nearest = distances[best]
         # The floor lets the draw go on when fewer than k rows differ.
-        chances = sizes * nearest.clip(1e-200)
+        chances = sizes * np.maximum(nearest, 1e-200)
         chances[seeds[: cluster + 1]] = 0
     return _keeping(labels, seeds)
-
-
-def nearest_centre(rows: Floats, centres: Floats) -> Labels:
-    """Give each row the label of the nearest centre."""
-    nearness = rows @ centres.T
-    nearness -= (centres**2).sum(axis=1) / 2
-    return nearness.argmax(axis=1)
 
 
 def _keeping(labels: Labels, seeds: Labels) -> Labels:

@@ -15,7 +15,7 @@ from qspec._limits import require_memory
 from qspec.search._density import Estimated, Factored, indicator
 from qspec.search._interface import Labels, SearchResult
 from qspec.search._sampled import Sampled
-from qspec.search._starts import pivot_start, spread_start
+from qspec.search._starts import pivot_start, spread_starts
 
 _DIFF_METHODS = (None, "adjoint", "parameter-shift")
 _STEPS = 300
@@ -113,7 +113,7 @@ class Relaxation:
             density = _density(objective)
             sampled = isinstance(objective, Sampled)
             rows = objective.pairs.profiles(rng) if sampled else objective.factors / sizes[:, None]
-            drawn = (spread_start(rows, sizes, n_clusters, rng) for _ in range(self.starts - 1))
+            drawn = spread_starts(rows, sizes, n_clusters, self.starts - 1, rng)
             seeded = chain([pivot_start(rows, n_clusters)], drawn)
             labels = max(seeded, key=lambda each: _value(density, each))
         else:
