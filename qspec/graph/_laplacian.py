@@ -293,4 +293,6 @@ def _check_regularization(normalized: bool, regularization: float) -> None:
 
 def _on_edges(matrix: sparse.csr_array, values: Floats) -> Floats:
     """Return, for each stored entry, the product of the values at its row and at its column."""
-    return np.repeat(values, np.diff(matrix.indptr)) * values[matrix.indices]
+    products = values[matrix.indices]
+    products *= np.repeat(values, np.diff(matrix.indptr))
+    return products

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
+from sklearn.utils import gen_batches
 
 from qspec._arrays import Floats
 from qspec._threads import map_in_threads
@@ -19,8 +21,8 @@ Flags = NDArray[np.bool_]
 _LIGHTEST = 1e-5
 # Lengths this close are equal. On a grid, rounding must not decide who is a neighbour.
 _TIE = 1 + 1e-6
-# Shared neighbours are counted in blocks of about this many pairs, to bound the memory.
-_BLOCK_PAIRS = 2**17
+# Edges are weighed in blocks of rows with about this many pairs of neighbours.
+_BLOCK_PAIRS = 2**18
 
 
 @dataclass(frozen=True)
@@ -59,30 +61,79 @@ class Weighting:
         listed = (near.distances <= last * _TIE) & (near.distances < np.inf)
         if not (width := int(listed.any(axis=0).sum())):
             return sparse.csr_array((len(listed),) * 2)
-        listed, distances = listed[:, :width], near.distances[:, :width]
-        # A missing neighbour is at least as far as the farthest that is known.
-        farthest = distances.max(initial=0, where=distances < np.inf)
-        near = Neighbors(near.indices[:, :width], np.minimum(distances, farthest))
-        # Distinct points can be at distance 0, in the cosine metric for one.
-        lengths = np.maximum(near.distances / (near.distances.max() or 1), 1e-100)
-        spacing = lengths[:, :size][:, : self.nearest].mean(axis=1)
-        here, there = spacing[:, None], spacing[near.indices]
-
-        scale = np.minimum(here, there) if self.tight else np.sqrt(here * there)
-        weights = np.exp(-self.decay * (lengths / scale) ** 2) * listed
-        if self.sharing:
-            weights *= _shared(near, listed) ** self.sharing
-        weights *= np.minimum(np.median(spacing) / np.maximum(here, there), 1) ** self.thinning
-        if self.anchor:
-            # Seen from a far outlier many points tie, and anchors to all would bridge clusters.
-            anchors = _least(there, _least(lengths, listed & (there * _TIE < here)))
-            least = self.anchor * np.median(weights.max(axis=1))
-            weights[anchors] = np.maximum(weights[anchors], least)
-        # Rounded data show their density only in their repeats.
-        weights *= np.sqrt(copies[:, None] * copies[near.indices])
-
-        one_way = directed(near, np.maximum(weights / weights.max(), _LIGHTEST) * listed)
+        near = Neighbors(near.indices[:, :width], near.distances[:, :width])
+        edges = _Edges(near, listed[:, :width], min(size, self.nearest or size))
+        # Blocks of rows stay in the cache, and only the results take memory for every edge.
+        blocks = list(gen_batches(len(listed), max(_BLOCK_PAIRS // width**2, 1)))
+        weights = np.concatenate(map_in_threads(partial(self._unanchored, edges), blocks))
+        least = self.anchor * np.median(weights.max(axis=1)) if self.anchor else 0
+        for rows in blocks:
+            if least:
+                np.maximum(weights[rows], least, out=weights[rows], where=edges.anchors(rows))
+            # Rounded data show their density only in their repeats.
+            weights[rows] *= np.sqrt(copies[rows, None] * copies[near.indices[rows]])
+        weights /= weights.max()
+        np.maximum(weights, _LIGHTEST, out=weights)
+        weights *= edges.listed
+        one_way = directed(near, weights)
+        del edges, weights
         return one_way.maximum(one_way.T)
+
+    def _unanchored(self, edges: _Edges, rows: slice) -> Floats:
+        here, there = edges.spacings(rows)
+        scale = np.minimum(here, there) if self.tight else np.sqrt(here * there)
+        weights = np.exp(-self.decay * (edges.lengths(rows) / scale) ** 2) * edges.listed[rows]
+        if self.sharing:
+            weights *= edges.shared(rows) ** self.sharing
+        weights *= np.minimum(edges.usual_spacing / np.maximum(here, there), 1) ** self.thinning
+        return weights
+
+
+class _Edges:
+    """The edges from each point to its neighbours. The methods describe those of some rows.
+
+    Attributes:
+        listed: Which of the neighbours count.
+        members: Each point, followed by its listed neighbours, with −1 for the others.
+    """
+
+    def __init__(self, near: Neighbors, listed: Flags, n_spaced: int) -> None:
+        self.near, self.listed = near, listed
+        self.farthest = near.distances.max(initial=0, where=near.distances < np.inf)
+        self.spacing = self.lengths(np.s_[:, :n_spaced]).mean(axis=1)
+        self.usual_spacing = np.median(self.spacing)
+        points = np.arange(len(listed), dtype=np.int32)
+        self.members = np.c_[points, np.where(listed, near.indices.astype(np.int32), -1)]
+        self.n_members = listed.sum(axis=1) + 1
+
+    def lengths(self, rows: slice | tuple[slice, slice]) -> Floats:
+        """Return the distances as shares of the longest."""
+        # A missing neighbour is at least as far as the farthest that is known.
+        lengths = np.minimum(self.near.distances[rows], self.farthest)
+        lengths /= self.farthest or 1
+        # Distinct points can be at distance 0, in the cosine metric for one.
+        return np.maximum(lengths, 1e-100, out=lengths)
+
+    def spacings(self, rows: slice) -> tuple[Floats, Floats]:
+        """Return the spacing at the start and at the end of each edge."""
+        return self.spacing[rows, None], self.spacing[self.near.indices[rows]]
+
+    def anchors(self, rows: slice) -> Flags:
+        """Mark the edge to each point's nearest denser neighbour."""
+        here, there = self.spacings(rows)
+        nearest = _least(self.lengths(rows), self.listed[rows] & (there * _TIE < here))
+        # Seen from a far outlier many points tie, and anchors to all would bridge clusters.
+        return _least(there, nearest)
+
+    def shared(self, rows: slice) -> Floats:
+        """Return the cosine between the neighbourhoods, centres included, at each edge's ends."""
+        ends = self.near.indices[rows]
+        theirs = self.members.take(ends, axis=0)
+        ours = np.broadcast_to(self.members[rows, None], theirs.shape)
+        both = np.concatenate([theirs, ours], axis=2)
+        both.sort(axis=2)
+        common = ((both[..., 1:] == both[..., :-1]) & (both[..., 1:] >= 0)).sum(axis=2)
+        return common / np.sqrt(self.n_members[rows, None] * self.n_members[ends])
 
 
 def kernel_weights(
@@ -113,21 +164,3 @@ def kernel_weights(
 def _least(values: Floats, among: Flags) -> Flags:
     """Mark, in each row, the marked entries that tie for the least value."""
     return among & (values <= values.min(axis=1, keepdims=True, where=among, initial=np.inf) * _TIE)
-
-
-def _shared(near: Neighbors, listed: Flags) -> Floats:
-    """Return the cosine between the neighbourhoods, centres included, at the ends of each edge."""
-    n_points, width = listed.shape
-    members = np.c_[np.arange(n_points), np.where(listed, near.indices, -1)].astype(np.int32)
-
-    def count(ends: slice) -> NDArray[np.intp]:
-        theirs = members.take(near.indices[ends], axis=0)
-        both = np.concatenate([theirs, np.broadcast_to(members[ends, None], theirs.shape)], axis=2)
-        both.sort(axis=2)
-        return ((both[..., 1:] == both[..., :-1]) & (both[..., 1:] >= 0)).sum(axis=2)
-
-    step = max(_BLOCK_PAIRS // width**2, 1)
-    blocks = [slice(start, start + step) for start in range(0, n_points, step)]
-    common = np.concatenate(map_in_threads(count, blocks))
-    sizes = listed.sum(axis=1) + 1
-    return common / np.sqrt(sizes[:, None] * sizes[near.indices])
