@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from qspec._arrays import Floats
@@ -145,6 +145,19 @@ class Laplacian:
         if self.normalization is not None:
             roots = np.sqrt(self.normalization.masses / NORMALIZED_SCALE)
             weights.data *= _on_edges(weights, roots)
+        return weights
+
+    def affinity_from(self, nodes: NDArray[np.intp]) -> sparse.csr_array:
+        """Return the rows of `affinity` for some nodes, without the work of the others."""
+        weights = -self.matrix[nodes]
+        starts = np.repeat(nodes, np.diff(weights.indptr))
+        weights.data[weights.indices == starts] = 0
+        if (form := self.normalization) is not None:
+            ends = (
+                np.sqrt(form.masses[end] / NORMALIZED_SCALE) for end in (starts, weights.indices)
+            )
+            weights.data *= np.multiply(*ends)
+        weights.eliminate_zeros()
         return weights
 
     def with_null_vector(self) -> tuple[Laplacian, Floats | None]:

@@ -23,10 +23,7 @@ def place_the_rest(
         return found
     labels = np.full(dataset.n_points, -1)
     labels[placed] = found
-    weights = laplacian.affinity()
-    if dataset.n_points < laplacian.n_nodes:
-        weights = weights[dataset.representatives][:, dataset.representatives]
-    _spread(labels, weights)
+    _spread(labels, laplacian, dataset.representatives)
     labelled, apart = np.flatnonzero(labels >= 0), np.flatnonzero(labels < 0)
     if dataset.points is not None and len(apart):
         nearest = dataset.nearest(labelled, apart)
@@ -36,10 +33,12 @@ def place_the_rest(
     return labels
 
 
-def _spread(labels: Labels, weights: sparse.csr_array) -> None:
+def _spread(labels: Labels, laplacian: Laplacian, representatives: Labels) -> None:
     n_clusters, waiting = labels.max() + 1, np.flatnonzero(labels < 0)
     while len(waiting):
-        edges = weights[waiting].tocoo()
+        weights = laplacian.affinity_from(representatives[waiting])
+        has_copies = len(representatives) < laplacian.n_nodes
+        edges = (weights[:, representatives] if has_copies else weights).tocoo()
         voting = labels[edges.col] >= 0
         places = edges.row[voting], labels[edges.col[voting]]
         votes = sparse.csr_array((edges.data[voting], places), (len(waiting), n_clusters))

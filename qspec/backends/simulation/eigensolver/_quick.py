@@ -32,7 +32,7 @@ _SMALL_VALUE, _SMALL_RESIDUAL = 1e-4, 3e-6
 # A product carries a vector one edge further, so a wider graph is left to the accurate solver.
 _MOST_DIAMETER = 50
 # A block's rows within this bandwidth stay in the cache. Past it, single vectors are quicker.
-_CACHED_BANDWIDTH = 8_000
+_CACHED_BANDWIDTH = 16_000
 # The start block has so many vectors, without and with products in blocks, and at most.
 _WIDTH, _WIDTH_IN_BLOCKS, _MOST_WIDTH = 4, 16, 64
 # LAPACK takes the components up to the first size, and all if the others fall short of the second.
