@@ -136,7 +136,7 @@ class Dataset:
     def nearest(self, among: Indices, queries: Indices | slice, count: int = 1) -> Neighbors:
         """Return, for each of some distinct points, the `count` nearest of some others."""
         if self.search_used == "approximate":
-            coordinates = self._index.coordinates
+            coordinates = self._index.cells.coordinates
             return find_neighbors(coordinates[among], count, queries=coordinates[queries])
         points = in_units(self.points, self.units)
         points = points[:, among] if self.metric == "precomputed" else points

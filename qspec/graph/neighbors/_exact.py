@@ -26,7 +26,7 @@ from qspec.graph.neighbors._search import (
 )
 
 # Beyond these many features a k-d tree loses to matrix products, or to a plain scan.
-_TREE_FEATURES = 7
+TREE_FEATURES = 7
 _TREE_FEATURES_WITHOUT_PRODUCTS = 16
 
 # Distances that agree to this share are tied, however exact the coordinates look.
@@ -155,7 +155,7 @@ def _search_embedding(embedding: Embedding, n_points: int, ranking: Ranking) -> 
             indices = kept[shortlist.indices]
             ranking.receive(Shortlist(shortlist.queries, indices, shortlist.distances))
 
-    tree_features = _TREE_FEATURES if p == 2 else _TREE_FEATURES_WITHOUT_PRODUCTS
+    tree_features = TREE_FEATURES if p == 2 else _TREE_FEATURES_WITHOUT_PRODUCTS
     if n_features <= tree_features:
         search_tree(points, queries, count, p, receive)
     elif p != 2:

@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 from qspec import QuantumSpectralClustering
 from qspec.graph import read_dataset
 from qspec.graph.neighbors import Index, Neighbors, _approximate, find_neighbors, is_approximate
+from qspec.graph.neighbors._inverted_file import InvertedFile
 
 
 def sheet(n_points, n_features):
@@ -82,7 +83,8 @@ def test_every_point_can_be_asked_for(n_points, denoise):
 
 
 @pytest.mark.parametrize("denoise", [False, True])
-def test_threads_do_not_change_the_result(denoise):
+def test_threads_do_not_change_the_result(denoise, monkeypatch):
+    monkeypatch.setattr(_approximate, "_BLOCK_QUERIES", 700)
     points, results = sheet(2000, 100), []
     for threads in (1, 3):
         with threadpool_limits(threads):
@@ -97,7 +99,9 @@ def test_threads_do_not_change_the_result(denoise):
         ((70_000, 784), "euclidean", True),
         ((50_000, 50), "cosine", True),
         ((3_000, 784), "euclidean", False),
-        ((1_000_000, 10), "euclidean", False),
+        ((1_000_000, 7), "euclidean", False),
+        ((100_000, 10), "euclidean", False),
+        ((1_000_000, 10), "euclidean", True),
         ((70_000, 784), "manhattan", False),
     ],
 )
@@ -144,13 +148,13 @@ def test_a_trial_on_large_data_keeps_enough_candidates():
 def test_a_denoised_search_scans_a_bounded_number_of_points(monkeypatch):
     monkeypatch.setattr(_approximate, "_MOST_SCANNED", 250)
     points, truth = make_blobs(4000, 40, centers=2, random_state=0)
-    index, scan, scanned = Index.of(points, "euclidean"), Index._scan, []
+    index, scan, scanned = Index.of(points, "euclidean"), InvertedFile.search, []
 
     def watched(self, queries, count, n_cells):
-        scanned.append(n_cells * len(points) / self.cells.nlist)
+        scanned.append(n_cells * len(points) / len(self.centers))
         return scan(self, queries, count, n_cells)
 
-    monkeypatch.setattr(Index, "_scan", watched)
+    monkeypatch.setattr(InvertedFile, "search", watched)
     found = index.neighbors(5, denoise=True)
     assert max(scanned) <= 250
     assert (truth[found.indices] == truth[:, None]).all()
