@@ -1,4 +1,4 @@
-"""A large network with known communities and heavy-tailed degrees."""
+"""Large data with known groups: a network with heavy-tailed degrees, and embeddings."""
 
 from __future__ import annotations
 
@@ -10,6 +10,9 @@ MEAN_DEGREE = 16
 RANDOM_SHARE = 0.25
 # The chance of an expected degree above d falls as d to the minus this power.
 PARETO_SHAPE = 2.0
+COLUMNS = 384
+# A vector's noise over the length of its group's centre. The groups then overlap a little.
+NOISE = 4.5
 
 
 def planted_network(n_nodes: int, seed: int) -> tuple[sparse.csr_array, np.ndarray]:
@@ -35,3 +38,16 @@ def planted_network(n_nodes: int, seed: int) -> tuple[sparse.csr_array, np.ndarr
     starts, ends = names[starts[starts != ends]], names[ends[starts != ends]]
     half = sparse.csr_array((np.ones(len(starts)), (starts, ends)), (n_nodes, n_nodes))
     return (half + half.T).sign(), communities[np.argsort(names)]
+
+
+def planted_vectors(n_rows: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return unit vectors in single precision, scattered about a few centres, and their groups."""
+    rng = np.random.default_rng(seed)
+    centers = rng.standard_normal((COMMUNITIES, COLUMNS), dtype=np.float32)
+    groups = rng.integers(COMMUNITIES, size=n_rows)
+    vectors = centers[groups]
+    # In batches, so that making the data does not set the peak of memory.
+    for batch in np.array_split(vectors, n_rows // 10_000 + 1):
+        batch += NOISE * rng.standard_normal(batch.shape, dtype=np.float32)
+        batch /= np.linalg.norm(batch, axis=1, keepdims=True)
+    return vectors, groups

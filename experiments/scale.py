@@ -23,6 +23,7 @@ from _isolated import isolated
 DATA = {
     "moons": lambda size, seed: make_moons(size, noise=0.05, random_state=seed),
     "blobs": lambda size, seed: make_blobs(size, 10, centers=8, cluster_std=2.5, random_state=seed),
+    "blobs-3d": lambda size, seed: make_blobs(size, 3, centers=4, random_state=seed),
 }
 SOLVERS = ["arpack", "lobpcg", "amg"]
 METHODS = ["qspec", "default", "default-no-k", *SOLVERS]

@@ -3,12 +3,14 @@
 mnist    All 70,000 digits, against PCA to 50 columns, faiss's HNSW with 15 neighbours and two
          iterations of igraph's Leiden.
 network  A planted network with Pareto degrees, against two iterations of Leiden. Building igraph's
-         graph is not timed. "growth" is the time and memory over those at the first size.
-real     Every set in the folder of real data, against scikit-learn's SpectralClustering with k
+         graph is not timed.
+vectors  Unit vectors of 384 columns in 20 overlapping groups, against the same peer as mnist.
+real     Sets in the folder of real data, against scikit-learn's SpectralClustering with k
          (10 neighbours, for points). The rows named "all" hold the sums, and the mean ARI.
 
 "with-k" is qspec with nothing set but k, and "no-k" finds k too. "ratio" is the time over the
-peer's. Each race of each method has its own process, and a small fit warms it up first.
+peer's, or over that of "no-k" if no peer runs. "growth" is the time and memory over those at the
+first size. Each race of each method has its own process, and a small fit warms it up first.
 """
 
 from __future__ import annotations
@@ -23,10 +25,11 @@ from sklearn.decomposition import PCA
 
 from _harness import Experiment, argument_parser, grid
 from _isolated import isolated
-from _planted import planted_network
+from _planted import planted_network, planted_vectors
 from _real_data import Labelled, as_igraph, leiden, load_real, real_names
 
-RACES = ["mnist", "network", "real"]
+RACES = ["mnist", "network", "vectors", "real"]
+PLANTED = {"network", "vectors"}
 METHODS = ["peer", "with-k", "no-k"]
 WARM_UP_ROWS = 1_500
 
@@ -55,7 +58,7 @@ def contestant(race, method, case, device, seed):
         settings = {"affinity": "precomputed"} if case.is_network else {}
         n_clusters = case.n_clusters if method == "with-k" else None
         model = QuantumSpectralClustering(n_clusters, device=device, random_state=seed, **settings)
-    elif race == "mnist":
+    elif race in ("mnist", "vectors"):
         return lambda: pipeline(case.data, seed)
     elif race == "network":
         graph = as_igraph(case.data)
@@ -66,7 +69,7 @@ def contestant(race, method, case, device, seed):
     return lambda: model.fit_predict(case.data)
 
 
-def cases_of(race, size, folder, seed):
+def cases_of(race, size, folder, sets, seed):
     """Yield names and data, starting with those of the warm-up."""
     if race == "mnist":
         # `load_real` would hold the digits in double precision, which neither side needs.
@@ -77,16 +80,19 @@ def cases_of(race, size, folder, seed):
     elif race == "network":
         for n_nodes in (WARM_UP_ROWS, size):
             yield f"{n_nodes:,} nodes", Labelled(*planted_network(n_nodes, seed), is_network=True)
+    elif race == "vectors":
+        for n_rows in (WARM_UP_ROWS, size):
+            yield f"{n_rows:,} vectors", Labelled(*planted_vectors(n_rows, seed))
     else:
         names = real_names(folder)
-        yield from ((name, load_real(folder, name)) for name in names[-1:] + names)
+        yield from ((name, load_real(folder, name)) for name in names[-1:] + (sets or names))
 
 
-def time_fits(race, size, method, folder, device, seed):
+def time_fits(race, size, method, folder, sets, device, seed):
     # Both sides warn about graphs that fall apart; the ARI shows whether it mattered.
     warnings.simplefilter("ignore")
     rows = []
-    for name, case in cases_of(race, size, folder, seed):
+    for name, case in cases_of(race, size, folder, sets, seed):
         call = contestant(race, method, case, device, seed)
         wall, cpu = time.perf_counter(), time.process_time()
         labels = call()
@@ -96,8 +102,8 @@ def time_fits(race, size, method, folder, device, seed):
     return {"rows": rows[1:]}
 
 
-def measure(race, size, method, folder, device, seed):
-    result = isolated(time_fits, race, size, method, folder, device, seed)
+def measure(race, size, method, folder, sets, device, seed):
+    result = isolated(time_fits, race, size, method, folder, sets, device, seed)
     rows = result["rows"]
     if len(rows) > 1:
         sums = {key: sum(row[key] for row in rows) for key in ("seconds", "cpu_seconds")}
@@ -107,13 +113,15 @@ def measure(race, size, method, folder, device, seed):
 
 
 def compare(rows):
-    """Add each row's ratio to its peer, and each network's growth over the first."""
-    peers = {row["data"]: row["seconds"] for row in rows if row["method"] == "peer"}
+    """Add each row's ratio to its yardstick, and the growth of planted data over the first size."""
+    yardstick = "peer" if any(row["method"] == "peer" for row in rows) else "no-k"
+    others = {row["data"]: row["seconds"] for row in rows if row["method"] == yardstick}
     firsts = {}
     for row in rows:
-        if row["data"] in peers:
-            row["ratio"] = row["seconds"] / peers[row["data"]]
-        if row["race"] == "network" and (first := firsts.setdefault(row["method"], row)) is not row:
+        if row["data"] in others:
+            row["ratio"] = row["seconds"] / others[row["data"]]
+        first = firsts.setdefault((row["race"], row["method"]), row)
+        if row["race"] in PLANTED and first is not row:
             row["growth"] = ", ".join(f"{row[k] / first[k]:.1f}×" for k in ("seconds", "peak_mb"))
 
 
@@ -124,18 +132,25 @@ def main():
     add("--races", nargs="+", choices=RACES, default=RACES)
     add("--methods", nargs="+", choices=METHODS, default=METHODS)
     add("--nodes", type=int, nargs="+", default=[200_000], help="sizes of the planted network")
+    add("--rows", type=int, nargs="+", default=[100_000], help="numbers of vectors")
+    add("--sets", nargs="+", metavar="KIND/NAME", help="the sets of the real race (default: all)")
     options = parser.parse_args()
-    if set(options.races) != {"network"} and not (options.folder and real_names(options.folder)):
-        parser.error("--folder must name the folder of real data, except with --races network")
-    if min(options.nodes) < WARM_UP_ROWS:
-        parser.error(f"--nodes must be at least {WARM_UP_ROWS}")
+    names = real_names(options.folder) if options.folder else []
+    if set(options.races) - PLANTED and not names:
+        parser.error("--folder must name the folder of real data, for the mnist and real races")
+    if unknown := set(options.sets or ()) - set(names):
+        parser.error(
+            f"--folder has no set {min(unknown)}; name one as points/NAME or networks/NAME"
+        )
+    if min(options.nodes + options.rows) < WARM_UP_ROWS:
+        parser.error(f"--nodes and --rows must be at least {WARM_UP_ROWS}")
     experiment = Experiment.from_options(options)
 
     cases = []
     for race in options.races:
-        sizes = options.nodes if race == "network" else [None]
+        sizes = {"network": options.nodes, "vectors": options.rows}.get(race, [None])
         cases += grid(race=[race], size=sizes, method=options.methods)
-    settings = {name: getattr(options, name) for name in ("folder", "device", "seed")}
+    settings = {name: getattr(options, name) for name in ("folder", "sets", "device", "seed")}
     rows = experiment.run(measure, cases, timed=True, **settings)
     compare(rows)
     figures = ["seconds", "cpu_seconds", "ratio", "peak_mb", "growth", "ari", "clusters"]

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import speed
-from _planted import planted_network
+from _planted import planted_network, planted_vectors
 
 
 def test_the_planted_network_is_as_described():
@@ -25,3 +25,21 @@ def test_ratios_are_to_the_peer_and_growth_is_from_the_first_size():
     speed.compare(rows)
     assert [row["ratio"] for row in rows] == [1, 0.25, 1, 0.125]
     assert [row.get("growth") for row in rows] == [None, None, "12.0×, 1.0×", "6.0×, 1.0×"]
+
+
+def test_without_a_peer_the_ratio_is_to_the_fit_without_k():
+    rows = [
+        {"race": "real", "data": "a", "method": method, "seconds": seconds}
+        for method, seconds in [("with-k", 6), ("no-k", 2)]
+    ]
+    speed.compare(rows)
+    assert [row["ratio"] for row in rows] == [3, 1]
+
+
+def test_the_planted_vectors_have_length_1_and_lean_towards_their_group():
+    vectors, groups = planted_vectors(12_000, seed=0)
+    np.testing.assert_allclose(np.linalg.norm(vectors, axis=1), 1, rtol=1e-5)
+    cosines = vectors[1:] @ vectors[0]
+    # Centres of length 1 and noise of length 4.5 leave 1 / (1 + 4.5²) in common.
+    assert cosines[groups[1:] == groups[0]].mean() == pytest.approx(0.047, abs=0.025)
+    assert cosines[groups[1:] != groups[0]].mean() == pytest.approx(0, abs=0.01)
