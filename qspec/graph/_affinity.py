@@ -65,7 +65,8 @@ def check_affinity(affinity: Any) -> sparse.csr_array:
     check_finite(weights, "The affinity matrix")
     check_nonnegative(weights)
     weights.data.clip(0, out=weights.data)
-    weights = weights - sparse.diags_array(weights.diagonal(), format="csr")
+    if (loops := weights.diagonal()).any():
+        weights = weights - sparse.diags_array(loops, format="csr")
     weights.eliminate_zeros()
     return _symmetrized(weights)
 
@@ -83,7 +84,9 @@ def looks_like_affinity(points: Any) -> bool:
 
 def _symmetrized(weights: sparse.csr_array) -> sparse.csr_array:
     reverse = weights.T.tocsr()
-    if weights.nnz and abs(weights - reverse).max() > ROUNDING * weights.data.max():
+    if not (weights != reverse).nnz:
+        return weights
+    if abs(weights - reverse).max() > ROUNDING * weights.data.max():
         warn(
             "The affinity matrix is not symmetric, so the graph is directed. Each edge now has "
             "the mean of its two directions; pass (W + W.T) / 2 to say so yourself."

@@ -25,6 +25,11 @@ from qspec.graph.neighbors._search import (
     squared_reach,
 )
 
+# The queries' reach is bounded from so many of the points around them, for each neighbour.
+_SAMPLED_PER_NEIGHBOR = 32
+# Past this share of all points, that costs more than the cells which it rules out.
+_LARGEST_SAMPLED_SHARE = 0.2
+
 
 def search_cells(points: np.ndarray, queries: np.ndarray, count: int, receive: Receiver) -> None:
     """Shortlist the `count` nearest points to each query."""
@@ -110,11 +115,14 @@ class _Cells:
 
     def in_reach(self, home: int, offsets: np.ndarray, count: int) -> np.ndarray:
         """Return the cells that may hold a neighbour of queries at these offsets from `home`."""
+        n_sampled = _SAMPLED_PER_NEIGHBOR * count
+        if n_sampled > _LARGEST_SAMPLED_SHARE * sum(map(len, self.members)):
+            return np.arange(len(self.centers))
         directions = self.centers - self.centers[home]
         lengths = row_norms(directions)
         nearest = np.argsort(lengths, kind="stable")
         held = np.cumsum([len(self.members[cell]) for cell in nearest])
-        sample = self.frame(home, nearest[: np.searchsorted(held, 32 * count) + 1], offsets)
+        sample = self.frame(home, nearest[: np.searchsorted(held, n_sampled) + 1], offsets)
         reach = squared_reach(*sample.scores(offsets), count, offsets.shape[1])
         radii = sample.unit * np.sqrt(reach)
         # Along the line between two centres, do the queries' balls and the cell's points overlap?
