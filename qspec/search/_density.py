@@ -54,7 +54,14 @@ class Factored:
 
     def sum_rows(self, weights: Any, points: Labels | slice = _ALL) -> Floats:
         """Return weighted sums of some rows of ρ, one for each row of `weights`."""
+        if self.n_points < self.factors.shape[1]:
+            return weights @ self._matrix[points]
         return weights @ self.factors[points] @ self.factors.T
+
+    @cached_property
+    def _matrix(self) -> Floats:
+        """ρ itself, for when it is smaller than its factors."""
+        return self.factors @ self.factors.T
 
     def among(self, points: Labels) -> Factored:
         """Return ρ among some of the points."""
