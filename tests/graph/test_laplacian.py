@@ -36,3 +36,12 @@ def test_a_bipartite_graph_reaches_one_half_and_no_further():
 def test_a_bad_regularization_is_refused(normalized, share):
     with pytest.raises(ValueError, match="regularization must be"):
         Laplacian.from_affinity(random_weights(0), normalized=normalized, regularization=share)
+
+
+@pytest.mark.parametrize("form", [{}, {"normalized": True, "regularization": 0.5}])
+def test_the_weights_from_some_nodes_are_rows_of_all_the_weights(form):
+    weights = np.triu(np.random.default_rng(0).random((9, 9)).round(), 1) * np.arange(9)
+    laplacian, nodes = Laplacian.from_affinity(weights + weights.T, **form), np.array([7, 0, 3])
+    found = laplacian.affinity_from(nodes)
+    np.testing.assert_allclose(found.toarray(), laplacian.affinity().toarray()[nodes], atol=1e-15)
+    assert found.data.all()

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from qspec.search import HillClimb, Weighing
+from qspec.search import HillClimb, Weighing, _ascent, _hill_climb
 from qspec.search._ascent import ascend
 from qspec.search._density import Estimated, Factored
+from qspec.search._starts import pivot_start
 from tests.oracle import objective
 
 
@@ -15,11 +16,13 @@ def random_factors(rng, n_points, rank):
     return factors / np.linalg.norm(factors)
 
 
-@pytest.mark.parametrize("kind", ["factors", "matrix", "merged"])
+@pytest.mark.parametrize("kind", ["factors", "wide factors", "by borders", "matrix", "merged"])
 @pytest.mark.parametrize("seed", range(6))
-def test_the_climb_rises_to_where_no_single_move_gains(seed, kind):
+def test_the_climb_rises_to_where_no_single_move_gains(seed, kind, monkeypatch):
+    if kind == "by borders":
+        monkeypatch.setattr(_ascent, "_FEW_PAIRS", 0)
     rng = np.random.default_rng(seed)
-    factors = random_factors(rng, 25, 4)
+    factors = random_factors(rng, 25, 30 if kind == "wide factors" else 4)
     rho, groups = factors @ factors.T, np.arange(25) % (18 if kind == "merged" else 25)
     density = Factored(Weighing.even(groups).of_points(factors), Weighing.even(groups).sizes)
     if kind == "matrix":
@@ -56,6 +59,33 @@ def test_restarts_on_a_sample_do_not_miss_a_tiny_cluster():
     density = Factored(np.eye(4)[labels] / np.sqrt(4 * sizes), np.ones(len(labels)))
     found = HillClimb().maximize(density, 4, np.random.default_rng(0))
     assert found.history[-1] == pytest.approx(1)
+
+
+def test_pivots_in_batches_are_those_of_one_at_a_time():
+    rows = random_factors(np.random.default_rng(0), 3000, 40)
+    residuals, seeds = rows.copy(), []
+    for _ in range(30):
+        seeds.append(np.linalg.norm(residuals, axis=1).argmax())
+        axis = residuals[seeds[-1]] / np.linalg.norm(residuals[seeds[-1]])
+        residuals -= np.outer(residuals @ axis, axis)
+    directions = rows[seeds] / np.linalg.norm(rows[seeds], axis=1, keepdims=True)
+    np.testing.assert_array_equal(pivot_start(rows, 30), (rows @ directions.T).argmax(axis=1))
+
+
+@pytest.mark.parametrize(
+    ("n_clusters", "noise", "n_climbs"), [(20, 0.05, 10), (100, 0.05, 2), (100, 0, 1)]
+)
+def test_many_or_separate_clusters_are_found_in_fewer_climbs(
+    n_clusters, noise, n_climbs, monkeypatch
+):
+    rng, climbs = np.random.default_rng(0), []
+    monkeypatch.setattr(_hill_climb, "ascend", lambda *given: climbs.append(1) or ascend(*given))
+    truth = np.arange(3000 if n_clusters > 20 else 600) % n_clusters
+    rows = np.eye(n_clusters)[truth] + noise * rng.normal(size=(len(truth), n_clusters))
+    density = Factored(rows / np.linalg.norm(rows), np.ones(len(truth)))
+    found = HillClimb().maximize(density, n_clusters, rng)
+    assert found.history[-1] == pytest.approx(density(truth))
+    assert len(climbs) == n_climbs
 
 
 @pytest.mark.parametrize("options", [{"restarts": 0}, {"readout": "x"}, {"significance": -1}])

@@ -167,3 +167,13 @@ def test_a_row_of_zeros_is_no_nearer_than_others_under_the_cosine():
     found = Index.of(rows, "cosine").neighbors(5)
     assert 300 not in found.indices
     np.testing.assert_allclose(found.distances[300], 1, rtol=1e-5)
+
+
+def test_scanning_every_cell_finds_the_true_neighbours_far_from_the_origin():
+    points = sheet(900, 12).astype(np.float32)
+    points[::2] += 300
+    cells = Index.of(points, "euclidean").cells
+    queries = cells.coordinates[:100]
+    squares, _ = cells.measure(queries, cells.search(queries, 8, len(cells.centers)))
+    exact = find_neighbors(cells.coordinates, 8, queries=queries)
+    np.testing.assert_allclose(np.sqrt(squares), exact.distances, atol=1e-3)
