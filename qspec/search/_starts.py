@@ -16,6 +16,8 @@ _CANDIDATES = 256
 _TIE = 1e-9
 # One product of all rows takes so many times less, for each row, than many products of a few.
 _TABLE_SPEEDUP = 4
+# The distances among more rows would take over 300 MB.
+_MOST_TABLE_ROWS = 6000
 
 
 def pivot_start(rows: Floats, n_clusters: int) -> Labels:
@@ -63,7 +65,9 @@ def spread_starts(
         table += norms
         return table
 
-    is_worth_a_table = _TABLE_SPEEDUP * count * n_clusters * draws > len(rows)
+    is_worth_a_table = len(rows) <= min(
+        _TABLE_SPEEDUP * count * n_clusters * draws, _MOST_TABLE_ROWS
+    )
     look_up = distances(slice(None)).__getitem__ if is_worth_a_table else distances
     for _ in range(count):
         yield _spread_start(look_up, sizes, rng.random((n_clusters, draws)))
