@@ -52,8 +52,9 @@ _MOST_SCANNED = 4096
 # Where whole rows are measured, a query has this many candidates, or so many fewer that a trial
 # keeps this share of its neighbours.
 _CANDIDATES, _POOLED = 128, 0.98
-# A block holds so many rows. In a search it takes more, so that each cell meets many queries.
-_BLOCK_ROWS, _BLOCK_QUERIES = 512, 8192
+_BLOCK_ROWS = 512
+# A search takes larger blocks, and no more than so many, so that each cell meets many queries.
+_BLOCK_QUERIES, _MOST_BLOCKS = 4096, 16
 
 
 def is_approximate(points: Any, metric: Any, search: str, denoise: bool) -> bool:
@@ -153,7 +154,8 @@ class Index:
             trial = np.concatenate(blocks[len(blocks) // 8 :: len(blocks) // 4])
             places = np.concatenate(_in_blocks("trying the search", needed, trial))
             width = max(count, int(np.quantile(places, _POOLED)))
-        _in_blocks("finding neighbours", search, order, _BLOCK_QUERIES)
+        size = max(_BLOCK_QUERIES, len(order) // _MOST_BLOCKS + 1)
+        _in_blocks("finding neighbours", search, order, size)
         return Neighbors(ranking.indices, ranking.distances)
 
     def _measure(
