@@ -34,6 +34,7 @@ KINDS = {
         circuits.EntangledPreparation(range(4)),
         circuits.Taper(range(3), window=2),
         circuits.ThresholdOracle(0.3, range(3), window="smooth"),
+        circuits.OneHotEvolution(PATH, 2, range(3)),
     ],
     "exact": blocks_on(PAIR, ExactEvolution(), 2, "smooth"),
     "walk": blocks_on(PAIR, WalkEvolution(), 1, "flat"),

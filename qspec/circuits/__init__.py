@@ -22,11 +22,12 @@ from qspec.circuits._measurements import (
     phase_histogram,
 )
 from qspec.circuits._observables import cluster_observable, marked_projector, unit_amplitudes
+from qspec.circuits._one_hot import EdgeTerms, OneHotCircuit, OneHotEvolution, Unrolled, XMeansMP
 from qspec.circuits._oracle import ThresholdOracle, mark, shift_pattern
 from qspec.circuits._pair_readout import PairReadout
 from qspec.circuits._phase_estimation import PhaseEstimation, estimate_phase
 from qspec.circuits._preparation import EntangledPreparation, Taper
-from qspec.circuits._programs import Amplified, Amplifier, Encoded, as_qnode
+from qspec.circuits._programs import Amplified, Amplifier, Encoded, Program, as_qnode
 from qspec.circuits._registers import Registers
 from qspec.circuits.evolutions import (
     EVOLUTIONS,
@@ -76,6 +77,7 @@ __all__ = [
     "FixedPointAmplification",
     "GroverStep",
     "MarkedState",
+    "OneHotEvolution",
     "PairReadout",
     "PhaseEstimation",
     "PhaseScale",

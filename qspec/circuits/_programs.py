@@ -16,8 +16,10 @@ from qspec.circuits._amplification import (
     QuantumCounting,
     encoding_gates,
 )
+from qspec.circuits._block import Wires
 from qspec.circuits._measurements import NodesMP, OverlapMP, PairsMP, PhaseHistogramMP, marked_state
 from qspec.circuits._observables import checked_amplitudes, cluster_state
+from qspec.circuits._one_hot import Unrolled
 from qspec.circuits._pair_readout import PairReadout
 from qspec.circuits._phase_estimation import PhaseEstimation, block_grid
 from qspec.circuits._registers import Registers
@@ -96,6 +98,22 @@ class Amplified:
     iterations: int = 0
 
     @property
+    def laplacian(self) -> Laplacian:
+        return self.encoded.laplacian
+
+    @property
+    def phase_qubits(self) -> int:
+        return self.encoded.phase_qubits
+
+    @property
+    def taper_order(self) -> int:
+        return self.encoded.grid.order
+
+    @property
+    def wires(self) -> Wires:
+        return self.encoded.registers.wires
+
+    @property
     def remedy(self) -> str:
         """What to tell a user for whom too few shots of these circuits were accepted."""
         return "Pass more shots." if self.iterations else "Pass more shots, or use amplification."
@@ -171,17 +189,20 @@ class Amplified:
         }
 
 
-def as_qnode(circuit: Amplified, device: str | Device | None = None) -> qp.QNode:
-    """Return an amplified circuit as a QNode without arguments, which measures `qp.probs`.
+Program = Amplified | Unrolled
+
+
+def as_qnode(circuit: Program, device: str | Device | None = None) -> qp.QNode:
+    """Return a fit's circuit as a QNode without arguments.
 
     Args:
         circuit: The circuit of a fit.
-        device: A device or its name. The default is lightning, and never the fit's own device,
-            which may charge for a run.
+        device: A device or its name. The default is a local simulator, and never the fit's own
+            device, which may charge for a run.
     """
     if device is None or isinstance(device, str):
-        name = "lightning.qubit" if device is None else device
-        device = qp.device(name, wires=len(circuit.encoded.registers.wires))
+        default = "qspec.spectral" if isinstance(circuit, Unrolled) else "lightning.qubit"
+        device = qp.device(default if device is None else device, wires=len(circuit.wires))
     elif not isinstance(device, Device | qp.devices.LegacyDevice):
         raise refusal("device", "a PennyLane device, its name or None", device)
     return qp.QNode(circuit.distribution, device)

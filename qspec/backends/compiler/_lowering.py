@@ -47,6 +47,8 @@ def lower(op: Operator, controls: Controls = ()) -> list[Gate]:
         return [Gate(name, (*controls, *op.wires), _angle(op))]
     if name in _ROTATIONS or name in _REFLECTIONS:
         return _lower_about_axis(op, controls)
+    if name == "IsingXY" and not controls:
+        return ising_xy(op.wires[0], op.wires[1], _angle(op))
     if name == "QubitUnitary" and controls:
         return _lower_controlled_matrix(op, controls)
     if isinstance(op, qp.ops.Adjoint):
@@ -61,6 +63,17 @@ def lower(op: Operator, controls: Controls = ()) -> list[Gate]:
             f"{name} cannot be compiled for hardware: it has no decomposition into unitary gates."
         )
     return [gate for part in op.decomposition() for gate in lower(part, controls)]
+
+
+def ising_xy(a: Hashable, b: Hashable, angle: float, swaps: bool = False) -> list[Gate]:
+    """Return `qp.IsingXY` in two CNOTs, or followed by a swap in three."""
+    # The turns take XX + YY to XX + ZZ, and the CNOT takes that to X on a and Z on b.
+    turns, cnot = [Gate("RX", (wire,), pi / 2) for wire in (a, b)], Gate("CNOT", (a, b))
+    middle = [Gate("RX", (a,), -angle / 2), Gate("RZ", (b,), -angle / 2)]
+    if swaps:
+        # The swap's first CNOT cancels the one before it.
+        middle.append(Gate("CNOT", (b, a)))
+    return conjugate([*turns, cnot], middle)
 
 
 def _angle(op: Operator) -> float:

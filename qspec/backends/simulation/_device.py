@@ -16,6 +16,7 @@ from pennylane.tape import QuantumScript
 from qspec._limits import MAX_PHASE_QUBITS
 from qspec.backends.simulation._closed_form import closed_form
 from qspec.backends.simulation._measure import measure
+from qspec.backends.simulation._one_hot import is_one_hot, simulate_one_hot
 from qspec.backends.simulation._outcome import Outcome
 from qspec.backends.simulation._plan import SUPPORTED, Unrecognized, recognize
 from qspec.backends.simulation.gradients import (
@@ -33,6 +34,8 @@ class SpectralDevice(Device):
 
     It is a classical simulation and shows no quantum speed-up. Open it with
     `qp.device("qspec.spectral")`. Several measurements in one circuit get independent shots.
+
+    It also runs `OneHotEvolution` at any width.
 
     JAX differentiates its expectation values, probabilities and density matrices by the weights
     of `Laplacian.from_edges`.
@@ -75,6 +78,8 @@ class SpectralDevice(Device):
 
     def _run(self, tape: QuantumScript) -> Any:
         try:
+            if is_one_hot(tape):
+                return simulate_one_hot(tape, self._rng)
             plan = recognize(tape)
         except Unrecognized as part:
             raise DeviceError(

@@ -44,7 +44,8 @@ SUPPORTED = (
     "with one threshold and one window. It measures phase_histogram, marked_state, "
     "qp.density_matrix of the eigenstate register, qp.expval of marked_projector, "
     "cluster_observable or their product, and qp.probs, qp.sample or qp.counts within the phase, "
-    "eigenstate or counting register"
+    "eigenstate or counting register. It also supports a gate on one wire, then OneHotEvolution, "
+    "then qp.expval of X, Y or Z on single wires"
 )
 
 

@@ -114,14 +114,14 @@ def require_state_vector(qubits: int, subject: str) -> None:
     if qubits > _HOPELESS_QUBITS:
         raise DeviceError(
             f"{subject} has {qubits:,} qubits, far more than any memory can simulate. Use "
-            'device="qspec.spectral" (exact evolution or walk). A walk is narrowest with '
+            'device="qspec.spectral" (exact evolution, walk or one-hot). A walk is narrowest with '
             "work_qubits=0."
         )
     require_memory(
         _BYTES_PER_AMPLITUDE * 2**qubits,
         f"{subject} has {qubits} qubits. Simulating them",
-        'Use device="qspec.spectral" (exact evolution or walk), fewer phase_qubits or fewer '
-        "points.",
+        'Use device="qspec.spectral" (exact evolution, walk or one-hot), fewer phase_qubits or '
+        "fewer points.",
         DeviceError,
     )
 

@@ -1,5 +1,6 @@
 """The unitaries whose phase is estimated, and their synthesis into gates. It uses `graph`."""
 
+from qspec.circuits.evolutions._colouring import first_fit
 from qspec.circuits.evolutions._exact import EXACT, ExactEvolution, split_unitary
 from qspec.circuits.evolutions._interface import (
     LINEAR,

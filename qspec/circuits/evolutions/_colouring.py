@@ -95,7 +95,7 @@ def colourings(laplacian: Laplacian) -> list[Colouring]:
     for bundles in (group_by(ends[:, 0] ^ ends[:, 1]), np.arange(len(ends))[:, None]):
         matchings = [
             Matching(ends[edges], weights[edges], tilts[edges], nothing)
-            for edges in group_by(_first_fit(ends, bundles))
+            for edges in group_by(first_fit(ends, bundles))
         ] + rest
         commuting = [
             matching
@@ -113,7 +113,7 @@ def group_by(keys: NDArray[np.int64]) -> list[NDArray[np.intp]]:
     return np.split(order, np.flatnonzero(np.diff(keys[order])) + 1) if len(keys) else []
 
 
-def _first_fit(ends: NDArray[np.int64], bundles: Iterable[NDArray[np.intp]]) -> NDArray[np.int64]:
+def first_fit(ends: NDArray[np.int64], bundles: Iterable[NDArray[np.intp]]) -> NDArray[np.int64]:
     """Give each bundle of disjoint edges the lowest colour that none of its nodes has yet."""
     colours = np.empty(len(ends), dtype=np.int64)
     used: defaultdict[int, int] = defaultdict(int)
