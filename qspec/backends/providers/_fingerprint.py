@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from enum import Enum
 from pathlib import PurePath
 from types import FunctionType, MethodType
@@ -29,6 +29,27 @@ def fingerprint(value: Any) -> str:
         Unidentified: It holds a function, or something that cannot be pickled.
     """
     return _digest(_describe(value, _state))
+
+
+def request_fingerprints(
+    identity: str, places: Sequence[list[int]], tapes: Sequence[qp.tape.QuantumScript]
+) -> list[str]:
+    """Return `fingerprint([identity, place, tape])` for each tape, and its places on the device.
+
+    A batch may hold millions of gates, of which few differ. Each is spelt out only once.
+    """
+
+    def spelt(value: Any) -> bytes:
+        return compact_json(_describe(value, _state))
+
+    distinct = {id(gate): gate for tape in tapes for gate in tape.operations}
+    texts = {key: spelt(gate) for key, gate in distinct.items()}
+    digests = []
+    for place, tape in zip(places, tapes, strict=True):
+        gates = b",".join(map(texts.__getitem__, map(id, tape.operations)))
+        parts = spelt(identity), spelt(place), gates, spelt(tape.measurements), spelt(_shots(tape))
+        digests.append(hashlib.sha256(b"[%b,%b,[[%b],%b,%b]]" % parts).hexdigest())
+    return digests
 
 
 def fingerprint_v1(value: Any) -> str:
@@ -58,8 +79,7 @@ def _describe(value: Any, simplify: Callable[[Any], Any], depth: int = 0) -> Any
     if depth > _DEEPEST:
         raise Unidentified("an object that refers to itself")
     if isinstance(value, qp.tape.QuantumScript):
-        shots = [list(copies) for copies in value.shots.shot_vector]
-        return inner([value.operations, value.measurements, shots])
+        return inner([value.operations, value.measurements, _shots(value)])
     if isinstance(value, qp.ops.op_math.CompositeOp):
         return inner([value.name, value.operands])
     if isinstance(value, qp.operation.Operator):
@@ -82,6 +102,10 @@ def _describe(value: Any, simplify: Callable[[Any], Any], depth: int = 0) -> Any
     if isinstance(value, np.ndarray) and value.dtype.kind in "biufc":
         return [value.dtype.str, value.shape, hashlib.sha256(value.tobytes()).hexdigest()]
     return inner(simplify(value))
+
+
+def _shots(tape: qp.tape.QuantumScript) -> list[list[int]]:
+    return [list(copies) for copies in tape.shots.shot_vector]
 
 
 def _state(value: Any) -> Any:

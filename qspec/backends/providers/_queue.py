@@ -17,7 +17,7 @@ from pennylane.tape import QuantumScript
 from qspec._errors import ShotError
 from qspec.backends.providers._delivery import Blind, Execute, Tracked
 from qspec.backends.providers._faults import redact
-from qspec.backends.providers._fingerprint import Unidentified, fingerprint, fingerprint_v1
+from qspec.backends.providers._fingerprint import Unidentified, fingerprint_v1, request_fingerprints
 from qspec.backends.providers._jobs import Jobs
 from qspec.backends.providers._store import Store, cache_folder
 from qspec.backends.providers._usage import Account, CircuitRecord, Order, Usage
@@ -121,7 +121,7 @@ class JobQueue:
             if own_way and adapter.transformed:
                 raise Unidentified("it has a transform, which rewritten circuits do not show")
             identity = adapter.identity(max(map(adapter.width, tapes), default=0))
-            requests = [fingerprint([identity, adapter.places(tape), tape]) for tape in tapes]
+            requests = request_fingerprints(identity, list(map(adapter.places, tapes)), tapes)
         except Unidentified as reason:
             if self._folder:
                 warnings.warn(

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from pennylane.tape import QuantumScript
@@ -41,14 +40,19 @@ class CircuitRecord:
     def of(cls, tape: QuantumScript, stage: str) -> CircuitRecord:
         """Measure the size of a circuit."""
         qubits, shots = len(tape.wires), tape.shots.total_shots
-        if not shots or any(type(op).__module__.startswith("qspec.") for op in tape.operations):
+        kinds = set(map(type, tape.operations))
+        if not shots or any(kind.__module__.startswith("qspec.") for kind in kinds):
             return cls(stage, qubits, None, None, shots)
-        layers: Counter[Hashable] = Counter()
-        for gate in tape.operations:
-            layer = 1 + max((layers[wire] for wire in gate.wires), default=0)
-            for wire in gate.wires:
-                layers[wire] = layer
-        entangling = sum(len(gate.wires) > 1 for gate in tape.operations)
+        layers, entangling = dict.fromkeys(tape.wires, 0), 0
+        # A CNOT works its wires out anew whenever it is asked, and equal gates are one object.
+        distinct = {id(gate): gate for gate in tape.operations}
+        labels = {key: gate.wires.labels for key, gate in distinct.items()}
+        for wires in map(labels.__getitem__, map(id, tape.operations)):
+            if len(wires) == 1:
+                layers[wires[0]] += 1
+            elif wires:
+                layers |= dict.fromkeys(wires, 1 + max(map(layers.__getitem__, wires)))
+                entangling += 1
         return cls(stage, qubits, max(layers.values(), default=0), entangling, shots)
 
 
