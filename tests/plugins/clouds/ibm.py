@@ -67,6 +67,8 @@ class Ibm:
     """Stands in for `QiskitRuntimeService` and for its client."""
 
     channel, _instance = "ibm_quantum_platform", None
+    # Most tests follow single jobs, which takes a machine that allows no more.
+    circuits_per_job = 1
     _run, _decode_job = QiskitRuntimeService._run, QiskitRuntimeService._decode_job
     job, jobs = QiskitRuntimeService.job, QiskitRuntimeService.jobs
 
@@ -77,7 +79,8 @@ class Ibm:
         self._session = lead_to(session, lambda *_: json.dumps(self._pending()))
 
     def backend(self, machine="One", **options):
-        layout = shipped(FakeNairobiV2.conf_filename) | {"backend_name": machine, "max_shots": 9000}
+        limits = {"max_shots": 9000, "max_experiments": self.circuits_per_job}
+        layout = shipped(FakeNairobiV2.conf_filename) | {"backend_name": machine, **limits}
         return IBMBackend(configuration_from_server_data(layout), self, self, **options)
 
     def device(self, wires=5, machine="One", backend=None, **options):
@@ -106,9 +109,10 @@ class Ibm:
     @request("POST")
     def program_run(self, params, **request):
         with self.ledger.call("submit"):
-            (pub,) = params["pubs"]
-            request |= {"circuit": pub.circuit, "options": params["options"]}
-            number = self.ledger.accept([spell(pub.circuit)], pub.shots, request)
+            circuits = [pub.circuit for pub in params["pubs"]]
+            (shots,) = {pub.shots for pub in params["pubs"]}
+            request |= {"circuits": circuits, "options": params["options"]}
+            number = self.ledger.accept(list(map(spell, circuits)), shots, request)
         return {"id": self.job_id(number), "backend": request["backend_name"]}
 
     @request("GET")
@@ -135,10 +139,12 @@ class Ibm:
             number = int(job_id[4:])
             if self.ledger.fate(number) != "COMPLETED":
                 return ""
-            circuit = self.ledger.accepted[number].request["circuit"]
-            bits = self.ledger.sample(number, 0, probabilities(circuit))
-            data = DataBin(**{circuit.cregs[0].name: BitArray.from_bool_array(bits.astype(bool))})
-            return json.dumps(PrimitiveResult([SamplerPubResult(data)]), cls=RuntimeEncoder)
+            results = []
+            for position, circuit in enumerate(self.ledger.accepted[number].request["circuits"]):
+                bits = self.ledger.sample(number, position, probabilities(circuit)).astype(bool)
+                data = DataBin(**{circuit.cregs[0].name: BitArray.from_bool_array(bits)})
+                results.append(SamplerPubResult(data))
+            return json.dumps(PrimitiveResult(results), cls=RuntimeEncoder)
 
     def _listing(self, number):
         return {"id": self.job_id(number), "program": {"id": "sampler"}}

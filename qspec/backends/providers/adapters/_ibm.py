@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 from unittest.mock import patch
 
-import numpy as np
 from pennylane.devices import Device
 from pennylane.exceptions import DeviceError
 from pennylane.tape import QuantumScript
@@ -17,9 +16,12 @@ from pennylane.tape import QuantumScript
 from qspec.backends.providers.adapters._cloud import Cloud, Failure, Job, Samples
 from qspec.backends.providers.adapters._qiskit import Qiskit, is_ibm, machine_of
 
+# The most shots that IBM's sampler takes in one job, over all its circuits.
+_SHOTS_PER_JOB = 10_000_000
+
 
 class Ibm(Cloud, Qiskit):
-    """Each circuit is one job of IBM's sampler, tagged with qspec's name for it."""
+    """Circuits go together as one job of IBM's sampler, tagged with qspec's name for it."""
 
     provider = "IBM"
     versions: ClassVar = {"pennylane-qiskit": "0.45.", "qiskit-ibm-runtime": "0.45."}
@@ -32,6 +34,10 @@ class Ibm(Cloud, Qiskit):
     def _machine(self) -> Any:
         return machine_of(self.device)
 
+    def circuits_per_job(self, shots: int) -> int:
+        most = getattr(self._machine.configuration(), "max_experiments", None) or 1
+        return max(min(most, _SHOTS_PER_JOB // shots), 1)
+
     def check_size(self, tape: QuantumScript) -> None:
         if most := getattr(self._machine.configuration(), "max_shots", None):
             self._require_shots(tape, 1, most)
@@ -42,12 +48,13 @@ class Ibm(Cloud, Qiskit):
         from qiskit_ibm_runtime import SamplerV2
         from qiskit_ibm_runtime.utils.validations import validate_isa_circuits
 
-        (tape,) = map(self._preprocessed, tapes)
+        tapes = list(map(self._preprocessed, tapes))
         device, gates = self.device, self._machine.target
         try:
-            with self._without_spare_wires([tape]):
-                (circuit,) = device.compile_circuits([circuit_to_qiskit(tape, device.num_wires)])
-            validate_isa_circuits([circuit], gates)
+            with self._without_spare_wires(tapes):
+                written = [circuit_to_qiskit(tape, device.num_wires) for tape in tapes]
+                circuits = device.compile_circuits(written)
+            validate_isa_circuits(circuits, gates)
         except QiskitError as error:
             raise DeviceError(
                 f"{self._machine.name} cannot run a circuit as the device transpiles it: "
@@ -55,15 +62,15 @@ class Ibm(Cloud, Qiskit):
             ) from error
         sampler = SamplerV2(mode=device.session or device.backend)
         sampler.options.update(**copy.deepcopy(device._kwargs))
-        return sampler, circuit, tape.shots.total_shots
+        return sampler, circuits, tapes[0].shots.total_shots
 
     def submit(self, program: tuple[Any, Any, int], name: str) -> Job:
-        sampler, circuit, shots = program
+        sampler, circuits, shots = program
         environment = sampler.options.environment
         if name not in (tags := environment.job_tags or []):
             environment.job_tags = [*tags, name]
         with _posting_once(self._machine.service):
-            return _Job(sampler.run([circuit], shots=shots))
+            return _Job(sampler.run(circuits, shots=shots))
 
     def reopen(self, job_id: str) -> Job:
         return _Job(self._machine.service.job(job_id))
@@ -102,7 +109,10 @@ class _Job:
             return None
         if (result := self.job.result()) is None:
             return Failure("its result has been deleted, as that of a private job is once read")
-        (register,) = result[0].data.values()
-        # Qiskit puts the first bit last.
-        bits = np.array([list(map(int, text[::-1])) for text in register.get_bitstrings()])
-        return [Samples(bits, range(register.num_bits))]
+        return list(map(_samples, result))
+
+
+def _samples(result: Any) -> Samples:
+    (register,) = result.data.values()
+    # Qiskit puts the first bit last.
+    return Samples(register.to_bool_array()[:, ::-1].astype(int), range(register.num_bits))
