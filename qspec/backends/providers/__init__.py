@@ -6,6 +6,7 @@ from qspec.backends.providers._rehearsal import Rehearsal
 from qspec.backends.providers._usage import Usage
 from qspec.backends.providers.adapters import (
     Adapter,
+    Link,
     adapter_for,
     device_name,
     open_device,

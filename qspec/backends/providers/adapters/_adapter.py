@@ -7,8 +7,8 @@ to the real thing.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from functools import cache
 from importlib import metadata
 from importlib.util import find_spec
@@ -30,6 +30,7 @@ from qspec.backends.providers.adapters._settings import (
 )
 
 Expansion = tuple[Sequence[QuantumScript], Callable[[Sequence[Any]], Any]]
+Link = tuple[Hashable, Hashable]
 
 _KNOWN_MODULES = ("abc.", "builtins.", "pennylane.", "pennylane_lightning.", "qspec.")
 _OWN_NAMES = ("default.", "lightning.", "null.", "qspec.", "reference.")
@@ -111,6 +112,16 @@ class Adapter:
         return renamed or not self.name.startswith(_OWN_NAMES)
 
     @property
+    def has_noise(self) -> bool:
+        """Whether the device is anything but a local simulator without a noise model."""
+        return self.billed or self.transformed
+
+    @property
+    def holds_state_vector(self) -> bool:
+        """Whether the device, if it is among `simulators`, is set to keep every amplitude."""
+        return True
+
+    @property
     def is_tested(self) -> bool:
         """Whether qspec knows how the plugin sends jobs. If not, no submission is repeated."""
         return bool(self.versions) and not self.untested_versions()
@@ -155,14 +166,26 @@ class Adapter:
         if len(tape.wires) > len(wires):
             raise DeviceError(
                 f"A circuit needs {len(tape.wires)} wires, and the device {self.name!r} was "
-                f"opened with {len(wires)}. Open it with more, or lower phase_qubits; "
-                "dry_run(X) finds the widest circuit before any is sent."
+                f"opened with {len(wires)}. Open it with more; dry_run(X) finds the widest "
+                "circuit before any is sent. In the paper's encoding, fewer phase_qubits help too."
             )
         labels = dict(zip(sorted(tape.wires), wires, strict=False))
         if all(wire == label for wire, label in labels.items()):
             return tape
         (moved,), _ = qp.map_wires(tape, labels)
         return moved
+
+    def links(self) -> list[Link] | None:
+        """Return the pairs of qubits that have a working gate; None if all do, or it is unknown.
+
+        Any device may list pairs of its wires as `coupling_map`.
+        """
+        pairs = getattr(self.target, "coupling_map", None)
+        return None if pairs is None else [(first, second) for first, second in pairs]
+
+    def placed(self, qubits: Sequence[Hashable]) -> AbstractContextManager[list[Hashable]]:
+        """Return a context that gives a wire for each of these qubits of `links`, and keeps it."""
+        return nullcontext(list(qubits))
 
     def places(self, tape: QuantumScript) -> list[int]:
         """Return where each wire of a tape stands among the device's, which picks its qubit."""

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import copy
 import json
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from posixpath import dirname
 from typing import Any, ClassVar
@@ -16,6 +17,7 @@ from pennylane.exceptions import DeviceError
 from pennylane.tape import QuantumScript
 
 from qspec.backends.providers._faults import refusal_in
+from qspec.backends.providers.adapters._adapter import Link
 from qspec.backends.providers.adapters._braket import Braket
 from qspec.backends.providers.adapters._cloud import Cloud, Failure, Job, Samples
 
@@ -55,6 +57,17 @@ class Aws(Cloud, Braket):
         if (sets := self._capabilities.action.get(_PROGRAM_SET)) is None:
             return 1
         return min(sets.maximumExecutables, sets.maximumTotalShots // shots)
+
+    def links(self) -> list[Link] | None:
+        connectivity = getattr(self._capabilities.paradigm, "connectivity", None)
+        if connectivity is None or connectivity.fullyConnected:
+            return None
+        neighbours = connectivity.connectivityGraph.items()
+        return sorted((int(qubit), int(other)) for qubit, others in neighbours for other in others)
+
+    def placed(self, qubits: Sequence[Hashable]) -> AbstractContextManager[list[Hashable]]:
+        # Braket's compiler chooses the qubits. It is handed a circuit that fits them without swaps.
+        return nullcontext(list(self.device.wires[: len(qubits)]))
 
     def price(self, shots: int) -> float | None:
         cost = self._capabilities.service.deviceCost

@@ -21,6 +21,10 @@ class Braket(Adapter):
         return self.name not in self.simulators
 
     @property
+    def has_noise(self) -> bool:
+        return super().has_noise or self.target._noise_model is not None
+
+    @property
     def only_samples(self) -> bool:
         return "StateVector" not in self.target._braket_result_types
 

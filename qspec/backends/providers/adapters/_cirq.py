@@ -29,6 +29,13 @@ class Cirq(Adapter):
         simulator = getattr(self.target, "_simulator", None)
         return not self.name.startswith("cirq.") or not (simulator is None or _is_cirqs(simulator))
 
+    @property
+    def has_noise(self) -> bool:
+        import cirq
+
+        noise = getattr(getattr(self.target, "_simulator", None), "noise", cirq.NO_NOISE)
+        return super().has_noise or noise != cirq.NO_NOISE
+
     def batch_limit(self) -> int:
         return 1
 

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Iterator, Sequence
+from contextlib import contextmanager
 from traceback import walk_tb
 from typing import ClassVar
+from unittest.mock import patch
 
 from pennylane.tape import QuantumScript
 
 from qspec.backends.providers._faults import refusal_in
-from qspec.backends.providers.adapters._adapter import Adapter
+from qspec.backends.providers.adapters._adapter import Adapter, Link
 
 
 class Iqm(Adapter):
@@ -22,6 +24,15 @@ class Iqm(Adapter):
     @property
     def only_samples(self) -> bool:
         return True
+
+    def links(self) -> list[Link] | None:
+        return (self.target._pl_coupling_map() or None) if self.is_tested else None
+
+    @contextmanager
+    def placed(self, qubits: Sequence[Hashable]) -> Iterator[list[Hashable]]:
+        # The plugin's own layout would move the circuit onto other qubits, and route it again.
+        with patch.object(self.target, "_optimize_layout", False):
+            yield list(qubits)
 
     def prepare(self, tapes: Sequence[QuantumScript]) -> None:
         super().prepare(tapes)

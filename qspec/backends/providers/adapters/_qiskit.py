@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import is_dataclass
 from typing import Any, ClassVar
@@ -14,7 +14,7 @@ from pennylane.tape import QuantumScript
 from pennylane.wires import Wires
 
 from qspec.backends.providers._fingerprint import fingerprint
-from qspec.backends.providers.adapters._adapter import Adapter, Expansion
+from qspec.backends.providers.adapters._adapter import Adapter, Expansion, Link
 from qspec.backends.providers.adapters._settings import attributes, options, options_v1, watched
 
 _LOCAL_BACKENDS = (
@@ -23,6 +23,9 @@ _LOCAL_BACKENDS = (
     "qiskit_aer",
     "qiskit_ibm_runtime.fake_provider",
 )
+# A link is left unused if its error is this many times the machine's median. One of IBM's chips
+# has a few such links at any time, and one of them would swallow all that crosses it.
+_FAULTY_LINK = 10
 
 
 class Qiskit(Adapter):
@@ -54,6 +57,48 @@ class Qiskit(Adapter):
     @property
     def only_samples(self) -> bool:
         return not getattr(self.target, "_is_state_backend", False)
+
+    @property
+    def has_noise(self) -> bool:
+        backend = self.target.backend
+        has_model = self._option("noise_model") is not None
+        return super().has_noise or has_model or any(_link_errors(backend).values())
+
+    @property
+    def holds_state_vector(self) -> bool:
+        return self._option("method") != "matrix_product_state"
+
+    def _option(self, name: str) -> Any:
+        """Return an option of Aer's, whether it was given to the device or to its backend."""
+        return self._arguments()[1].get(name, getattr(self.target.backend.options, name, None))
+
+    def links(self) -> list[Link] | None:
+        transpile, backend = self._arguments()[0], self._compiled_for
+        coupling = transpile.get("coupling_map") or backend.coupling_map
+        layout = transpile.get("initial_layout")
+        if coupling is None or not isinstance(layout, Sequence | None):
+            return None
+        pairs = sorted({(min(pair), max(pair)) for pair in coupling})
+        if layout is not None:
+            # The user has chosen the qubits, so no calibration can change the circuits.
+            return [pair for pair in pairs if set(pair) <= set(layout)]
+        errors = _link_errors(backend)
+        worst = _FAULTY_LINK * np.median(list(errors.values()) or [0])
+        return [pair for pair in pairs if errors.get(pair, 0) <= worst]
+
+    @contextmanager
+    def placed(self, qubits: Sequence[Hashable]) -> Iterator[list[Hashable]]:
+        spare = (qubit for qubit in range(self._compiled_for.num_qubits) if qubit not in qubits)
+        pinned: dict[str, Any] = {"initial_layout": [*qubits, *spare][: len(self.device.wires)]}
+        if not self._legacy:
+            # Or Qiskit would take the swaps out, and route again. qiskit.aer sets this itself.
+            pinned["routing_method"] = "none"
+        with patch.dict(self._arguments()[0], pinned):
+            yield list(self.device.wires[: len(qubits)])
+
+    @property
+    def _compiled_for(self) -> Any:
+        return self.target.compile_backend or self.target.backend
 
     def fit(self, tape: QuantumScript) -> QuantumScript:
         fitted, wires = super().fit(tape), self.device.wires
@@ -176,6 +221,17 @@ def is_ibm(backend: Any) -> bool:
 
 def _is_local(backend: Any) -> bool:
     return any(kind.__module__.startswith(_LOCAL_BACKENDS) for kind in type(backend).__mro__)
+
+
+def _link_errors(backend: Any) -> dict[Link, float]:
+    """Return the least error of a gate on each pair of qubits, as far as it is calibrated."""
+    errors: dict[Link, float] = {}
+    for placements in backend.target.values():
+        for qubits, properties in placements.items():
+            if len(qubits or ()) == 2 and getattr(properties, "error", None) is not None:
+                pair = min(qubits), max(qubits)
+                errors[pair] = min(errors.get(pair, 1.0), properties.error)
+    return errors
 
 
 def _backend(backend: Any) -> dict[str, Any]:
