@@ -75,9 +75,22 @@ class DeviceChoice:
         return self.way in (Way.AS_DRAWN, Way.COMPILED)
 
     @property
+    def runs_one_hot_by_formula(self) -> bool:
+        """Whether one-hot circuits go to `qspec.spectral`. Lightning has no short road for them."""
+        return self.way is Way.CLOSED_FORM or self._automatic
+
+    @property
     def may_be_noisy(self) -> bool:
         """Whether the device is anything but one of the simulators known to be ideal."""
         return self.way is Way.COMPILED
+
+    @property
+    def has_noise(self) -> bool:
+        """Whether the device is a machine, or a simulator that was given noise."""
+        if self.machine is not None:
+            return adapter_for(self.machine).has_noise
+        is_simulator = state_copies(self.name) or self.name.startswith("default.")
+        return self.may_be_noisy and not is_simulator
 
     @property
     def is_distributed(self) -> bool:
@@ -145,11 +158,24 @@ class DeviceChoice:
             is_large = plan.grid.order and self.truncates(plan.laplacian)
             if self._automatic and (qubits > CHEAP_QUBITS or is_large or self._scouting):
                 return SpectralDevice.name, Way.CLOSED_FORM, 0
-        if (copies := state_copies(self.name)) and not self.is_distributed:
-            # A device with fixed wires simulates all of them.
-            held = max(qubits, len(getattr(self._request, "wires", None) or ()))
-            require_state_vector(copies * held, f"The circuit on {self.name}")
+        self._require_memory(qubits)
         return self.name, self.way, qubits
+
+    def resolve_one_hot(self, qubits: int) -> tuple[str, Way]:
+        """Return the device's name and the way for a one-hot circuit, which has no rewrite."""
+        if self.runs_one_hot_by_formula:
+            return SpectralDevice.name, Way.CLOSED_FORM
+        self._require_memory(qubits)
+        return self.name, Way.COMPILED if self.way is Way.COMPILED else Way.AS_DRAWN
+
+    def _require_memory(self, qubits: int) -> None:
+        copies, request = state_copies(self.name), self._request
+        if not copies or self.is_distributed:
+            return
+        if isinstance(request, str) or adapter_for(request).holds_state_vector:
+            # A device with fixed wires simulates all of them.
+            held = max(qubits, len(getattr(request, "wires", None) or ()))
+            require_state_vector(copies * held, f"The circuit on {self.name}")
 
     def open(self, name: str, qubits: int) -> Any:
         """Return the user's device, or one opened by name."""

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import islice
 from typing import Any, Self
 
 import numpy as np
@@ -14,12 +16,14 @@ from pennylane.measurements import MeasurementProcess
 from pennylane.tape import QuantumScript
 from tqdm import tqdm
 
+from qspec._arrays import Floats
 from qspec.backends._devices import LIGHTNING, DeviceChoice, Way
-from qspec.backends._size import require_few_gates
+from qspec.backends._one_hot import wired_for, x_means
+from qspec.backends._size import require_few_gates, too_deep_for_noise
 from qspec.backends.compiler import compile_for_hardware
 from qspec.backends.providers import Adapter, JobQueue, Jobs, Rehearsal, Usage, adapter_for
-from qspec.backends.simulation import Rewriter, require_state_vector
-from qspec.circuits import MarkedStateMP, OverlapMP
+from qspec.backends.simulation import Rewriter, SpectralDevice, require_state_vector
+from qspec.circuits import MarkedStateMP, OneHotCircuit, OverlapMP
 
 Circuit = Callable[[], Any]
 Execute = Callable[[Device, Sequence[QuantumScript]], Sequence[Any]]
@@ -61,6 +65,7 @@ class Runner:
         self._rewriter = Rewriter(rng)
         self._progress = progress
         self._stand_in = qp.device(LIGHTNING, seed=rng) if rehearse else None
+        self._rng, self._has_warned = rng, False
 
     def __enter__(self) -> Self:
         return self
@@ -89,6 +94,26 @@ class Runner:
             self._progress.update(len(tapes))
         return results
 
+    def run_one_hot(self, circuits: Sequence[OneHotCircuit], stage: str) -> Floats:
+        """Return the mean of X on each node's qubit, with a row for each circuit of one graph."""
+        if self._progress is not None:
+            self._progress.set_description(stage)
+        qubits = len(circuits[0].evolution.wires)
+        self.last_device, way = self.devices.resolve_one_hot(qubits)
+        if way is Way.CLOSED_FORM:
+            device = self.devices.open(self.last_device, 0)
+            tapes = [adapter_for(device).fit(circuit.tape(self.shots)) for circuit in circuits]
+            means = self._queue.run(device, tapes, stage, partial(_execute, device))
+        elif self._stand_in is not None:
+            means = self._rehearse_one_hot(circuits, stage)
+        else:
+            device = self.devices.open(self.last_device, qubits)
+            with wired_for(adapter_for(device), circuits, self.shots, way is Way.COMPILED) as tapes:
+                means = list(map(x_means, self._queue.run(device, tapes, stage)))
+        if self._progress is not None:
+            self._progress.update(len(circuits))
+        return np.array(means)
+
     def run_as_drawn(
         self, tapes: Sequence[QuantumScript], stage: str, execute: Execute | None = None
     ) -> list[Any]:
@@ -116,6 +141,29 @@ class Runner:
             return self._stand_in
         return self.devices.open(name, qubits)
 
+    def _rehearse_one_hot(self, circuits: Sequence[OneHotCircuit], stage: str) -> list[Any]:
+        """Put the machine's circuits on the account, and answer them at any width."""
+        stand_in = SpectralDevice(seed=self._rng)
+        machine = adapter_for(self.devices.machine or stand_in)
+
+        def answer(circuit: OneHotCircuit) -> Any:
+            if len(circuit.tilts) > 1:
+                # This is a noise check, whose state only noise would move.
+                return np.sin(list(circuit.tilts.values())) * np.cos(circuit.azimuth)
+            return stand_in.execute(circuit.tape(self.shots))
+
+        with wired_for(machine, circuits, self.shots, compiled=True) as tapes:
+            answers = map(answer, circuits)
+            return self._queue.run(
+                stand_in, tapes, stage, lambda batch: list(islice(answers, len(batch)))
+            )
+
+    def _warn_if_too_deep(self, compiled: QuantumScript) -> None:
+        doubt = "" if self._has_warned else too_deep_for_noise(compiled)
+        if doubt and self.devices.has_noise:
+            self._has_warned = True
+            warnings.warn(doubt, RuntimeWarning, stacklevel=2)
+
     def _rewritten(self, device: Device, tapes: Sequence[QuantumScript]) -> list[Any]:
         results = []
         for tape in tapes:
@@ -136,6 +184,7 @@ class Runner:
                 plain = _with_standard_measurement(tape, adapter.only_state)
                 if compiled:
                     (plain,), _ = compile_for_hardware(plain)
+                    self._warn_if_too_deep(plain)
                 ready[tape.hash] = adapter.fit(plain)
         results = self._queue.run(device, [ready[tape.hash] for tape in tapes], stage)
         return [

@@ -1,4 +1,4 @@
-"""Refusing a circuit that is too deep, before its gates are written out."""
+"""Refusing a circuit that is too deep to write out, and warning of one too deep for noise."""
 
 from __future__ import annotations
 
@@ -16,6 +16,9 @@ from qspec.circuits import ExactEvolution, PhaseEstimation, RepeatedSteps
 MAX_GATES = 2_000_000
 # Past either of these, simulating one circuit gate by gate takes from seconds to hours.
 _SLOW_GATES, _SLOW_QUBITS = 100_000, 23
+# At a good chip's error of 0.33% a gate, two shots in three meet an error in so many two-qubit
+# gates, and routing then multiplies them.
+_NOISY_GATES = 300
 
 
 def require_few_gates(tape: QuantumScript, compiled: bool) -> None:
@@ -35,6 +38,19 @@ def require_few_gates(tape: QuantumScript, compiled: bool) -> None:
             RuntimeWarning,
             stacklevel=2,
         )
+
+
+def too_deep_for_noise(compiled: QuantumScript) -> str:
+    """Say why noise will leave little of a circuit in the paper's encoding; empty if it may not."""
+    gates = sum(len(gate.wires) > 1 for gate in compiled.operations)
+    if gates <= _NOISY_GATES:
+        return ""
+    return (
+        f"A circuit of this fit has {gates:,} two-qubit gates, and one error spoils a shot. On "
+        f"today's chips little is left after {_NOISY_GATES}, and simulating the noise can take "
+        'many minutes. Pass node_encoding="one_hot", which takes a qubit for each node and bears '
+        "far more noise."
+    )
 
 
 def rough_gate_count(

@@ -3,5 +3,7 @@
 from qspec.backends.compiler._axes import whole_quarters
 from qspec.backends.compiler._compile import compile_for_hardware
 from qspec.backends.compiler._lowering import lower
+from qspec.backends.compiler._one_hot import lower_one_hot
 from qspec.backends.compiler._peephole import simplify
 from qspec.backends.compiler._qasm import as_qasm
+from qspec.backends.compiler._routing import Route, find_route

@@ -11,20 +11,59 @@ from pennylane.tape import QuantumScript
 from qspec.backends._size import MAX_GATES, rough_gate_count
 from qspec.backends.compiler._compile import compile_for_hardware
 from qspec.backends.compiler._lowering import lower
-from qspec.circuits import Amplified, ExactEvolution, WalkEvolution, count_cnots, walk_layout
+from qspec.backends.compiler._one_hot import lower_one_hot
+from qspec.backends.compiler._routing import Route
+from qspec.circuits import (
+    Amplified,
+    ExactEvolution,
+    Gate,
+    Program,
+    Unrolled,
+    WalkEvolution,
+    count_cnots,
+    to_operators,
+    walk_layout,
+)
 
 # In a parity walk, a rotation follows each CNOT.
 _GATES_PER_CNOT = 2
 
 
-def as_qasm(circuit: Amplified) -> str:
+def as_qasm(circuit: Program) -> str:
     """Return the compiled circuit, with every wire i measured from q[i] into c[i].
 
-    Comments name the registers and the marked readings, without which shots cannot be read.
+    Comments say what the wires hold, without which shots cannot be read.
 
     Raises:
         ValueError: It has too many gates to write out.
     """
+    if isinstance(circuit, Unrolled):
+        tape, legend = _one_hot_tape(circuit), _one_hot_legend(circuit)
+    else:
+        tape, legend = _amplified_tape(circuit), _legend(circuit)
+    program = qp.to_openqasm(tape, wires=qp.wires.Wires(circuit.wires))
+    # Some readers take nothing before the version.
+    version, _, rest = program.partition("\n")
+    return "\n".join([version, *(f"// {line}" for line in legend), rest])
+
+
+def _one_hot_tape(circuit: Unrolled) -> QuantumScript:
+    block, wires = circuit.evolution(circuit.n_powers), circuit.wires
+    gates, _ = lower_one_hot(block, Route.direct(block.terms.ends), wires)
+    start, *ends = (Gate("Hadamard", (wire,)) for wire in (0, *wires))
+    return QuantumScript(to_operators([start, *gates, *ends]), [qp.probs(wires=wires)])
+
+
+def _one_hot_legend(circuit: Unrolled) -> list[str]:
+    return [
+        f"Quantum spectral clustering of {circuit.laplacian.n_nodes} nodes. Node i has q[i].",
+        f"The fit's deepest circuit, for the power m = {circuit.n_powers} and the node a = 0.",
+        "The mean of 1 - 2 c[b] is the real part of U^m[b, a].",
+        "For another node a, move the first Hadamard to q[a].",
+    ]
+
+
+def _amplified_tape(circuit: Amplified) -> QuantumScript:
     tape = qp.tape.make_qscript(circuit.distribution)()
     for gates in _gate_counts(circuit, tape):
         if gates > MAX_GATES:
@@ -34,10 +73,7 @@ def as_qasm(circuit: Amplified) -> str:
                 "costs a circuit of any size."
             )
     (compiled,), _ = compile_for_hardware(tape)
-    program = qp.to_openqasm(compiled, wires=tape.wires)
-    # Some readers take nothing before the version.
-    version, _, rest = program.partition("\n")
-    return "\n".join([version, *(f"// {line}" for line in _legend(circuit)), rest])
+    return compiled
 
 
 def _gate_counts(circuit: Amplified, tape: QuantumScript) -> Iterator[int]:
