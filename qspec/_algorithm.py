@@ -15,7 +15,7 @@ from qspec._arrays import Floats
 from qspec._progress import stage
 from qspec._readout import Observation, Observed, Readout, readout_for
 from qspec.backends import Runner
-from qspec.circuits import FLAT, Amplified, Amplifier, Evolution, Window
+from qspec.circuits import FLAT, Amplifier, Evolution, Program, Window
 from qspec.graph import Dataset, Laplacian, by_first_appearance
 from qspec.search import (
     Factored,
@@ -54,7 +54,7 @@ class Part:
     """
 
     cut: Cut
-    circuit: Amplified
+    circuit: Program
     seen: Observation
     amplitudes: Floats
 
@@ -158,7 +158,10 @@ class Algorithm:
         self.dataset.require_distinct(cuts[0].n_clusters, counted=n_clusters is None)
 
         # Line 6: amplify them, which leaves ρ on the eigenstate register.
-        circuits = [self._amplify(term.probe, cut) for term, cut in zip(terms, cuts, strict=True)]
+        circuits = [
+            self.readout.circuit(term.probe, cut, self.amplifier)
+            for term, cut in zip(terms, cuts, strict=True)
+        ]
 
         # Lines 7 and 8: measure ⟨M⟩ = Tr(ρXXᵀ), and maximise it over X.
         maximize = partial(self._maximize, cuts[0].n_clusters)
@@ -166,11 +169,11 @@ class Algorithm:
         return self._labelled(observed, cuts, circuits)
 
     def _labelled(
-        self, observed: Observed, cuts: Sequence[Cut], circuits: Sequence[Amplified]
+        self, observed: Observed, cuts: Sequence[Cut], circuits: Sequence[Program]
     ) -> Clustering:
         """Give every row a label, and gather what was measured."""
         seen, found = observed.observations, observed.found
-        weighing, laplacian = seen[0].weighing, circuits[0].encoded.laplacian
+        weighing, laplacian = seen[0].weighing, circuits[0].laplacian
         labels = place_the_rest(found.labels, weighing.placed, self.dataset, laplacian)
         labels = by_first_appearance(labels[self.dataset.groups])
         value = float(np.mean([each.objective.value for each in seen]))
@@ -198,14 +201,6 @@ class Algorithm:
                 'has no edges. Raise the threshold, or pass n_clusters or laplacian="unnormalized".'
             )
         return cut
-
-    def _amplify(self, probe: Probe, cut: Cut) -> Amplified:
-        encoded = replace(probe, window=cut.histogram.window).encoded(cut.histogram.phase_qubits)
-        plain = Amplified(encoded, cut.threshold)
-        if self.amplifier is None:
-            return plain
-        iterations = self.readout.iterations(self.amplifier, plain, cut)
-        return replace(plain, amplifier=self.amplifier, iterations=iterations)
 
     def _maximize(self, n_clusters: int, objective: Factored | Sampled) -> SearchResult:
         with stage("search"):

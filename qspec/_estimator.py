@@ -19,6 +19,7 @@ from qspec._checks import whole_number
 from qspec._fitted import Fitted, Member
 from qspec._input import read_input, with_input_tags
 from qspec._limits import MAX_CLUSTERS, require_memory
+from qspec._one_hot import select_one_hot
 from qspec._progress import showing
 from qspec._readout import readout_for
 from qspec.backends import DeviceChoice, Jobs, Runner, Usage, resumes, without_state
@@ -83,6 +84,9 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
         max_clusters: The most that it may find.
         sample_size: Fit so many rows, and label the others from them. The sample is uniform,
             with more rows of any small group that lies apart. None fits all rows.
+        node_encoding: How qubits name a node. "binary" is the paper's log₂ N qubits. "one_hot"
+            takes a qubit for each node and a circuit for each node and power of e^{2πiL}, and
+            bears far more noise. There, t `phase_qubits` stand for the powers up to 2ᵗ − 1.
 
     A fit may mix a few graphs, its *members*. `objective_` and `density_matrix()` then belong to
     the mixture. The attributes that describe a graph or a circuit belong to the first member.
@@ -163,6 +167,7 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
         min_clusters: int | None = None,
         max_clusters: int | None = None,
         sample_size: int | None = None,
+        node_encoding: str = "binary",
     ) -> None:
         self.n_clusters = n_clusters
         self.threshold = threshold
@@ -186,6 +191,7 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
         self.min_clusters = min_clusters
         self.max_clusters = max_clusters
         self.sample_size = sample_size
+        self.node_encoding = node_encoding
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Cluster the rows of X, or the nodes of the graph X, and return the estimator.
@@ -264,7 +270,7 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
         edges = (
             self.fitted_.dataset.weights
             if is_network
-            else self.fitted_.circuit.encoded.laplacian.affinity()
+            else self.fitted_.circuit.laplacian.affinity()
         )
         if self.affinity in ("auto", "correlation") and not is_network:
             # Each fit may weigh the edges differently, and sharp weights flatter any partition.
@@ -274,11 +280,13 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
     def circuit(self, device: Any = None, *, member: int = 0) -> QNode:
         """Return the fit's amplified circuit as a QNode without arguments.
 
-        It measures the probability of every basis state of all its wires.
+        It measures the probability of every basis state of all its wires. Of a one-hot fit's many
+        circuits it is the deepest, started from node 0, and measures X on each wire.
 
         Args:
-            device: A PennyLane device or its name. The default is `lightning.qubit`, and never the
-                fit's own device, which may charge for a run.
+            device: A PennyLane device or its name. The default is `lightning.qubit`, or
+                `qspec.spectral` for a one-hot fit. It is never the fit's own device, which may
+                charge for a run.
             member: Which graph of a mixture, as a place in `members_`.
         """
         check_is_fitted(self, "labels_")
@@ -289,7 +297,8 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
         """Return ρ, the mixture of low eigenvectors that the circuit leaves, as a square array.
 
         It has a row and a column for each fitted row, and large entries where two belong together.
-        For a mixture it is the mean of the members' ρ. A fit with shots has no ρ.
+        For a mixture it is the mean of the members' ρ. A fit with shots has no ρ, unless it
+        is one-hot: that adds ρ up from what it measured.
         """
         check_is_fitted(self, "labels_")
         if self.fitted_.factors is None:
@@ -310,6 +319,8 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
         _parameters.check_circuit_parameters(self)
         evolution = _parameters.resolve_evolution(self.evolution)
         optimizer = _parameters.resolve_optimizer(self.optimizer)
+        if is_one_hot := self.node_encoding == "one_hot":
+            _parameters.check_one_hot(self, evolution, optimizer)
         # A fit can take up an earlier one's results only if it asks for the same circuits again.
         resumable = self.random_state is None and resumes(self.device, self.jobs)
         seed = 0 if resumable else _parameters.resolve_seed(self.random_state)
@@ -348,7 +359,7 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
             )
             try:
                 with runner:
-                    selection = select(algorithm, request)
+                    selection = (select_one_hot if is_one_hot else select)(algorithm, request)
             finally:
                 # What was paid for matters most when the fit has failed.
                 self.usage_ = runner.usage
@@ -376,7 +387,7 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
         self.phase_qubits_, self.taper_order_ = first.phase_qubits, first.taper_order
         self.grover_iterations_ = first.grover_iterations
         self.phase_histogram_ = part.cut.histogram
-        self.n_qubits_ = len(part.circuit.encoded.registers.wires)
+        self.n_qubits_ = len(part.circuit.wires)
         self.success_probability_, self.device_ = part.seen.success_probability, part.seen.device
         self.truncation_bound_ = max(each.truncation_bound for each in result.parts)
         self.neighbor_search_ = graph.dataset.search_used

@@ -15,7 +15,7 @@ from qspec._outliers import Remoteness
 from qspec._prediction import NeighborVote
 from qspec._readout import mixed
 from qspec._shares import Shares
-from qspec.circuits import Amplified
+from qspec.circuits import Program, Unrolled
 from qspec.graph import Dataset
 from qspec.selection import Candidate, Selection
 
@@ -50,16 +50,16 @@ class Member:
 
     @classmethod
     def of(cls, graph: Candidate, part: Part) -> Member:
-        encoded = part.circuit.encoded
+        circuit = part.circuit
         return cls(
             affinity=graph.name,
             regularization=graph.regularization,
-            laplacian=encoded.laplacian.matrix,
+            laplacian=circuit.laplacian.matrix,
             amplitudes=part.amplitudes,
             threshold=part.cut.threshold,
-            phase_qubits=encoded.phase_qubits,
-            taper_order=encoded.grid.order,
-            grover_iterations=part.circuit.iterations,
+            phase_qubits=circuit.phase_qubits,
+            taper_order=circuit.taper_order,
+            grover_iterations=circuit.iterations,
             objective=min(part.seen.objective.value, 1.0),
         )
 
@@ -83,8 +83,8 @@ class Fitted:
 
     Attributes:
         dataset: The data, in the units in which they were clustered.
-        circuits: The amplified circuit of each member.
-        factors: The matrix F with ρ = FFᵀ, where ρ is the members' mean; None with shots.
+        circuits: The circuit of each member.
+        factors: The matrix F with ρ = FFᵀ, where ρ is the members' mean; None if ρ was not read.
         shares: How each distinct point divides among the clusters.
         remoteness: How far each distinct point lies from the others; None for a network.
         doubts: What the fit warned of in the columns and in the result.
@@ -92,7 +92,7 @@ class Fitted:
     """
 
     dataset: Dataset
-    circuits: tuple[Amplified, ...]
+    circuits: tuple[Program, ...]
     factors: Any
     shares: Shares
     remoteness: Remoteness | None
@@ -124,12 +124,14 @@ class Fitted:
         return (self.shares.own * closeness)[self.dataset.groups]
 
     @property
-    def circuit(self) -> Amplified:
+    def circuit(self) -> Program:
         """The circuit of the first member."""
         return self.circuits[0]
 
 
-def _detached(circuit: Amplified) -> Amplified:
+def _detached(circuit: Program) -> Program:
     """Give a circuit a copy of its graph. Simulators keep their work while the original lives."""
+    if isinstance(circuit, Unrolled):
+        return circuit
     encoded = circuit.encoded
     return replace(circuit, encoded=replace(encoded, laplacian=replace(encoded.laplacian)))

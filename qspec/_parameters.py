@@ -18,7 +18,9 @@ from qspec.circuits import (
     Amplification,
     Amplifier,
     Evolution,
+    ExactEvolution,
     FixedPointAmplification,
+    TrotterEvolution,
     has_known_spectrum,
 )
 from qspec.graph import AFFINITIES, NEIGHBOR_GRAPHS
@@ -29,6 +31,8 @@ AMPLIFIERS: dict[str | None, Amplifier | None] = {
     None: None,
 }
 _OPTIMIZERS = {"hill_climb": "HillClimb", "relaxation": "Relaxation"}
+# That many stand for 255 powers of U, each with a circuit for every node.
+_MAX_ONE_HOT_PHASE_QUBITS = 8
 
 
 def check_graph_parameters(model: Any) -> None:
@@ -59,6 +63,7 @@ def check_circuit_parameters(model: Any) -> None:
     one_of("amplification", model.amplification, AMPLIFIERS)
     one_of("laplacian", model.laplacian, ("auto", "unnormalized", "normalized"))
     one_of("window", model.window, ("auto", "flat", "smooth"))
+    one_of("node_encoding", model.node_encoding, ("binary", "one_hot"))
     one_of("counting", model.counting, ("auto", "quantum", "histogram"))
     if not isinstance(model.rewrite, bool | np.bool_):
         raise refusal("rewrite", "True or False", model.rewrite)
@@ -68,9 +73,37 @@ def check_circuit_parameters(model: Any) -> None:
         raise refusal("jobs", "None or a qspec.backends.Jobs", model.jobs)
 
 
+def check_one_hot(model: Any, evolution: Evolution, optimizer: search.Optimizer) -> None:
+    """Refuse the options that need the paper's registers."""
+    is_low_order = type(evolution) is TrotterEvolution and evolution.order <= 2
+    conflicts = {
+        f"threshold={model.threshold}": (
+            model.threshold is not None,
+            "Pass n_clusters, or neither to have their number found",
+        ),
+        f"phase_qubits={model.phase_qubits}": (
+            (model.phase_qubits or 0) > _MAX_ONE_HOT_PHASE_QUBITS,
+            f"Pass at most {_MAX_ONE_HOT_PHASE_QUBITS}, since each doubles the circuits",
+        ),
+        f"evolution={model.evolution!r}": (
+            not (is_low_order or type(evolution) is ExactEvolution),
+            "Leave it out, or pass a TrotterEvolution of order 1 or 2",
+        ),
+        'amplification="fixed_point"': (model.amplification == "fixed_point", "Leave it out"),
+        'counting="quantum"': (model.counting == "quantum", "Leave it out"),
+        "an optimiser's diff_method": (getattr(optimizer, "diff_method", None), "Leave it out"),
+    }
+    for option, (is_given, remedy) in conflicts.items():
+        if is_given:
+            raise ValueError(
+                f'node_encoding="one_hot" does not take {option}. {remedy}, or pass '
+                'node_encoding="binary".'
+            )
+
+
 def resolve_form(model: Any, evolution: Evolution, devices: DeviceChoice) -> tuple[str, str]:
     """Return the Laplacian and the window. "auto" is the paper's for those who use its terms."""
-    in_papers_terms = (
+    in_papers_terms = model.node_encoding == "binary" and (
         model.threshold is not None
         or model.phase_qubits is not None
         or model.affinity in NEIGHBOR_GRAPHS

@@ -1,9 +1,9 @@
-"""The two ways to learn what a circuit leaves: from the exact state, or from shots."""
+"""Learning what the paper's circuit leaves: from the exact state, or from shots."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Protocol
 
@@ -13,7 +13,15 @@ from sklearn.utils.extmath import row_norms
 
 from qspec._arrays import as_dense
 from qspec.backends import Runner
-from qspec.circuits import Amplification, Amplified, Amplifier, MarkedState, grover_success
+from qspec.circuits import (
+    Amplification,
+    Amplified,
+    Amplifier,
+    Encoded,
+    MarkedState,
+    Program,
+    grover_success,
+)
 from qspec.graph import Dataset
 from qspec.search import (
     Factored,
@@ -45,7 +53,7 @@ _WORTHWHILE_SAVING = 3
 
 # A node is placed if its chance in ρ is at least this share of the mean. The filter's leak hides
 # the direction of a fainter one, and shots would hardly ever read it.
-_FAINTEST_EXACT, _FAINTEST_SAMPLED = 1e-3, 0.15
+FAINTEST_EXACT, _FAINTEST_SAMPLED = 1e-3, 0.15
 
 
 @dataclass(frozen=True)
@@ -80,18 +88,18 @@ class Observed:
 
 
 class Readout(Protocol):
-    """The steps of the algorithm that differ between exact results and shots."""
+    """The steps of the algorithm that differ between exact results, shots and encodings."""
 
     def count(
         self, probe: Probe, n_clusters: int | None, threshold: float | None, counting: str
     ) -> Cut:
         """Find k from a threshold, or a threshold from k."""
 
-    def iterations(self, amplifier: Amplifier, plain: Amplified, cut: Cut) -> int:
-        """Return how many Grover steps to take."""
+    def circuit(self, probe: Probe, cut: Cut, amplifier: Amplifier | None) -> Program:
+        """Return the circuit that leaves ρ, with as many Grover steps as pay."""
 
     def observe(
-        self, circuits: Sequence[Amplified], cut: Cut, weighted: bool, maximize: Maximize
+        self, circuits: Sequence[Any], cut: Cut, weighted: bool, maximize: Maximize
     ) -> Observed:
         """Have `maximize` search the mean ⟨M⟩ of the circuits. `cut` is that of the first."""
 
@@ -116,8 +124,12 @@ class ExactReadout:
     ) -> Cut:
         return _settled_cut(probe, n_clusters, threshold, counting)
 
-    def iterations(self, amplifier: Amplifier, plain: Amplified, cut: Cut) -> int:
-        return amplifier.iterations_for(weight_from_count(cut.count, cut.threshold, plain.encoded))
+    def circuit(self, probe: Probe, cut: Cut, amplifier: Amplifier | None) -> Amplified:
+        encoded = _encoded(probe, cut)
+        if amplifier is None:
+            return Amplified(encoded, cut.threshold)
+        weight = weight_from_count(cut.count, cut.threshold, encoded)
+        return Amplified(encoded, cut.threshold, amplifier, amplifier.iterations_for(weight))
 
     def observe(
         self, circuits: Sequence[Amplified], cut: Cut, weighted: bool, maximize: Maximize
@@ -130,7 +142,7 @@ class ExactReadout:
         weighings = [Weighing.even(groups)] * len(states)
         if weighted:
             diagonals = [row_norms(state.factors, squared=True) for state in states]
-            weighings = Weighing.by_diagonals(diagonals, groups, _FAINTEST_EXACT, cut.n_clusters)
+            weighings = Weighing.by_diagonals(diagonals, groups, FAINTEST_EXACT, cut.n_clusters)
         factors = [
             weighing.of_points(state.factors)
             for weighing, state in zip(weighings, states, strict=True)
@@ -168,14 +180,17 @@ class SampledReadout:
             return sampled_cut(probe, threshold)
         return sampled_cut_for_clusters(probe, n_clusters)
 
-    def iterations(self, amplifier: Amplifier, plain: Amplified, cut: Cut) -> int:
+    def circuit(self, probe: Probe, cut: Cut, amplifier: Amplifier | None) -> Amplified:
+        encoded = _encoded(probe, cut)
+        if amplifier is None:
+            return Amplified(encoded, cut.threshold)
         # Few shots can undercount, and too many Grover steps lose what they had gained.
-        weight = weight_from_count(max(cut.count, cut.n_clusters), cut.threshold, plain.encoded)
+        weight = weight_from_count(max(cut.count, cut.n_clusters), cut.threshold, encoded)
         iterations = amplifier.iterations_for(weight)
-        if amplifier is not Amplification:
-            return iterations
-        saving = grover_success(weight, iterations) / (2 * iterations + 1) / weight
-        return iterations if saving >= _WORTHWHILE_SAVING else 0
+        if amplifier is Amplification:
+            saving = grover_success(weight, iterations) / (2 * iterations + 1) / weight
+            iterations = iterations if saving >= _WORTHWHILE_SAVING else 0
+        return Amplified(encoded, cut.threshold, amplifier, iterations)
 
     def observe(
         self, circuits: Sequence[Amplified], cut: Cut, weighted: bool, maximize: Maximize
@@ -206,6 +221,11 @@ def mixed(factors: Sequence[Any]) -> Any:
     if len(factors) == 1:
         return factors[0]
     return np.hstack([as_dense(each) for each in factors]) / np.sqrt(len(factors))
+
+
+def _encoded(probe: Probe, cut: Cut) -> Encoded:
+    """Return the phase estimation from which the cut was read."""
+    return replace(probe, window=cut.histogram.window).encoded(cut.histogram.phase_qubits)
 
 
 def _settled_cut(

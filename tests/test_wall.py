@@ -39,6 +39,7 @@ EXEMPT = {
     "plotting/*": ({"factorisation"}, "it lays out points, and no fit uses it"),
     "graph/neighbors/_projection.py": ({"factorisation"}, "it reduces X, and never sees L"),
     "graph/_featureless.py": ({"eigensolver"}, "it finds the spread of X, and never sees L"),
+    "spectrum/_positive.py": ({"eigensolver"}, "it makes a measured ρ positive, and never sees L"),
     "selection/_networks.py": ({"components"}, "it sets separate pieces of the input aside"),
     "sampling/_draw.py": ({"components"}, "it picks rows for the sample, and labels none"),
 }

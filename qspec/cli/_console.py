@@ -12,6 +12,7 @@ _FLAGS = {
     "max_clusters": "--max-clusters",
     "n_neighbors": "--neighbors",
     "neighbor_search": "--neighbor-search",
+    "node_encoding": "--node-encoding",
     "phase_qubits": "--phase-qubits",
     "weight_bits": "--weight-bits",
     "work_qubits": "--work-qubits",

@@ -116,6 +116,11 @@ def _add_cluster(commands: Any) -> None:
         help="'trotter' and 'walk' diagonalise nothing, as hardware needs (default: exact)",
     )
     add(
+        "--node-encoding",
+        choices=("binary", "one_hot"),
+        help="'one_hot' takes a qubit for each node, and bears far more noise (default: binary)",
+    )
+    add(
         "--counting",
         choices=("auto", "quantum", "histogram"),
         help="how eigenvalues are counted (default: auto)",

@@ -128,7 +128,10 @@ def _describe_circuit(model: Any, seconds: float) -> None:
     regularized = " and regularized" if model.regularization_ else ""
     say_field("laplacian", f"{model.laplacian_form_}{regularized}, with a {model.window_} window")
     say_field("threshold", f"{model.threshold_:.4g}, with a count of {model.count_:.2f} below it")
-    say_field("qubits", f"{model.n_qubits_}, with {model.phase_qubits_} for the phase")
+    qubits = f"with {model.phase_qubits_} for the phase"
+    if model.node_encoding == "one_hot":
+        qubits = f"one for each node, with {counted(model.fitted_.circuit.n_powers, 'power')} of U"
+    say_field("qubits", f"{model.n_qubits_}, {qubits}")
     say_field("device", model.device_)
     if model.shots:
         circuits = counted(model.usage_.total_circuits, "circuit")
@@ -150,6 +153,8 @@ def own_warnings(model: Any) -> list[str]:
     elif model.threshold is not None:
         cause = f"no more than one eigenvalue lies below --threshold {model.threshold:g}"
         remedy = "Raise it, or pass --clusters K in its place"
+    elif model.node_encoding == "one_hot":
+        cause, remedy = "the data are too few to show a gap", "Pass --clusters K"
     elif model.shots:
         cause = "with shots only the parts that no edge joins are counted, and there is one"
         remedy = "Pass --clusters K or --threshold X"

@@ -9,6 +9,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.patches import FancyBboxPatch
 
+from qspec.circuits import Unrolled
 from qspec.plotting._canvas import axes_or_new, fitted, threshold_label
 
 _PHASE, _EIGENSTATE, _ANCILLA = 0, 1, 2
@@ -42,6 +43,7 @@ def plot_circuit(model: Any, *, ax: Axes | None = None) -> Axes:
     U_in entangles, U_pe estimates the phases of e^{2πiL}, O_f marks those below the threshold and
     R₀ reflects about |0⟩. This is the algorithm's circuit, before any rewrite for a device. A walk
     acts on the ancilla register, its coin and its work wires, which share the line named "walk".
+    A one-hot fit has a circuit for each node and power, and their common form is drawn.
 
     Args:
         model: A fitted `QuantumSpectralClustering`.
@@ -51,6 +53,8 @@ def plot_circuit(model: Any, *, ax: Axes | None = None) -> Axes:
         The Axes drawn on.
     """
     iterations = fitted(model, "grover_iterations_")
+    if isinstance(model.fitted_.circuit, Unrolled):
+        return _plot_one_hot(model.fitted_.circuit, axes_or_new(ax, (6, 2.9)))
     registers = model.fitted_.circuit.encoded.registers
     # Phase estimation is drawn on the first two lines, so a walk's own wires take the second.
     widths = {"phase": len(registers.phase)}
@@ -72,12 +76,25 @@ def plot_circuit(model: Any, *, ax: Axes | None = None) -> Axes:
     _draw_box(ax, left, observe)
     right = _step(ax, left, [keep], "measure") - 2 * _GAP
 
-    ax.hlines([_PHASE, _EIGENSTATE, _ANCILLA], 0, right, color="0.3", linewidth=1.2, zorder=0)
+    return _draw_lines(ax, widths, right)
+
+
+def _plot_one_hot(circuit: Unrolled, ax: Axes) -> Axes:
+    left = _step(ax, 0.7, [_Box("$H$", 0, 0, _ENTANGLE.color)], "start from\neach node")
+    power = _Box("$U^m$", 0, 1, _ESTIMATE.color, 2.0)
+    left = _step(ax, left, [power], f"evolve, for each\nm up to {circuit.n_powers}")
+    right = _step(ax, left, [_Box("$X$ on\neach qubit", 0, 1, "0.93", 2.0)], "measure") - 2 * _GAP
+    return _draw_lines(ax, {"one node": 1, "the others": len(circuit.wires) - 1}, right)
+
+
+def _draw_lines(ax: Axes, widths: dict[str, int], right: float) -> Axes:
+    """Draw a line for each register, with its name and width, and frame the picture."""
+    ax.hlines(range(len(widths)), 0, right, color="0.3", linewidth=1.2, zorder=0)
     for row, (name, width) in enumerate(widths.items()):
         ax.text(-0.1, row, rf"{name} $|0\rangle$", ha="right", va="center")
         ax.plot([0.22, 0.38], [row + 0.1, row - 0.1], color="0.3", linewidth=1.2)
         ax.text(0.3, row - 0.13, str(width), ha="center", va="bottom", size="small")
-    ax.set(xlim=(-2.2, right + 0.1), ylim=(2.65, -1.25))
+    ax.set(xlim=(-2.2, right + 0.1), ylim=(len(widths) - 0.35, -1.25))
     ax.set_axis_off()
     return ax
 

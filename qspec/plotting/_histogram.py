@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
+from qspec.circuits import Unrolled
 from qspec.plotting._canvas import axes_or_new, fitted, threshold_label
 from qspec.spectrum import PhaseHistogram
 
@@ -61,7 +62,9 @@ def plot_phase_histogram(model: Any, *, ax: Axes | None = None) -> Axes:
     powers = range(0, lowest - 1, min(lowest // 6, -1))
     ax.set_xticks([origin, *np.exp2(powers)], ["0", "1", *(f"$2^{{{p}}}$" for p in powers[1:])])
     _scale_counts(ax, model.n_clusters_, counts[-1])
-    ax.set_xlabel(f"eigenvalue, read with {histogram.phase_qubits} qubits")
+    is_one_hot = isinstance(model.fitted_.circuit, Unrolled)
+    means = "from powers of U" if is_one_hot else f"with {histogram.phase_qubits} qubits"
+    ax.set_xlabel(f"eigenvalue, read {means}")
     ax.legend(loc="upper left" if resolved == 1 else "best", fontsize="small")
     return ax
 

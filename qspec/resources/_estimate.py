@@ -16,6 +16,7 @@ from qspec.circuits import (
     FixedPointAmplification,
     PhaseGrid,
     TrotterEvolution,
+    Unrolled,
     WalkEvolution,
     grid_from,
 )
@@ -117,6 +118,11 @@ def estimate(
 def _of_fit(model: QuantumSpectralClustering, evolution: Any) -> Estimate:
     check_is_fitted(model, "labels_")
     circuit = model.fitted_.circuit
+    if isinstance(circuit, Unrolled):
+        raise ValueError(
+            'estimate costs the paper\'s circuit, and this fit has node_encoding="one_hot". Its '
+            "gates and shots are in model.usage_, and model.dry_run(X) gives them for a machine."
+        )
     encoded = circuit.encoded
     if evolution is None and isinstance(encoded.evolution, tuple(_COSTS)):
         evolution = encoded.evolution

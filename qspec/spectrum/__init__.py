@@ -5,8 +5,10 @@ from qspec.spectrum._evidence import Evidence, Trial
 from qspec.spectrum._filter import Filter, cut_by_filter, design_filter, filter_for_zeros
 from qspec.spectrum._histogram import PhaseHistogram, weight_from_count
 from qspec.spectrum._levels import Levels, read_levels
+from qspec.spectrum._positive import positive_factors
 from qspec.spectrum._probe import Cut, Probe
 from qspec.spectrum._sampled import sampled_cut, sampled_cut_for_clusters
 from qspec.spectrum._threshold import cut_at_threshold, cut_for_clusters
+from qspec.spectrum._unrolled import UnrolledCut, unrolled_cut
 
 __all__ = ["Evidence", "PhaseHistogram"]

@@ -17,7 +17,8 @@ class PhaseHistogram:
     """The measured eigenvalues, as a running count. It answers every threshold at one precision.
 
     Attributes:
-        phase_qubits: How many qubits read an eigenvalue.
+        phase_qubits: How many qubits read an eigenvalue. A one-hot fit has no such qubits, and this
+            only sets the width of its bins.
         phases: Bin edges from 0 to 1. A bin may span many readings where there is little weight.
             With a taper they start just below 0, and end as far below 1. For a walk they
             are the eigenvalues that its readings stand for, so they lie closer together near 0.

@@ -103,12 +103,14 @@ def too_noisy(signal: float, phase_qubits: int) -> str:
     )
 
 
-def sampled_cut_for_clusters(probe: Probe, n_clusters: int) -> Cut:
-    """Return the first precision at which not much more than k eigenvalues read 0.
+def slack_for(n_clusters: int) -> float:
+    """Return how much weight the next eigenvalues may add without moving the best partition."""
+    return max(0.75, n_clusters / 4)
 
-    A little extra weight from the next eigenvalues does not move the best partition.
-    """
-    slack = max(0.75, n_clusters / 4)
+
+def sampled_cut_for_clusters(probe: Probe, n_clusters: int) -> Cut:
+    """Return the first precision at which not much more than k eigenvalues read 0."""
+    slack = slack_for(n_clusters)
     enough, phase_qubits = n_clusters + slack, probe.precisions[0]
     tallies: list[_ShotCounts] = []
     while True:

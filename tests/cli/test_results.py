@@ -188,3 +188,16 @@ def test_the_command_speaks_before_it_imports_pennylane_or_scikit_learn(save, co
     first, *_, last = done.stderr.splitlines()
     assert first.split() == ["input:", "24", "points"]
     assert "pennylane" in last or "sklearn" in last
+
+
+def test_a_qubit_for_each_node_gives_every_output(qspec):
+    outputs = "--json run.json --qasm fit.qasm --plot fit.png --probabilities"
+    result = qspec(f"cluster edges.csv -k 2 --node-encoding one_hot --shots 2000 {outputs}")
+    assert clusters(result) == clusters(qspec("cluster edges.csv -k 2"))
+    assert summary(result)["qubits"].startswith("6, one for each node")
+    record = json.loads(Path("run.json").read_text())
+    assert (record["settings"]["node_encoding"], record["result"]["n_qubits"]) == ("one_hot", 6)
+    assert "qreg q[6]" in Path("fit.qasm").read_text()
+    refused = qspec("cluster edges.csv --node-encoding one_hot --threshold 0.1")
+    assert refused.status
+    assert "--node-encoding" in refused.err

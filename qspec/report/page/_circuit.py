@@ -10,6 +10,7 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from qspec._words import counted, listed
+from qspec.circuits import Unrolled
 from qspec.plotting import plot_circuit
 
 
@@ -29,10 +30,13 @@ def figures(model: Any) -> dict[str, str]:
     error = f" ± {model.objective_error_:.3f}" if model.objective_error_ else ""
     kinds = dict.fromkeys(member.affinity for member in model.members_)
     shots = model.usage_.total_shots
+    qubits = f"with {model.phase_qubits_} for the phase"
+    if isinstance(circuit := model.fitted_.circuit, Unrolled):
+        qubits = f"one for each node, with {counted(circuit.n_powers, 'power')} of U"
     return {
         "Device": model.device_,
         "Graphs": f"{len(model.members_)} ({listed(list(kinds))})",
-        "Qubits": f"{model.n_qubits_}, with {model.phase_qubits_} for the phase",
+        "Qubits": f"{model.n_qubits_}, {qubits}",
         "Threshold": f"{model.threshold_:.4g}",
         "Work": f"{counted(model.usage_.total_circuits, 'circuit')}, "
         + (counted(shots, "shot") if shots else "with exact results"),
