@@ -37,7 +37,7 @@ PAULIS = np.array([np.eye(2), qp.X.compute_matrix(), qp.Y.compute_matrix(), qp.Z
 PAIR_PAULIS = np.einsum("aij,bkl->abikjl", PAULIS, PAULIS).reshape(16, 4, 4)
 ZERO = np.array([1.0, 0, 0, 1])  # |0⟩⟨0| by its coefficients of I, X, Y and Z
 HADAMARD = qp.Hadamard.compute_matrix()
-TRAJECTORIES = 64
+TRAJECTORIES = 32
 # The chances of all errors add up to 1 only this closely, in single precision.
 _ROUNDING = 1e-4
 
