@@ -24,6 +24,7 @@ nav:
       - Gradients by edge weights: gradients.md
       - Optimisers: optimizers.md
       - Hardware: hardware.md
+      - A qubit for each node: one-hot.md
       - Gates and costs: costs.md
       - Limits and the paper: limits.md
   - Reference:
@@ -93,6 +94,7 @@ plugins:
               - "!^_"
               - "!^(affinity|bound|digest|eigenvalue_bound|from_weights|from_wires|gates|grid)$"
               - "!^(identity|measured|normalization|phase_wires|schedule|sets_grid|with_null_vector)$"
+              - "!^(n_steps|step_time|terms)$"
             heading_level: 3
             members_order: source
             merge_init_into_class: true
