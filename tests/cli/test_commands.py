@@ -76,7 +76,8 @@ EVERY_OPTION = (
     "none --evolution trotter --trotter-order 2 --trotter-steps 3 --optimizer relaxation --device "
     "default.qubit --shots 1e3 --seed 4 --verbose --counting histogram --no-rewrite --max-shots 9 "
     "--cache kept --batch-size 6 --retries 0 --resend --neighbor-search exact "
-    "--laplacian normalized --window smooth --min-clusters 2 --max-clusters 5 --sample-size 50"
+    "--laplacian normalized --window smooth --min-clusters 2 --max-clusters 5 --sample-size 50 "
+    "--node-encoding one_hot"
 )
 
 
