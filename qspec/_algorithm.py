@@ -8,7 +8,6 @@ from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
-from sklearn.preprocessing import normalize
 from sklearn.utils.extmath import row_norms
 
 from qspec._arrays import Floats
@@ -70,7 +69,9 @@ class Part:
         if (state := self.seen.state) is None:
             return np.full(labels.max() + 1, self.seen.objective.value)
         placed = self.seen.weighing.groups >= 0
-        sums = indicator(labels).multiply(placed[:, None]).T @ normalize(state.factors)
+        lengths = row_norms(state.factors)
+        scales = np.divide(placed, lengths, out=np.zeros(len(labels)), where=lengths > 0)
+        sums = indicator(labels, weights=scales).T @ state.factors
         return np.minimum(row_norms(sums, squared=True) / np.bincount(labels, placed) ** 2, 1)
 
 
@@ -206,10 +207,11 @@ class Algorithm:
         with stage("search"):
             found = self.optimizer.maximize(objective, n_clusters, self.rng)
         labels = np.asarray(found.labels)
-        if labels.shape != (objective.n_points,) or len(np.unique(labels)) != n_clusters:
+        names = np.unique(labels)
+        if labels.shape != (objective.n_points,) or len(names) != n_clusters:
             raise ValueError(
                 f"{self.optimizer!r} must return one label for each of {objective.n_points} "
                 f"points and use {n_clusters} clusters, but its labels have shape {labels.shape} "
-                f"and {len(np.unique(labels))} distinct values."
+                f"and {len(names)} distinct values."
             )
-        return replace(found, labels=np.unique(labels, return_inverse=True)[1])
+        return replace(found, labels=np.searchsorted(names, labels))

@@ -143,21 +143,20 @@ class ExactReadout:
         if weighted:
             diagonals = [row_norms(state.factors, squared=True) for state in states]
             weighings = Weighing.by_diagonals(diagonals, groups, FAINTEST_EXACT, cut.n_clusters)
-        factors = [
-            weighing.of_points(state.factors)
-            for weighing, state in zip(weighings, states, strict=True)
-        ]
-        placed, sizes = weighings[0].placed, weighings[0].sizes
+        placed = weighings[0].placed
         if cut.components and len(circuits) == 1:
-            places = np.flatnonzero(placed)
+            places, factors = np.flatnonzero(placed), weighings[0].of_points(states[0].factors)
             merged = merge_components(
-                factors[0], places, cut.components, self.dataset, cut.n_clusters, self.rng
+                factors, places, cut.components, self.dataset, cut.n_clusters, self.rng
             )
             found = SearchResult(merged)
         else:
             origins = tuple(map(partial(Origin, self.runner), circuits, weighings))
-            found = maximize(Factored.trimmed(mixed(factors), sizes, origins))
-        values = [Measured(expectation(each, found.labels, sizes), 0.0) for each in factors]
+            found = maximize(Factored.mixing([state.factors for state in states], origins))
+        values = [
+            Measured(expectation(state.factors, weighing, found.labels), 0.0)
+            for state, weighing in zip(states, weighings, strict=True)
+        ]
         chances = [state.probability for state in states]
         return Observed(found, list(map(Observation, weighings, values, chances, devices, states)))
 
@@ -220,7 +219,9 @@ def mixed(factors: Sequence[Any]) -> Any:
     """Return the factors of the even mixture of some states, which are theirs side by side."""
     if len(factors) == 1:
         return factors[0]
-    return np.hstack([as_dense(each) for each in factors]) / np.sqrt(len(factors))
+    joined = np.hstack([as_dense(each) for each in factors])
+    joined /= np.sqrt(len(factors))
+    return joined
 
 
 def _encoded(probe: Probe, cut: Cut) -> Encoded:

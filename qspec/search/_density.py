@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,12 +10,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
+from sklearn.utils import gen_batches
+from sklearn.utils.extmath import row_norms
 
 from qspec._arrays import Floats, as_dense
 from qspec.search._interface import Labels
-from qspec.search._weighing import Origin
+from qspec.search._weighing import Origin, Weighing
 
 _ALL = slice(None)
+# A column with less than this share of the heaviest's weight can move no point.
+_LIGHTEST = 1e-8
+_ENTRIES_PER_BATCH = 2**18
 
 
 @dataclass(frozen=True)
@@ -26,15 +32,16 @@ class Factored:
     origins: tuple[Origin, ...] = ()
 
     @classmethod
-    def trimmed(cls, factors: Any, sizes: Floats, origins: tuple[Origin, ...] = ()) -> Factored:
-        """Drop the columns that are too light to move any point."""
-        factors = np.ascontiguousarray(as_dense(factors), dtype=float)
-        weights = np.einsum("ij,ij->j", factors, factors)
-        heavy = weights > 1e-7 * weights.max()
-        # The copy pays only if it is much smaller.
-        if heavy.mean() < 0.5:
-            factors = factors.compress(heavy, axis=1)
-        return cls(factors, sizes, origins)
+    def mixing(cls, factors: Sequence[Any], origins: tuple[Origin, ...]) -> Factored:
+        """Weigh the factors of each member's ρ, and put them side by side in one new array."""
+        sizes, kept = origins[0].weighing.sizes, list(map(_heavy_columns, factors))
+        joined = np.empty((len(sizes), sum(kept)))
+        places = np.split(joined, np.cumsum(kept)[:-1], axis=1)
+        for place, member, origin in zip(places, factors, origins, strict=True):
+            gathering = origin.weighing.gathering / np.sqrt(len(origins))
+            for batch in gen_batches(len(sizes), max(_ENTRIES_PER_BATCH // member.shape[1], 1)):
+                place[batch] = as_dense(gathering[batch] @ member)[:, : place.shape[1]]
+        return cls(joined, sizes, origins)
 
     @property
     def n_points(self) -> int:
@@ -68,7 +75,8 @@ class Factored:
         return Factored(self.factors[points], self.sizes[points])
 
     def __call__(self, labels: ArrayLike) -> float:
-        return expectation(self.factors, np.asarray(labels), self.sizes)
+        labels = np.asarray(labels)
+        return _from_sums(indicator(labels).T @ self.factors, np.bincount(labels, self.sizes))
 
 
 @dataclass(frozen=True)
@@ -92,13 +100,27 @@ class Estimated:
         return Estimated(self.matrix[points][:, points], self.sizes[points])
 
 
-def indicator(labels: Labels, n_clusters: int | None = None) -> sparse.csr_array:
-    """Return X before its columns are normalised: a 1 for each point in its cluster's column."""
+def indicator(
+    labels: Labels, n_clusters: int | None = None, weights: Floats | None = None
+) -> sparse.csr_array:
+    """Return X before its columns are normalised: each point's weight, or 1, in its cluster's."""
     shape = len(labels), n_clusters or labels.max() + 1
-    return sparse.csr_array((np.ones(len(labels)), labels, np.arange(len(labels) + 1)), shape)
+    entries = np.ones(len(labels)) if weights is None else weights
+    return sparse.csr_array((entries, labels, np.arange(len(labels) + 1)), shape)
 
 
-def expectation(factors: Any, labels: Labels, sizes: Floats | None = None) -> float:
-    """Return Tr(FFᵀXXᵀ)."""
-    sums, totals = indicator(labels).T @ factors, np.bincount(labels, sizes)
+def expectation(factors: Any, weighing: Weighing, labels: Labels) -> float:
+    """Return Tr(FFᵀXXᵀ), for F with a row for each node, and a label for each placed point."""
+    members = weighing.gathering.T.tocsr() @ indicator(labels)
+    return _from_sums(members.T @ factors, np.bincount(labels, weighing.sizes))
+
+
+def _from_sums(sums: Any, totals: Floats) -> float:
+    """Return ⟨M⟩ from the sum of each cluster's rows of F, and its size."""
     return float((sums**2).sum(axis=1)[totals > 0] @ (1 / totals[totals > 0]))
+
+
+def _heavy_columns(factors: Any) -> int:
+    """Return how many of the first columns it takes to hold all that can move a point."""
+    weights = row_norms(factors.T, squared=True)
+    return int(np.flatnonzero(weights >= _LIGHTEST * weights.max())[-1]) + 1

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -71,13 +72,16 @@ class Weighing:
         """How many nodes each placed point stands for."""
         return np.bincount(self.groups[self.groups >= 0]).astype(float)
 
+    @cached_property
+    def gathering(self) -> sparse.csr_array:
+        """The matrix that weighs the nodes' rows, and adds up those of each placed point."""
+        nodes, shape = self.nodes, (int(self.placed.sum()), len(self.groups))
+        entries = np.ones(len(nodes)) if self.amplitudes is None else self.amplitudes[nodes]
+        return sparse.csr_array((entries, (self.groups[nodes], nodes)), shape)
+
     def of_points(self, factors: Any) -> Any:
         """Turn ρ's factors into those that the search sees, with one row for each placed point."""
-        nodes, shape = self.nodes, (int(self.placed.sum()), len(self.groups))
-        if self.amplitudes is None and shape[0] == shape[1]:
-            return factors
-        entries = np.ones(len(nodes)) if self.amplitudes is None else self.amplitudes[nodes]
-        return sparse.csr_array((entries, (self.groups[nodes], nodes)), shape) @ factors
+        return self.gathering @ factors
 
     def amplitudes_for(self, labels: Labels) -> Floats:
         """Return the amplitudes that give the same M when every node has a label."""

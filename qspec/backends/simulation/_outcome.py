@@ -18,8 +18,9 @@ from qspec.circuits import MarkedState
 
 AnySimulation = TypeVar("AnySimulation", bound=Simulation)
 
-# An eigenvector with a smaller share of the largest weight is lost in ρ's rounding.
-_NEGLIGIBLE_SHARE = 1e-17
+# An eigenvector with a smaller share of the largest weight is lost in ρ's rounding, in double
+# precision and in single.
+_NEGLIGIBLE_SHARE, _NEGLIGIBLE_IN_SINGLE = 1e-17, 1e-8
 
 
 class Outcome(Generic[AnySimulation]):
@@ -80,9 +81,11 @@ class Outcome(Generic[AnySimulation]):
         """Return ρ, given a reading below the cut."""
         weights, vectors = self.eigenvector_chances(cut), self.simulation.pairs.vectors
         total = weights.sum() or 1.0
-        kept = np.flatnonzero(weights > _NEGLIGIBLE_SHARE * weights.max())
-        factors = vectors[:, kept]
-        factors *= np.sqrt(weights[kept] / total)
+        is_single = self.simulation.pairs.vector_errors is not None
+        least = weights.max() * (_NEGLIGIBLE_IN_SINGLE if is_single else _NEGLIGIBLE_SHARE)
+        # The values ascend, and a run of columns is copied several times as fast as a list.
+        kept = np.flatnonzero(weights > least).max(initial=-1) + 1
+        factors = vectors[:, :kept] * np.sqrt(weights[:kept] / total)
         return MarkedState(
             probability=float(min(self.chance_below([cut])[0], 1)),
             factors=sparse.csr_array(factors) if sparse.issparse(factors) else factors,
