@@ -176,7 +176,7 @@ class OneHotReadout:
 
 
 def _objective(factors: Floats, weighing: Weighing) -> Factored:
-    return Factored.trimmed(weighing.of_points(factors), weighing.sizes)
+    return Factored(weighing.of_points(factors), weighing.sizes)
 
 
 def _differences(labels: Labels, others: Labels) -> np.ndarray:

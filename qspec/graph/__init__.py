@@ -13,7 +13,8 @@ from qspec.graph._laplacian import NORMALIZED_SCALE, PADDING_EIGENVALUE, EdgeLap
 from qspec.graph._neighbor_graphs import DEFAULT_NEIGHBORS, NEIGHBOR_GRAPHS
 from qspec.graph._networks import Network, is_network, read_network, undirected, weight_name
 from qspec.graph._repeats import by_first_appearance
-from qspec.graph._weights import Weighting, kernel_weights
+from qspec.graph._sparsify import sparsified
+from qspec.graph._weights import Weighting, kernel_weights, with_ties
 from qspec.graph.columns import (
     Cells,
     ColumnEncoder,

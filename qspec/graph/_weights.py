@@ -136,6 +136,11 @@ class _Edges:
         return common / np.sqrt(self.n_members[rows, None] * self.n_members[ends])
 
 
+def with_ties(size: int) -> int:
+    """Return how many neighbours to find, so that ties for the last of `size` can be settled."""
+    return size + max(size // 3, 3)
+
+
 def kernel_weights(
     near: Neighbors, landmarks: NDArray[np.intp], copies: NDArray[np.intp], decay: float
 ) -> sparse.csr_array:

@@ -115,7 +115,7 @@ def expectation(factors: Any, weighing: Weighing, labels: Labels) -> float:
     return _from_sums(members.T @ factors, np.bincount(labels, weighing.sizes))
 
 
-def _from_sums(sums: Any, totals: Floats) -> float:
+def _from_sums(sums: Any, totals: np.ndarray) -> float:
     """Return ⟨M⟩ from the sum of each cluster's rows of F, and its size."""
     return float((sums**2).sum(axis=1)[totals > 0] @ (1 / totals[totals > 0]))
 

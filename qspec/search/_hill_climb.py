@@ -116,6 +116,8 @@ class HillClimb:
 class Sketch(HillClimb):
     """A quick climb for a partition on trial. Large data get the clusters of a sample."""
 
+    restarts: int = 3
+
     def _finish(self, density: Factored, labels: Labels, n_clusters: int) -> SearchResult:
         return SearchResult(labels)
 

@@ -2,7 +2,14 @@
 
 from qspec.spectrum._counting import counting_qubits_for
 from qspec.spectrum._evidence import Evidence, Trial
-from qspec.spectrum._filter import Filter, cut_by_filter, design_filter, filter_for_zeros
+from qspec.spectrum._filter import (
+    Filter,
+    can_die_out,
+    cut_by_filter,
+    design_filter,
+    filter_for_zeros,
+    gap_holds_edge,
+)
 from qspec.spectrum._histogram import PhaseHistogram, weight_from_count
 from qspec.spectrum._levels import Levels, read_levels
 from qspec.spectrum._positive import positive_factors

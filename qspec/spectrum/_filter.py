@@ -25,6 +25,9 @@ _SHARPEST = 1 / 200
 # The filter has died out by this share of the way to the last level, which spares a simulator
 # the eigenvectors at the very end of what it has found.
 _REACH = 0.97
+# A level past the edge is marked with at most this chance, which lies so many deviations out.
+_MOST_LEAK = 1e-4
+_LEAST_DEVIATIONS = -float(ndtri(_MOST_LEAK))
 
 
 @dataclass(frozen=True)
@@ -57,7 +60,7 @@ def design_filter(probe: Probe, levels: Floats, rank: int, softness: float) -> F
         return Filter(cap if is_width_fixed else 1, windows[0], 1.0)
     # Each eigenvalue past the last level may be marked with this chance.
     spare = TRUNCATION_TOLERANCE / 2 * rank / max(probe.laplacian.n_nodes - len(levels), 1)
-    deviations = -float(ndtri(min(spare, 1e-4)))
+    deviations = -float(ndtri(min(spare, _MOST_LEAK)))
     below, above = levels[rank - 1], levels[rank]
     middle = (below + above) / 2
     end = max(levels[0] + _REACH * (levels[-1] - levels[0]), above)
@@ -98,6 +101,20 @@ def design_filter(probe: Probe, levels: Floats, rank: int, softness: float) -> F
         if min(tried.values()) <= _CLOSE_ENOUGH:
             break
     return min(tried, key=tried.__getitem__)
+
+
+def gap_holds_edge(levels: Floats, rank: int, softness: float) -> bool:
+    """Say whether the gap after `rank` levels holds the whole edge, so no later level matters."""
+    if rank >= len(levels):
+        return True
+    spread = softness * (levels[rank - 1] - levels[0])
+    return bool(levels[rank] - levels[rank - 1] >= 2 * _LEAST_DEVIATIONS * spread)
+
+
+def can_die_out(levels: Floats, rank: int) -> bool:
+    """Say whether the sharpest filter that passes `rank` levels has died out by the last."""
+    spread = _SHARPEST * (levels[-1] - levels[0])
+    return bool(levels[-1] - levels[rank - 1] >= _LEAST_DEVIATIONS * spread)
 
 
 def filter_for_zeros(probe: Probe, levels: Levels) -> Filter:
