@@ -1,10 +1,10 @@
 """Choosing the graphs, their filters and k. It uses the algorithm and the folders below it.
 
-`_select` is the way in. `_points` and `_networks` build the graphs, `_survey` reads one graph's
-spectrum, and `_mixture` clusters and scores several at one k. `_scan` tries values of k, and
-`_chance` tests the winner against data without clusters.
+`_select` is the way in. `_points` and `_networks` build the graphs, after `_columns` has prepared a
+table. `_survey` reads one graph's spectrum, and `_mixture` clusters and scores several at one k.
+`_scan` tries values of k, and `_chance` tests the winner against data without clusters.
 """
 
-from qspec.selection._graphs import Candidate
+from qspec.selection._candidates import Candidate
 from qspec.selection._mixture import modularity
 from qspec.selection._select import Request, Selection, select, simplest_graph

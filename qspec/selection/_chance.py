@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 from scipy import sparse
@@ -12,8 +13,8 @@ from qspec._progress import stage
 from qspec.graph import DEFAULT_NEIGHBORS, Dataset, even_cloud, principal_spreads, shuffled
 from qspec.search import Labels
 from qspec.selection import _constants as tuned
-from qspec.selection._graphs import Candidate, Graphs
-from qspec.selection._mixture import Mixture, Partition, chances_to_stay, modularity
+from qspec.selection._candidates import Candidate, Candidates
+from qspec.selection._mixture import Mixture, Partition, chances_to_stay
 from qspec.selection._points import Points
 
 
@@ -33,14 +34,16 @@ def points_beat_chance(mixture: Mixture, partition: Partition, points: Points) -
     chosen = dataset.sample(max(most, DEFAULT_NEIGHBORS * partition.n_clusters))
     judge = replace(points, dataset=dataset.subset(chosen)).neutral().build()
     leak = _leak(judge, partition.labels[dataset.representatives[chosen]])
-    spreads, size = (
-        principal_spreads(dataset),
-        max(len(chosen), min(len(dataset.groups), tuned.SAMPLE)),
-    )
+    # The copies start where the data did: in the same units, but not yet whitened.
+    spreads = principal_spreads(replace(dataset, points=points.dataset.points))
+    size = max(len(chosen), min(len(dataset.groups), tuned.SAMPLE))
 
     def of_a_copy(rng: np.random.Generator) -> list[float]:
         cloud = Dataset.of_points(even_cloud(spreads, size, rng), "euclidean")
         copy = replace(points, dataset=cloud)
+        if dataset.units is not None and not mixture.graphs.are_shapes:
+            # Whitening sharpens chance clumps too.
+            copy = replace(points, dataset=cloud.in_units(np.ones(len(spreads)))).whitened()
         trial = _trial(mixture, copy.of_kind(mixture.graphs.are_shapes).members[0], partition)
         return [_leak(copy.neutral().build(), trial.labels), 1 - trial.objective]
 
@@ -52,14 +55,16 @@ def network_beats_chance(mixture: Mixture, partition: Partition) -> bool:
     survey, labels = partition.surveys[0], partition.labels
     weights = survey.weights
     strengths = weights.sum(axis=1)
-    if weights.nnz and np.isclose(_leak(weights, labels), 0, atol=1e-12):
+    leak = _leak(weights, labels)
+    if weights.nnz and leak < 1e-12:
         return True
     # Every tree falls apart at any edge, and its copies would be no trees.
     if weights.nnz < 2 * np.count_nonzero(strengths) or not weights.nnz:
         return False
     # Heavy edges outweigh light ones, so a node has in effect fewer edges than it has.
     root_degree = strengths.sum() / np.sqrt(weights.power(2).sum(axis=1)).sum()
-    if modularity(weights, labels) * root_degree > tuned.SURE_MODULARITY:
+    # No partition of a random graph keeps more than 2/√degree of the walk, its second eigenvalue.
+    if 1 - leak > 2 / root_degree:
         return True
 
     def of_a_copy(rng: np.random.Generator) -> list[float]:
@@ -67,12 +72,12 @@ def network_beats_chance(mixture: Mixture, partition: Partition) -> bool:
         trial = _trial(mixture, replace(survey.graph, build=lambda: copy), partition)
         return [_leak(copy, trial.labels)]
 
-    return _is_below([_leak(weights, labels)], of_a_copy, mixture)
+    return _is_below([leak], of_a_copy, mixture)
 
 
 def _trial(mixture: Mixture, copy: Candidate, partition: Partition) -> Partition:
     """Divide a copy into as many clusters as the partition has."""
-    graphs = Graphs([copy], mixture.graphs.are_shapes)
+    graphs = Candidates([copy], mixture.graphs.are_shapes)
     return Mixture(mixture.algorithm.on(copy.dataset), graphs).trial(partition.n_clusters)
 
 
@@ -85,18 +90,17 @@ def _is_below(
     """
     needed = tuned.SHAPE_DEVIATIONS if mixture.graphs.are_shapes else tuned.DEVIATIONS
     ours = np.cbrt(flaws).mean()
-    theirs: list[float] = []
+    copies = (np.cbrt(of_a_copy(np.random.default_rng(seed))).mean() for seed in count())
     with stage("copies without clusters"):
+        theirs = [next(copies)]
         while True:
-            theirs.append(np.cbrt(of_a_copy(np.random.default_rng(len(theirs)))).mean())
-            if len(theirs) < tuned.COPIES[0]:
-                continue
-            # Large copies agree more closely than their way of clustering agrees with the data's.
+            theirs.append(next(copies))
             usual = np.mean(theirs)
-            scatter = max(np.std(theirs, ddof=1), tuned.LEAST_SCATTER * usual * (1 - usual))
+            # Large copies agree more closely than their way of clustering agrees with the data's.
+            scatter = max(np.std(theirs, ddof=1), tuned.TINY_SHARE * usual * (1 - usual))
             lead, bar = usual - ours, needed * scatter
             # A few copies settle a case that is far from the bar. These bounds close in on it.
-            progress = len(theirs) / tuned.COPIES[1]
+            progress = len(theirs) / tuned.COPIES
             if lead > bar / progress or lead <= bar * progress:
                 return bool(lead > bar)
 

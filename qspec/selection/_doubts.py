@@ -13,7 +13,12 @@ from qspec.selection._mixture import Partition, modularity
 from qspec.selection._survey import Survey
 
 
-def lopsided(labels: Labels, survey: Survey) -> str:
+def about(clustering: Clustering, survey: Survey) -> str:
+    """Return what the user should be warned of in a result; empty if nothing."""
+    return _lopsided(clustering.labels, survey) or _blurred(clustering, survey)
+
+
+def _lopsided(labels: Labels, survey: Survey) -> str:
     """Say why the result is one giant cluster and a few small groups; empty if it is not."""
     sizes = np.bincount(labels)
     others = np.delete(sizes, sizes.argmax())
@@ -52,7 +57,7 @@ def lopsided(labels: Labels, survey: Survey) -> str:
     )
 
 
-def blurred(clustering: Clustering, survey: Survey) -> str:
+def _blurred(clustering: Clustering, survey: Survey) -> str:
     """Say that a narrow register ran more eigenvalues together than there are clusters."""
     n_lowest, is_tapered = survey.levels.n_lowest, survey.probe.window != FLAT
     if not (is_tapered and survey.algorithm.is_costly and n_lowest > clustering.n_clusters):
@@ -79,15 +84,6 @@ def by_chance(partition: Partition) -> str:
         f"The {partition.n_clusters} clusters that the circuit found are no "
         f"better than chance: {cause}. Fit without "
         f"n_clusters to see whether another number does better, or {remedy}."
-    )
-
-
-def one_cluster(closest: int, n_groups: int) -> str:
-    """Say that no partition beat chance, which came closest, and how to get it."""
-    return (
-        "There is one cluster: no partition is better than chance. The closest had "
-        f"{closest} clusters. Pass n_clusters={closest + n_groups} to get it, or "
-        f"min_clusters={2 + n_groups}."
     )
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import warnings
 from collections.abc import Sequence
 from copy import deepcopy
@@ -18,7 +17,7 @@ from qspec._errors import ClusteringWarning
 from qspec._progress import stage
 from qspec.search import Labels, Sketch
 from qspec.selection import _constants as tuned
-from qspec.selection._graphs import Graphs
+from qspec.selection._candidates import Candidate, Candidates
 from qspec.selection._survey import Survey
 
 
@@ -56,7 +55,7 @@ class Partition:
     @property
     def is_separate(self) -> bool:
         """Whether the clusters are as good as separate, and more than a few outliers."""
-        fewest = min(3, self.sizes.mean() / 2)
+        fewest = min(tuned.SMALLEST_GROUP, self.sizes.mean() / 2)
         is_whole = self.cohesion > tuned.WHOLE_CLUSTERS and self.sizes.min() >= fewest
         return is_whole and self.gaps[0] >= tuned.CLEAR_GAP
 
@@ -81,10 +80,9 @@ class Partition:
 class Mixture:
     """Runs the algorithm on the graphs of one input, at any k that is asked for."""
 
-    def __init__(self, algorithm: Algorithm, graphs: Graphs) -> None:
+    def __init__(self, algorithm: Algorithm, graphs: Candidates) -> None:
         self.algorithm, self.graphs = algorithm, graphs
         self.strictness = tuned.SHAPE_STRICTNESS if graphs.are_shapes else 1
-        self._softness = tuned.SHAPE_EDGE if graphs.are_shapes else tuned.SOFT_EDGE
         self.survey = cache(partial(Survey, algorithm))
         self._trial = cache(self._run_trial)
         self._solved = cache(self._solve)
@@ -95,28 +93,22 @@ class Mixture:
 
     def surveys(self, k: int) -> list[Survey]:
         """Return the members and the spares that can serve k clusters."""
-        graphs = (*self.graphs.members, *self.graphs.spares)
-        return [self.survey(each) for each in graphs if k <= each.most_clusters]
+        return self._serving((*self.graphs.members, *self.graphs.spares), k)
 
     def members(self, k: int) -> tuple[Survey, ...]:
         """Return the graphs that are mixed for k clusters."""
         if self.first.probe.is_papers and not len(self.first.levels):
             return (self.first,)
-        alone = (self.graphs.members[0], *self.graphs.spares)
-        for survey in map(self.survey, alone if len(self.graphs.members) > 1 or alone[1:] else ()):
-            survey.read(k + 1, needed=k)
+        if separating := self._separating(k):
             # Other graphs could only spoil separate clusters, as by merging two small ones.
-            if survey.gap(k) >= tuned.CLEAR_GAP and self._trial((survey,), k).is_separate:
-                return (survey,)
-        members = [self.survey(each) for each in self.graphs.members if k <= each.most_clusters]
+            return (separating,)
+        members = self._serving(self.graphs.members, k)
         self.first.read(k + 1, needed=k)
         if self.first.n_pieces > k:
-            members += [self.survey(each) for each in self.graphs.wider if k <= each.most_clusters]
+            members += self._serving(self.graphs.wider, k)
         for survey in members:
             survey.read(k + 1, needed=k)
-        # A graph in very many pieces shows only tight clumps, and nothing of what they belong to.
-        most = max(k, min(math.isqrt(self.algorithm.dataset.n_points), tuned.LANDMARKS))
-        return tuple(each for each in members if each.n_pieces <= most) or (self.first,)
+        return tuple(each for each in members if not each.shows_only_clumps(k)) or (self.first,)
 
     def trial(self, k: int) -> Partition:
         """Cluster quickly: with no amplification, and a short climb."""
@@ -129,6 +121,20 @@ class Mixture:
         clustering = self._solved(members, k)
         return clustering, self._judged(members, clustering)
 
+    def _serving(self, graphs: Sequence[Candidate], k: int) -> list[Survey]:
+        return [self.survey(each) for each in graphs if k <= each.most_clusters]
+
+    def _separating(self, k: int) -> Survey | None:
+        """Return the first member, or else a spare, if it shows k separate clusters."""
+        if len(self.graphs.members) == 1 and not self.graphs.spares:
+            # There is no other graph to be spared.
+            return None
+        for survey in (self.first, *map(self.survey, self.graphs.spares)):
+            survey.read(k + 1, needed=k)
+            if survey.gap(k) >= tuned.CLEAR_GAP and self._trial((survey,), k).is_separate:
+                return survey
+        return None
+
     def _solve(self, members: Sequence[Survey], k: int) -> Clustering:
         return self._run(self.algorithm, members, k)
 
@@ -136,14 +142,16 @@ class Mixture:
         if self.algorithm.is_costly:
             # A trial would cost as much as the real thing.
             return self._judged(members, self._solved(members, k))
-        quick = replace(self.algorithm, counting="histogram", amplifier=None, optimizer=Sketch(3))
+        quick = replace(self.algorithm, counting="histogram", amplifier=None, optimizer=Sketch())
         with quick.runner.devices.scouting(), warnings.catch_warnings():
             # If this trial wins, it runs again and warns then.
             warnings.simplefilter("ignore", ClusteringWarning)
             return self._judged(members, self._run(quick, members, k))
 
     def _run(self, algorithm: Algorithm, members: Sequence[Survey], k: int) -> Clustering:
-        terms = [survey.term(k, self._softness) for survey in members]
+        # A power of a Gaussian edge is narrower by the power's root.
+        softness = tuned.SOFT_EDGE / self.strictness**0.5
+        terms = [survey.term(k, softness) for survey in members]
         if terms[0].threshold:
             # Each search starts from the same draws, so that the final one repeats its trial.
             algorithm = replace(algorithm, rng=deepcopy(algorithm.rng))
@@ -162,8 +170,7 @@ class Mixture:
 
 def clarity(objective: float, gaps: Sequence[float]) -> float:
     """Return how clearly the circuits show a partition, from its ⟨M⟩ and its graphs' gaps."""
-    # By the geometric mean, a gap that all the graphs show beats a wide one in a single graph.
-    gap = math.exp(np.log(np.clip(gaps, tuned.NO_GAP, tuned.CLEAR_GAP)).mean())
+    gap = float(np.clip(gaps, 0, tuned.CLEAR_GAP).mean())
     return objective**tuned.OBJECTIVE_POWER * gap**tuned.GAP_POWER
 
 

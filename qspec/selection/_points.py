@@ -17,16 +17,22 @@ from qspec.graph import (
     Neighbors,
     Weighting,
     kernel_weights,
+    sparsified,
+    with_ties,
 )
 from qspec.selection import _columns
 from qspec.selection import _constants as tuned
-from qspec.selection._graphs import Candidate, Graphs
+from qspec.selection._candidates import Candidate, Candidates
 
+_SHARED = Weighting(sharing=tuned.SHARING)
+# Cheap to cut where points thin out, as in noise and in the valley between two modes.
+_DENSITY = replace(_SHARED, thinning=tuned.THINNING, anchor=tuned.ANCHOR)
+# Among many points, neighbourhoods are dense enough to stress all that harder.
+_STRESSED = replace(_DENSITY, tight=True, sharing=2 * tuned.SHARING, anchor=tuned.TINY_SHARE)
 # Flat weights give high eigenvalues: two fewer phase qubits, and a quarter of the depth.
-_SHALLOW = replace(tuned.DENSITY, decay=0, thinning=2)
-# Parts evenly spaced curves that run closer to each other than a neighbourhood is long.
-_CURVES = Weighting(decay=4, tight=True, nearest=2)
-_SHARED = Weighting(sharing=tuned.DENSITY.sharing)
+_SHALLOW = replace(_DENSITY, decay=0, thinning=tuned.THINNING // 2)
+# Parts curves that run close to each other. On its own curve, a point has two nearest neighbours.
+_CURVES = Weighting(decay=tuned.STEEP_DECAY, tight=True, nearest=2)
 
 
 @dataclass(frozen=True)
@@ -49,45 +55,63 @@ class Points:
         points = self.standardized() if self.normalized else self
         return points.weighted("shallow", _SHALLOW)
 
-    def graphs(self) -> Graphs:
+    def graphs(self) -> Candidates:
         """Return the graphs to mix."""
         if self.affinity in NEIGHBOR_GRAPHS:
-            return Graphs([self.simplest()], self.are_shapes or not self.normalized)
+            return Candidates([self.simplest()], self.are_shapes or not self.normalized)
         scaled = self.standardized()
         points = scaled.dithered().past_clumps()
-        graphs = points.of_kind(points.are_shapes)
-        # Among many points, such curves are far enough apart for the usual graph.
-        is_sparse = graphs.are_shapes and self.dataset.n_points <= tuned.SAMPLE
-        has_curves = is_sparse and not points.on_a_line
-        spares = [points.weighted("curves", _CURVES)] if has_curves else []
+        graphs = points.of_kind(True) if points.are_shapes else points.whitened().of_kind(False)
+        spares = []
+        # Among many points, close curves are far enough apart for the usual graph.
+        if graphs.are_shapes and not points.on_a_line and self.dataset.n_points <= tuned.SAMPLE:
+            spares.append(points.weighted("curves", _CURVES))
         if scaled is not self and _columns.differ_widely(self._spreads):
             # Standardising also blows up columns of faint noise.
-            spares.append(self.dithered().weighted("density", tuned.DENSITY))
+            spares.append(self.dithered().weighted("density", _DENSITY))
         return replace(graphs, spares=spares)
 
-    def of_kind(self, are_shapes: bool) -> Graphs:
-        """Return the graphs of one kind of points, taking the columns as they are."""
+    def of_kind(self, are_shapes: bool) -> Candidates:
+        """Return the graphs of one kind of points, whose columns are on one scale already."""
         if self.affinity in NEIGHBOR_GRAPHS:
-            return Graphs([self.simplest()], are_shapes)
-        shared = self.weighted("shared", _SHARED, 2)
-        # Its filter must die out within the few eigenvectors that its landmarks give it.
-        most = tuned.LANDMARKS // (tuned.LEVELS_PER_CLUSTER + 1)
-        kernel = replace(self._candidate("kernel", self._kernel), most_clusters=most)
+            return Candidates([self.simplest()], are_shapes)
         if are_shapes:
-            return Graphs([self.weighted("density", tuned.DENSITY)], True, wider=[shared, kernel])
+            wider = [self.shared(), self.kernel()]
+            return Candidates([self.weighted("density", _DENSITY)], True, wider=wider)
         if self.dataset.columns is not None:
             # Categories slice a graph of near neighbours, so the kernel gets an equal say.
-            return Graphs([shared, kernel], False)
+            return Candidates([self.shared(), self.kernel()], False)
         if self.dataset.n_points > tuned.MANY_POINTS:
-            graph = self.weighted("stressed", tuned.STRESSED, 2)
-            return Graphs([graph, graph.passing(tuned.BROAD_FILTER)], False, wider=[kernel])
-        return Graphs([self.neutral(), shared, kernel], False)
+            whole = self.weighted("stressed", _STRESSED, 2)
+            # Half of its edges are so light that they only slow a simulator down.
+            graph = replace(whole, build=lambda: sparsified(whole.build()))
+            members = [graph, graph.passing(tuned.BROAD_FILTER)]
+            return Candidates(members, False, wider=[self.kernel()])
+        return Candidates([self.neutral(), self.shared(), self.kernel()], False)
 
     def neutral(self) -> Candidate:
         """Return a graph whose weights stress nothing, so that it flatters no partition."""
         if self.affinity in NEIGHBOR_GRAPHS:
             return self.simplest()
         return self.weighted("nearest", Weighting())
+
+    def shared(self) -> Candidate:
+        """Return a wider graph, in which an edge is as heavy as its ends share neighbours."""
+        return self.weighted("shared", _SHARED, 2)
+
+    def kernel(self) -> Candidate:
+        """Return a graph of all points with some landmarks, which stands in for all pairs."""
+        dataset = self.dataset
+
+        def build() -> sparse.csr_array:
+            landmarks = dataset.sample(tuned.LANDMARKS)
+            near = dataset.nearest(landmarks, slice(None), len(landmarks) // 2 + 1)
+            near = replace(near, distances=dataset.as_lengths(near.distances))
+            return kernel_weights(near, landmarks, np.bincount(dataset.groups), tuned.STEEP_DECAY)
+
+        # Each cluster needs a group of landmarks of its own.
+        most = tuned.LANDMARKS // tuned.SMALLEST_GROUP
+        return replace(self._candidate("kernel", build), most_clusters=most)
 
     def standardized(self) -> Points:
         """Return these points with every column on one scale, if they may be in different units."""
@@ -106,9 +130,17 @@ class Points:
         dataset = _columns.dithered(self.dataset, self._neighborhood(1))
         return self if dataset is self.dataset else replace(self, dataset=dataset)
 
+    def whitened(self) -> Points:
+        """Return a standardised table along axes in which no two columns say the same."""
+        if self.dataset.units is None or self.dataset.columns is not None:
+            return self
+        dataset = _columns.whitened(self.dataset)
+        return self if dataset is self.dataset else replace(self, dataset=dataset)
+
     def past_clumps(self) -> Points:
         """Return these points with more neighbours, if most lie in clumps of a few near copies."""
-        number = min(tuned.WIDER * DEFAULT_NEIGHBORS, self.dataset.n_points // 6)
+        # The widest graph takes twice this number.
+        number = min(tuned.WIDER * DEFAULT_NEIGHBORS, self._largest_neighborhood // 2)
         if self.n_neighbors or number <= DEFAULT_NEIGHBORS:
             return self
         distances = self.dataset.as_lengths(self._neighborhood(1).distances)
@@ -118,13 +150,9 @@ class Points:
     def weighted(self, name: str, weighting: Weighting, multiple: int = 1) -> Candidate:
         """Return a weighted graph on a multiple of the usual number of neighbours."""
         size = self._size(multiple)
-        if self.on_a_line:
-            # There, shared neighbours only repeat what the distance says, and spacing answers
-            # twice as strongly to density as in the plane.
-            weighting = replace(weighting, sharing=0, thinning=weighting.thinning // 2)
 
         def build() -> sparse.csr_array:
-            near = self._near(_with_ties(size))
+            near = self._near(with_ties(size))
             return weighting.weights(near, size, np.bincount(self.dataset.groups))
 
         return self._candidate(name, build)
@@ -135,12 +163,12 @@ class Points:
         if self._is_flat:
             return True
         distances = self._neighborhood(2).distances[self.dataset.sample(tuned.SAMPLE)]
-        return dimension(self.dataset.as_lengths(distances)) < tuned.SHAPE_DIMENSION
+        return bool(np.rint(dimension(self.dataset.as_lengths(distances))) <= 2)
 
     @property
     def _is_flat(self) -> bool:
         has_columns = self.dataset.metric != "precomputed"
-        return has_columns and self.dataset.points.shape[1] < tuned.SHAPE_DIMENSION
+        return has_columns and self.dataset.points.shape[1] <= 2
 
     @cached_property
     def on_a_line(self) -> bool:
@@ -160,16 +188,18 @@ class Points:
         """Return a multiple of the usual neighbours, from a search that serves the graphs too."""
         if self.affinity in NEIGHBOR_GRAPHS:
             return self._near(self.n_neighbors or DEFAULT_NEIGHBORS)
-        self._near(_with_ties(self._size(1 if self._is_flat else 2)))
+        self._near(with_ties(self._size(1 if self._is_flat else 2)))
         return self._near(self._size(multiple))
 
     def _size(self, multiple: int) -> int:
-        n_points = self.dataset.n_points
         if self.n_neighbors:
-            return min(multiple * self.n_neighbors, n_points - 1)
+            return min(multiple * self.n_neighbors, self.dataset.n_points - 1)
         usual = DEFAULT_NEIGHBORS * (tuned.WIDER if self.on_a_line else 1)
-        # A neighbourhood that spans most of the data can show no cluster.
-        return max(min(multiple * usual, n_points // 3), 1)
+        return max(min(multiple * usual, self._largest_neighborhood), 1)
+
+    @property
+    def _largest_neighborhood(self) -> int:
+        return self.dataset.n_points // tuned.FEWEST_NEIGHBORHOODS
 
     def _near(self, number: int) -> Neighbors:
         """Return so many neighbours of each point, from an earlier search if that will do."""
@@ -178,13 +208,6 @@ class Points:
             self._searches[number] = self.dataset.neighbors(number)
         (found,) = self._searches.values()
         return Neighbors(found.indices[:, :number], found.distances[:, :number])
-
-    def _kernel(self) -> sparse.csr_array:
-        dataset = self.dataset
-        landmarks = dataset.sample(tuned.LANDMARKS)
-        near = dataset.nearest(landmarks, slice(None), len(landmarks) // 2 + 1)
-        near = replace(near, distances=dataset.as_lengths(near.distances))
-        return kernel_weights(near, landmarks, np.bincount(dataset.groups), tuned.KERNEL_DECAY)
 
     def _candidate(self, name: str, build: Callable[[], sparse.csr_array]) -> Candidate:
         name = name if self.dataset.units is None else f"standardized_{name}"
@@ -204,8 +227,3 @@ def dimension(distances: Floats) -> float:
     ranks = np.nonzero(known)[1] + 1
     growth = np.median(ranks * np.log(far[known] / near[known]))
     return float(np.log(2) / growth) if growth > 0 else np.inf
-
-
-def _with_ties(size: int) -> int:
-    """Return how many neighbours to find, so that ties for the last place can be settled."""
-    return size + max(size // 3, 3)

@@ -1,4 +1,4 @@
-"""Which values of k are tried, and which of them are worth reporting."""
+"""Which values of k are tried, which of them wins, and which others are worth reporting."""
 
 from __future__ import annotations
 
@@ -36,6 +36,17 @@ def scan(
     return sorted(tried.values(), key=lambda each: -each.score)
 
 
+def winner(ranked: list[Partition], is_sound: Callable[[Partition], bool]) -> Partition:
+    """Return the best partition, or one into separate clusters if the best is in doubt."""
+    best = ranked[0]
+    separate = next((each for each in ranked if each.is_separate), best)
+    # A score that is only a little higher does not make up for cutting through a cluster.
+    is_close = separate.score >= (1 - 2 * tuned.TINY_SHARE) * best.score
+    if is_close and best.cohesion <= tuned.WHOLE_CLUSTERS:
+        return separate
+    return best if is_sound(best) else separate
+
+
 def other_scales(ranked: list[Partition]) -> list[Partition]:
     """Return the good partitions other than the best. Of two with a close k, the better stays."""
     best, *others = ranked
@@ -58,7 +69,7 @@ def _worth_trying(mixture: Mixture, surveys: list[Survey], low: int, high: int) 
     if not mixture.graphs.wider and len(mixture.graphs.members) == 1:
         # One graph alone cannot say which of its components belong together.
         low = max(low, min(first.n_pieces, high + 1))
-    possible = [k for k in range(low, high + 1) if not first.is_in_bulk(k)]
+    possible = [k for k in range(low, high + 1) if not (first.is_packed(k) or first.is_tied(k))]
     wanted = {k for k in possible if _step(k) != _step(k - 1)} | set(possible[-1:])
     for survey in surveys:
         # A featureless graph's gaps narrow as 1/k.
@@ -92,9 +103,10 @@ def _may_rise(
 ) -> bool:
     """Say whether a k above `high` may do better than those tried."""
     first = mixture.first
-    if first.is_in_bulk(high):
-        return False
-    if first.n_pieces > high or not tried:
+    if first.is_packed(high + 1):
+        # These are either the bulk of the spectrum, or many communities of one kind.
+        return not first.is_noise(high + 1)
+    if first.n_pieces > high or first.is_tied(high) or not tried:
         return True
     if mixture.algorithm.is_costly:
         return False
@@ -105,15 +117,14 @@ def _may_rise(
     early = max((each.score for k, each in tried.items() if 2 * k <= high), default=0)
     late = max([last.score, *(each.score for k, each in tried.items() if 2 * k > high)])
     # The further the range reaches, the better its upper half must do beside the lower.
-    is_close = tuned.GOOD_SHARE * late >= early * min(high / tuned.USUAL_RANGE, 1)
+    bar = min(high / tuned.USUAL_RANGE, 1) / tuned.GOOD_SHARE
     # Without clusters the score creeps upwards too, so a search that has found none gives up.
-    return is_close and (high <= tuned.FIRST_RANGE or is_sound(best))
+    return late >= bar * early and (high <= tuned.FIRST_RANGE or is_sound(best))
 
 
 def _hides_clumps(mixture: Mixture, tried: dict[int, Partition], high: int) -> bool:
     """Say whether the many components still ahead are only clumps within groups that were found."""
-    are_many = mixture.first.n_pieces > max(high, math.isqrt(mixture.algorithm.dataset.n_points))
-    if not (are_many and tried):
+    if not (mixture.first.shows_only_clumps(high) and tried):
         return False
     return max(tried.values(), key=lambda each: each.score).cohesion > tuned.WHOLE_CLUSTERS
 

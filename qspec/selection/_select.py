@@ -15,13 +15,13 @@ from qspec._words import counted
 from qspec.circuits import FLAT
 from qspec.graph import Dataset
 from qspec.selection import _constants as tuned
-from qspec.selection import _doubts, _networks
+from qspec.selection import _doubts
+from qspec.selection._candidates import Candidate, Candidates
 from qspec.selection._chance import network_beats_chance, points_beat_chance
-from qspec.selection._graphs import Candidate, Graphs
 from qspec.selection._mixture import Mixture, Partition
-from qspec.selection._networks import Islands
+from qspec.selection._networks import Mainland, as_given
 from qspec.selection._points import Points
-from qspec.selection._scan import other_scales, scan
+from qspec.selection._scan import other_scales, scan, winner
 from qspec.selection._survey import levels_for
 from qspec.spectrum import Evidence, Trial, sampled_cut
 
@@ -30,11 +30,7 @@ Test = Callable[[Mixture, Partition], bool]
 
 @dataclass(frozen=True)
 class Request:
-    """What the user has fixed. The selection chooses the rest.
-
-    Attributes:
-        n_groups: How many more clusters the result will get from a network's separate groups.
-    """
+    """What the user has fixed. The selection chooses the rest."""
 
     affinity: str
     n_neighbors: int | None
@@ -43,7 +39,6 @@ class Request:
     threshold: float | None
     min_clusters: int
     max_clusters: int
-    n_groups: int = 0
 
 
 @dataclass(frozen=True)
@@ -58,15 +53,8 @@ class Selection:
 
 def select(algorithm: Algorithm, request: Request) -> Selection:
     """Cluster a mixture of graphs, into the best number of clusters unless that is given."""
-    dataset = algorithm.dataset
-    if dataset.points is None:
-        return _of_network(algorithm, request)
-    points = Points(dataset, request.affinity, request.n_neighbors, request.normalized)
-    if _may_mix(algorithm, request):
-        graphs = points.graphs()
-    else:
-        graphs = Graphs([points.simplest()], not request.normalized or points.are_shapes)
-    return _choose(Mixture(algorithm, graphs), request, partial(points_beat_chance, points=points))
+    is_network = algorithm.dataset.points is None
+    return _with_advice((_of_network if is_network else _of_points)(algorithm, request))
 
 
 def simplest_graph(
@@ -76,8 +64,8 @@ def simplest_graph(
     if dataset.points is not None:
         return Points(dataset, affinity, n_neighbors, normalized).simplest()
     if not normalized:
-        return _networks.as_given(dataset, dataset.weights, normalized).members[0]
-    return _networks.simplest(dataset, Islands.of(dataset.weights, most=0).mainland)
+        return as_given(dataset, dataset.weights, normalized).members[0]
+    return Mainland.of(dataset, most=0).simplest()
 
 
 def _may_mix(algorithm: Algorithm, request: Request) -> bool:
@@ -86,61 +74,82 @@ def _may_mix(algorithm: Algorithm, request: Request) -> bool:
     return has_filter and not algorithm.is_costly
 
 
+def _of_points(algorithm: Algorithm, request: Request) -> Selection:
+    points = Points(algorithm.dataset, request.affinity, request.n_neighbors, request.normalized)
+    if _may_mix(algorithm, request):
+        graphs = points.graphs()
+    else:
+        graphs = Candidates([points.simplest()], not request.normalized or points.are_shapes)
+    return _choose(Mixture(algorithm, graphs), request, partial(points_beat_chance, points=points))
+
+
 def _of_network(algorithm: Algorithm, request: Request) -> Selection:
     dataset, k = algorithm.dataset, request.n_clusters
     if not request.normalized:
-        graphs = _networks.as_given(dataset, dataset.weights, normalized=False)
+        graphs = as_given(dataset, dataset.weights, normalized=False)
         return _choose(Mixture(algorithm, graphs), request, network_beats_chance)
 
     room = 0 if request.threshold else k or request.max_clusters
-    islands = Islands.of(dataset.weights, room, k or request.min_clusters)
-    weights, n_groups = islands.mainland, islands.n_groups
-    mixture = Mixture(algorithm, Graphs([_networks.simplest(dataset, weights)], False))
-    if _may_mix(algorithm, request):
-        mixture = Mixture(algorithm, _networks.regularized(dataset, weights))
-        if _are_shapes(mixture, islands, k):
-            mixture = Mixture(algorithm, _networks.as_given(dataset, weights, normalized=True))
-    mainland = replace(
+    mainland = Mainland.of(dataset, room, k or request.min_clusters)
+    may_mix = _may_mix(algorithm, request)
+    graphs = mainland.graphs() if may_mix else Candidates([mainland.simplest()], False)
+    mixture = Mixture(algorithm, graphs)
+    if may_mix and _are_shapes(mixture, mainland, k):
+        mixture = Mixture(algorithm, as_given(dataset, mainland.weights, normalized=True))
+    rest = replace(
         request,
-        n_clusters=k and k - n_groups,
-        min_clusters=max(request.min_clusters - n_groups, 1),
-        max_clusters=request.max_clusters - n_groups,
-        n_groups=n_groups,
+        n_clusters=k and k - mainland.n_groups,
+        min_clusters=max(request.min_clusters - mainland.n_groups, 1),
+        max_clusters=request.max_clusters - mainland.n_groups,
     )
-    return _with_groups(_choose(mixture, mainland, network_beats_chance), islands)
+    return _with_groups(_choose(mixture, rest, network_beats_chance), mainland)
 
 
-def _are_shapes(mixture: Mixture, islands: Islands, k: int | None) -> bool:
+def _are_shapes(mixture: Mixture, mainland: Mainland, k: int | None) -> bool:
     """Say whether a network is better left as it is: a lattice, a kernel, or separate pieces."""
-    many = min(tuned.FIRST_RANGE, len(islands.groups) // 2)
-    if islands.n_main > 1 and islands.n_main + islands.n_groups >= (k or many):
+    many = min(tuned.FIRST_RANGE, mainland.dataset.n_points // 2)
+    if mainland.n_main > 1 and mainland.n_main + mainland.n_groups >= (k or many):
         return True
-    if not _networks.has_even_degrees(islands.mainland):
+    if not mainland.has_even_degrees():
         return False
     least_regularized = mixture.survey(mixture.graphs.members[-1])
-    lowest = least_regularized.read(tuned.FIRST_RANGE, needed=1).values[: tuned.FIRST_RANGE]
-    return len(lowest) == tuned.FIRST_RANGE and bool(np.ptp(lowest) < tuned.SLOW_LEVELS)
+    levels = least_regularized.read(tuned.FIRST_RANGE, needed=1).values
+    if len(levels) < tuned.FIRST_RANGE:
+        return False
+    # On shapes a walk spreads slowly, so many levels lie close to the lowest, and rise by degrees.
+    # Many clear communities give low levels too, but those are all about the same.
+    first_step, rise = levels[[1, tuned.FIRST_RANGE - 1]] - levels[0]
+    return bool(2 * first_step <= rise < tuned.TINY_SHARE)
 
 
-def _with_groups(selection: Selection, islands: Islands) -> Selection:
+def _with_groups(selection: Selection, mainland: Mainland) -> Selection:
     """Make a cluster of each island that is a group."""
-    if not islands.n_groups:
+    if not (n_groups := mainland.n_groups):
         return selection
     old = selection.evidence
-    clustering = selection.clustering.relabelled(islands.added_to(selection.clustering.labels))
+    clustering = selection.clustering.relabelled(mainland.with_groups(selection.clustering.labels))
     evidence = replace(
         old,
-        reason=f"Separate groups that are clusters: {islands.n_groups}. The rest: {old.reason}",
-        trials=tuple(
-            replace(trial, n_clusters=trial.n_clusters + islands.n_groups) for trial in old.trials
-        ),
+        reason=f"Separate groups that are clusters: {n_groups}. The rest: {old.reason}",
+        trials=tuple(replace(each, n_clusters=each.n_clusters + n_groups) for each in old.trials),
         beats_chance=selection.clustering.n_clusters == 1 or old.beats_chance,
-        alternatives=tuple(k + islands.n_groups for k in old.alternatives),
-        partitions={
-            k + islands.n_groups: islands.added_to(labels) for k, labels in old.partitions.items()
-        },
+        alternatives=tuple(k + n_groups for k in old.alternatives),
+        partitions={k + n_groups: mainland.with_groups(each) for k, each in old.partitions.items()},
     )
     return replace(selection, clustering=clustering, evidence=evidence)
+
+
+def _with_advice(selection: Selection) -> Selection:
+    """If a partition was turned down as chance, say how to get it."""
+    evidence = selection.evidence
+    if evidence.alternatives or not evidence.partitions:
+        return selection
+    (closest,) = evidence.partitions
+    advice = (
+        f"The closest partition had {closest} clusters. Pass n_clusters={closest} to get it, or "
+        f"min_clusters={selection.clustering.n_clusters + 1}."
+    )
+    return replace(selection, evidence=replace(evidence, reason=f"{evidence.reason} {advice}"))
 
 
 def _choose(mixture: Mixture, request: Request, test: Test) -> Selection:
@@ -155,7 +164,7 @@ def _choose(mixture: Mixture, request: Request, test: Test) -> Selection:
     least, most = request.min_clusters, max(min(most, request.max_clusters), request.min_clusters)
     if algorithm.runner.shots and not first.graph.regularization:
         return _by_zeros(mixture, least, request.max_clusters)
-    return _by_score(mixture, least, most, request, test)
+    return _by_score(mixture, least, most, request.max_clusters, test)
 
 
 def _by_zeros(mixture: Mixture, least: int, most: int) -> Selection:
@@ -170,8 +179,9 @@ def _by_zeros(mixture: Mixture, least: int, most: int) -> Selection:
     return replace(selection, doubts=tuple(filter(None, [*selection.doubts, zeros.doubt])))
 
 
-def _by_score(mixture: Mixture, least: int, most: int, request: Request, test: Test) -> Selection:
-    first, bound = mixture.first, request.max_clusters
+def _by_score(mixture: Mixture, least: int, most: int, bound: int, test: Test) -> Selection:
+    """Try k from `least` to `most`. Only components are counted on, up to the user's `bound`."""
+    first = mixture.first
     if bound == 1:
         return _at(mixture, 1, "The bounds leave room for only one cluster.", None)
     is_sound = cache(lambda partition: partition.is_separate or test(mixture, partition))
@@ -184,14 +194,16 @@ def _by_score(mixture: Mixture, least: int, most: int, request: Request, test: T
         selection = _at(mixture, k, f"The graph has {counted(first.n_pieces, 'component')}.", None)
         _doubts.require_resolved(first, selection.clustering)
         return selection
-    best = ranked[0]
+    best = winner(ranked, is_sound)
+    ranked = [best, *(each for each in ranked if each is not best)]
     k = best.n_clusters
     beats = is_sound(best)
     others = other_scales(ranked) if beats else []
     if beats or least > 1:
         selection = _at(mixture, k, f"There are {k} clusters: that number scores best.", None)
     else:
-        selection, others = _at(mixture, 1, _doubts.one_cluster(k, request.n_groups), None), [best]
+        reason = "There is one cluster: no partition is better than chance."
+        selection, others = _at(mixture, 1, reason, None), [best]
     evidence = replace(
         selection.evidence,
         trials=tuple(map(_trial, ranked)),
@@ -215,7 +227,7 @@ def _at(mixture: Mixture, k: int, reason: str, test: Test | None) -> Selection:
     if test and is_open and not mixture.algorithm.is_costly:
         is_sound = partition.is_separate or test(mixture, partition)
     survey = partition.surveys[0]
-    doubt = _doubts.lopsided(clustering.labels, survey) or _doubts.blurred(clustering, survey)
+    doubt = _doubts.about(clustering, survey)
     if is_sound is False:
         doubt = doubt or _doubts.by_chance(partition)
     evidence = Evidence(
@@ -231,9 +243,8 @@ def _at(mixture: Mixture, k: int, reason: str, test: Test | None) -> Selection:
 
 def _counted(mixture: Mixture, clustering: Clustering, what: str) -> Selection:
     survey = mixture.first
-    doubt = _doubts.lopsided(clustering.labels, survey) or _doubts.blurred(clustering, survey)
     evidence = Evidence(f"The number of clusters is {what}.")
-    doubts = tuple(filter(None, [*clustering.doubts, doubt]))
+    doubts = tuple(filter(None, [*clustering.doubts, _doubts.about(clustering, survey)]))
     return Selection([survey.graph], clustering, evidence, doubts)
 
 

@@ -8,13 +8,22 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
+from sklearn.utils.extmath import row_norms
 
 from qspec._algorithm import Algorithm, Term
 from qspec._limits import MAX_CLUSTERS
 from qspec.circuits import FLAT
 from qspec.selection import _constants as tuned
-from qspec.selection._graphs import Candidate
-from qspec.spectrum import Filter, Levels, design_filter, filter_for_zeros, read_levels
+from qspec.selection._candidates import Candidate
+from qspec.spectrum import (
+    Filter,
+    Levels,
+    can_die_out,
+    design_filter,
+    filter_for_zeros,
+    gap_holds_edge,
+    read_levels,
+)
 
 
 class Survey:
@@ -25,6 +34,7 @@ class Survey:
         self.probe = algorithm.probe(graph.laplacian)
         self.levels = Levels()
         self._lowest_resolved = graph.laplacian.n_nodes
+        self._is_large = graph.laplacian.n_nodes > tuned.MANY_POINTS
         self._terms: dict[int, Term] = {}
 
     @cached_property
@@ -58,15 +68,33 @@ class Survey:
             return max(math.log(levels.values[k] / levels.values[k - 1]), tuned.CLEAR_GAP)
         return math.log(levels.values[k] / levels.values[k - 1])
 
-    def is_in_bulk(self, k: int) -> bool:
-        """Say whether level k lies among the densely packed levels of a large random graph.
+    def shows_only_clumps(self, k: int) -> bool:
+        """Say whether the pieces outnumber both k and their own points, so that they are clumps."""
+        return self.n_pieces > max(k, math.isqrt(self.algorithm.dataset.n_points))
 
-        The eigenvectors there are noise, and a filter that reaches them passes thousands.
-        """
+    def is_packed(self, k: int) -> bool:
+        """Say whether so many levels lie at the k-th that a filter for it would pass them all."""
         values = self.levels.values
-        if self.probe.laplacian.n_nodes <= tuned.MANY_POINTS or 2 * k > len(values):
-            return False
-        return bool(values[-1] - values[k - 1] < tuned.BULK_WIDTH * np.ptp(values))
+        can_tell = self._is_large and len(values) >= k + tuned.EXTRA_LEVELS
+        return can_tell and not can_die_out(values, k)
+
+    def is_tied(self, k: int) -> bool:
+        """Say whether level k lies inside a tight group of a large graph's levels, below a gap.
+
+        Every filter passes the whole group alike, so k clusters explain only a part of ρ.
+        """
+        widest = max(map(self.gap, range(k, len(self.levels))), default=0)
+        return self._is_large and self.gap(k) < tuned.TINY_SHARE * min(widest, 1)
+
+    def is_noise(self, k: int) -> bool:
+        """Say whether a random graph with such weights could have level k.
+
+        A random matrix's eigenvalues lie within twice its largest row's norm of its diagonal.
+        """
+        matrix = self.probe.laplacian.matrix
+        diagonal = matrix.diagonal()
+        squares = row_norms(matrix, squared=True) - diagonal**2
+        return bool(self.levels.values[k - 1] > diagonal.min() - 2 * np.sqrt(squares.max()))
 
     def term(self, k: int, softness: float) -> Term:
         """Return this graph with a filter that passes k levels, or with the paper's own search."""
@@ -88,29 +116,25 @@ class Survey:
         return precisions[max(min(least, precisions[-1]) - precisions[0], 0) :]
 
     def _filter(self, k: int, softness: float) -> Filter:
-        self.read(k + 1 if self.graph.passes == 1 else levels_for(k), needed=k)
-        # No filter can part the zeros of surplus components, so it passes them all.
-        components = self.n_pieces if self.n_pieces > k and not self.algorithm.is_costly else 0
-        rank = components or k
-        if components > tuned.LANDMARKS:
-            return replace(filter_for_zeros(self.probe, self.levels), components=components)
-        if not components and not self.is_in_bulk(
-            broader := max(round(self.graph.passes * k), min(k, 2))
-        ):
-            rank = min(broader, MAX_CLUSTERS)
-        above_lowest = self.read(rank + 1, needed=rank).values - self.levels.values[0]
-        # A wide gap holds the whole edge, so no level beyond it matters.
-        is_wide = (
-            rank >= len(above_lowest)
-            or above_lowest[rank] >= tuned.WIDE_GAP * above_lowest[rank - 1]
-        )
-        number = rank + 1 if is_wide else levels_for(rank)
-        levels = self.read(number, needed=rank).values[:number]
-        chosen = design_filter(self.probe, levels, rank, softness)
-        return replace(chosen, components=components)
+        self.read(k + 1, needed=k)
+        if self.n_pieces > k and not self.algorithm.is_costly:
+            # No filter can part the zeros of surplus components, so it passes them all.
+            return replace(filter_for_zeros(self.probe, self.levels), components=self.n_pieces)
+        rank = self._rank(k, softness)
+        levels = self.read(rank + 1, needed=rank).values[: rank + 1]
+        if not gap_holds_edge(levels, rank, softness):
+            levels = self.read(levels_for(rank), needed=rank).values[: levels_for(rank)]
+        return design_filter(self.probe, levels, rank, softness)
+
+    def _rank(self, k: int, softness: float) -> int:
+        """Return how many levels pass. A broad filter stops at a wide gap or packed levels."""
+        if self.graph.passes == 1 or gap_holds_edge(self.levels.values, k, softness):
+            return k
+        self.read(levels_for(k), needed=k)
+        broader = min(round(self.graph.passes * k), MAX_CLUSTERS)
+        return k if self.is_packed(broader) else broader
 
 
 def levels_for(k: int) -> int:
     """Return the number of levels within which the filter for k clusters dies out."""
-    per_cluster = tuned.LEVELS_PER_CLUSTER
-    return min(per_cluster * (k + 1) + 1, k + tuned.MOST_EXTRA_LEVELS, MAX_CLUSTERS + per_cluster)
+    return min(k + round(tuned.EXTRA_LEVELS * math.sqrt(k)), MAX_CLUSTERS + 2)

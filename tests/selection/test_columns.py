@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from sklearn.datasets import make_blobs
+from sklearn.datasets import load_iris, make_blobs
 
 from qspec.graph import Dataset
-from qspec.selection._columns import spreads_of
+from qspec.selection._columns import spreads_of, whitened
 from tests.selection.test_selection import agreement, fit
 
 
@@ -45,6 +45,51 @@ def test_a_frame_of_categories_gives_the_kernel_an_equal_say():
     model = fit(pd.DataFrame(np.array(["a", "b", "c"])[values]), 3)
     assert [member.affinity for member in model.members_] == ["shared", "kernel"]
     assert agreement(model, truth) > 0.85
+
+
+def sized_specimens(n_rows, seed):
+    """Return six measures that all grow with size, of three kinds that differ only in build."""
+    rng, truth = np.random.default_rng(seed), np.arange(n_rows) % 3
+    builds = np.eye(3, 6)[truth] + rng.normal(scale=0.2, size=(n_rows, 6))
+    return 30 + rng.normal(size=(n_rows, 1)) + builds, truth
+
+
+@pytest.mark.parametrize("n_clusters", [3, None])
+def test_what_many_columns_repeat_does_not_outweigh_what_tells_clusters_apart(n_clusters):
+    table, truth = sized_specimens(300, seed=0)
+    assert agreement(fit(table, n_clusters), truth) > 0.9
+
+
+def test_the_three_kinds_of_iris_are_found():
+    table, truth = load_iris(return_X_y=True)
+    model = fit(table, 3)
+    assert agreement(model, truth) > 0.8
+    assert model.evidence_.beats_chance
+
+
+def test_whitening_needs_a_row_for_each_entry_of_the_covariance():
+    for n_rows, is_whitened in [(20, False), (21, True)]:
+        dataset = Dataset.of_points(sized_specimens(n_rows, 0)[0], "euclidean").in_units(np.ones(6))
+        assert (whitened(dataset) is not dataset) == is_whitened
+
+
+def test_whitening_does_not_blow_up_the_difference_of_two_equal_columns():
+    table = sized_specimens(400, seed=0)[0]
+    table[:, 1] = table[:, 0] + 1e-3 * (np.arange(400) % 2)
+    dataset = whitened(Dataset.of_points(table, "euclidean").in_units(np.ones(6)))
+    assert np.mean(dataset.neighbors(10).indices % 2 == np.arange(400)[:, None] % 2) < 0.6
+
+
+def test_whitening_makes_no_clusters_of_chance_clumps():
+    table = np.random.default_rng(0).random(size=(100, 13))
+    assert fit(table, max_clusters=10).n_clusters_ == 1
+
+
+def test_a_far_outlier_does_not_set_its_columns_unit():
+    table = np.random.default_rng(0).normal(size=(200, 3))
+    table[0, 0] = 1e4
+    spreads = spreads_of(Dataset.of_points(table, "euclidean"))
+    assert spreads == pytest.approx([0.9] * 3, abs=0.15)
 
 
 def test_new_rows_are_compared_with_the_true_values_of_a_dithered_column():

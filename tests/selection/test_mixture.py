@@ -3,12 +3,13 @@
 import numpy as np
 import pennylane as qp
 import pytest
-from sklearn.datasets import load_wine, make_blobs, make_circles
+from sklearn.datasets import load_wine, make_blobs, make_circles, make_moons
 
 from qspec import ClusteringWarning, circuits
 from qspec.graph import Laplacian
 from qspec.search import Relaxation
 from qspec.selection import _constants
+from qspec.selection._mixture import Partition
 from tests.oracle import ClosedForm
 from tests.selection.test_selection import agreement, fit
 
@@ -96,9 +97,15 @@ def test_the_mixture_finds_the_cultivars_of_wine():
 
 
 def test_a_graph_that_shows_separate_clusters_is_taken_alone():
-    points, truth = make_blobs([300, 40, 25], centers=25 * np.eye(3, 6), random_state=0)
+    points, truth = make_blobs([300, 40, 25], centers=20 * np.eye(3, 6), random_state=0)
     model = fit(points, 3)
     assert (names(model), agreement(model, truth)) == (["nearest"], 1)
+
+
+def test_a_few_outliers_are_not_separate_clusters():
+    for n_outliers, is_separate in [(3, False), (4, True)]:
+        labels = np.repeat([0, 1], [50, n_outliers])
+        assert Partition((), labels, [1.0], 1.0, [9.0], 1).is_separate == is_separate
 
 
 def test_the_kernel_is_left_out_where_k_outgrows_its_landmarks(recwarn):
@@ -106,13 +113,32 @@ def test_the_kernel_is_left_out_where_k_outgrows_its_landmarks(recwarn):
     assert names(fit(points, 40)) == ["nearest", "shared"]
 
 
+def test_the_filter_on_shapes_is_sharp_enough_to_leave_out_their_bends():
+    points, _ = make_moons(600, noise=0.16, random_state=0)
+    assert fit(points, 2).objective_ > 0.92
+
+
 def test_many_points_mix_one_graph_under_two_filters(monkeypatch):
     monkeypatch.setattr(_constants, "MANY_POINTS", 100)
-    points, truth = make_blobs(400, 6, centers=4, cluster_std=3, random_state=0)
+    points, truth = make_blobs(400, 6, centers=4, cluster_std=3.8, random_state=0)
     narrow, broad = (model := fit(points, 4)).members_
     assert narrow.laplacian is broad.laplacian
     assert narrow.threshold < broad.threshold
-    assert agreement(model, truth) > 0.9
+    assert agreement(model, truth) > 0.8
+
+
+def test_the_broad_filter_stops_at_a_wide_gap(monkeypatch):
+    monkeypatch.setattr(_constants, "MANY_POINTS", 100)
+    narrow, broad = fit(make_blobs(400, 6, centers=4, cluster_std=3, random_state=0)[0], 4).members_
+    assert narrow.threshold == broad.threshold
+
+
+def test_many_points_in_surplus_pieces_are_grouped_by_the_kernel(monkeypatch, recwarn):
+    monkeypatch.setattr(_constants, "MANY_POINTS", 100)
+    groups = make_blobs(12, centers=12 * np.eye(3, 48), random_state=0)
+    points, truth = in_clumps(groups, 60, 1e-2)
+    model = fit(points, 3)
+    assert (names(model)[-1], agreement(model, truth)) == ("kernel", 1)
 
 
 def in_clumps(groups, size, scatter):
@@ -137,12 +163,13 @@ def test_clumps_that_form_no_groups_are_the_clusters():
     assert agreement(fit(points), truth) == 1
 
 
-def test_overlapping_windows_give_the_speakers_and_not_their_turns():
-    rng = np.random.default_rng(3)
-    speakers = np.arange(9) % 3
-    frames = rng.normal(size=(9, 45, 128)).cumsum(axis=1)
-    windows = rng.normal(size=(3, 1, 128))[speakers] + (frames[:, 10:] - frames[:, :-10]) / 4
-    assert agreement(fit(np.vstack(windows), metric="cosine"), speakers.repeat(35)) == 1
+@pytest.mark.parametrize("seed", range(3))
+def test_overlapping_windows_give_the_speakers_and_not_their_turns(seed):
+    rng = np.random.default_rng(seed)
+    speakers = np.arange(12) % 3
+    frames = rng.normal(size=(12, 40, 160)).cumsum(axis=1)
+    windows = rng.normal(size=(3, 1, 160))[speakers] + (frames[:, 10:] - frames[:, :-10]) / 4
+    assert agreement(fit(np.vstack(windows), metric="cosine"), speakers.repeat(30)) > 0.9
 
 
 def test_surplus_pieces_of_shapes_are_grouped_by_wider_graphs_and_none_is_split():

@@ -186,18 +186,41 @@ def test_a_pixel_graph_with_gentle_weights_is_cut_along_its_edges():
 
 
 def test_a_large_network_takes_one_graph_and_no_copies(monkeypatch):
-    monkeypatch.setattr(_constants, "MANY_NODES", 100)
+    monkeypatch.setattr(_constants, "MANY_POINTS", 100)
     model = fit(communities(), 3)
     assert (len(model.members_), model.evidence_.beats_chance) == (1, True)
     assert sum(record.stage == "state" for record in model.usage_.circuits) == 1
 
 
-def test_the_search_stops_where_the_bulk_of_a_large_network_begins(monkeypatch):
+def planted(n_nodes, n_communities, degree=24, noise=0.1):
+    rng, truth = np.random.default_rng(0), np.arange(n_nodes) % n_communities
+    starts, ends = rng.integers(n_nodes, size=(2, n_nodes * degree // 2))
+    at_home = rng.random(len(starts)) > noise
+    ends = np.where(at_home, ends - truth[ends] + truth[starts], ends)
+    half = sparse.csr_array((1.0 * (starts != ends), (starts, ends)), (n_nodes, n_nodes))
+    return (half + half.T).sign(), truth
+
+
+def test_the_search_stops_where_the_bulk_of_a_large_network_begins():
+    model = fit(planted(12_000, 16)[0])
+    assert [trial.n_clusters for trial in model.evidence_.trials] == [16]
+
+
+def test_equal_levels_that_no_random_graph_has_do_not_end_the_search(monkeypatch):
     monkeypatch.setattr(_constants, "MANY_POINTS", 100)
-    monkeypatch.setattr(_constants, "BULK_WIDTH", 0.3)
-    model = fit(communities())
-    assert model.n_clusters_ == 3
-    assert max(trial.n_clusters for trial in model.evidence_.trials) <= 10
+    weights = np.kron(np.eye(60), np.ones((12, 12))) + 1e-3 * np.kron(np.ones((60, 60)), np.eye(12))
+    assert fit(weights).n_clusters_ == 60
+
+
+@pytest.mark.parametrize(("n_nodes", "n_communities"), [(1000, 25), (2000, 40)])
+def test_many_clear_communities_are_not_taken_for_a_lattice(n_nodes, n_communities):
+    weights, truth = planted(n_nodes, n_communities, degree=18, noise=0.2)
+    assert adjusted_rand_score(truth, fit(weights).labels_) > 0.99
+
+
+def test_many_communities_of_one_kind_are_not_taken_for_the_bulk():
+    weights, truth = planted(12_000, 40, noise=0.2)
+    assert adjusted_rand_score(truth, fit(weights).labels_) > 0.99
 
 
 @pytest.mark.parametrize(

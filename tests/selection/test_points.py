@@ -47,6 +47,20 @@ def test_an_outlier_hangs_firmly_on_the_data():
     assert degrees[-1] > np.median(degrees) / 20
 
 
+def test_an_edge_is_light_where_its_ends_share_few_neighbours_or_the_points_thin_out():
+    blob = np.random.default_rng(0).normal(size=(400, 2))
+    degrees, outer = graphs(blob)["density"].diagonal(), np.linalg.norm(blob, axis=1) > 2
+    assert np.median(degrees[outer]) < np.median(degrees) / 3
+    # With as many neighbours, the two graphs differ only by what an edge's ends share.
+    plain, shared = (-graphs(MOONS, size)[name] for size, name in [(8, "nearest"), (4, "shared")])
+    ratios = shared[plain > 0] / plain[plain > 0]
+    assert ratios.min() < ratios.max() / 4
+
+
+def test_a_neighbourhood_spans_at_most_a_third_of_few_points():
+    assert (graphs(MOONS[:12])["nearest"] < 0).sum(axis=1).min() == 4
+
+
 def test_n_neighbors_sets_the_size_of_the_graphs():
     edges = {name: (matrix < 0).sum(axis=1).min() for name, matrix in graphs(MOONS, 4).items()}
     del edges["kernel"]

@@ -8,6 +8,7 @@ from sklearn.datasets import load_digits, load_wine, make_blobs, make_circles, m
 from sklearn.metrics import adjusted_rand_score
 
 from qspec import ClusteringWarning, QuantumSpectralClustering
+from qspec.selection import _constants, _select
 
 CORNERS = [[0, 0], [8, 0], [0, 8]]
 
@@ -71,7 +72,9 @@ def test_one_blob_is_one_cluster(shape, n_features, n_points):
     assert "one cluster" in str(model.evidence_)
 
 
-def test_the_hubs_of_a_blob_in_many_dimensions_are_not_taken_for_clusters():
+def test_the_hubs_of_a_blob_in_many_dimensions_are_not_taken_for_clusters(monkeypatch):
+    # Even a search that would go on at any score gives up when it has found only chance.
+    monkeypatch.setattr(_constants, "USUAL_RANGE", 10**6)
     model = fit(np.random.default_rng(0).normal(size=(1000, 100)))
     assert model.n_clusters_ == 1
     assert max(trial.n_clusters for trial in model.evidence_.trials) <= 20
@@ -116,6 +119,19 @@ def test_the_bounds_hold_with_shots(recwarn):
 def test_bounds_that_cannot_be_met_are_refused(options, message):
     with pytest.raises(ValueError, match=message):
         fit(PLANTED["twelve points"][0], **options)
+
+
+def test_separate_clusters_are_returned_when_a_finer_partition_is_only_chance(monkeypatch):
+    monkeypatch.setattr(_select, "points_beat_chance", lambda *_, **__: False)
+    points, _ = make_blobs(450, centers=[[0, 0], [5.5, 0], [40, 40]], random_state=0)
+    evidence = (model := fit(points)).evidence_
+    assert (model.n_clusters_, evidence.beats_chance) == (2, True)
+    assert evidence.trials[1].score > evidence.trials[0].score
+
+
+def test_a_shallow_valley_between_two_shapes_shows_among_thousands_of_points():
+    points, truth = make_blobs(4000, centers=[[0, 0], [3.6, 0]], random_state=0)
+    assert agreement(fit(points, max_clusters=3), truth) > 0.75
 
 
 def test_a_tree_is_one_cluster():
@@ -223,6 +239,7 @@ def test_measurements_without_a_gap_are_clustered_and_show_other_scales():
     points, truth = load_digits(return_X_y=True)
     model = fit(points[:900])
     assert agreement(model, truth[:900]) > 0.7
+    assert max(trial.n_clusters for trial in model.evidence_.trials) <= 40
     others = model.evidence_.partitions
     assert tuple(others) == model.evidence_.alternatives != ()
     assert all(len(set(labels)) == k for k, labels in others.items())

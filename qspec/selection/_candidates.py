@@ -55,8 +55,8 @@ class Candidate:
 
 
 @dataclass(frozen=True)
-class Graphs:
-    """The graphs of one input.
+class Candidates:
+    """The graphs of one input, by the part that each plays.
 
     Attributes:
         members: Those that are mixed. The first is the one that the estimator's attributes show.
