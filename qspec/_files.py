@@ -3,11 +3,12 @@
 import os
 import secrets
 import shutil
+from collections.abc import Iterable
 from pathlib import Path
 
 
-def write_atomically(path: str | os.PathLike[str], content: bytes) -> None:
-    """Give `path` the bytes `content`, or leave it as it was.
+def write_atomically(path: str | os.PathLike[str], content: bytes | Iterable[bytes]) -> None:
+    """Give `path` the bytes `content`, which may come in pieces, or leave it as it was.
 
     A symbolic link is followed, and a file that exists keeps its permissions.
     """
@@ -18,7 +19,7 @@ def write_atomically(path: str | os.PathLike[str], content: bytes) -> None:
         with partial.open("xb") as file:
             if target.exists():
                 shutil.copymode(target, partial)
-            file.write(content)
+            file.writelines([content] if isinstance(content, bytes) else content)
             file.flush()
             os.fsync(file.fileno())
         partial.replace(target)

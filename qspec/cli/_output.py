@@ -2,8 +2,6 @@
 
 import gzip
 import os
-import secrets
-import shutil
 import stat
 import sys
 import tempfile
@@ -11,6 +9,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, TextIO
 
+from qspec._files import write_atomically
 from qspec.cli._console import say_field
 from qspec.cli._graphml import labelled_graph
 from qspec.cli._rows import labelled_rows
@@ -66,24 +65,9 @@ def write(destination: str, content: bytes | Iterable[bytes]) -> None:
             stream.writelines(pieces)
     else:
         try:
-            _replace(Path(os.path.realpath(destination)), pieces)
+            write_atomically(destination, pieces)
         except OSError as error:
             raise OSError(error.errno, error.strerror or str(error), destination) from error
-
-
-def _replace(target: Path, pieces: Iterable[bytes]) -> None:
-    """Do as `write_atomically` does, for content that need not fit in memory."""
-    partial = target.with_name(f".{secrets.token_hex(8)}.partial")
-    try:
-        with partial.open("xb") as file:
-            if target.exists():
-                shutil.copymode(target, partial)
-            file.writelines(pieces)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(target)
-    finally:
-        partial.unlink(missing_ok=True)
 
 
 def save(what: str, destination: str, content: bytes | Iterable[bytes]) -> None:

@@ -25,8 +25,8 @@ from qspec.sampling._parts import DaskParts, Parts, is_dask, numbered_as, parts_
 from qspec.sampling._predictor import RowReader
 from qspec.search import Labels
 
-# The leanest fit, of one unweighted graph in the plane, takes about this much for each row.
-_BYTES_PER_ROW = 1_000
+# What a fit takes for each row on a graph of 10 neighbours, and on the default graph of 20.
+_BYTES_PER_ROW, _BYTES_PER_DEFAULT_ROW = 1_000, 3_000
 # Each row's label and probability, with the arrays from which they are worked out.
 _BYTES_PER_LABEL = 64
 
@@ -93,8 +93,10 @@ def _require_room(model: Any, parts: Parts, n_rows: int) -> None:
     if n_rows > MAX_POINTS:
         raise ValueError(f"X has {n_rows:,} rows, and the limit is {MAX_POINTS:,}. {remedy}")
     gathered = parts.n_bytes * n_rows // max(parts.n_rows, 1)
-    # A fit also holds a number in ρ's factors for each row and cluster.
-    needed = gathered + n_rows * (_BYTES_PER_ROW + 8 * (model.n_clusters or 1))
+    is_default = model.affinity == "auto" and parts.n_columns > 2
+    per_row = _BYTES_PER_DEFAULT_ROW if is_default else _BYTES_PER_ROW
+    # A fit also holds the eigenvectors and ρ's factors, with a column of each for a cluster.
+    needed = gathered + n_rows * (per_row + 16 * (model.n_clusters or 1))
     require_memory(needed, f"At the least, a fit of {n_rows:,} rows", remedy)
     require_memory(
         parts.n_rows * _BYTES_PER_LABEL,

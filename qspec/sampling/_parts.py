@@ -34,6 +34,11 @@ class Parts(ABC):
 
     @property
     @abstractmethod
+    def n_columns(self) -> int:
+        """The number of columns of each row."""
+
+    @property
+    @abstractmethod
     def n_bytes(self) -> int:
         """What gathering all rows would add to this process's memory."""
 
@@ -62,6 +67,10 @@ class LocalParts(Parts):
         return n_rows_of(self._data)
 
     @property
+    def n_columns(self) -> int:
+        return _shape(self._data)[1]
+
+    @property
     def n_bytes(self) -> int:
         return 0
 
@@ -81,6 +90,7 @@ class Census:
     """What one reading of a part shows. Each field is as in `Parts`."""
 
     n_rows: int
+    n_columns: int
     n_bytes: int
     first_gap: int | None
 
@@ -89,7 +99,7 @@ class Census:
         from dask.sizeof import sizeof
 
         n_bytes = sizeof(part.matrix if isinstance(part, EncodedTable) else part)
-        return cls(n_rows_of(part), n_bytes, _first_gap(part))
+        return cls(*_shape(part), n_bytes, _first_gap(part))
 
 
 class DaskParts(Parts):
@@ -120,6 +130,10 @@ class DaskParts(Parts):
     @property
     def n_rows(self) -> int:
         return sum(self.lengths)
+
+    @property
+    def n_columns(self) -> int:
+        return self._censuses[0].n_columns
 
     @property
     def n_bytes(self) -> int:
@@ -194,7 +208,11 @@ def as_one_task(value: Any) -> Any:
 
 
 def n_rows_of(data: Any) -> int:
-    return int((data.matrix if isinstance(data, EncodedTable) else data).shape[0])
+    return int(_shape(data)[0])
+
+
+def _shape(data: Any) -> tuple[int, int]:
+    return (data.matrix if isinstance(data, EncodedTable) else data).shape
 
 
 def take(data: Any, rows: Labels | slice) -> Any:

@@ -76,6 +76,13 @@ def test_the_limit_on_rows_applies_to_the_sample():
         drawn(points, None)
 
 
+def test_the_default_graph_in_many_columns_asks_for_more_memory(monkeypatch):
+    monkeypatch.setattr(_limits, "_free_memory", lambda: 2**31)
+    assert len(drawn(np.broadcast_to(0.0, (1_000_000, 2)), None)) == 1_000_000
+    with pytest.raises(MemoryError, match="Pass sample_size"):
+        drawn(np.broadcast_to(0.0, (1_000_000, 3)), None)
+
+
 def test_a_fit_too_large_for_memory_is_refused_at_the_start(monkeypatch):
     monkeypatch.setattr(_limits, "_free_memory", lambda: 2**28)
     points = np.broadcast_to(0.0, (1_000_000, 2))
