@@ -117,14 +117,15 @@ class Survey:
 
     def _filter(self, k: int, softness: float) -> Filter:
         self.read(k + 1, needed=k)
-        if self.n_pieces > k and not self.algorithm.is_costly:
-            # No filter can part the zeros of surplus components, so it passes them all.
-            return replace(filter_for_zeros(self.probe, self.levels), components=self.n_pieces)
-        rank = self._rank(k, softness)
+        # No filter can part the zeros of surplus components, so it passes them all.
+        components = self.n_pieces if self.n_pieces > k and not self.algorithm.is_costly else 0
+        if components > MAX_CLUSTERS:
+            return replace(filter_for_zeros(self.probe, self.levels), components=components)
+        rank = components or self._rank(k, softness)
         levels = self.read(rank + 1, needed=rank).values[: rank + 1]
         if not gap_holds_edge(levels, rank, softness):
             levels = self.read(levels_for(rank), needed=rank).values[: levels_for(rank)]
-        return design_filter(self.probe, levels, rank, softness)
+        return replace(design_filter(self.probe, levels, rank, softness), components=components)
 
     def _rank(self, k: int, softness: float) -> int:
         """Return how many levels pass. A broad filter stops at a wide gap or packed levels."""

@@ -48,7 +48,7 @@ def write_folder(table, n_files=12):
     Path("parts").mkdir()
     Path("parts/_SUCCESS").touch()
     for number, rows in enumerate(np.array_split(np.arange(len(table)), n_files)):
-        table.iloc[rows].to_parquet(f"parts/part.{number}.parquet")
+        table.iloc[rows].to_parquet(f"parts/part.{number}.parquet", index=False)
 
 
 def test_a_sample_of_a_file_in_memory(qspec):
