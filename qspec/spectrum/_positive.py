@@ -1,4 +1,4 @@
-"""Making a measured ρ positive, which is the one place where the fit diagonalises anything."""
+"""Making a measured ρ positive. That diagonalises what the circuits returned, and never L."""
 
 from __future__ import annotations
 
