@@ -13,17 +13,26 @@ from threadpoolctl import ThreadpoolController
 Job = TypeVar("Job")
 Result = TypeVar("Result")
 
+_CACHED_ENTRIES = 2**18
+
+
+def n_threads() -> int:
+    """Return how many threads BLAS may take. `OMP_NUM_THREADS` and joblib's workers limit that."""
+    return int(min((library["num_threads"] for library in _blas().info()), default=cpu_count()))
+
 
 def map_in_threads(function: Callable[[Job], Result], jobs: Sequence[Job]) -> list[Result]:
-    """Apply a function that mostly releases the GIL to every job, keeping their order.
-
-    It takes as many threads as BLAS would, so `OMP_NUM_THREADS` and joblib's workers limit it.
-    """
-    allowed = min((library["num_threads"] for library in _blas().info()), default=cpu_count())
-    if min(allowed, len(jobs)) < 2:
+    """Apply a function that mostly releases the GIL to every job, keeping their order."""
+    if len(jobs) < 2 or (allowed := n_threads()) < 2:
         return [function(job) for job in jobs]
     with _blas().limit(limits=1), ThreadPoolExecutor(allowed) as pool:
         return list(pool.map(function, jobs))
+
+
+def map_over_rows(function: Callable[[slice], Result], n_rows: int, width: int) -> list[Result]:
+    """Apply a function to runs of rows, in threads. With `width` numbers a row, a run is cached."""
+    size = max(_CACHED_ENTRIES // max(width, 1), 1)
+    return map_in_threads(function, [slice(row, row + size) for row in range(0, n_rows, size)])
 
 
 @cache

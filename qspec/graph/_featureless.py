@@ -16,7 +16,8 @@ _ROUNDS = 10
 
 def principal_spreads(dataset: Dataset) -> Floats:
     """Return the points' spread along their main axes, in any metric, by classical scaling."""
-    chosen = dataset.sample(_SAMPLE)
+    dataset = dataset.subset(dataset.sample(_SAMPLE))
+    chosen = np.arange(dataset.n_points)
     near = dataset.nearest(chosen, chosen, len(chosen))
     farthest = near.distances.max(initial=0, where=near.distances < np.inf) or 1.0
     # A distance that is not known is at least as long as the longest that is.

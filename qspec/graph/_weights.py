@@ -8,10 +8,9 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from sklearn.utils import gen_batches
 
 from qspec._arrays import Floats
-from qspec._threads import map_in_threads
+from qspec._threads import map_over_rows
 from qspec.graph._neighbor_graphs import directed
 from qspec.graph.neighbors import Neighbors
 
@@ -21,8 +20,6 @@ Flags = NDArray[np.bool_]
 _LIGHTEST = 1e-5
 # Lengths this close are equal. On a grid, rounding must not decide who is a neighbour.
 _TIE = 1 + 1e-6
-# Edges are weighed in blocks of rows with about this many pairs of neighbours.
-_BLOCK_PAIRS = 2**18
 
 
 @dataclass(frozen=True)
@@ -39,6 +36,8 @@ class Weighting:
             makes it cheap to cut through noise and through the valley between two modes.
         anchor: The least weight from a point to its nearest denser neighbour, relative to a
             typical point's heaviest edge. It keeps an outlier from becoming a cluster.
+        capped: No edge outweighs a typical point's heaviest. Among many points, a few always
+            share their neighbours by chance, and would otherwise look like a cluster.
     """
 
     decay: float = 1
@@ -47,6 +46,7 @@ class Weighting:
     sharing: int = 0
     thinning: int = 0
     anchor: float = 0
+    capped: bool = False
 
     def weights(self, near: Neighbors, size: int, copies: NDArray[np.intp]) -> sparse.csr_array:
         """Return symmetric weights from each point to its `size` nearest.
@@ -57,6 +57,10 @@ class Weighting:
             size: How many neighbours a point lists.
             copies: How many rows of the data each point stands for.
         """
+        one_way = self._one_way(near, size, copies)
+        return one_way.maximum(one_way.T)
+
+    def _one_way(self, near: Neighbors, size: int, copies: NDArray[np.intp]) -> sparse.csr_array:
         last = near.distances[:, :size].max(axis=1, keepdims=True, initial=0)
         listed = (near.distances <= last * _TIE) & (near.distances < np.inf)
         if not (width := int(listed.any(axis=0).sum())):
@@ -64,20 +68,25 @@ class Weighting:
         near = Neighbors(near.indices[:, :width], near.distances[:, :width])
         edges = _Edges(near, listed[:, :width], min(size, self.nearest or size))
         # Blocks of rows stay in the cache, and only the results take memory for every edge.
-        blocks = list(gen_batches(len(listed), max(_BLOCK_PAIRS // width**2, 1)))
-        weights = np.concatenate(map_in_threads(partial(self._unanchored, edges), blocks))
-        least = self.anchor * np.median(weights.max(axis=1)) if self.anchor else 0
-        for rows in blocks:
+        weigh = partial(self._unanchored, edges)
+        weights = np.concatenate(map_over_rows(weigh, len(listed), width**2))
+        typical = np.median(weights.max(axis=1))
+        if self.capped:
+            np.minimum(weights, typical, out=weights)
+        least = self.anchor * typical
+
+        def finish(rows: slice) -> None:
+            block = weights[rows]
             if least:
-                np.maximum(weights[rows], least, out=weights[rows], where=edges.anchors(rows))
+                np.maximum(block, least, out=block, where=edges.anchors(rows))
             # Rounded data show their density only in their repeats.
-            weights[rows] *= np.sqrt(copies[rows, None] * copies[near.indices[rows]])
+            block *= np.sqrt(copies[rows, None] * copies[near.indices[rows]])
+
+        map_over_rows(finish, *weights.shape)
         weights /= weights.max()
         np.maximum(weights, _LIGHTEST, out=weights)
         weights *= edges.listed
-        one_way = directed(near, weights)
-        del edges, weights
-        return one_way.maximum(one_way.T)
+        return directed(near, weights)
 
     def _unanchored(self, edges: _Edges, rows: slice) -> Floats:
         here, there = edges.spacings(rows)

@@ -10,17 +10,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
-from sklearn.utils import gen_batches
 from sklearn.utils.extmath import row_norms
 
 from qspec._arrays import Floats, as_dense
+from qspec._threads import map_over_rows
 from qspec.search._interface import Labels
 from qspec.search._weighing import Origin, Weighing
 
 _ALL = slice(None)
 # A column with less than this share of the heaviest's weight can move no point.
 _LIGHTEST = 1e-8
-_ENTRIES_PER_BATCH = 2**18
 
 
 @dataclass(frozen=True)
@@ -37,10 +36,13 @@ class Factored:
         sizes, kept = origins[0].weighing.sizes, list(map(_heavy_columns, factors))
         joined = np.empty((len(sizes), sum(kept)))
         places = np.split(joined, np.cumsum(kept)[:-1], axis=1)
-        for place, member, origin in zip(places, factors, origins, strict=True):
-            gathering = origin.weighing.gathering / np.sqrt(len(origins))
-            for batch in gen_batches(len(sizes), max(_ENTRIES_PER_BATCH // member.shape[1], 1)):
-                place[batch] = as_dense(gathering[batch] @ member)[:, : place.shape[1]]
+
+        def fill(rows: slice) -> None:
+            for place, member, origin in zip(places, factors, origins, strict=True):
+                weighed = as_dense(origin.weighing.of_points(member, rows))[:, : place.shape[1]]
+                np.divide(weighed, np.sqrt(len(origins)), out=place[rows])
+
+        map_over_rows(fill, *joined.shape)
         return cls(joined, sizes, origins)
 
     @property

@@ -5,13 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from sklearn.utils import gen_batches
 
+from qspec._threads import map_over_rows
 from qspec.search._density import Factored, indicator
 from qspec.search._interface import Labels
-
-# So many distances to the clusters' centres stay in the cache.
-_DISTANCES_PER_BATCH = 2**17
 
 
 @dataclass(frozen=True)
@@ -56,10 +53,12 @@ class Subsample:
         )
         centres = sums / totals[:, None]
         halves = (centres**2).sum(axis=1) / 2
-        labels = np.empty(self.whole.n_points, dtype=np.intp)
-        for batch in gen_batches(len(labels), _DISTANCES_PER_BATCH // len(centres)):
-            nearness = self.whole.factors[batch] @ centres.T
-            nearness -= self.whole.sizes[batch, None] * halves
-            labels[batch] = nearness.argmax(axis=1)
+
+        def nearest(rows: slice) -> Labels:
+            nearness = self.whole.factors[rows] @ centres.T
+            nearness -= self.whole.sizes[rows, None] * halves
+            return nearness.argmax(axis=1)
+
+        labels = np.concatenate(map_over_rows(nearest, self.whole.n_points, max(centres.shape)))
         labels[self.chosen] = found
         return labels

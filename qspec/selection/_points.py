@@ -28,7 +28,9 @@ _SHARED = Weighting(sharing=tuned.SHARING)
 # Cheap to cut where points thin out, as in noise and in the valley between two modes.
 _DENSITY = replace(_SHARED, thinning=tuned.THINNING, anchor=tuned.ANCHOR)
 # Among many points, neighbourhoods are dense enough to stress all that harder.
-_STRESSED = replace(_DENSITY, tight=True, sharing=2 * tuned.SHARING, anchor=tuned.TINY_SHARE)
+_STRESSED = replace(
+    _DENSITY, tight=True, sharing=2 * tuned.SHARING, anchor=tuned.TINY_SHARE, capped=True
+)
 # Flat weights give high eigenvalues: two fewer phase qubits, and a quarter of the depth.
 _SHALLOW = replace(_DENSITY, decay=0, thinning=tuned.THINNING // 2)
 # Parts curves that run close to each other. On its own curve, a point has two nearest neighbours.
@@ -82,9 +84,7 @@ class Points:
             # Categories slice a graph of near neighbours, so the kernel gets an equal say.
             return Candidates([self.shared(), self.kernel()], False)
         if self.dataset.n_points > tuned.MANY_POINTS:
-            whole = self.weighted("stressed", _STRESSED, 2)
-            # Half of its edges are so light that they only slow a simulator down.
-            graph = replace(whole, build=lambda: sparsified(whole.build()))
+            graph = self._candidate("stressed", self._stressed)
             members = [graph, graph.passing(tuned.BROAD_FILTER)]
             return Candidates(members, False, wider=[self.kernel()])
         return Candidates([self.neutral(), self.shared(), self.kernel()], False)
@@ -112,6 +112,13 @@ class Points:
         # Each cluster needs a group of landmarks of its own.
         most = tuned.LANDMARKS // tuned.SMALLEST_GROUP
         return replace(self._candidate("kernel", build), most_clusters=most)
+
+    def _stressed(self) -> sparse.csr_array:
+        weights = self.weighted("stressed", _STRESSED, 2).build()
+        # No other graph needs the neighbours, which take more memory than this one.
+        self._searches.clear()
+        # Half of its edges are so light that they only slow a simulator down.
+        return sparsified(weights)
 
     def standardized(self) -> Points:
         """Return these points with every column on one scale, if they may be in different units."""

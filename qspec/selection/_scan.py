@@ -64,16 +64,18 @@ def other_scales(ranked: list[Partition]) -> list[Partition]:
 
 
 def _worth_trying(mixture: Mixture, surveys: list[Survey], low: int, high: int) -> list[int]:
-    """Return a rising series of k, and those with the widest gaps, the most promising first."""
+    """Return the k with the widest gaps and a rising series between, the most promising first."""
     first = mixture.first
     if not mixture.graphs.wider and len(mixture.graphs.members) == 1:
         # One graph alone cannot say which of its components belong together.
         low = max(low, min(first.n_pieces, high + 1))
     possible = [k for k in range(low, high + 1) if not (first.is_packed(k) or first.is_tied(k))]
-    wanted = {k for k in possible if _step(k) != _step(k - 1)} | set(possible[-1:])
+    wanted = set(possible[-1:])
     for survey in surveys:
         # A featureless graph's gaps narrow as 1/k.
         wanted |= set(sorted(possible, key=lambda k: -k * survey.gap(k))[:2])
+    taken = set(map(_step, wanted))
+    wanted |= {k for k in possible if _step(k) != _step(k - 1) and _step(k) not in taken}
     return sorted(wanted, key=lambda k: -_highest_score(mixture, k))
 
 

@@ -3,7 +3,7 @@ import pytest
 from scipy import sparse
 from sklearn.datasets import load_wine, make_moons
 
-from qspec.graph import _weights
+from qspec import _threads
 from qspec.graph._dataset import Dataset
 from qspec.selection._points import Points, dimension
 
@@ -70,7 +70,7 @@ def test_n_neighbors_sets_the_size_of_the_graphs():
 
 def test_shared_neighbours_are_the_same_in_blocks(monkeypatch):
     expected = graphs(MOONS)["shared"]
-    monkeypatch.setattr(_weights, "_BLOCK_PAIRS", 3000)
+    monkeypatch.setattr(_threads, "_CACHED_ENTRIES", 3000)
     np.testing.assert_array_equal(graphs(MOONS)["shared"], expected)
 
 

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from qspec._arrays import Floats
+from qspec._threads import map_over_rows
 from qspec.backends.simulation._plan import Plan, Projector
 from qspec.backends.simulation._simulation import EigenSimulation, Simulation
 from qspec.circuits import MarkedState
@@ -85,10 +86,9 @@ class Outcome(Generic[AnySimulation]):
         least = weights.max() * (_NEGLIGIBLE_IN_SINGLE if is_single else _NEGLIGIBLE_SHARE)
         # The values ascend, and a run of columns is copied several times as fast as a list.
         kept = np.flatnonzero(weights > least).max(initial=-1) + 1
-        factors = vectors[:, :kept] * np.sqrt(weights[:kept] / total)
         return MarkedState(
             probability=float(min(self.chance_below([cut])[0], 1)),
-            factors=sparse.csr_array(factors) if sparse.issparse(factors) else factors,
+            factors=_scaled_columns(vectors[:, :kept], np.sqrt(weights[:kept] / total)),
             bound=float(self.chance_left_out(np.array([cut]))[0] / total),
         )
 
@@ -160,3 +160,11 @@ class Outcome(Generic[AnySimulation]):
 
     def _cast(self, values: Any) -> Any:
         return self.xp.asarray(values, self.simulation.dtype)
+
+
+def _scaled_columns(matrix: Any, scales: Floats) -> Any:
+    if sparse.issparse(matrix):
+        return sparse.csr_array(matrix * scales)
+    scaled = np.empty(matrix.shape)
+    map_over_rows(lambda rows: np.multiply(matrix[rows], scales, out=scaled[rows]), *matrix.shape)
+    return scaled

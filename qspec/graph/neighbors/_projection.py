@@ -18,10 +18,13 @@ from qspec.graph.neighbors._metrics import in_units, largest_entries, scale_rows
 # On MNIST, neighbourhoods are equally pure from 32 to 64 axes, and less so with more.
 AXES = 64
 
-# The axes come from a sample with about this many stored values, and from this many columns.
-_SAMPLE_VALUES = 2**22
+# The axes come from a sample with about this many stored values, or this share of the rows if that
+# is more, and from this many columns.
+_SAMPLE_VALUES, _SAMPLE_SHARE = 2**22, 1 / 32
 _SAMPLE_ROWS = (1024, 2**15)
 _SAMPLE_COLUMNS = 2**15
+# Up to so many columns the exact axes cost no more than randomised ones, which miss faint groups.
+_EXACT_COLUMNS = 1024
 
 # Squares of coordinates up to this size still add up in single precision.
 _FARTHEST = 1e15
@@ -55,7 +58,8 @@ class Projection:
     def of(cls, points: Any, metric: str, units: Any) -> Projection:
         """Find the map from a sample of the points, which is the same on every call."""
         n_points, n_features = points.shape
-        size = np.clip(_SAMPLE_VALUES * n_points // max(points.size, 1), *_SAMPLE_ROWS)
+        share = max(_SAMPLE_VALUES / max(points.size, 1), _SAMPLE_SHARE)
+        size = int(np.clip(share * n_points, *_SAMPLE_ROWS))
         chosen = np.sort(np.random.default_rng(0).permutation(n_points)[:size])
         projection = cls(metric, units)
         rows = projection._prepared(points[chosen])
@@ -131,8 +135,11 @@ class Projection:
             sample = sample[:, columns]
         # No outlier may pull harder than a row at thrice the usual distance.
         sample = scale_rows(sample, np.maximum(row_norms(sample) / 3, 1))
-        axes = randomized_svd(sample, AXES, n_iter=3, random_state=0)[2]
-        return replace(self, axes=np.ascontiguousarray(axes.T), columns=columns)
+        if sparse.issparse(sample) or sample.shape[1] > _EXACT_COLUMNS:
+            axes = randomized_svd(sample, AXES, n_iter=3, random_state=0)[2].T
+        else:
+            axes = np.linalg.eigh(sample.T @ sample)[1][:, : -AXES - 1 : -1]
+        return replace(self, axes=np.ascontiguousarray(axes), columns=columns)
 
 
 def _lengths(rows: Any) -> np.ndarray:

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 from scipy import linalg
 
-from qspec._threads import map_in_threads
+from qspec._threads import map_in_threads, n_threads
 from qspec.backends.simulation.eigensolver._multigrid import SHIFT, Multigrid
 from qspec.backends.simulation.eigensolver._problem import Eigenproblem
 from qspec.backends.simulation.eigensolver._sparse import with_entries
@@ -20,6 +19,8 @@ _PRODUCTS_PER_SOLVE = 30
 # The polynomial's value at the lowest eigenvalue. More takes more products, and less leaves more
 # to orthogonalisation. Products in blocks are the cheaper ones.
 _GAIN, _GAIN_IN_BLOCKS = 50.0, 500.0
+# So many multiplications take a few times as long as starting the threads.
+_WORTH_THREADS = 5e6
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ class ChebyshevTransform:
     Attributes:
         problem: L's components and null space, with twice the polynomial's argument as its matrix.
         top: About the highest eigenvalue. The degree is odd, so a higher one only gives f < −1.
-        in_blocks: Whether one product serves a whole block, or each thread takes its own vectors.
+        in_blocks: Whether a thread multiplies its vectors together, or one at a time.
     """
 
     problem: Eigenproblem
@@ -90,31 +91,28 @@ class ChebyshevTransform:
 
     def apply(self, rows: np.ndarray) -> np.ndarray:
         """Return the image of each row."""
-        if not self.in_blocks:
-            return np.array(map_in_threads(self._times_vector, list(rows)))
-        matrix, before = self.problem.threaded, np.ascontiguousarray(rows.T)
-        current = matrix.times(before, lambda part, _: np.multiply(part, 0.5, out=part))
-        for _ in range(self.degree - 1):
-            before, current = current, matrix.times(current, partial(_subtract, before))
-        return np.ascontiguousarray(current.T)
+        n_parts = min(n_threads(), len(rows)) if self.in_blocks else len(rows)
+        if self.cost * len(rows) < _WORTH_THREADS:
+            n_parts = 1
+        images = map_in_threads(self._images, np.array_split(rows, n_parts))
+        return np.concatenate(images, out=np.empty_like(rows))
 
     def undo(self, transformed: np.ndarray) -> np.ndarray:
         """Return λ from f(λ), or the cutoff where that is below 1."""
         arguments = np.cosh(np.arccosh(np.maximum(transformed, 1)) / self.degree)
         return self.cutoff - (arguments - 1) * (self.top - self.cutoff) / 2
 
-    def _times_vector(self, vector: np.ndarray) -> np.ndarray:
-        before, current = vector, 0.5 * (self.problem.matrix @ vector)
+    def _images(self, rows: np.ndarray) -> np.ndarray:
+        matrix, before = self.problem.matrix, np.ascontiguousarray(rows.T)
+        current = 0.5 * (matrix @ before)
         for _ in range(self.degree - 1):
-            before, current = current, self.problem.matrix @ current - before
-        return current
+            following = matrix @ current
+            following -= before
+            before, current = current, following
+        return current.T
 
 
 Transform = ShiftInvert | ChebyshevTransform
-
-
-def _subtract(whole: np.ndarray, part: np.ndarray, rows: slice) -> None:
-    part -= whole[rows]
 
 
 def _in_single_precision(problem: Eigenproblem, entries: np.ndarray) -> Eigenproblem:
