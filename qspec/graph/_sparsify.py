@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 # An edge is sure to stay if its shares of its two ends' degrees add up to this.
-_SURE_SHARE = 1 / 15
+_SURE_SHARE = 1 / 9
 
 
 def sparsified(weights: sparse.csr_array) -> sparse.csr_array:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 from scipy import sparse
@@ -23,7 +23,8 @@ class Candidate:
         build: Returns the weights between the distinct points.
         regularization: τ over the mean degree.
         detail: What tells it from the other graphs of that name.
-        passes: How many levels its filter passes for each cluster.
+        broadens: Another candidate with the same weights, if this one differs only in a filter
+            that passes more than k levels.
         most_clusters: For more clusters than this, it is left out of the mixture.
     """
 
@@ -33,7 +34,7 @@ class Candidate:
     normalized: bool
     regularization: float = 0.0
     detail: str = ""
-    passes: float = 1
+    broadens: Candidate | None = None
     most_clusters: int = MAX_CLUSTERS
 
     @property
@@ -42,16 +43,13 @@ class Candidate:
 
     @cached_property
     def laplacian(self) -> Laplacian:
+        if self.broadens:
+            # Simulators then solve the graph only once.
+            return self.broadens.laplacian
         with stage(f"graph {self.name}"):
             if self.dataset.points is None:
                 return Laplacian.from_weights(self.build(), self.normalized, self.regularization)
             return self.dataset.laplacian(self.build(), self.normalized)
-
-    def passing(self, passes: float) -> Candidate:
-        """Return the same graph for another filter. Simulators then solve it only once."""
-        other = replace(self, passes=passes, detail=f"{passes:g} levels a cluster")
-        vars(other)["laplacian"] = self.laplacian
-        return other
 
 
 @dataclass(frozen=True)

@@ -27,7 +27,7 @@ SHARING, THINNING, ANCHOR = 2, 4, 0.5
 STEEP_DECAY = 4
 # The kernel joins each point to the nearer half of so many landmarks.
 LANDMARKS = 128
-# The one graph on many points is mixed with itself, under a filter for this many times k levels.
+# The one graph on many points is mixed with itself, under a filter for so many √k more levels.
 BROAD_FILTER = 1.5
 
 # ---- Networks ------------------------------------------------------------------------------------

@@ -85,7 +85,7 @@ class Points:
             return Candidates([self.shared(), self.kernel()], False)
         if self.dataset.n_points > tuned.MANY_POINTS:
             graph = self._candidate("stressed", self._stressed)
-            members = [graph, graph.passing(tuned.BROAD_FILTER)]
+            members = [graph, replace(graph, broadens=graph, detail="broad filter")]
             return Candidates(members, False, wider=[self.kernel()])
         return Candidates([self.neutral(), self.shared(), self.kernel()], False)
 

@@ -129,10 +129,10 @@ class Survey:
 
     def _rank(self, k: int, softness: float) -> int:
         """Return how many levels pass. A broad filter stops at a wide gap or packed levels."""
-        if self.graph.passes == 1 or gap_holds_edge(self.levels.values, k, softness):
+        if not self.graph.broadens or gap_holds_edge(self.levels.values, k, softness):
             return k
         self.read(levels_for(k), needed=k)
-        broader = min(round(self.graph.passes * k), MAX_CLUSTERS)
+        broader = min(k + round(tuned.BROAD_FILTER * math.sqrt(k)), MAX_CLUSTERS)
         return k if self.is_packed(broader) else broader
 
 

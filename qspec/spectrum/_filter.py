@@ -81,10 +81,11 @@ def design_filter(probe: Probe, levels: Floats, rank: int, softness: float) -> F
     def error(grid: PhaseGrid, threshold: float) -> float:
         chances = grid.chances(levels, threshold).clip(0, 1)
         missed = float(np.abs(np.arcsin(np.sqrt(chances)) - wanted).max())
-        if missed > _CLOSE_ENOUGH or not strict:
+        # A leak costs a simulator the whole spectrum, so it is worse than a near miss.
+        if missed > 2 * _CLOSE_ENOUGH or not strict:
             return missed
         leak = grid.leak(end, max(end, 0.5), [grid.cut(threshold)])[0]
-        return missed if leak <= spare else _CLOSE_ENOUGH * 1.01
+        return missed if leak <= spare else 2 * _CLOSE_ENOUGH
 
     # No narrower register has a reading inside the edge.
     first = probe.resolving(max(middle - 2 * spread, 0), middle + 2 * spread) - 2
