@@ -102,7 +102,7 @@ class Fitted:
     @classmethod
     def of(cls, dataset: Dataset, selection: Selection) -> Fitted:
         clustering, graph = selection.clustering, selection.graphs[0].dataset
-        # A graph may be on dithered points, but new rows are compared with the true ones.
+        # A graph may be on dithered or whitened points, but new rows meet the true ones.
         dataset = graph if graph.points is dataset.points else replace(graph, points=dataset.points)
         states = [part.seen.state for part in clustering.parts if part.seen.state is not None]
         labels = clustering.labels[dataset.representatives]

@@ -36,11 +36,12 @@ class Factored:
         sizes, kept = origins[0].weighing.sizes, list(map(_heavy_columns, factors))
         joined = np.empty((len(sizes), sum(kept)))
         places = np.split(joined, np.cumsum(kept)[:-1], axis=1)
+        heavy = [member[:, :width] for member, width in zip(factors, kept, strict=True)]
+        gatherings = [origin.weighing.gathering / np.sqrt(len(origins)) for origin in origins]
 
         def fill(rows: slice) -> None:
-            for place, member, origin in zip(places, factors, origins, strict=True):
-                weighed = as_dense(origin.weighing.of_points(member, rows))[:, : place.shape[1]]
-                np.divide(weighed, np.sqrt(len(origins)), out=place[rows])
+            for place, member, gathering in zip(places, heavy, gatherings, strict=True):
+                _multiply(gathering[rows], member, place[rows])
 
         map_over_rows(fill, *joined.shape)
         return cls(joined, sizes, origins)
@@ -120,6 +121,16 @@ def expectation(factors: Any, weighing: Weighing, labels: Labels) -> float:
 def _from_sums(sums: Any, totals: np.ndarray) -> float:
     """Return ⟨M⟩ from the sum of each cluster's rows of F, and its size."""
     return float((sums**2).sum(axis=1)[totals > 0] @ (1 / totals[totals > 0]))
+
+
+def _multiply(gathering: sparse.csr_array, factors: Any, out: Floats) -> None:
+    rows = factors[gathering.indices]
+    if sparse.issparse(rows) or gathering.nnz > len(out):
+        adding = (gathering.data, np.arange(gathering.nnz), gathering.indptr)
+        out[:] = as_dense(sparse.csr_array(adding) @ rows)
+    else:
+        # No point has copies to add up, and NumPy scales rows far faster than SciPy multiplies.
+        np.multiply(rows, gathering.data[:, None], out=out)
 
 
 def _heavy_columns(factors: Any) -> int:

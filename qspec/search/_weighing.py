@@ -79,15 +79,9 @@ class Weighing:
         entries = np.ones(len(nodes)) if self.amplitudes is None else self.amplitudes[nodes]
         return sparse.csr_array((entries, (self.groups[nodes], nodes)), shape)
 
-    def of_points(self, factors: Any, rows: slice = slice(None)) -> Any:
+    def of_points(self, factors: Any) -> Any:
         """Turn ρ's factors into those that the search sees, with one row for each placed point."""
-        gathering = self.gathering[rows]
-        if sparse.issparse(factors) or gathering.nnz > gathering.shape[0]:
-            return gathering @ factors
-        # No row has a copy to add, and NumPy scales rows far faster than SciPy multiplies.
-        gathered = factors.take(gathering.indices, axis=0)
-        gathered *= gathering.data[:, None]
-        return gathered
+        return self.gathering @ factors
 
     def amplitudes_for(self, labels: Labels) -> Floats:
         """Return the amplitudes that give the same M when every node has a label."""

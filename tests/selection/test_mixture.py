@@ -127,6 +127,13 @@ def test_many_points_mix_one_graph_under_two_filters(monkeypatch):
     assert agreement(model, truth) > 0.8
 
 
+def test_among_many_points_no_chance_clump_narrows_the_gap():
+    rng = np.random.default_rng(0)
+    points = np.repeat(np.eye(3, 64), 2000, axis=0) + 0.15 * rng.normal(size=(6000, 64))
+    levels, *_ = fit(points, 3).evidence_.steps.values()
+    assert levels[3] > 0.05
+
+
 def test_the_broad_filter_stops_at_a_wide_gap(monkeypatch):
     monkeypatch.setattr(_constants, "MANY_POINTS", 100)
     narrow, broad = fit(make_blobs(400, 6, centers=4, cluster_std=3, random_state=0)[0], 4).members_

@@ -163,6 +163,13 @@ def test_more_steps_are_read_when_there_are_many_clusters():
     assert agreement(model, truth) > 0.99
 
 
+def test_no_k_is_tried_just_beside_another():
+    points, _ = make_blobs(600, 10, centers=14, cluster_std=3, random_state=0)
+    tried = {trial.n_clusters for trial in fit(points).evidence_.trials}
+    # The rising series would take 19 and 39, just below the ends of two ranges.
+    assert tried & {19, 20, 39, 40} == {20, 40}
+
+
 def test_many_clusters_that_touch_are_found_past_the_usual_range():
     points, truth = make_blobs(56 * 12, 40, centers=56, cluster_std=3, random_state=0)
     assert agreement(fit(points), truth) > 0.95

@@ -3,7 +3,9 @@
 import networkx as nx
 import numpy as np
 import pytest
+from scipy import sparse
 
+from qspec._limits import TRUNCATION_TOLERANCE
 from qspec.backends import DeviceChoice, Runner
 from qspec.circuits import ExactEvolution
 from qspec.graph import Laplacian
@@ -11,12 +13,16 @@ from qspec.spectrum import Probe, design_filter, read_levels
 from tests.oracle import cliques, readings, signed_readings
 
 
-def probe_of(weights, regularization=0.0, most=52):
+def probe_on(weights, regularization=0.0, most=52):
     laplacian = Laplacian.from_affinity(weights, normalized=True, regularization=regularization)
     rng, evolution = np.random.default_rng(0), ExactEvolution()
     runner = Runner(DeviceChoice("qspec.spectral", True, evolution, rng), None, None, rng)
-    probe = Probe(runner, laplacian, evolution, range(1, most + 1), "smooth")
-    return probe, np.linalg.eigvalsh(laplacian.matrix.toarray())
+    return Probe(runner, laplacian, evolution, range(1, most + 1), "smooth")
+
+
+def probe_of(weights, regularization=0.0, most=52):
+    probe = probe_on(weights, regularization, most)
+    return probe, np.linalg.eigvalsh(probe.laplacian.matrix.toarray())
 
 
 def chances(chosen, values):
@@ -63,3 +69,11 @@ def test_without_a_gap_the_filter_falls_softly_and_has_died_out_by_the_last_leve
     assert passed[0] > 0.9
     assert 0.2 < passed[6] < passed[5] < 0.8
     assert passed[-1] < 0.02
+
+
+def test_a_near_miss_is_taken_before_a_filter_that_leaks():
+    # One level at 0 and a crowd far above it, as a kernel has. No filter fits these closely.
+    levels = np.array([1, 1404, 1500, 1555, 1601, 1689, 1739, 1815, 1897, 1922, 1931, 2145]) / 1e4
+    path = sparse.diags_array([np.ones(3999)] * 2, offsets=[-1, 1])
+    chosen = design_filter(probe_on(path), levels, 5, softness=0.55)
+    assert 4000 * chances(chosen, [0.24])[0] < 5 * TRUNCATION_TOLERANCE

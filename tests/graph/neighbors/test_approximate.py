@@ -177,3 +177,11 @@ def test_scanning_every_cell_finds_the_true_neighbours_far_from_the_origin():
     squares, _ = cells.measure(queries, cells.search(queries, 8, len(cells.centers)))
     exact = find_neighbors(cells.coordinates, 8, queries=queries)
     np.testing.assert_allclose(np.sqrt(squares), exact.distances, atol=1e-3)
+
+
+def test_the_axes_of_dense_rows_are_their_principal_axes():
+    # Variances that fall slowly, as those of embeddings do, defeat a randomised search.
+    points = np.random.default_rng(0).normal(size=(3000, 200)) * np.linspace(1.2, 1, 200)
+    projection = Index.of(points, "euclidean").projection
+    kept = projection(points).var(axis=0).sum() * projection.unit**2
+    assert kept == pytest.approx(np.linalg.eigvalsh(np.cov(points.T))[-64:].sum(), rel=3e-3)
