@@ -201,9 +201,10 @@ def planted(n_nodes, n_communities, degree=24, noise=0.1):
     return (half + half.T).sign(), truth
 
 
-def test_the_search_stops_where_the_bulk_of_a_large_network_begins():
-    model = fit(planted(12_000, 16)[0])
-    assert [trial.n_clusters for trial in model.evidence_.trials] == [16]
+@pytest.mark.parametrize(("n_communities", "options"), [(4, {"noise": 0.2}), (16, {})])
+def test_the_search_stops_where_the_bulk_of_a_large_network_begins(n_communities, options):
+    model = fit(planted(12_000, n_communities, **options)[0])
+    assert [trial.n_clusters for trial in model.evidence_.trials] == [n_communities]
 
 
 def test_equal_levels_that_no_random_graph_has_do_not_end_the_search(monkeypatch):
