@@ -71,7 +71,7 @@ class Weighting:
         weigh = partial(self._unanchored, edges)
         weights = np.concatenate(map_over_rows(weigh, len(listed), width**2))
         typical = np.median(weights.max(axis=1))
-        if self.capped:
+        if self.capped and typical:
             np.minimum(weights, typical, out=weights)
         least = self.anchor * typical
 
