@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
+from threading import current_thread
 from typing import TypeVar
 
 from joblib import cpu_count
@@ -14,6 +16,7 @@ Job = TypeVar("Job")
 Result = TypeVar("Result")
 
 _CACHED_ENTRIES = 2**18
+_WORKER = "qspec-worker"
 
 
 def n_threads() -> int:
@@ -23,16 +26,24 @@ def n_threads() -> int:
 
 def map_in_threads(function: Callable[[Job], Result], jobs: Sequence[Job]) -> list[Result]:
     """Apply a function that mostly releases the GIL to every job, keeping their order."""
-    if len(jobs) < 2 or (allowed := n_threads()) < 2:
+    # A worker that waited for other workers could wait for ever.
+    is_worker = current_thread().name.startswith(_WORKER)
+    if len(jobs) < 2 or is_worker or (allowed := n_threads()) < 2:
         return [function(job) for job in jobs]
-    with _blas().limit(limits=1), ThreadPoolExecutor(allowed) as pool:
-        return list(pool.map(function, jobs))
+    with _blas().limit(limits=1):
+        return list(_pool(allowed, os.getpid()).map(function, jobs))
 
 
 def map_over_rows(function: Callable[[slice], Result], n_rows: int, width: int) -> list[Result]:
     """Apply a function to runs of rows, in threads. With `width` numbers a row, a run is cached."""
     size = max(_CACHED_ENTRIES // max(width, 1), 1)
     return map_in_threads(function, [slice(row, row + size) for row in range(0, n_rows, size)])
+
+
+@cache
+def _pool(size: int, process: int) -> ThreadPoolExecutor:
+    """Keep the threads, as fresh ones are slow to spread over the cores. A fork needs its own."""
+    return ThreadPoolExecutor(size, _WORKER)
 
 
 @cache
