@@ -26,7 +26,7 @@ from qspec.sampling._predictor import RowReader
 from qspec.search import Labels
 
 # What a fit takes for each row on a graph of 10 neighbours, and on the default graph of 20.
-_BYTES_PER_ROW, _BYTES_PER_DEFAULT_ROW = 1_000, 3_000
+_BYTES_PER_ROW, _BYTES_PER_DEFAULT_ROW = 1_000, 2_000
 # Each row's label and probability, with the arrays from which they are worked out.
 _BYTES_PER_LABEL = 64
 

@@ -30,7 +30,9 @@ def points_beat_chance(mixture: Mixture, partition: Partition, points: Points) -
         return True
     # The weight between clusters falls as points are added, so both sides need equally many.
     # Shapes are quick to cluster, and a shallow valley between two of them shows only among many.
-    most = tuned.MANY_POINTS if mixture.graphs.are_shapes else tuned.SAMPLE
+    # The paper's form is scored as shapes are, whatever its points.
+    are_shapes = mixture.graphs.are_shapes and (points.normalized or points.are_shapes)
+    most = tuned.MANY_POINTS if are_shapes else tuned.SAMPLE
     chosen = dataset.sample(max(most, DEFAULT_NEIGHBORS * partition.n_clusters))
     judge = replace(points, dataset=dataset.subset(chosen)).neutral().build()
     leak = _leak(judge, partition.labels[dataset.representatives[chosen]])
@@ -92,16 +94,16 @@ def _is_below(
     ours = np.cbrt(flaws).mean()
     copies = (np.cbrt(of_a_copy(np.random.default_rng(seed))).mean() for seed in count())
     with stage("copies without clusters"):
-        theirs = [next(copies)]
+        theirs = []
         while True:
             theirs.append(next(copies))
-            usual = np.mean(theirs)
+            usual, is_first = np.mean(theirs), len(theirs) == 1
             # Large copies agree more closely than their way of clustering agrees with the data's.
-            scatter = max(np.std(theirs, ddof=1), tuned.TINY_SHARE * usual * (1 - usual))
-            lead, bar = usual - ours, needed * scatter
+            least = tuned.TINY_SHARE * usual * (1 - usual)
+            lead, bar = usual - ours, needed * max(np.std(theirs, ddof=not is_first), least)
             # A few copies settle a case that is far from the bar. These bounds close in on it.
             progress = len(theirs) / tuned.COPIES
-            if lead > bar / progress or lead <= bar * progress:
+            if lead > bar / progress or (lead <= bar * progress and not is_first):
                 return bool(lead > bar)
 
 

@@ -87,9 +87,10 @@ class Mainland:
 
     def has_even_degrees(self) -> bool:
         """Say whether a node's neighbours have about its own degree, as on a lattice."""
-        degrees, edges = self.weights.sum(axis=1), self.weights.tocoo()
-        contrasts = np.abs(np.log(degrees[edges.row] / degrees[edges.col]))
-        total = contrasts @ (edges.data / degrees[edges.row])
+        weights, degrees = self.weights, self.weights.sum(axis=1)
+        logs, lengths = np.log(degrees.clip(1e-300)), np.diff(weights.indptr)
+        contrasts = np.abs(logs.repeat(lengths) - logs[weights.indices])
+        total = contrasts @ (weights.data / degrees.repeat(lengths))
         return bool(total < tuned.EVEN_DEGREES * np.count_nonzero(degrees))
 
     def _regularized(

@@ -8,7 +8,7 @@ from sklearn.datasets import load_digits, load_wine, make_blobs, make_circles, m
 from sklearn.metrics import adjusted_rand_score
 
 from qspec import ClusteringWarning, QuantumSpectralClustering
-from qspec.selection import _constants, _select
+from qspec.selection import _chance, _constants, _select
 
 CORNERS = [[0, 0], [8, 0], [0, 8]]
 
@@ -166,8 +166,8 @@ def test_more_steps_are_read_when_there_are_many_clusters():
 def test_no_k_is_tried_just_beside_another():
     points, _ = make_blobs(600, 10, centers=14, cluster_std=3, random_state=0)
     tried = {trial.n_clusters for trial in fit(points).evidence_.trials}
-    # The rising series would take 19 and 39, just below the ends of two ranges.
-    assert tried & {19, 20, 39, 40} == {20, 40}
+    # The rising series would take 19, just below the end of the usual range.
+    assert tried & {19, 20} == {20}
 
 
 def test_many_clusters_that_touch_are_found_past_the_usual_range():
@@ -324,3 +324,27 @@ def test_a_narrow_register_finds_clean_components_and_refuses_a_blur():
     assert model.fit(np.eye(3)).n_clusters_ == 3
     with pytest.raises(ValueError, match=r"With 1 phase qubits.*more phase_qubits"):
         QuantumSpectralClustering(phase_qubits=1).fit(np.random.default_rng(0).random((70, 3)))
+
+
+@pytest.fixture
+def copies(monkeypatch):
+    """The number of points in each copy that a test against chance makes."""
+    sizes, trial = [], _chance._trial
+
+    def counted(mixture, copy, partition):
+        sizes.append(copy.dataset.n_points)
+        return trial(mixture, copy, partition)
+
+    monkeypatch.setattr(_chance, "_trial", counted)
+    return sizes
+
+
+def test_one_copy_settles_a_clear_case(copies):
+    points, _ = make_blobs(600, 40, centers=12, cluster_std=7, random_state=0)
+    assert (fit(points, 12).evidence_.beats_chance, len(copies)) == (True, 1)
+
+
+def test_the_papers_form_makes_large_copies_only_of_shapes(copies):
+    points, _ = make_blobs(1500, 4, centers=3 * np.eye(3, 4), random_state=0)
+    assert fit(points, 3, affinity="nearest_neighbors").evidence_.beats_chance
+    assert set(copies) == {1000}
