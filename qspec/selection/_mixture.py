@@ -84,8 +84,9 @@ class Mixture:
         self.algorithm, self.graphs = algorithm, graphs
         self.strictness = tuned.SHAPE_STRICTNESS if graphs.are_shapes else 1
         self.survey = cache(partial(Survey, algorithm))
-        self._trial = cache(self._run_trial)
-        self._solved = cache(self._solve)
+        # A cache around a bound method would be a cycle, which keeps the graphs after their use.
+        self._trials: dict[tuple[Sequence[Survey], int], Partition] = {}
+        self._solutions: dict[tuple[Sequence[Survey], int], Clustering] = {}
 
     @property
     def first(self) -> Survey:
@@ -135,8 +136,15 @@ class Mixture:
                 return survey
         return None
 
-    def _solve(self, members: Sequence[Survey], k: int) -> Clustering:
-        return self._run(self.algorithm, members, k)
+    def _solved(self, members: Sequence[Survey], k: int) -> Clustering:
+        if (members, k) not in self._solutions:
+            self._solutions[members, k] = self._run(self.algorithm, members, k)
+        return self._solutions[members, k]
+
+    def _trial(self, members: Sequence[Survey], k: int) -> Partition:
+        if (members, k) not in self._trials:
+            self._trials[members, k] = self._run_trial(members, k)
+        return self._trials[members, k]
 
     def _run_trial(self, members: Sequence[Survey], k: int) -> Partition:
         if self.algorithm.is_costly:

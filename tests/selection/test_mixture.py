@@ -1,5 +1,7 @@
 """Which graphs are mixed, and what the mixture's attributes mean."""
 
+import gc
+
 import numpy as np
 import pennylane as qp
 import pytest
@@ -9,7 +11,7 @@ from qspec import ClusteringWarning, circuits
 from qspec.graph import Laplacian
 from qspec.search import Relaxation
 from qspec.selection import _constants
-from qspec.selection._mixture import Partition
+from qspec.selection._mixture import Mixture, Partition
 from tests.oracle import ClosedForm
 from tests.selection.test_selection import agreement, fit
 
@@ -186,3 +188,14 @@ def test_surplus_pieces_of_shapes_are_grouped_by_wider_graphs_and_none_is_split(
         model = fit(np.vstack([rings, specks]), 2)
     assert names(model) == ["density", "shared", "kernel"]
     assert agreement(model, truth) == 1
+
+
+def test_a_fit_frees_its_graphs_without_the_garbage_collector():
+    points, _ = make_blobs(200, random_state=0)
+    gc.collect()
+    gc.disable()
+    try:
+        fit(points)
+        assert not [each for each in gc.get_objects() if type(each) is Mixture]
+    finally:
+        gc.enable()
