@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from threading import current_thread
 from typing import TypeVar
@@ -17,11 +19,32 @@ Result = TypeVar("Result")
 
 _CACHED_ENTRIES = 2**18
 _WORKER = "qspec-worker"
+# How many threads BLAS had before `instead_of_blas`, or 0 outside it.
+_taken_over = ContextVar("taken_over", default=0)
 
 
 def n_threads() -> int:
     """Return how many threads BLAS may take. `OMP_NUM_THREADS` and joblib's workers limit that."""
-    return int(min((library["num_threads"] for library in _blas().info()), default=cpu_count()))
+    counts = (library["num_threads"] for library in _blas().info())
+    return _taken_over.get() or int(min(counts, default=cpu_count()))
+
+
+@contextmanager
+def instead_of_blas() -> Iterator[None]:
+    """Give the cores to `map_in_threads` alone, and hold BLAS to one.
+
+    BLAS's threads spin for a while after each product. A loop that takes turns with them loses a
+    quarter of its time to that.
+    """
+    if _taken_over.get() or (allowed := n_threads()) < 2:
+        yield
+        return
+    token = _taken_over.set(allowed)
+    try:
+        with _blas().limit(limits=1):
+            yield
+    finally:
+        _taken_over.reset(token)
 
 
 def map_in_threads(function: Callable[[Job], Result], jobs: Sequence[Job]) -> list[Result]:
@@ -30,7 +53,7 @@ def map_in_threads(function: Callable[[Job], Result], jobs: Sequence[Job]) -> li
     is_worker = current_thread().name.startswith(_WORKER)
     if len(jobs) < 2 or is_worker or (allowed := n_threads()) < 2:
         return [function(job) for job in jobs]
-    with _blas().limit(limits=1):
+    with instead_of_blas():
         return list(_pool(allowed, os.getpid()).map(function, jobs))
 
 

@@ -3,13 +3,19 @@ import sys
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_limits
 
 from qspec import _threads
 
 
 @pytest.fixture(autouse=True)
-def two_threads(monkeypatch):
-    monkeypatch.setattr(_threads, "n_threads", lambda: 2)
+def two_threads():
+    with threadpool_limits(2, user_api="blas"):
+        yield
+
+
+def blas_threads():
+    return {each["num_threads"] for each in _threads._blas().info()}
 
 
 def doubled(numbers):
@@ -33,3 +39,11 @@ def test_runs_cover_every_row_once(width):
     rows = np.arange(600)
     runs = _threads.map_over_rows(rows.__getitem__, len(rows), width)
     np.testing.assert_array_equal(np.concatenate(runs), rows)
+
+
+def test_blas_lends_its_threads_and_has_them_back_after_an_error():
+    with _threads.instead_of_blas():
+        assert (blas_threads(), _threads.n_threads()) == ({1}, 2)
+    with pytest.raises(ZeroDivisionError):
+        _threads.map_in_threads(lambda number: 1 / number, [1, 0])
+    assert blas_threads() == {2}

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from qspec._arrays import Floats
+from qspec._threads import map_over_rows
 from qspec.search._density import Estimated, Factored, indicator
 from qspec.search._interface import Labels, SearchResult
 
@@ -74,7 +75,8 @@ class _Partition:
     @cached_property
     def gains(self) -> Floats:
         """What each point would gain by moving alone, to its best other cluster."""
-        return self._joining(slice(None)).max(axis=0) + self._leaving()
+        runs = map_over_rows(lambda run: self._joining(run).max(axis=0), *self.overlaps.T.shape)
+        return np.concatenate(runs) + self._leaving()
 
     def targets(self, points: Labels) -> Labels:
         """Return the best other cluster of each point."""

@@ -87,11 +87,11 @@ class Mainland:
 
     def has_even_degrees(self) -> bool:
         """Say whether a node's neighbours have about its own degree, as on a lattice."""
-        weights, degrees = self.weights, self.weights.sum(axis=1)
-        logs, lengths = np.log(degrees.clip(1e-300)), np.diff(weights.indptr)
-        contrasts = np.abs(logs.repeat(lengths) - logs[weights.indices])
-        total = contrasts @ (weights.data / degrees.repeat(lengths))
-        return bool(total < tuned.EVEN_DEGREES * np.count_nonzero(degrees))
+        degrees, chosen = self.weights.sum(axis=1), self.dataset.sample(tuned.MANY_POINTS)
+        edges, logs = self.weights[chosen].tocoo(), np.log(degrees.clip(1e-300))
+        contrasts = np.abs(logs[chosen][edges.row] - logs[edges.col])
+        total = contrasts @ (edges.data / degrees[chosen][edges.row])
+        return bool(total < tuned.EVEN_DEGREES * np.count_nonzero(degrees[chosen]))
 
     def _regularized(
         self, compress: Callable[[sparse.csr_array], sparse.csr_array], share: float

@@ -3,7 +3,8 @@
 There are two solvers. `_accurate` takes any graph, in double precision: by LAPACK (`_dense`), by
 shift-invert Lanczos, or by LOBPCG (`_lobpcg`) with a `_multigrid` preconditioner. `_quick` takes a
 graph of small diameter, in single precision, by `_lanczos` on a polynomial (`_transforms`).
-Both work on the `_problem` that `_ordering` makes of a graph, with the helpers in `_sparse`.
+Both work on the `_problem` that `_ordering` makes of a graph, with the products in `_sparse` and
+`_blocks`.
 """
 
 from qspec.backends.simulation.eigensolver._accurate import (

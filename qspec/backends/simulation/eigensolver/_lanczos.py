@@ -11,6 +11,8 @@ from functools import cached_property
 import numpy as np
 from scipy.special import chdtri
 
+from qspec._threads import instead_of_blas
+from qspec.backends.simulation.eigensolver._blocks import inner, rotate, subtract
 from qspec.backends.simulation.eigensolver._transforms import Transform
 
 # The multiplications that finding the Ritz pairs costs, for each entry of the projected matrix.
@@ -43,6 +45,7 @@ class Lanczos:
         rng = np.random.default_rng(width)
         self._append(rng.standard_normal(self.basis.shape, self.problem.matrix.dtype), 0)
 
+    @instead_of_blas()
     def grow(self) -> None:
         """Add as many blocks as cost about as much as one more look at the Ritz pairs."""
         size, width = self.dimension, self.width
@@ -54,8 +57,8 @@ class Lanczos:
             images = self.transform.apply(self.basis[first:end])
             # All but rounding lies along the last two blocks.
             recent = slice(max(first - width, 0), end)
-            overlaps = images @ self.basis[recent].T
-            images -= overlaps @ self.basis[recent]
+            overlaps = inner(images, self.basis[recent])
+            subtract(images, overlaps, self.basis[recent])
             self.projected[first:end, recent] = overlaps
             self.projected[end : end + width, first:end] = self._append(images, end)
             self.dimension = end
@@ -84,12 +87,12 @@ class Lanczos:
         basis, factor = self.basis[:end], np.eye(self.width)
         for _ in range(3):
             longest = np.einsum("ij,ij->i", rows, rows).max()
-            rows -= (basis @ rows.T).T @ basis
+            subtract(rows, inner(rows, basis), basis)
             self.problem.deflate(rows)
-            squares, axes = np.linalg.eigh((rows @ rows.T).astype(float))
+            squares, axes = np.linalg.eigh(inner(rows, rows).astype(float))
             # An axis that rounding has emptied is blown up, and serves as a fresh direction.
             lengths = np.sqrt(np.maximum(squares, np.finfo(rows.dtype).eps * squares[-1] + 1e-30))
-            rows = (axes / lengths).T.astype(rows.dtype) @ rows
+            rotate(rows, (axes / lengths).astype(rows.dtype))
             factor = (axes * lengths).T @ factor
             if squares[0] > _ONE_PASS_SHARE * longest:
                 break

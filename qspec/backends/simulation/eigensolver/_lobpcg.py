@@ -11,6 +11,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from qspec._threads import instead_of_blas
+from qspec.backends.simulation.eigensolver._blocks import inner, rotate, subtract
 from qspec.backends.simulation.eigensolver._multigrid import Multigrid
 from qspec.backends.simulation.eigensolver._problem import Eigenproblem, RowPairs
 
@@ -21,13 +23,12 @@ ROUNDING = 2e-15
 _NEGLIGIBLE, _PATIENCE = ROUNDING / 20, 30
 # A pair within this factor of the last unfinished value slows it down, unless it improves as well.
 _NEAR = 3
-# The basis is rotated so many nodes at a time.
-_CHUNK = 4096
 # Shares of a squared length that orthogonalisation leaves. Rounding is magnified by what cancels,
 # so it takes the first for one pass to be enough. Below the others a direction is only rounding.
 _ONE_PASS_SHARE, _LEAST_OF_LARGEST, _LEAST_SHARE = 1e-4, 1e-14, 1e-26
 
 
+@instead_of_blas()
 def lobpcg(
     problem: Eigenproblem,
     inverse: Multigrid,
@@ -47,9 +48,9 @@ def lobpcg(
     # The basis holds the Ritz vectors, then their last moves, then the new directions.
     basis = np.empty((3 * width, start.shape[1]))
     basis[:width] = start
-    values, rotation = np.linalg.eigh(start @ problem.images(start).T)
+    values, rotation = np.linalg.eigh(inner(start, problem.images(start)))
     del start
-    _rotate(basis, rotation)
+    rotate(basis, rotation)
     projected = np.diag(values)
     active = everything = np.arange(width)
 
@@ -57,9 +58,9 @@ def lobpcg(
         held = len(projected)
         residuals = problem.images(basis[active])
         # Measuring these entries afresh keeps rounding from building up over the steps.
-        overlaps = residuals @ basis[:held].T
+        overlaps = inner(residuals, basis[:held])
         projected[active], projected[:, active] = overlaps, overlaps.T
-        residuals -= overlaps @ basis[:held]
+        subtract(residuals, overlaps, basis[:held])
         problem.deflate(residuals)
         directions = problem.precondition(inverse, residuals)
 
@@ -77,7 +78,7 @@ def lobpcg(
         directions = _orthonormal(problem, directions[movable], basis[:held])
         total = held + len(directions)
         basis[held:total] = directions
-        border = problem.images(directions) @ basis[:total].T
+        border = inner(problem.images(directions), basis[:total])
         del directions
         projected = np.block([[projected, border[:, :held].T], [border]])
         values, rotation = np.linalg.eigh(projected)
@@ -87,7 +88,7 @@ def lobpcg(
         others = rotation[:, width:]
         moves = others @ np.linalg.qr(others[width:].T @ rotation[width:, active])[0]
         rotation = np.hstack([rotation[:, :width], moves])
-        _rotate(basis, rotation)
+        rotate(basis, rotation)
         projected = rotation.T @ projected @ rotation
 
         if len(unfinished):
@@ -100,25 +101,17 @@ def lobpcg(
     return RowPairs(values, basis[:width].copy(), converged=False)
 
 
-def _rotate(basis: np.ndarray, rotation: np.ndarray) -> None:
-    """Replace the first rows by combinations of them, without a second copy of the basis."""
-    n_old, n_new = rotation.shape
-    for start in range(0, basis.shape[1], _CHUNK):
-        part = basis[:, start : start + _CHUNK]
-        part[:n_new] = rotation.T @ part[:n_old]
-
-
 def _orthonormal(problem: Eigenproblem, rows: np.ndarray, basis: np.ndarray) -> np.ndarray:
     """Return orthonormal rows for what `rows` adds to the basis and the null space."""
     for _ in range(4):
         if not len(rows):
             break
         lengths = np.sqrt(np.einsum("ij,ij->i", rows, rows))
-        rows -= (rows @ basis.T) @ basis
+        subtract(rows, inner(rows, basis), basis)
         problem.deflate(rows)
-        shares, axes = np.linalg.eigh(rows @ rows.T / np.outer(lengths, lengths))
+        shares, axes = np.linalg.eigh(inner(rows, rows) / np.outer(lengths, lengths))
         kept = shares > max(_LEAST_OF_LARGEST * shares[-1], _LEAST_SHARE)
-        rows = (axes[:, kept] / np.sqrt(shares[kept]) / lengths[:, None]).T @ rows
+        rows = rotate(rows, axes[:, kept] / np.sqrt(shares[kept]) / lengths[:, None])
         if shares[0] > _ONE_PASS_SHARE:
             break
     return rows

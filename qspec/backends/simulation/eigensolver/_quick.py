@@ -13,6 +13,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from qspec._progress import stage
+from qspec._threads import instead_of_blas
 from qspec.backends.simulation.eigensolver._dense import pairs_by_component
 from qspec.backends.simulation.eigensolver._lanczos import Lanczos, RitzPairs
 from qspec.backends.simulation.eigensolver._ordering import (
@@ -125,7 +126,7 @@ class _QuickSolver:
                 nothing = np.empty(0)
                 self.with_extra[0] = self._merged(nothing, np.inf, nothing, np.empty((0, 0)))
             return self.with_extra[0]
-        with stage("eigenvectors") as advance:
+        with stage("eigenvectors") as advance, instead_of_blas():
             while self.is_suited:
                 if self.is_refined and (spectrum := attempt()) is not None:
                     return spectrum

@@ -66,7 +66,8 @@ class ChebyshevTransform:
     def passing(cls, problem: Eigenproblem, count: int, in_blocks: bool) -> ChebyshevTransform:
         """Return one whose cutoff probably lies above the lowest `count` eigenvalues."""
         matrix, gain = problem.matrix, _GAIN_IN_BLOCKS if in_blocks else _GAIN
-        for nodes, shares in _lanczos_quadratures(_in_single_precision(problem, matrix.data)):
+        single = replace(problem, matrix=with_entries(matrix, matrix.data.astype(np.float32)))
+        for nodes, shares in _lanczos_quadratures(single):
             # The eigenvalues below one node of a rule outnumber the shares of those before it.
             enough = int(np.searchsorted(np.cumsum(shares), count / problem.n_nodes)) + 1
             top = 1.02 * nodes[-1]
@@ -78,11 +79,11 @@ class ChebyshevTransform:
             if 2 * degree <= len(nodes):
                 break
 
-        doubled = matrix.data * (-4 / (top - cutoff))
-        rows = np.repeat(np.arange(problem.n_nodes, dtype=np.int32), np.diff(matrix.indptr))
-        doubled[rows == matrix.indices] += 2 * (top + cutoff) / (top - cutoff)
-        argument = _in_single_precision(problem, doubled)
-        return cls(argument, float(cutoff), float(top), degree, in_blocks)
+        # Each entry is rounded once. Only those on the diagonal are positive.
+        entries, scale, diagonal = single.matrix.data, -4 / (top - cutoff), matrix.data > 0
+        np.multiply(matrix.data, scale, out=entries, casting="same_kind")
+        entries[diagonal] = scale * (matrix.data[diagonal] - (top + cutoff) / 2)
+        return cls(single, float(cutoff), float(top), degree, in_blocks)
 
     @property
     def cost(self) -> int:
@@ -115,10 +116,6 @@ class ChebyshevTransform:
 Transform = ShiftInvert | ChebyshevTransform
 
 
-def _in_single_precision(problem: Eigenproblem, entries: np.ndarray) -> Eigenproblem:
-    return replace(problem, matrix=with_entries(problem.matrix, entries.astype(np.float32)))
-
-
 def _lanczos_quadratures(problem: Eigenproblem) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Yield ever finer Gauss rules for the spectrum: nodes, and the share that each stands for."""
     vector = np.random.default_rng(0).standard_normal(problem.n_nodes, dtype=np.float32)
@@ -126,7 +123,7 @@ def _lanczos_quadratures(problem: Eigenproblem) -> Iterator[tuple[np.ndarray, np
     vector /= np.linalg.norm(vector)
     before, diagonal, beside = vector, [], [0.0]
     for step in range(1, _QUADRATURE_SIZES[-1] + 1):
-        image = problem.matrix @ vector - beside[-1] * before
+        image = problem.threaded.times(vector) - beside[-1] * before
         diagonal.append(float(image @ vector))
         image -= diagonal[-1] * vector
         beside.append(float(np.linalg.norm(image)))
