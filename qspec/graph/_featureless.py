@@ -7,6 +7,7 @@ from scipy import sparse
 
 from qspec._arrays import Floats
 from qspec.graph._dataset import Dataset
+from qspec.graph.neighbors import in_units
 
 # The spreads come from the distances among so many points, and so many of them are kept.
 _SAMPLE, _AXES = 400, 128
@@ -17,6 +18,18 @@ _ROUNDS = 10
 def principal_spreads(dataset: Dataset) -> Floats:
     """Return the points' spread along their main axes, in any metric, by classical scaling."""
     dataset = dataset.subset(dataset.sample(_SAMPLE))
+    # These are variances of the input. No Laplacian is diagonalised.
+    variances = np.linalg.eigvalsh(_centered_products(dataset))[::-1][:_AXES]
+    return np.sqrt(variances[variances > 1e-9 * variances[0]]) if variances[0] > 0 else np.ones(1)
+
+
+def _centered_products(dataset: Dataset) -> Floats:
+    """Return the inner products about the points' mean, in some unit."""
+    if dataset.metric == "euclidean" and not sparse.issparse(dataset.points):
+        rows = in_units(dataset.points.astype(float), dataset.units)
+        rows /= np.abs(rows).max() or 1.0
+        rows -= rows.mean(axis=0)
+        return rows @ rows.T
     chosen = np.arange(dataset.n_points)
     near = dataset.nearest(chosen, chosen, len(chosen))
     farthest = near.distances.max(initial=0, where=near.distances < np.inf) or 1.0
@@ -26,10 +39,7 @@ def principal_spreads(dataset: Dataset) -> Floats:
     distances[rows, near.indices[rows, places]] = near.distances[rows, places] / farthest
     squares = dataset.as_lengths(distances) ** 2
     squares = (squares + squares.T) / 2
-    centered = squares - squares.mean(axis=0) - squares.mean(axis=1)[:, None] + squares.mean()
-    # These are variances of the input. No Laplacian is diagonalised.
-    variances = np.linalg.eigvalsh(-centered / 2)[::-1][:_AXES]
-    return np.sqrt(variances[variances > 1e-9 * variances[0]]) if variances[0] > 0 else np.ones(1)
+    return (squares.mean(axis=0) + squares.mean(axis=1)[:, None] - squares - squares.mean()) / 2
 
 
 def even_cloud(spreads: Floats, n_points: int, rng: np.random.Generator) -> Floats:
