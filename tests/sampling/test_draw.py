@@ -77,7 +77,7 @@ def test_the_limit_on_rows_applies_to_the_sample():
 
 
 def test_the_default_graph_in_many_columns_asks_for_more_memory(monkeypatch):
-    monkeypatch.setattr(_limits, "_free_memory", lambda: 2**31)
+    monkeypatch.setattr(_limits, "_free_memory", lambda: 3 * 2**29)
     assert drawn(np.broadcast_to(0.0, (1_000_000, 2)), None) is None
     with pytest.raises(MemoryError, match="Pass sample_size"):
         drawn(np.broadcast_to(0.0, (1_000_000, 3)), None)
