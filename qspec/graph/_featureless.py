@@ -27,6 +27,9 @@ def _centered_products(dataset: Dataset) -> Floats:
     """Return the inner products about the points' mean, in some unit."""
     if dataset.metric == "euclidean" and not sparse.issparse(dataset.points):
         rows = in_units(dataset.points.astype(float), dataset.units)
+        # The rounding in the mean of a huge, constant column would pass for spread.
+        # Halves cannot overflow when subtracted.
+        rows = rows / 2 - rows[0] / 2
         rows /= np.abs(rows).max() or 1.0
         rows -= rows.mean(axis=0)
         return rows @ rows.T

@@ -44,3 +44,11 @@ def test_the_spreads_follow_the_units_at_any_scale_and_offset(scale, offset):
     spreads = principal_spreads(dataset)
     expected = np.linalg.svd((points - points.mean(axis=0))[:, :2] / units[:2], compute_uv=False)
     np.testing.assert_allclose(spreads / spreads[0], expected / expected[0], rtol=1e-5)
+
+
+def test_constant_columns_of_any_size_leave_the_spreads_alone():
+    points = np.random.default_rng(0).normal(size=(80, 3))
+    padded = np.c_[points, np.tile([1.7e18, 1.1e18], (80, 1))]
+    spreads = principal_spreads(Dataset.of_points(padded, "euclidean"))
+    expected = np.linalg.svd(points - points.mean(axis=0), compute_uv=False)
+    np.testing.assert_allclose(spreads / spreads[0], expected / expected[0], rtol=1e-5)
