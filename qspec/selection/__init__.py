@@ -2,9 +2,10 @@
 
 `_select` is the way in. `_points` and `_networks` build the graphs, after `_columns` has prepared a
 table. `_survey` reads one graph's spectrum, and `_mixture` clusters and scores several at one k.
-`_scan` tries values of k, and `_chance` tests the winner against data without clusters.
+`_flow` measures a partition by a walk on its graph. `_scan` tries values of k, and `_chance` tests
+the winner against data without clusters.
 """
 
 from qspec.selection._candidates import Candidate
-from qspec.selection._mixture import modularity
+from qspec.selection._flow import modularity
 from qspec.selection._select import Request, Selection, select, simplest_graph

@@ -14,7 +14,8 @@ from qspec.graph import DEFAULT_NEIGHBORS, Dataset, even_cloud, principal_spread
 from qspec.search import Labels
 from qspec.selection import _constants as tuned
 from qspec.selection._candidates import Candidate, Candidates
-from qspec.selection._mixture import Mixture, Partition, chances_to_stay
+from qspec.selection._flow import chances_to_stay
+from qspec.selection._mixture import Mixture, Partition
 from qspec.selection._points import Points
 
 
@@ -80,7 +81,8 @@ def network_beats_chance(mixture: Mixture, partition: Partition) -> bool:
 def _trial(mixture: Mixture, copy: Candidate, partition: Partition) -> Partition:
     """Divide a copy into as many clusters as the partition has."""
     graphs = Candidates([copy], mixture.graphs.are_shapes)
-    return Mixture(mixture.algorithm.on(copy.dataset), graphs).trial(partition.n_clusters)
+    copies = Mixture(mixture.algorithm.on(copy.dataset), graphs)
+    return copies.trial(partition.n_clusters, partition.is_narrow)
 
 
 def _is_below(

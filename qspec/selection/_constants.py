@@ -27,8 +27,6 @@ SHARING, THINNING, ANCHOR = 2, 4, 0.5
 STEEP_DECAY = 4
 # The kernel joins each point to the nearer half of so many landmarks.
 LANDMARKS = 128
-# The one graph on many points is mixed with itself, under a filter for so many √k more levels.
-BROAD_FILTER = 1.5
 
 # ---- Networks ------------------------------------------------------------------------------------
 
@@ -44,6 +42,8 @@ EVEN_DEGREES = 0.5
 SOFT_EDGE = 0.55
 # The filter has died out by this many times √k levels past the k-th.
 EXTRA_LEVELS = 7
+# A narrow filter passes just over one in so many of k levels. A broad one passes as many past k.
+NARROWING = 3
 # The powers of ⟨M⟩ and of the gap in the score.
 OBJECTIVE_POWER, GAP_POWER = 4, 0.125
 # Even arbitrary pieces of a thin shape hold together well, and its next eigenvectors only bend

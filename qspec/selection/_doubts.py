@@ -9,7 +9,8 @@ from qspec._limits import MAX_CLUSTERS
 from qspec.circuits import FLAT
 from qspec.search import Labels
 from qspec.selection import _constants as tuned
-from qspec.selection._mixture import Partition, modularity
+from qspec.selection._flow import modularity
+from qspec.selection._mixture import Partition
 from qspec.selection._survey import Survey
 
 

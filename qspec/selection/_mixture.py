@@ -9,7 +9,6 @@ from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
 
 import numpy as np
-from scipy import sparse
 from scipy.special import rel_entr
 
 from qspec._algorithm import Algorithm, Clustering
@@ -18,6 +17,7 @@ from qspec._progress import stage
 from qspec.search import Labels, Sketch
 from qspec.selection import _constants as tuned
 from qspec.selection._candidates import Candidate, Candidates
+from qspec.selection._flow import block_likelihood, chances_to_stay, map_saving
 from qspec.selection._survey import Survey
 
 
@@ -31,6 +31,7 @@ class Partition:
         cohesion: The ⟨M⟩ of the worst cluster alone, which is 1 if that cluster is separate.
         gaps: For each graph, the logarithm of the ratio across the gap after k levels.
         strictness: How much ⟨M⟩ and the gaps count in the score.
+        is_narrow: Whether the filters passed only a part of the k levels.
     """
 
     surveys: Sequence[Survey]
@@ -39,6 +40,7 @@ class Partition:
     cohesion: float
     gaps: Sequence[float]
     strictness: float
+    is_narrow: bool = False
 
     @cached_property
     def sizes(self) -> Labels:
@@ -76,6 +78,13 @@ class Partition:
         surprise = float(rel_entr(moving, at_random) + rel_entr(1 - moving, 1 - at_random))
         return surprise * clarity(self.objective, self.gaps) ** self.strictness
 
+    @property
+    def goodness(self) -> float:
+        """How well the clusters describe the graphs. It compares partitions of one k."""
+        # Neighbours of points fit a block model best in pieces of one size, whatever the classes.
+        measure = block_likelihood if self.surveys[0].graph.regularization else map_saving
+        return sum(measure(each.weights, self.labels) for each in self.surveys)
+
 
 class Mixture:
     """Runs the algorithm on the graphs of one input, at any k that is asked for."""
@@ -85,8 +94,8 @@ class Mixture:
         self.strictness = tuned.SHAPE_STRICTNESS if graphs.are_shapes else 1
         self.survey = cache(partial(Survey, algorithm))
         # A cache around a bound method would be a cycle, which keeps the graphs after their use.
-        self._trials: dict[tuple[Sequence[Survey], int], Partition] = {}
-        self._solutions: dict[tuple[Sequence[Survey], int], Clustering] = {}
+        self._trials: dict[tuple[Sequence[Survey], int, bool], Partition] = {}
+        self._solutions: dict[tuple[Sequence[Survey], int, bool], Clustering] = {}
 
     @property
     def first(self) -> Survey:
@@ -111,16 +120,30 @@ class Mixture:
             survey.read(k + 1, needed=k)
         return tuple(each for each in members if not each.shows_only_clumps(k)) or (self.first,)
 
-    def trial(self, k: int) -> Partition:
+    def trial(self, k: int, narrow: bool = False) -> Partition:
         """Cluster quickly: with no amplification, and a short climb."""
         with stage(f"trying k={k}"):
-            return self._trial(self.members(k), k)
+            return self._trial(self.members(k), k, narrow)
 
-    def solve(self, k: int) -> tuple[Clustering, Partition]:
+    def solve(self, k: int, narrow: bool = False) -> tuple[Clustering, Partition]:
         """Cluster with the user's options."""
         members = self.members(k) if 1 < k < self.algorithm.dataset.n_points else (self.first,)
-        clustering = self._solved(members, k)
-        return clustering, self._judged(members, clustering)
+        clustering = self._solved(members, k, narrow)
+        return clustering, self._judged(members, clustering, narrow)
+
+    def prefers_narrow(self, k: int) -> bool:
+        """Say whether k clusters fit better under filters that pass fewer levels.
+
+        A tiny class has no low level. If k counts many, the last of k levels cut large classes up.
+        """
+        if not tuned.NARROWING < k < self.algorithm.dataset.n_points:
+            return False
+        first = self.members(k)[0]
+        steps = np.diff(first.levels.values[first.narrowed(k) - 1 : k + 1])
+        if steps[-1] == steps.max():
+            # No gap suits a narrow filter better than the one after k levels.
+            return False
+        return self.trial(k).goodness < self.trial(k, narrow=True).goodness
 
     def _serving(self, graphs: Sequence[Candidate], k: int) -> list[Survey]:
         return [self.survey(each) for each in graphs if k <= each.most_clusters]
@@ -136,36 +159,38 @@ class Mixture:
                 return survey
         return None
 
-    def _solved(self, members: Sequence[Survey], k: int) -> Clustering:
-        if (members, k) not in self._solutions:
-            self._solutions[members, k] = self._run(self.algorithm, members, k)
-        return self._solutions[members, k]
+    def _solved(self, members: Sequence[Survey], k: int, narrow: bool) -> Clustering:
+        if (key := (members, k, narrow)) not in self._solutions:
+            self._solutions[key] = self._run(self.algorithm, *key)
+        return self._solutions[key]
 
-    def _trial(self, members: Sequence[Survey], k: int) -> Partition:
-        if (members, k) not in self._trials:
-            self._trials[members, k] = self._run_trial(members, k)
-        return self._trials[members, k]
+    def _trial(self, members: Sequence[Survey], k: int, narrow: bool = False) -> Partition:
+        if (key := (members, k, narrow)) not in self._trials:
+            self._trials[key] = self._judged(members, self._run_trial(*key), narrow)
+        return self._trials[key]
 
-    def _run_trial(self, members: Sequence[Survey], k: int) -> Partition:
+    def _run_trial(self, members: Sequence[Survey], k: int, narrow: bool) -> Clustering:
         if self.algorithm.is_costly:
             # A trial would cost as much as the real thing.
-            return self._judged(members, self._solved(members, k))
+            return self._solved(members, k, narrow)
         quick = replace(self.algorithm, counting="histogram", amplifier=None, optimizer=Sketch())
         with quick.runner.devices.scouting(), warnings.catch_warnings():
             # If this trial wins, it runs again and warns then.
             warnings.simplefilter("ignore", ClusteringWarning)
-            return self._judged(members, self._run(quick, members, k))
+            return self._run(quick, members, k, narrow)
 
-    def _run(self, algorithm: Algorithm, members: Sequence[Survey], k: int) -> Clustering:
+    def _run(
+        self, algorithm: Algorithm, members: Sequence[Survey], k: int, narrow: bool
+    ) -> Clustering:
         # A power of a Gaussian edge is narrower by the power's root.
         softness = tuned.SOFT_EDGE / self.strictness**0.5
-        terms = [survey.term(k, softness) for survey in members]
+        terms = [survey.term(survey.narrowed(k) if narrow else k, softness) for survey in members]
         if terms[0].threshold:
             # Each search starts from the same draws, so that the final one repeats its trial.
             algorithm = replace(algorithm, rng=deepcopy(algorithm.rng))
         return algorithm.on(members[0].graph.dataset).run(terms, k)
 
-    def _judged(self, members: Sequence[Survey], found: Clustering) -> Partition:
+    def _judged(self, members: Sequence[Survey], found: Clustering, narrow: bool) -> Partition:
         k = found.n_clusters
         # A graph in more than k pieces gives every grouping of them about the same low ⟨M⟩.
         judges = [place for place, each in enumerate(members) if each.n_pieces <= k] or [0]
@@ -173,26 +198,10 @@ class Mixture:
         objectives = [part.seen.objective.value for part in parts]
         cohesion = float(np.mean([part.cohesions(found.labels) for part in parts], axis=0).min())
         gaps = [members[place].gap(k) for place in judges]
-        return Partition(members, found.labels, objectives, cohesion, gaps, self.strictness)
+        return Partition(members, found.labels, objectives, cohesion, gaps, self.strictness, narrow)
 
 
 def clarity(objective: float, gaps: Sequence[float]) -> float:
     """Return how clearly the circuits show a partition, from its ⟨M⟩ and its graphs' gaps."""
     gap = float(np.clip(gaps, 0, tuned.CLEAR_GAP).mean())
     return objective**tuned.OBJECTIVE_POWER * gap**tuned.GAP_POWER
-
-
-def chances_to_stay(weights: sparse.csr_array, labels: Labels) -> tuple[float, float]:
-    """Return the chance that a move along an edge stays in its cluster, and that a jump does."""
-    degrees = weights.sum(axis=1)
-    if not (volume := degrees.sum()):
-        return 1.0, 1.0
-    inside = np.repeat(labels, np.diff(weights.indptr)) == labels[weights.indices]
-    shares = np.bincount(labels, degrees / volume)
-    return min(float(weights.data @ inside / volume), 1.0), float(shares @ shares)
-
-
-def modularity(weights: sparse.csr_array, labels: Labels) -> float:
-    """Return the share of the weight that lies inside clusters, beyond what chance gives."""
-    moving, at_random = chances_to_stay(weights, labels)
-    return moving - at_random

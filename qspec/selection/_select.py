@@ -158,7 +158,8 @@ def _choose(mixture: Mixture, request: Request, test: Test) -> Selection:
         clustering = algorithm.run([Term(first.probe, request.threshold)], None)
         return _counted(mixture, clustering, "the count below the given threshold")
     if request.n_clusters is not None:
-        return _at(mixture, request.n_clusters, "The number of clusters was given.", test)
+        narrow = _may_mix(algorithm, request) and mixture.prefers_narrow(request.n_clusters)
+        return _at(mixture, request.n_clusters, "The number of clusters was given.", test, narrow)
     dataset = algorithm.dataset
     most = min(dataset.n_points, len(dataset.groups) // 2)
     least, most = request.min_clusters, max(min(most, request.max_clusters), request.min_clusters)
@@ -218,9 +219,11 @@ def _by_score(mixture: Mixture, least: int, most: int, bound: int, test: Test) -
     return replace(selection, evidence=evidence, doubts=doubts)
 
 
-def _at(mixture: Mixture, k: int, reason: str, test: Test | None) -> Selection:
+def _at(
+    mixture: Mixture, k: int, reason: str, test: Test | None, narrow: bool = False
+) -> Selection:
     """Cluster into k, and test the result if that is asked for and affordable."""
-    clustering, partition = mixture.solve(k)
+    clustering, partition = mixture.solve(k, narrow)
     is_sound = None
     # Surplus components have a warning of their own, and they are no matter of chance.
     is_open = 1 < k < mixture.algorithm.dataset.n_points and not clustering.doubts

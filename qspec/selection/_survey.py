@@ -96,6 +96,10 @@ class Survey:
         squares = row_norms(matrix, squared=True) - diagonal**2
         return bool(self.levels.values[k - 1] > diagonal.min() - 2 * np.sqrt(squares.max()))
 
+    def narrowed(self, k: int) -> int:
+        """Return how many of k levels a narrow filter passes. It cannot part those of pieces."""
+        return min(max(_part_of(k), self.n_pieces), k)
+
     def term(self, k: int, softness: float) -> Term:
         """Return this graph with a filter that passes k levels, or with the paper's own search."""
         if k not in self._terms:
@@ -132,8 +136,12 @@ class Survey:
         if not self.graph.broadens or gap_holds_edge(self.levels.values, k, softness):
             return k
         self.read(levels_for(k), needed=k)
-        broader = min(k + round(tuned.BROAD_FILTER * math.sqrt(k)), MAX_CLUSTERS)
+        broader = min(k + _part_of(k), MAX_CLUSTERS)
         return k if self.is_packed(broader) else broader
+
+
+def _part_of(k: int) -> int:
+    return k // tuned.NARROWING + 1
 
 
 def levels_for(k: int) -> int:

@@ -1,0 +1,47 @@
+"""How a random walk on a graph moves between the clusters of a partition."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+from scipy.special import entr
+
+from qspec._arrays import Floats
+from qspec.search import Labels
+
+
+def chances_to_stay(weights: sparse.csr_array, labels: Labels) -> tuple[float, float]:
+    """Return the chance that a move along an edge stays in its cluster, and that a jump does."""
+    degrees = weights.sum(axis=1)
+    if not (volume := degrees.sum()):
+        return 1.0, 1.0
+    inside = np.repeat(labels, np.diff(weights.indptr)) == labels[weights.indices]
+    shares = np.bincount(labels, degrees / volume)
+    return min(float(weights.data @ inside / volume), 1.0), float(shares @ shares)
+
+
+def modularity(weights: sparse.csr_array, labels: Labels) -> float:
+    """Return the share of the weight that lies inside clusters, beyond what chance gives."""
+    moving, at_random = chances_to_stay(weights, labels)
+    return moving - at_random
+
+
+def map_saving(weights: sparse.csr_array, labels: Labels) -> float:
+    """Return the nats per move that the map equation saves (Rosvall and Bergstrom, 2008)."""
+    flows = _flows(weights, labels)
+    visits = flows.sum(axis=1)
+    exits = (visits - flows.diagonal()).clip(0)
+    return float(entr(exits.sum()) + entr(exits + visits).sum() - 2 * entr(exits).sum())
+
+
+def block_likelihood(weights: sparse.csr_array, labels: Labels) -> float:
+    """Return the log-likelihood of a degree-corrected block model (Karrer and Newman, 2011)."""
+    flows = _flows(weights, labels)
+    return float(2 * entr(flows.sum(axis=1)).sum() - entr(flows).sum())
+
+
+def _flows(weights: sparse.csr_array, labels: Labels) -> Floats:
+    """Return the share of the moves that go from each cluster to each."""
+    k = labels.max() + 1
+    pairs = np.repeat(k * labels, np.diff(weights.indptr)) + labels[weights.indices]
+    return np.bincount(pairs, weights.data, k * k).reshape(k, k) / weights.data.sum()
