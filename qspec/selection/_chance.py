@@ -102,11 +102,15 @@ def _is_below(
             usual, is_first = np.mean(theirs), len(theirs) == 1
             # Large copies agree more closely than their way of clustering agrees with the data's.
             least = tuned.TINY_SHARE * usual * (1 - usual)
-            lead, bar = usual - ours, needed * max(np.std(theirs, ddof=not is_first), least)
+            lead, spread = (usual - ours) / needed, np.std(theirs, ddof=not is_first)
             # A few copies settle a case that is far from the bar. These bounds close in on it.
-            progress = len(theirs) / tuned.COPIES
-            if lead > bar / progress or (lead <= bar * progress and not is_first):
-                return bool(lead > bar)
+            progress, bar = len(theirs) / tuned.COPIES, max(spread, least)
+            # Copies that agree leave little doubt of their mean, but one alone shows no agreement.
+            margin = 1 / progress if is_first else progress**-0.5
+            if lead > max(spread / progress, least * margin):
+                return True
+            if lead <= bar * progress and not is_first:
+                return False
 
 
 def _leak(weights: sparse.csr_array, labels: Labels) -> float:

@@ -23,11 +23,11 @@ from qspec.backends.simulation.eigensolver._problem import Eigenproblem, RowPair
 from qspec.backends.simulation.eigensolver._transforms import ShiftInvert
 from qspec.graph import NORMALIZED_SCALE, Laplacian
 
-# The relative residuals of a converged pair, of a rough one, and of the one that gives the floor.
+# The relative residuals of a converged pair, of a rough one, and of one that gives a close floor.
 # An eigenvalue's relative error is about the square of its residual.
 TIGHT, _ROUGH, _FOR_FLOOR = 1e-7, 5e-2, 2e-2
-# A rough Ritz value lies above its eigenvalue by a fraction of this margin.
-_FLOOR_MARGIN = 0.025
+# A Ritz value lies above its eigenvalue by less than this many times its relative residual.
+_FLOOR_MARGIN = 1.25
 # LOBPCG and Lanczos lose the relative accuracy of eigenvalues below these.
 _LOBPCG_LIMIT, _LANCZOS_LIMIT = 1e3 * ROUNDING, 1e5 * ROUNDING
 
@@ -121,7 +121,9 @@ class _AccurateSolver:
         # One pair more than is returned gives the floor.
         n_pairs = min(max(count - n_null, 0) + 1, self.problem.rank)
         asked = np.full(max(n_pairs, len(met)), _ROUGH)
-        asked[-1:] = _FOR_FLOOR
+        if not accurate and n_pairs > len(met):
+            # Rough pairs are asked for until the floor clears some value, so it should lie close.
+            asked[-1] = _FOR_FLOOR
         asked[: max(accurate - n_null, 0)] = tolerance
         if len(asked) > len(met) or (asked < met).any():
             asked[: len(met)] = np.minimum(asked[: len(met)], met)
@@ -211,7 +213,7 @@ class _AccurateSolver:
         values, kept, floor = self.pairs.values, self.problem.rank, np.inf
         if self.met.any():
             kept = len(self.met) - 1
-            floor = float((1 - _FLOOR_MARGIN) * values[kept] - ROUNDING)
+            floor = float((1 - _FLOOR_MARGIN * self.met[-1]) * values[kept] - ROUNDING)
             floor = max(floor, _least_possible(self.problem))
         return self.graph.eigenpairs(values[:kept], self.pairs.rows[:kept].T, floor)
 
