@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import os
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
-from threading import current_thread
 from typing import TypeVar
 
 from joblib import cpu_count
@@ -18,15 +18,15 @@ Job = TypeVar("Job")
 Result = TypeVar("Result")
 
 _CACHED_ENTRIES = 2**18
-_WORKER = "qspec-worker"
 # How many threads BLAS had before `instead_of_blas`, or 0 outside it.
 _taken_over = ContextVar("taken_over", default=0)
 
 
 def n_threads() -> int:
     """Return how many threads BLAS may take. `OMP_NUM_THREADS` and joblib's workers limit that."""
-    counts = (library["num_threads"] for library in _blas().info())
-    return _taken_over.get() or int(min(counts, default=cpu_count()))
+    if allowed := _taken_over.get():
+        return allowed
+    return int(min((each["num_threads"] for each in _blas().info()), default=cpu_count()))
 
 
 @contextmanager
@@ -48,13 +48,40 @@ def instead_of_blas() -> Iterator[None]:
 
 
 def map_in_threads(function: Callable[[Job], Result], jobs: Sequence[Job]) -> list[Result]:
-    """Apply a function that mostly releases the GIL to every job, keeping their order."""
-    # A worker that waited for other workers could wait for ever.
-    is_worker = current_thread().name.startswith(_WORKER)
-    if len(jobs) < 2 or is_worker or (allowed := n_threads()) < 2:
+    """Apply a function that mostly releases the GIL to every job, keeping their order.
+
+    The caller takes jobs too. Waking it after each one would cost as much as a short job does.
+    """
+    if len(jobs) < 2 or (allowed := n_threads()) < 2:
         return [function(job) for job in jobs]
+    waiting = deque(enumerate(jobs))
+    results: dict[int, Result] = {}
+
+    def work() -> None:
+        try:
+            while (job := _next_of(waiting)) is not None:
+                results[job[0]] = function(job[1])
+        finally:
+            waiting.clear()
+
     with instead_of_blas():
-        return list(_pool(allowed, os.getpid()).map(function, jobs))
+        pool = _pool(allowed - 1, os.getpid())
+        helpers = [pool.submit(work) for _ in range(min(allowed, len(jobs)) - 1)]
+        try:
+            work()
+        finally:
+            # A helper that never started may be queued behind this very call.
+            for helper in helpers:
+                if not helper.cancel():
+                    helper.result()
+    return [results[place] for place in range(len(jobs))]
+
+
+def _next_of(waiting: deque[Job]) -> Job | None:
+    try:
+        return waiting.popleft()
+    except IndexError:
+        return None
 
 
 def map_over_rows(function: Callable[[slice], Result], n_rows: int, width: int) -> list[Result]:
@@ -66,7 +93,7 @@ def map_over_rows(function: Callable[[slice], Result], n_rows: int, width: int) 
 @cache
 def _pool(size: int, process: int) -> ThreadPoolExecutor:
     """Keep the threads, as fresh ones are slow to spread over the cores. A fork needs its own."""
-    return ThreadPoolExecutor(size, _WORKER)
+    return ThreadPoolExecutor(size, "qspec-worker")
 
 
 @cache

@@ -1,5 +1,6 @@
 import multiprocessing
 import sys
+import threading
 
 import numpy as np
 import pytest
@@ -24,6 +25,18 @@ def doubled(numbers):
 
 def test_jobs_that_have_jobs_of_their_own_finish_in_order():
     assert _threads.map_in_threads(doubled, [[1, 2], [3, 4], [5, 6]]) == [[2, 4], [6, 8], [10, 12]]
+
+
+def test_the_caller_works_beside_a_helper_and_gets_its_error():
+    caller, both = threading.get_ident(), threading.Barrier(2, timeout=60)
+
+    def job(_):
+        both.wait()
+        if threading.get_ident() != caller:
+            raise KeyError("in the helper")
+
+    with pytest.raises(KeyError, match="in the helper"):
+        _threads.map_in_threads(job, [0, 1])
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="forks")
