@@ -1,4 +1,5 @@
 import pickle
+from types import SimpleNamespace
 
 import networkx as nx
 import numpy as np
@@ -348,3 +349,20 @@ def test_the_papers_form_makes_large_copies_only_of_shapes(copies):
     points, _ = make_blobs(1500, 4, centers=3 * np.eye(3, 4), random_state=0)
     assert fit(points, 3, affinity="nearest_neighbors").evidence_.beats_chance
     assert set(copies) == {1000}
+
+
+@pytest.mark.parametrize(
+    ("ours", "copies", "verdict", "n_made"),
+    [
+        (0.0, [0.5] * 12, True, 1),
+        (0.4, [0.5] * 12, True, 2),
+        (0.4, [0.49, 0.51] * 6, True, 5),
+        (0.4, [0.46, 0.54] * 6, False, 10),
+        (0.5, [0.5] * 12, False, 2),
+    ],
+)
+def test_copies_are_made_only_until_the_case_is_clear(ours, copies, verdict, n_made):
+    left = iter(copies)
+    mixture = SimpleNamespace(graphs=SimpleNamespace(are_shapes=False))
+    assert _chance._is_below([ours**3], lambda rng: [next(left) ** 3], mixture) == verdict
+    assert len(copies) - len(list(left)) == n_made

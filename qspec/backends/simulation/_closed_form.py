@@ -46,10 +46,8 @@ COARSE_PHASE_QUBITS = 20
 _MAX_VECTOR_ENTRIES = 2**28
 # A count below this says that no eigenvalue lies under the threshold.
 _NO_WEIGHT = 1e-12
-# The relative residual that is enough under a smooth filter.
-_SMOOTH_TOLERANCE = 1e-4
-# And under any filter, on a graph so large that what is left out matters a hundred times more.
-_LARGE_TOLERANCE = 1e-5
+# The relative residual that is enough under a smooth filter, or where eigenvectors are left out.
+_LOOSE_TOLERANCE = 1e-4
 # A filter's edge is smooth if it is wider than this share of its threshold.
 _SMOOTH_SHARE = 1e-3
 # A taper reads an eigenvalue at most so many standard deviations from its place.
@@ -198,7 +196,7 @@ def _resolve_cut(plan: Plan, cut: int) -> ClosedForm:
     chances = _accepted(ClosedForm(plan, pairs), cut).chances(cut)
     count, edge = int(np.count_nonzero(chances > TRUNCATION_TOLERANCE)), float(plan.grid.edges(cut))
     is_smooth = _blurred(plan, edge, 1) - edge > _SMOOTH_SHARE * edge
-    tolerance = _SMOOTH_TOLERANCE if is_smooth else _tolerance(plan)
+    tolerance = _LOOSE_TOLERANCE if is_smooth else _tolerance(plan)
     return ClosedForm(plan, lowest_eigenpairs(laplacian, count, tolerance=tolerance))
 
 
@@ -221,7 +219,7 @@ def _limit(plan: Plan) -> int:
 
 
 def _tolerance(plan: Plan) -> float:
-    return _LARGE_TOLERANCE if plan.laplacian.n_nodes > MAX_WHOLE_NODES else TIGHT
+    return _LOOSE_TOLERANCE if plan.laplacian.n_nodes > MAX_WHOLE_NODES else TIGHT
 
 
 def _too_many(plan: Plan) -> DeviceError:

@@ -28,8 +28,8 @@ from qspec.graph import NORMALIZED_SCALE, Laplacian
 TIGHT, _ROUGH, _FOR_FLOOR = 1e-7, 5e-2, 2e-2
 # A Ritz value lies above its eigenvalue by less than this many times its relative residual.
 _FLOOR_MARGIN = 1.25
-# LOBPCG and Lanczos lose the relative accuracy of eigenvalues below these.
-_LOBPCG_LIMIT, _LANCZOS_LIMIT = 1e3 * ROUNDING, 1e5 * ROUNDING
+# Rounding takes the relative accuracy of eigenvalues below this.
+_LEAST_PRECISE = 1e5 * ROUNDING
 
 _ATTEMPTS, _LEAST_STEPS, _MAX_STEPS, _WIDENING = 3, 5, 150, 16
 # LAPACK beats Lanczos, and LOBPCG, on so many nodes plus so many for each vector of the block.
@@ -53,7 +53,7 @@ def lowest_eigenpairs(
         count: How many pairs are needed. All that were found before are returned as well, and a
             small graph returns all that it has.
         accurate: How many of them must be converged; by default all. The others have values good
-            to about 1%, and vectors that may mix with those of nearby values.
+            to 1 to 3%, and vectors that may mix with those of nearby values.
         tolerance: The relative residual at which a pair counts as converged.
 
     Raises:
@@ -158,8 +158,7 @@ class _AccurateSolver:
                 return None
             pairs = self._by_lobpcg(rows, tolerances, width, seed=1000 * width + attempt)
             if pairs.converged:
-                is_rough = tolerances[0] >= _FOR_FLOOR and pairs.values[0] > _LOBPCG_LIMIT
-                return pairs if is_rough else refined(problem, pairs)
+                return pairs if _is_precise(pairs.values, tolerances) else refined(problem, pairs)
             # The last pair wanted may lie in a tight cluster, which a wider block spans.
             rows, width = pairs.rows, len(pairs.rows) + _WIDENING * (attempt + 1)
         raise ConvergenceError(
@@ -188,8 +187,8 @@ class _AccurateSolver:
             lanczos.grow()
         kept = width if is_done else min(ritz.n_found, width)
         rows = lanczos.columns(ritz.rotation[:, :kept]).T
-        is_precise = tolerances.min() > TIGHT and ritz.values[0] > _LANCZOS_LIMIT
-        return RowPairs(ritz.values[:kept], rows, bool(is_done and is_precise))
+        is_final = bool(is_done) and _is_precise(ritz.values, tolerances)
+        return RowPairs(ritz.values[:kept], rows, is_final)
 
     def _by_lobpcg(
         self, rows: np.ndarray, tolerances: np.ndarray, width: int, seed: int
@@ -216,6 +215,11 @@ class _AccurateSolver:
             floor = float((1 - _FLOOR_MARGIN * self.met[-1]) * values[kept] - ROUNDING)
             floor = max(floor, _least_possible(self.problem))
         return self.graph.eigenpairs(values[:kept], self.pairs.rows[:kept].T, floor)
+
+
+def _is_precise(values: np.ndarray, tolerances: np.ndarray) -> bool:
+    """Say whether rounding leaves the values as good as their tolerances ask."""
+    return bool(tolerances.min() > TIGHT and values[0] > _LEAST_PRECISE)
 
 
 def _least_possible(problem: Eigenproblem) -> float:

@@ -46,10 +46,14 @@ class Lanczos:
         self._append(rng.standard_normal(self.basis.shape, self.problem.matrix.dtype), 0)
 
     @instead_of_blas()
-    def grow(self) -> None:
-        """Add as many blocks as cost about as much as one more look at the Ritz pairs."""
+    def grow(self, n_missing: int = 0) -> None:
+        """Add as many blocks as cost about as much as one more look at the Ritz pairs.
+
+        Once pairs converge, each row brings about one more. So few missing pairs get few rows.
+        """
         size, width = self.dimension, self.width
-        worth = np.clip(_RITZ_COST * size**2 // self.transform.cost, size // 16, size // 3)
+        worth = min(_RITZ_COST * size**2 // self.transform.cost, size // 3, n_missing or size)
+        worth = max(worth, size // 16)
         n_blocks = max(worth, 4 * width - size) // width + 2
         self._reserve(min(size + n_blocks * width, self.capacity))
         while self.dimension + 2 * width <= len(self.basis) and not self.is_exhausted:

@@ -194,7 +194,8 @@ class _QuickSolver:
         self.with_extra, self.is_refined = {}, False
         self.is_suited = self.is_suited and not self.lanczos.is_exhausted
         if self.is_suited:
-            self.lanczos.grow()
+            n_found = self.ritz.n_found if self.lanczos.dimension else 0
+            self.lanczos.grow(max(count - n_found, 0) if n_found else 0)
             self.ritz = self.lanczos.ritz()
             self._refine()
         else:
