@@ -39,8 +39,8 @@ _WIDTH, _WIDTH_IN_BLOCKS, _MOST_WIDTH = 4, 16, 64
 # LAPACK takes the components up to the first size, and all if the others fall short of the second.
 _SMALL_COMPONENT, _SMALL_GRAPH = 32, 400
 # The first polynomial passes this many eigenvalues, so that most later requests can keep it. It is
-# replaced once this share of them is needed.
-_LEAST_PASSED, _USABLE_SHARE = 256, 0.75
+# replaced once this share of them is needed. The soft edge of a filter stays within that share.
+_LEAST_PASSED, _USABLE_SHARE = 256, 0.85
 # Eigenvalues without vectors are estimated to this share of the range that was asked for.
 _RESOLUTION = 0.01
 # So many of them are a dense band. It gets this many multiplications, and at least these rows.
