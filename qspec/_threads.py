@@ -11,7 +11,9 @@ from contextvars import ContextVar
 from functools import cache
 from typing import TypeVar
 
+import numpy as np
 from joblib import cpu_count
+from scipy import sparse
 from threadpoolctl import ThreadpoolController
 
 Job = TypeVar("Job")
@@ -88,6 +90,18 @@ def map_over_rows(function: Callable[[slice], Result], n_rows: int, width: int) 
     """Apply a function to runs of rows, in threads. With `width` numbers a row, a run is cached."""
     size = max(_CACHED_ENTRIES // max(width, 1), 1)
     return map_in_threads(function, [slice(row, row + size) for row in range(0, n_rows, size)])
+
+
+def map_over_edges(function: Callable[..., Result], matrix: sparse.csr_array) -> list[Result]:
+    """Apply a function to runs of stored entries: their rows, their columns, and a view of them."""
+
+    def of_run(rows: slice) -> Result:
+        borders = matrix.indptr[rows.start : rows.stop + 1]
+        starts = np.arange(rows.start, rows.start + len(borders) - 1).repeat(np.diff(borders))
+        entries = slice(borders[0], borders[-1])
+        return function(starts, matrix.indices[entries], matrix.data[entries])
+
+    return map_over_rows(of_run, matrix.shape[0], matrix.nnz // matrix.shape[0])
 
 
 @cache

@@ -4,6 +4,7 @@ import threading
 
 import numpy as np
 import pytest
+from scipy import sparse
 from threadpoolctl import threadpool_limits
 
 from qspec import _threads
@@ -52,6 +53,15 @@ def test_runs_cover_every_row_once(width):
     rows = np.arange(600)
     runs = _threads.map_over_rows(rows.__getitem__, len(rows), width)
     np.testing.assert_array_equal(np.concatenate(runs), rows)
+
+
+@pytest.mark.parametrize("density", [0, 0.002, 0.9])
+def test_runs_cover_every_edge_once(density):
+    matrix = sparse.random_array((900, 900), density=density, format="csr", rng=0)
+    runs = _threads.map_over_edges(lambda *run: np.array(run), matrix)
+    assert (len(runs) > 1) == (density > 0.5)
+    edges = matrix.tocoo()
+    np.testing.assert_array_equal(np.hstack(runs), [edges.row, edges.col, edges.data])
 
 
 def test_blas_lends_its_threads_and_has_them_back_after_an_error():

@@ -13,6 +13,7 @@ from scipy import sparse
 
 from qspec._arrays import Floats
 from qspec._checks import refusal
+from qspec._threads import map_over_edges
 from qspec.graph._affinity import check_affinity
 from qspec.graph._edge_list import EdgeList, checked_values, is_tensor, is_traced
 
@@ -129,7 +130,7 @@ class Laplacian:
         if normalized:
             tau = float(regularization * degrees.mean())
             masses = np.where(degrees + tau > 0, degrees + tau, 1.0)
-            weights.data *= _on_edges(weights, masses**-0.5)
+            _scale_edges(weights, masses**-0.5)
             matrix = sparse.eye_array(len(masses), format="csr") - weights
             matrix.data *= NORMALIZED_SCALE
             return cls(matrix, normalization=Normalization(masses, tau))
@@ -143,8 +144,7 @@ class Laplacian:
         """Return W again, up to a factor in the paper's form."""
         weights = sparse.diags_array(self.matrix.diagonal(), format="csr") - self.matrix
         if self.normalization is not None:
-            roots = np.sqrt(self.normalization.masses / NORMALIZED_SCALE)
-            weights.data *= _on_edges(weights, roots)
+            _scale_edges(weights, np.sqrt(self.normalization.masses / NORMALIZED_SCALE))
         return weights
 
     def affinity_from(self, nodes: NDArray[np.intp]) -> sparse.csr_array:
@@ -304,8 +304,6 @@ def _check_regularization(normalized: bool, regularization: float) -> None:
         raise refusal("regularization", "0, or above 0 with normalized=True", regularization)
 
 
-def _on_edges(matrix: sparse.csr_array, values: Floats) -> Floats:
-    """Return, for each stored entry, the product of the values at its row and at its column."""
-    products = values[matrix.indices]
-    products *= np.repeat(values, np.diff(matrix.indptr))
-    return products
+def _scale_edges(matrix: sparse.csr_array, values: Floats) -> None:
+    """Multiply each stored entry by the values at its row and at its column, in place."""
+    map_over_edges(lambda i, j, run: np.multiply(run, values[i] * values[j], out=run), matrix)

@@ -61,9 +61,13 @@ class _Partition:
         signs = 1.0 * (targets == changed) - (self.labels[points] == changed)
         changed = changed.ravel()
         after = self.density.sum_rows(signs, points)
-        after += self.overlaps[changed]
-        overlaps, inner = self.overlaps.copy(), self.inner.copy()
-        overlaps[changed] = after
+        if len(changed) == len(self.overlaps):
+            # Copying all overlaps would take as long as the sums do.
+            overlaps = np.add(after, self.overlaps, out=after)
+        else:
+            overlaps = self.overlaps.copy()
+            overlaps[changed] = np.add(after, overlaps[changed], out=after)
+        inner = self.inner.copy()
         before = self.overlaps[:, points][changed]
         inner[changed] += (signs * (before + after[:, points])).sum(axis=1)
         sizes, totals = self.density.sizes[points], self.totals.copy()

@@ -7,6 +7,7 @@ from scipy import sparse
 from scipy.special import entr
 
 from qspec._arrays import Floats
+from qspec._threads import map_over_edges
 from qspec.search import Labels
 
 
@@ -15,9 +16,11 @@ def chances_to_stay(weights: sparse.csr_array, labels: Labels) -> tuple[float, f
     degrees = weights.sum(axis=1)
     if not (volume := degrees.sum()):
         return 1.0, 1.0
-    inside = np.repeat(labels, np.diff(weights.indptr)) == labels[weights.indices]
+    # Short labels stay in the cache.
+    short = labels.astype(np.min_scalar_type(labels.max()))
+    inside = sum(map_over_edges(lambda i, j, run: run @ (short[i] == short[j]), weights))
     shares = np.bincount(labels, degrees / volume)
-    return min(float(weights.data @ inside / volume), 1.0), float(shares @ shares)
+    return min(float(inside / volume), 1.0), float(shares @ shares)
 
 
 def modularity(weights: sparse.csr_array, labels: Labels) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 # Separate pieces are only set aside, and `placed_` is false for their nodes.
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import breadth_first_order, connected_components
 from scipy.stats import rankdata
 
 from qspec.graph import Dataset, by_first_appearance
@@ -44,8 +44,7 @@ class Mainland:
         Those of a few nodes or more become clusters, if there is room for them all.
         """
         weights = dataset.weights
-        # On a symmetric matrix the two kinds of component agree, and this one needs no transpose.
-        components = connected_components(weights, connection="strong")[1]
+        components = _components(weights)
         sizes = np.bincount(components)
         is_main = sizes > 2 * tuned.TINY_SHARE * sizes.max()
         is_group = ~is_main & (sizes >= tuned.SMALLEST_GROUP)
@@ -113,6 +112,15 @@ class Mainland:
 def as_given(dataset: Dataset, weights: sparse.csr_array, normalized: bool) -> Candidates:
     """Return the network alone, with its own weights. That suits a kernel or a pixel graph."""
     return Candidates([Candidate("precomputed", dataset, lambda: weights, normalized)], True)
+
+
+def _components(weights: sparse.csr_array) -> Labels:
+    """Number the components. One search from the largest hub covers most nodes, and is quicker."""
+    labels, hub = np.ones(weights.shape[0], dtype=int), int(np.diff(weights.indptr).argmax())
+    labels[breadth_first_order(weights, hub, return_predecessors=False)] = 0
+    rest = np.flatnonzero(labels)
+    labels[rest] += connected_components(weights[rest][:, rest], directed=False)[1]
+    return labels
 
 
 def _ranks(weights: sparse.csr_array) -> sparse.csr_array:

@@ -10,7 +10,8 @@ from sklearn.metrics import adjusted_rand_score
 from sklearn.metrics.pairwise import rbf_kernel
 
 from qspec import ClusteringWarning, QuantumSpectralClustering
-from qspec.selection import _constants
+from qspec.selection import _constants, modularity
+from qspec.selection._networks import _components
 from tests.oracle import cliques
 
 pytestmark = pytest.mark.filterwarnings("error::qspec.ClusteringWarning")
@@ -245,3 +246,19 @@ def test_a_threshold_below_every_regularised_eigenvalue_is_refused(window, shots
     with pytest.raises(ValueError, match=r"No eigenvalue lies below threshold=0\.01"):
         fit(cliques(4, 4)[0], threshold=0.01, **options)
     assert fit(cliques(4, 4)[0], threshold=0.2, **options).n_clusters_ == 2
+
+
+@pytest.mark.parametrize("mean_degree", [0, 0.5, 1.5, 20])
+def test_the_search_from_a_hub_finds_the_components(mean_degree):
+    graph = nx.gnp_random_graph(300, mean_degree / 300, seed=0)
+    labels = _components(nx.to_scipy_sparse_array(graph, dtype=float))
+    found = [np.flatnonzero(labels == label).tolist() for label in range(labels.max() + 1)]
+    assert sorted(found) == sorted(map(sorted, nx.connected_components(graph)))
+
+
+@pytest.mark.parametrize("k", [3, 257])
+def test_modularity_is_networkxs(k):
+    graph = nx.gnp_random_graph(600, 0.8, seed=0)
+    expected = nx.community.modularity(graph, [range(first, 600, k) for first in range(k)])
+    weights = nx.to_scipy_sparse_array(graph, dtype=float)
+    assert modularity(weights, np.arange(600) % k) == pytest.approx(expected, abs=1e-12)

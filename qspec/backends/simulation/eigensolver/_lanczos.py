@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import chdtri
 
-from qspec._threads import instead_of_blas
+from qspec._threads import instead_of_blas, map_over_rows
 from qspec.backends.simulation.eigensolver._blocks import inner, rotate, subtract
 from qspec.backends.simulation.eigensolver._transforms import Transform
 
@@ -78,7 +78,10 @@ class Lanczos:
 
     def columns(self, rotation: np.ndarray) -> np.ndarray:
         """Return the vectors that have these columns as coordinates."""
-        return self.basis[: len(rotation)].T @ rotation.astype(self.basis.dtype)
+        basis, turn = self.basis[: len(rotation)].T, rotation.astype(self.basis.dtype)
+        columns = np.empty((len(basis), turn.shape[1]), turn.dtype)
+        map_over_rows(lambda run: np.matmul(basis[run], turn, out=columns[run]), *basis.shape)
+        return columns
 
     def _reserve(self, rows: int) -> None:
         self.problem.require_bytes((rows - len(self.basis)) * self.basis[0].nbytes, rows // 2)

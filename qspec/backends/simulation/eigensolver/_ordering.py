@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
+from qspec._threads import map_over_rows
 from qspec.backends.simulation.eigensolver._problem import Eigenproblem
 from qspec.backends.simulation.eigensolver._sparse import banded_order, reordered
 from qspec.graph import NORMALIZED_SCALE, Laplacian
@@ -119,11 +120,14 @@ class OrderedGraph:
         vectors = np.zeros(shape)
         vectors[nodes, places[pairs]] = entries
         targets = places[n_known:]
-        if (np.diff(targets) == 1).all() and len(targets):
-            # Whole runs are copied several times as fast as single entries.
-            vectors[self.order, targets[0] : targets[-1] + 1] = found
-        else:
-            vectors[np.ix_(self.order, targets)] = found
+        # Whole runs are copied several times as fast as single entries.
+        is_run = len(targets) and (np.diff(targets) == 1).all()
+        columns = slice(targets[0], targets[-1] + 1) if is_run else targets
+
+        def fill(rows: slice) -> None:
+            vectors[self.order[rows] if is_run else self.order[rows, None], columns] = found[rows]
+
+        map_over_rows(fill, *found.shape)
         return vectors
 
 
