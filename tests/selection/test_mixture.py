@@ -191,11 +191,15 @@ def test_surplus_pieces_of_shapes_are_grouped_by_wider_graphs_and_none_is_split(
 
 
 def test_a_fit_frees_its_graphs_without_the_garbage_collector():
+    def mixtures():
+        return {each for each in gc.get_objects() if type(each) is Mixture}
+
     points, _ = make_blobs(200, random_state=0)
-    gc.collect()
     gc.disable()
     try:
+        # The tracebacks that pytest keeps of other tests hold on to theirs.
+        before = mixtures()
         fit(points)
-        assert not [each for each in gc.get_objects() if type(each) is Mixture]
+        assert mixtures() == before
     finally:
         gc.enable()
