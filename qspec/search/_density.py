@@ -57,7 +57,7 @@ class Factored:
     @property
     def rows(self) -> Floats:
         """The factors' row for one of the rows of data that each point stands for."""
-        return self.factors / self.sizes[:, None]
+        return self.factors if (self.sizes == 1).all() else self.factors / self.sizes[:, None]
 
     def apply(self, columns: Any) -> Floats:
         return self.factors @ (columns.T @ self.factors).T

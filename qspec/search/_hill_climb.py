@@ -22,7 +22,7 @@ _SAMPLE = 1000
 _SAMPLE_PER_CLUSTER = 60
 # Seeds are drawn from a pool of so many points per cluster, whose distances must fit in memory.
 _POOL_PER_CLUSTER, _LARGEST_POOL = 12, 3000
-# Past so many clusters, the luck of a climb evens out over them, and only the best starts get one.
+# Past so many clusters, the luck of a climb evens out over them, so there are fewer starts.
 _FEW_CLUSTERS = 20
 # No other start is tried if it could raise ⟨M⟩ by no more than this share.
 _SEPARATE = 1e-6
@@ -35,8 +35,8 @@ class HillClimb:
     """Move points between clusters while that raises ⟨M⟩, from several starts.
 
     Attributes:
-        restarts: The number of starts. The best result is kept. With more than 20 clusters
-            and no shots, only the starts with the highest ⟨M⟩ are climbed.
+        restarts: The number of starts. The best result is kept. With k above 20 and no
+            shots, it is cut to 20/k of that, since starts then end almost equally well.
         readout: How to climb with shots. "pairs" starts from measured pairs of nodes that belong
             together, and needs tens of circuits. "paper" starts from a random partition and
             measures every move, in about one circuit for each point and cluster.
@@ -80,14 +80,14 @@ class HillClimb:
         # ⟨M⟩ is highest when every point is a cluster. Separate clusters lose nothing of that.
         if density(starts[0]) >= (1 - _SEPARATE) * (density.diagonal / density.sizes).sum():
             return starts
+        n_climbed = min(math.ceil(self.restarts * _FEW_CLUSTERS / n_clusters), self.restarts)
+        # Pivots suit rows in many directions, and drawn seeds rows in few, so both kinds are made.
+        n_drawn = min(max(n_climbed - 1, 1), self.restarts - 1)
         size = np.clip(_POOL_PER_CLUSTER * n_clusters, _SAMPLE, _LARGEST_POOL)
         pool = Subsample.of(density, size, rng)
         rows, sizes = pool.density.rows, pool.density.sizes
-        starts += map(pool.extended, spread_starts(rows, sizes, n_clusters, self.restarts - 1, rng))
-        if n_clusters <= _FEW_CLUSTERS:
-            return starts
-        n_climbed = math.ceil(self.restarts * _FEW_CLUSTERS / n_clusters)
-        return sorted(starts, key=density, reverse=True)[:n_climbed]
+        starts += map(pool.extended, spread_starts(rows, sizes, n_clusters, n_drawn, rng))
+        return starts if len(starts) == n_climbed else [max(starts, key=density)]
 
     def _finish(self, density: Factored, labels: Labels, n_clusters: int) -> SearchResult:
         return ascend(density, labels, n_clusters)
