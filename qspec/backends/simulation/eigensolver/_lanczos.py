@@ -231,10 +231,15 @@ class RitzPairs:
         cleared = trials[np.logical_and.accumulate(is_clear)]
         return float(cleared[-1] + self._noise) if len(cleared) else np.inf
 
+    @cached_property
+    def _term_products(self) -> np.ndarray:
+        """The inner products of the terms in that sum. Each term alone has width² entries."""
+        starts = self.rotation[: len(self.residuals)]
+        return (starts.T @ starts) * (self.residuals.T @ self.residuals)
+
     def _overlap_bounds(self, trials: np.ndarray) -> np.ndarray:
         """Bound the squared overlap at each μ, in the unit that makes a chance one χ²."""
-        width = len(self.residuals)
-        terms = (self.rotation[:width, None] * self.residuals).reshape(width**2, -1)
         with np.errstate(divide="ignore", invalid="ignore"):
-            sums = terms @ (1 / (trials - self.transformed[:, None]))
-        return self.transform.problem.n_nodes * np.einsum("ij,ij->j", sums, sums)
+            weights = 1 / (trials - self.transformed[:, None])
+            squares = np.einsum("ij,ij->j", self._term_products @ weights, weights)
+        return self.transform.problem.n_nodes * squares

@@ -35,7 +35,7 @@ _MOST_DIAMETER = 50
 # A block's rows within this bandwidth stay in the cache. Past it, single vectors are quicker.
 _CACHED_BANDWIDTH = 16_000
 # The start block has so many vectors, without and with products in blocks, and at most.
-_WIDTH, _WIDTH_IN_BLOCKS, _MOST_WIDTH = 4, 16, 64
+_WIDTH, _WIDTH_IN_BLOCKS, _MOST_WIDTH = 4, 16, 256
 # LAPACK takes the components up to the first size, and all if the others fall short of the second.
 _SMALL_COMPONENT, _SMALL_GRAPH = 32, 400
 # The first polynomial passes this many eigenvalues, so that most later requests can keep it. It is

@@ -142,3 +142,11 @@ def test_a_graph_that_does_not_suit_is_declined(weights, form):
 def test_a_hub_does_not_make_a_shallow_graph_look_deep():
     pairs = quick_eigenvalues(Laplacian.from_affinity(star(1000), normalized=True), 8)
     assert pairs.values[:8] == pytest.approx([0] + [0.25] * 7, abs=1e-5)
+
+
+def test_a_hundred_values_that_rounding_ties_are_served_by_a_wider_block():
+    spokes = sparse.kron(star(100, 1e-7), sparse.coo_array(([1.0], ([0], [0])), (20, 20)))
+    pieces = np.random.default_rng(0).random((100, 20, 20)) ** 4
+    weights = sparse.block_diag(pieces + pieces.transpose(0, 2, 1)) + spokes
+    pairs = quick_eigenpairs(Laplacian.from_affinity(weights, normalized=True), at_least(100))
+    assert np.count_nonzero(pairs.values < 1e-6) == 100
