@@ -17,8 +17,16 @@ MAX_REPEATS = 100
 # The share of ρ's trace that qspec.spectral may leave out without a warning.
 TRUNCATION_TOLERANCE = 1e-3
 
+# The most numbers that the eigenvectors of one graph may hold.
+_MAX_VECTOR_ENTRIES = 2**28
+
 # Less than this is never refused, which spares small circuits the look at free memory.
 _ALWAYS_FITS = 2**27
+
+
+def most_pairs(n_nodes: int) -> int:
+    """Return the most eigenpairs that qspec.spectral finds for a graph too large to take whole."""
+    return min(MAX_CLUSTERS + 24, _MAX_VECTOR_ENTRIES // n_nodes)
 
 
 def require_memory(

@@ -15,7 +15,7 @@ from pennylane.measurements import ExpectationMP, MeasurementProcess
 
 from qspec._arrays import Floats
 from qspec._errors import ClusteringWarning
-from qspec._limits import MAX_CLUSTERS, TRUNCATION_TOLERANCE
+from qspec._limits import TRUNCATION_TOLERANCE, most_pairs
 from qspec.backends.simulation._plan import Plan, register_of, terms
 from qspec.backends.simulation._simulation import EigenSimulation
 from qspec.backends.simulation.eigensolver import (
@@ -43,7 +43,6 @@ ALWAYS_WHOLE_NODES = 512
 # eigenvector leaks. That covers every circuit that a state vector can hold.
 MAX_WHOLE_NODES = 4096
 COARSE_PHASE_QUBITS = 20
-_MAX_VECTOR_ENTRIES = 2**28
 # A count below this says that no eigenvalue lies under the threshold.
 _NO_WEIGHT = 1e-12
 # The relative residual that is enough under a smooth filter, or where eigenvectors are left out.
@@ -119,11 +118,6 @@ def closed_form(plan: Plan, measurements: Sequence[MeasurementProcess]) -> Close
     return _resolve_cut(plan, cut) if cut else _with_pairs(plan, 1, accurate=0)
 
 
-def most_pairs(n_nodes: int) -> int:
-    """Return the most eigenpairs that are computed for a graph too large to take whole."""
-    return min(MAX_CLUSTERS + 24, _MAX_VECTOR_ENTRIES // n_nodes)
-
-
 def _quick_cut(plan: Plan, cut: int) -> ClosedForm | None:
     """Serve a cut in single precision, if the filter's edge is too wide to show its errors."""
     if not 0 < cut < plan.grid.size:
@@ -136,7 +130,8 @@ def _quick_cut(plan: Plan, cut: int) -> ClosedForm | None:
         return int(np.count_nonzero(found.values)) >= most or _is_settled(plan, cut, found)
 
     pairs = quick_eigenpairs(plan.laplacian, is_enough)
-    if pairs is None or np.count_nonzero(pairs.values) >= most:
+    # The solver may overshoot the limit in its last step, and those pairs serve as well.
+    if pairs is None or not _is_settled(plan, cut, pairs):
         return None
     return _accepted(ClosedForm(plan, pairs), cut)
 

@@ -6,6 +6,7 @@ import pennylane as qp
 import pytest
 
 from _planted import planted_network
+from qspec.backends.simulation import _closed_form
 from qspec.circuits import ExactEvolution, marked_state
 from qspec.circuits._programs import Encoded
 from qspec.graph import Laplacian
@@ -56,6 +57,16 @@ def test_the_bound_covers_the_distance_to_the_true_state(name, readings):
     assert state.bound <= 1e-3
     # The bound leaves out rounding, and the error of the vectors that the multigrid converges.
     assert np.abs(np.linalg.eigvalsh(error)).sum() <= state.bound + 2e-4
+
+
+def test_pairs_found_just_past_the_limit_are_not_sought_again(monkeypatch):
+    encoded, threshold = tapered("network", 200), spectrum("network")[0][10]
+    wires = encoded.registers.phase + encoded.registers.eigenstate
+    # The filter passes about ten pairs, and the solver's step that finds those brings more.
+    monkeypatch.setattr(_closed_form, "most_pairs", lambda _: 16)
+    monkeypatch.delattr(_closed_form, "enough_eigenpairs")
+    state = run(lambda: (encoded.prepare(), marked_state(encoded.laplacian, threshold, wires))[1])
+    assert state.bound <= 1e-3
 
 
 @pytest.mark.parametrize("name", CASES)

@@ -10,8 +10,8 @@ from pennylane.exceptions import DeviceError
 
 from qspec._arrays import as_dense
 from qspec._errors import ClusteringWarning
-from qspec._limits import require_memory
-from qspec.backends.simulation._closed_form import MAX_WHOLE_NODES, most_pairs
+from qspec._limits import most_pairs, require_memory
+from qspec.backends.simulation._closed_form import MAX_WHOLE_NODES
 from qspec.backends.simulation.eigensolver import enough_eigenpairs, lowest_eigenpairs
 from qspec.backends.simulation.gradients._filter import ReadingFilter
 from qspec.backends.simulation.gradients._graph import ConcreteGraph
