@@ -102,7 +102,8 @@ def _read_points(model: Any, data: Any) -> Dataset:
     else:
         matrix = _as_matrix(model, data, reset=True)
     dataset = read_dataset(matrix, model.affinity, model.metric, model.neighbor_search)
-    return replace(dataset, columns=encoder)
+    least = int(model.n_clusters or getattr(model, "min_clusters", None) or 1)
+    return replace(dataset, columns=encoder, min_clusters=least)
 
 
 def _encoded_as_fitted(model: Any, encoder: ColumnEncoder, data: Any) -> np.ndarray:

@@ -32,6 +32,7 @@ class Dataset:
         units: What each column of `points` is divided by when distances are measured, or None.
         search: The `neighbor_search` that was asked for.
         denoise: Let an approximate search measure distances along the principal axes alone.
+        min_clusters: How many clusters those axes must be enough to tell apart.
         weights: A precomputed graph's symmetric edge weights, with an empty diagonal.
         names: What the user calls each row, if X said so.
         columns: How a table's columns became `points`, which are then on one scale; else None.
@@ -44,6 +45,7 @@ class Dataset:
     units: Any = None
     search: str = "auto"
     denoise: bool = False
+    min_clusters: int = 1
     weights: Any = None
     names: Sequence[Hashable] | None = None
     columns: ColumnEncoder | None = None
@@ -144,7 +146,7 @@ class Dataset:
 
     @cached_property
     def _index(self) -> Index:
-        return Index.of(self.points, self.metric, self.units)
+        return Index.of(self.points, self.metric, self.units, self.min_clusters)
 
     def laplacian(self, weights: sparse.csr_array, normalized: bool = False) -> Laplacian:
         """Return the Laplacian on all rows, from symmetric weights between the distinct points.

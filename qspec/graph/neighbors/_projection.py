@@ -16,7 +16,9 @@ from qspec._arrays import as_dense
 from qspec.graph.neighbors._metrics import in_units, largest_entries, scale_rows
 
 # On MNIST, neighbourhoods are equally pure from 32 to 64 axes, and less so with more.
-AXES = 64
+_AXES = 64
+# The centres of k clusters span k − 1 axes, so many clusters get more, up to this number.
+_MOST_AXES = 256
 
 # The axes come from a sample with about this many stored values, or this share of the rows if that
 # is more, and from this many columns.
@@ -55,9 +57,10 @@ class Projection:
     on_sphere: bool = False
 
     @classmethod
-    def of(cls, points: Any, metric: str, units: Any) -> Projection:
+    def of(cls, points: Any, metric: str, units: Any, n_clusters: int = 1) -> Projection:
         """Find the map from a sample of the points, which is the same on every call."""
         n_points, n_features = points.shape
+        n_axes = min(max(n_clusters, _AXES), _MOST_AXES)
         share = max(_SAMPLE_VALUES / max(points.size, 1), _SAMPLE_SHARE)
         size = int(np.clip(share * n_points, *_SAMPLE_ROWS))
         chosen = np.sort(np.random.default_rng(0).permutation(n_points)[:size])
@@ -65,7 +68,7 @@ class Projection:
         rows = projection._prepared(points[chosen])
         few = rows[:: -(-rows.shape[0] // 256)]
         lengths = _lengths(few)
-        on_sphere = bool(n_features > AXES and np.ptp(lengths) < 1e-3 * lengths.max())
+        on_sphere = bool(n_features > _AXES and np.ptp(lengths) < 1e-3 * lengths.max())
         projection = replace(projection, unit=float(np.median(lengths)), on_sphere=on_sphere)
         if not sparse.issparse(rows):
             # A median, because one far row would drag a mean away from all the others.
@@ -74,7 +77,9 @@ class Projection:
             # A small patch of a sphere is flat, and needs the precision that centring gives.
             if not on_sphere or spread < projection.unit / 10:
                 projection = replace(projection, center=center, unit=spread, on_sphere=False)
-        return projection.with_axes(projection.scaled(rows)) if n_features > AXES else projection
+        if n_features <= n_axes:
+            return projection
+        return projection.with_axes(projection.scaled(rows), n_axes)
 
     def __call__(self, rows: Any) -> np.ndarray:
         """Return the coordinates of a block of rows."""
@@ -126,7 +131,7 @@ class Projection:
         values.clip(-_FARTHEST, _FARTHEST, out=values)
         return rows.astype(np.float32, copy=False)
 
-    def with_axes(self, sample: Any) -> Projection:
+    def with_axes(self, sample: Any, n_axes: int) -> Projection:
         columns = None
         if sparse.issparse(sample) and sample.shape[1] > _SAMPLE_COLUMNS:
             # Axes over a hashed vocabulary would outweigh the data, and rare words add little.
@@ -136,9 +141,9 @@ class Projection:
         # No outlier may pull harder than a row at thrice the usual distance.
         sample = scale_rows(sample, np.maximum(row_norms(sample) / 3, 1))
         if sparse.issparse(sample) or sample.shape[1] > _EXACT_COLUMNS:
-            axes = randomized_svd(sample, AXES, n_iter=3, random_state=0)[2].T
+            axes = randomized_svd(sample, n_axes, n_iter=3, random_state=0)[2].T
         else:
-            axes = np.linalg.eigh(sample.T @ sample)[1][:, : -AXES - 1 : -1]
+            axes = np.linalg.eigh(sample.T @ sample)[1][:, : -n_axes - 1 : -1]
         return replace(self, axes=np.ascontiguousarray(axes), columns=columns)
 
 

@@ -9,6 +9,7 @@ from sklearn.preprocessing import normalize
 from threadpoolctl import threadpool_limits
 
 from qspec import QuantumSpectralClustering
+from qspec._input import read_input
 from qspec.graph import read_dataset
 from qspec.graph.neighbors import Index, Neighbors, _approximate, find_neighbors, is_approximate
 from qspec.graph.neighbors._inverted_file import InvertedFile
@@ -185,3 +186,12 @@ def test_the_axes_of_dense_rows_are_their_principal_axes():
     projection = Index.of(points, "euclidean").projection
     kept = projection(points).var(axis=0).sum() * projection.unit**2
     assert kept == pytest.approx(np.linalg.eigvalsh(np.cov(points.T))[-64:].sum(), rel=3e-3)
+
+
+@pytest.mark.parametrize("given", ["n_clusters", "min_clusters"])
+def test_many_clusters_get_an_axis_each(given):
+    rng, truth = np.random.default_rng(0), np.arange(3000) % 200
+    points = np.eye(300)[truth] + 0.1 * rng.normal(size=(3000, 300))
+    model = QuantumSpectralClustering(neighbor_search="approximate", **{given: 200})
+    near = read_input(model, points).neighbors(5).indices
+    assert np.mean(truth[near] == truth[:, None]) > 0.95
