@@ -14,7 +14,7 @@ from qspec.graph import DEFAULT_NEIGHBORS, Dataset, even_cloud, principal_spread
 from qspec.search import Labels
 from qspec.selection import _constants as tuned
 from qspec.selection._candidates import Candidate, Candidates
-from qspec.selection._flow import chances_to_stay
+from qspec.selection._flow import chances_to_stay, leak
 from qspec.selection._mixture import Mixture, Partition
 from qspec.selection._points import Points
 
@@ -36,7 +36,7 @@ def points_beat_chance(mixture: Mixture, partition: Partition, points: Points) -
     most = tuned.MANY_POINTS if are_shapes else tuned.SAMPLE
     chosen = dataset.sample(max(most, DEFAULT_NEIGHBORS * partition.n_clusters))
     judge = replace(points, dataset=dataset.subset(chosen)).neutral().build()
-    leak = _leak(judge, partition.labels[dataset.representatives[chosen]])
+    ours = _leak(judge, partition.labels[dataset.representatives[chosen]])
     # The copies start where the data did: in the same units, but not yet whitened.
     spreads = principal_spreads(replace(dataset, points=points.dataset.points))
     size = max(len(chosen), min(len(dataset.groups), tuned.SAMPLE))
@@ -50,16 +50,15 @@ def points_beat_chance(mixture: Mixture, partition: Partition, points: Points) -
         trial = _trial(mixture, copy.of_kind(mixture.graphs.are_shapes).members[0], partition)
         return [_leak(copy.neutral().build(), trial.labels), 1 - trial.objective]
 
-    return _is_below([leak, 1 - partition.objectives[0]], of_a_copy, mixture)
+    return _is_below([ours, 1 - partition.objectives[0]], of_a_copy, mixture)
 
 
 def network_beats_chance(mixture: Mixture, partition: Partition) -> bool:
     """Compare with networks that have the same degrees and weights, joined up at random."""
-    survey, labels = partition.surveys[0], partition.labels
+    survey = partition.surveys[0]
     weights = survey.weights
     strengths = weights.sum(axis=1)
-    leak = _leak(weights, labels)
-    if weights.nnz and leak < 1e-12:
+    if weights.nnz and partition.leak < 1e-12:
         return True
     # Every tree falls apart at any edge, and its copies would be no trees.
     if weights.nnz < 2 * np.count_nonzero(strengths) or not weights.nnz:
@@ -67,7 +66,7 @@ def network_beats_chance(mixture: Mixture, partition: Partition) -> bool:
     # Heavy edges outweigh light ones, so a node has in effect fewer edges than it has.
     root_degree = strengths.sum() / np.sqrt(weights.power(2).sum(axis=1)).sum()
     # No partition of a random graph keeps more than 2/√degree of the walk, its second eigenvalue.
-    if 1 - leak > 2 / root_degree:
+    if 1 - partition.leak > 2 / root_degree:
         return True
 
     def of_a_copy(rng: np.random.Generator) -> list[float]:
@@ -75,7 +74,7 @@ def network_beats_chance(mixture: Mixture, partition: Partition) -> bool:
         trial = _trial(mixture, replace(survey.graph, build=lambda: copy), partition)
         return [_leak(copy, trial.labels)]
 
-    return _is_below([leak], of_a_copy, mixture)
+    return _is_below([partition.leak], of_a_copy, mixture)
 
 
 def _trial(mixture: Mixture, copy: Candidate, partition: Partition) -> Partition:
@@ -114,6 +113,4 @@ def _is_below(
 
 
 def _leak(weights: sparse.csr_array, labels: Labels) -> float:
-    """Return the weight between the clusters, over that between random ones of the same sizes."""
-    moving, at_random = chances_to_stay(weights, labels)
-    return (1 - moving) / (1 - at_random) if at_random < 1 else 1.0
+    return leak(*chances_to_stay(weights, labels))

@@ -88,6 +88,15 @@ def by_chance(partition: Partition) -> str:
     )
 
 
+def at_the_limit(survey: Survey) -> str:
+    """Say that the search for k ended for want of room for more eigenvectors."""
+    return (
+        f"There may be more clusters. On {survey.probe.laplacian.n_nodes:,} rows, the search can "
+        f"try no more than {survey.reach}. Fit fewer rows, as with sample_size, or pass "
+        f"max_clusters={survey.reach} to accept that."
+    )
+
+
 def require_countable(survey: Survey, most: int) -> None:
     """Refuse to count more components than there can be clusters."""
     if survey.n_pieces > most == MAX_CLUSTERS:

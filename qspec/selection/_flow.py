@@ -29,6 +29,11 @@ def modularity(weights: sparse.csr_array, labels: Labels) -> float:
     return moving - at_random
 
 
+def leak(moving: float, at_random: float) -> float:
+    """Return the weight between clusters, over that between random ones of the same sizes."""
+    return (1 - moving) / (1 - at_random) if at_random < 1 else 1.0
+
+
 def map_saving(weights: sparse.csr_array, labels: Labels) -> float:
     """Return the nats per move that the map equation saves (Rosvall and Bergstrom, 2008)."""
     flows = _flows(weights, labels)

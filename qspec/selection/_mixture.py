@@ -17,7 +17,7 @@ from qspec._progress import stage
 from qspec.search import Labels, Sketch
 from qspec.selection import _constants as tuned
 from qspec.selection._candidates import Candidate, Candidates
-from qspec.selection._flow import block_likelihood, chances_to_stay, map_saving
+from qspec.selection._flow import block_likelihood, chances_to_stay, leak, map_saving
 from qspec.selection._survey import Survey
 
 
@@ -64,6 +64,10 @@ class Partition:
     @cached_property
     def staying(self) -> tuple[float, float]:
         return chances_to_stay(self.surveys[0].weights, self.labels)
+
+    @property
+    def leak(self) -> float:
+        return leak(*self.staying)
 
     @cached_property
     def score(self) -> float:

@@ -11,32 +11,35 @@ from qspec.selection import _constants as tuned
 from qspec.selection._mixture import Mixture, Partition, clarity
 from qspec.selection._survey import Survey, levels_for
 
+Judge = Callable[[Partition], bool]
 
-def scan(
-    mixture: Mixture, least: int, most: int, is_sound: Callable[[Partition], bool]
-) -> list[Partition]:
-    """Return partitions into many values of k between two bounds, with the best first.
+# A leak below this comes from a few stray edges, so its size says nothing.
+_NO_LEAK = 1e-3
+
+
+def scan(mixture: Mixture, least: int, most: int, is_sound: Judge) -> tuple[list[Partition], bool]:
+    """Return partitions into many values of k, the best first, and whether `most` ended the search.
 
     The range of k doubles for as long as a larger k may do better, and the best partition so
     far passes `is_sound`, the test against chance.
     """
     tried: dict[int, Partition] = {}
-    low, high = least, max(tuned.FIRST_RANGE, 2 * least)
-    while low <= most:
+    low, high, goes_on = least, max(tuned.FIRST_RANGE, 2 * least), True
+    while goes_on and low <= most:
         high = min(high, most)
         surveys = mixture.surveys(high)
         for survey in surveys:
             survey.read(high + 2 if mixture.algorithm.is_costly else levels_for(high))
         _try(mixture, tried, _worth_trying(mixture, surveys, low, high))
-        if _hides_clumps(mixture, tried, high) or not _may_rise(mixture, tried, high, is_sound):
-            break
+        goes_on = not _hides_clumps(mixture, tried, high)
+        goes_on = goes_on and _may_rise(mixture, tried, high, is_sound)
         low, high = high + 1, 2 * high
     while between := _beside_the_best(tried):
         _try(mixture, tried, between, prune=False)
-    return sorted(tried.values(), key=lambda each: -each.score)
+    return sorted(tried.values(), key=lambda each: -each.score), goes_on
 
 
-def winner(ranked: list[Partition], is_sound: Callable[[Partition], bool]) -> Partition:
+def winner(ranked: list[Partition], is_sound: Judge) -> Partition:
     """Return the best partition, or one into separate clusters if the best is in doubt."""
     best = ranked[0]
     separate = next((each for each in ranked if each.is_separate), best)
@@ -74,8 +77,10 @@ def _worth_trying(mixture: Mixture, surveys: list[Survey], low: int, high: int) 
     for survey in surveys:
         # A featureless graph's gaps narrow as 1/k.
         wanted |= set(sorted(possible, key=lambda k: -k * survey.gap(k))[:2])
+    # Trials of very many clusters are slow, so there the search fills in only around the best.
+    series = [k for k in possible if k <= 2 * tuned.USUAL_RANGE and _step(k) != _step(k - 1)]
     taken = set(map(_step, wanted))
-    wanted |= {k for k in possible if _step(k) != _step(k - 1) and _step(k) not in taken}
+    wanted |= {k for k in series if _step(k) not in taken}
     return sorted(wanted, key=lambda k: -_highest_score(mixture, k))
 
 
@@ -100,28 +105,54 @@ def _highest_score(mixture: Mixture, k: int) -> float:
     return math.log(k) * clarity(1, [widest]) ** mixture.strictness
 
 
-def _may_rise(
-    mixture: Mixture, tried: dict[int, Partition], high: int, is_sound: Callable[[Partition], bool]
-) -> bool:
+def _may_rise(mixture: Mixture, tried: dict[int, Partition], high: int, is_sound: Judge) -> bool:
     """Say whether a k above `high` may do better than those tried."""
     first = mixture.first
     if first.is_packed(high + 1):
         # These are either the bulk of the spectrum, or many communities of one kind.
         return not first.is_noise(high + 1)
-    if first.n_pieces > high or first.is_tied(high) or not tried:
+    if first.n_pieces > high or not tried:
         return True
     if mixture.algorithm.is_costly:
+        return first.is_tied(high)
+    best = max(tried.values(), key=lambda each: each.score)
+    if _has_peaked(mixture, best, high):
         return False
-    best, last = max(tried.values(), key=lambda each: each.score), mixture.trial(high)
-    if mixture.graphs.are_shapes and last.objective > tuned.WHOLE_CLUSTERS:
+    if first.is_tied(high):
+        return True
+    last, coarse = mixture.trial(high), [each for k, each in tried.items() if 2 * k <= high]
+    if mixture.graphs.are_shapes:
+        is_grouping = last.objective > tuned.WHOLE_CLUSTERS
+    else:
+        is_grouping = not _cuts_through(last, coarse) and is_sound(last)
+    if is_grouping:
         # These are still groups of whole clusters, and the gap above the clusters lies ahead.
         return True
-    early = max((each.score for k, each in tried.items() if 2 * k <= high), default=0)
+    early = max((each.score for each in coarse), default=0)
     late = max([last.score, *(each.score for k, each in tried.items() if 2 * k > high)])
     # The further the range reaches, the better its upper half must do beside the lower.
     bar = min(high / tuned.USUAL_RANGE, 1) / tuned.GOOD_SHARE
     # Without clusters the score creeps upwards too, so a search that has found none gives up.
     return late >= bar * early and (high <= tuned.FIRST_RANGE or is_sound(best))
+
+
+def _has_peaked(mixture: Mixture, best: Partition, high: int) -> bool:
+    """Say whether the score rose and fell again within a range whose successor would be slow."""
+    if high <= tuned.USUAL_RANGE or 2 * best.n_clusters <= high:
+        return False
+    least_good = tuned.GOOD_SHARE * best.score
+    if _highest_score(mixture, high) < least_good:
+        # That spares the trial. A cut costs about as much as its levels lie above 0.
+        return bool(mixture.first.levels.values[high - 1] > _NO_LEAK)
+    last = mixture.trial(high)
+    # Among groups of whole clusters the score is jagged, and the leak is not.
+    return last.score < least_good and _cuts_through(last, [best])
+
+
+def _cuts_through(finer: Partition, coarser: list[Partition]) -> bool:
+    """Say whether a finer partition leaks more, which it would not if it only parted clusters."""
+    before = max((each.leak for each in coarser), default=0)
+    return finer.leak > max((1 + tuned.TINY_SHARE) * before, _NO_LEAK)
 
 
 def _hides_clumps(mixture: Mixture, tried: dict[int, Partition], high: int) -> bool:

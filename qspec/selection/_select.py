@@ -161,7 +161,7 @@ def _choose(mixture: Mixture, request: Request, test: Test) -> Selection:
         narrow = _may_mix(algorithm, request) and mixture.prefers_narrow(request.n_clusters)
         return _at(mixture, request.n_clusters, "The number of clusters was given.", test, narrow)
     dataset = algorithm.dataset
-    most = min(dataset.n_points, len(dataset.groups) // 2)
+    most = min(dataset.n_points, len(dataset.groups) // 2, first.reach)
     least, most = request.min_clusters, max(min(most, request.max_clusters), request.min_clusters)
     if algorithm.runner.shots and not first.graph.regularization:
         return _by_zeros(mixture, least, request.max_clusters)
@@ -186,7 +186,7 @@ def _by_score(mixture: Mixture, least: int, most: int, bound: int, test: Test) -
     if bound == 1:
         return _at(mixture, 1, "The bounds leave room for only one cluster.", None)
     is_sound = cache(lambda partition: partition.is_separate or test(mixture, partition))
-    ranked = scan(mixture, max(least, 2), most, is_sound)
+    ranked, is_cut_short = scan(mixture, max(least, 2), most, is_sound)
     if not ranked:
         # No gap lies within reach, as when nearly every node stands alone.
         first.read(levels_for(tuned.FIRST_RANGE))
@@ -216,6 +216,8 @@ def _by_score(mixture: Mixture, least: int, most: int, bound: int, test: Test) -
     doubts = selection.doubts
     if not beats and least > 1:
         doubts = (*doubts, _doubts.by_chance(best))
+    if is_cut_short and most == first.reach < bound:
+        doubts = (*doubts, _doubts.at_the_limit(first))
     return replace(selection, evidence=evidence, doubts=doubts)
 
 

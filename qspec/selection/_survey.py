@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect
 from dataclasses import replace
 from functools import cached_property
 
@@ -11,7 +12,7 @@ from scipy import sparse
 from sklearn.utils.extmath import row_norms
 
 from qspec._algorithm import Algorithm, Term
-from qspec._limits import MAX_CLUSTERS
+from qspec._limits import MAX_CLUSTERS, most_pairs
 from qspec.circuits import FLAT
 from qspec.selection import _constants as tuned
 from qspec.selection._candidates import Candidate
@@ -45,6 +46,12 @@ class Survey:
     def n_pieces(self) -> int:
         """How many components the levels read so far show. Regularisation hides them."""
         return 1 if self.graph.regularization else self.levels.n_lowest
+
+    @property
+    def reach(self) -> int:
+        """The largest k for whose filters a simulator can hold the eigenvectors."""
+        room = most_pairs(self.probe.laplacian.n_nodes)
+        return bisect(range(1, MAX_CLUSTERS + 1), room, key=lambda k: levels_for(k + _part_of(k)))
 
     def read(self, number: int, needed: int | None = None) -> Levels:
         """Measure the lowest levels, unless they are known. See `read_levels`."""
