@@ -121,12 +121,7 @@ def _may_rise(mixture: Mixture, tried: dict[int, Partition], high: int, is_sound
     if first.is_tied(high):
         return True
     last, coarse = mixture.trial(high), [each for k, each in tried.items() if 2 * k <= high]
-    if mixture.graphs.are_shapes:
-        is_grouping = last.objective > tuned.WHOLE_CLUSTERS
-    else:
-        is_grouping = not _cuts_through(last, coarse) and is_sound(last)
-    if is_grouping:
-        # These are still groups of whole clusters, and the gap above the clusters lies ahead.
+    if _groups_whole_clusters(mixture, last, coarse, is_sound):
         return True
     early = max((each.score for each in coarse), default=0)
     late = max([last.score, *(each.score for k, each in tried.items() if 2 * k > high)])
@@ -146,13 +141,21 @@ def _has_peaked(mixture: Mixture, best: Partition, high: int) -> bool:
         return bool(mixture.first.levels.values[high - 1] > _NO_LEAK)
     last = mixture.trial(high)
     # Among groups of whole clusters the score is jagged, and the leak is not.
-    return last.score < least_good and _cuts_through(last, [best])
+    return last.score < least_good and last.leak > max(best.leak, _NO_LEAK)
 
 
-def _cuts_through(finer: Partition, coarser: list[Partition]) -> bool:
-    """Say whether a finer partition leaks more, which it would not if it only parted clusters."""
-    before = max((each.leak for each in coarser), default=0)
-    return finer.leak > max((1 + tuned.TINY_SHARE) * before, _NO_LEAK)
+def _groups_whole_clusters(
+    mixture: Mixture, last: Partition, coarse: list[Partition], is_sound: Judge
+) -> bool:
+    """Say whether a partition only groups clusters, so that the gap above those lies ahead.
+
+    A cut through clusters leaks more the finer it is. A cut between whole ones does not.
+    """
+    usual = (1 + tuned.TINY_SHARE) * max((each.leak for each in coarse), default=0)
+    if not mixture.graphs.are_shapes:
+        return last.leak <= max(usual, _NO_LEAK) and is_sound(last)
+    # A thin shape hardly leaks wherever it is cut.
+    return last.objective > tuned.WHOLE_CLUSTERS or (last.leak < usual and is_sound(last))
 
 
 def _hides_clumps(mixture: Mixture, tried: dict[int, Partition], high: int) -> bool:

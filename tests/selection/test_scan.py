@@ -35,10 +35,15 @@ def test_a_hundred_communities_are_found_behind_their_groups_and_the_search_then
     assert max(tried(model)) == 160
 
 
+def test_clear_communities_that_pass_for_a_lattice_are_found_too():
+    weights, truth = planted(4000, 100, degree=10, noise=0.03)
+    assert agreement(fit_network(weights), truth) > 0.97
+
+
 def test_few_trials_are_spent_among_many_groups():
     model = fit_network(planted(3400, 170, degree=12, noise=0.2)[0], max_clusters=160)
-    # A rising series would have 138.
-    assert 138 not in tried(model)
+    # A rising series would have 115.
+    assert 115 not in tried(model)
     assert 160 in tried(model)
 
 
