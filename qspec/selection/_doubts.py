@@ -88,12 +88,11 @@ def by_chance(partition: Partition) -> str:
     )
 
 
-def at_the_limit(survey: Survey) -> str:
+def at_the_limit(n_points: int, reach: int) -> str:
     """Say that the search for k ended for want of room for more eigenvectors."""
     return (
-        f"There may be more clusters. On {survey.probe.laplacian.n_nodes:,} rows, the search can "
-        f"try no more than {survey.reach}. Fit fewer rows, as with sample_size, or pass "
-        f"max_clusters={survey.reach} to accept that."
+        f"There may be more clusters. On {n_points:,} rows, the search can try no more than "
+        f"{reach}. Fit fewer rows, as with sample_size, or pass max_clusters={reach} to accept that."
     )
 
 

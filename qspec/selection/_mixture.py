@@ -105,6 +105,11 @@ class Mixture:
     def first(self) -> Survey:
         return self.survey(self.graphs.members[0])
 
+    @property
+    def reach(self) -> int:
+        """The largest k that the search can try on every member."""
+        return min(self.survey(each).reach for each in self.graphs.members)
+
     def surveys(self, k: int) -> list[Survey]:
         """Return the members and the spares that can serve k clusters."""
         return self._serving((*self.graphs.members, *self.graphs.spares), k)

@@ -161,7 +161,7 @@ def _choose(mixture: Mixture, request: Request, test: Test) -> Selection:
         narrow = _may_mix(algorithm, request) and mixture.prefers_narrow(request.n_clusters)
         return _at(mixture, request.n_clusters, "The number of clusters was given.", test, narrow)
     dataset = algorithm.dataset
-    most = min(dataset.n_points, len(dataset.groups) // 2, first.reach)
+    most = min(dataset.n_points, len(dataset.groups) // 2, mixture.reach)
     least, most = request.min_clusters, max(min(most, request.max_clusters), request.min_clusters)
     if algorithm.runner.shots and not first.graph.regularization:
         return _by_zeros(mixture, least, request.max_clusters)
@@ -216,8 +216,8 @@ def _by_score(mixture: Mixture, least: int, most: int, bound: int, test: Test) -
     doubts = selection.doubts
     if not beats and least > 1:
         doubts = (*doubts, _doubts.by_chance(best))
-    if is_cut_short and most == first.reach < bound:
-        doubts = (*doubts, _doubts.at_the_limit(first))
+    if is_cut_short and most == mixture.reach < bound:
+        doubts = (*doubts, _doubts.at_the_limit(mixture.algorithm.dataset.n_points, most))
     return replace(selection, evidence=evidence, doubts=doubts)
 
 

@@ -47,11 +47,11 @@ class Survey:
         """How many components the levels read so far show. Regularisation hides them."""
         return 1 if self.graph.regularization else self.levels.n_lowest
 
-    @property
+    @cached_property
     def reach(self) -> int:
         """The largest k for whose filters a simulator can hold the eigenvectors."""
-        room = most_pairs(self.probe.laplacian.n_nodes)
-        return bisect(range(1, MAX_CLUSTERS + 1), room, key=lambda k: levels_for(k + _part_of(k)))
+        ranks = [_broad(k) if self.graph.broadens else k for k in range(1, MAX_CLUSTERS + 1)]
+        return bisect(ranks, most_pairs(self.probe.laplacian.n_nodes), key=levels_for)
 
     def read(self, number: int, needed: int | None = None) -> Levels:
         """Measure the lowest levels, unless they are known. See `read_levels`."""
@@ -70,10 +70,10 @@ class Survey:
         levels = self.levels
         if k >= len(levels):
             return 0.0
-        if self.algorithm.is_coarse and k == self.n_pieces:
-            # A narrow register shows only a part of the gap above the levels that read 0.
-            return max(math.log(levels.values[k] / levels.values[k - 1]), tuned.CLEAR_GAP)
-        return math.log(levels.values[k] / levels.values[k - 1])
+        gap = math.log(levels.values[k] / levels.values[k - 1])
+        # A narrow register shows only a part of the gap above the levels that read 0.
+        is_cut_off = self.algorithm.is_coarse and k == self.n_pieces
+        return max(gap, tuned.CLEAR_GAP) if is_cut_off else gap
 
     def shows_only_clumps(self, k: int) -> bool:
         """Say whether the pieces outnumber both k and their own points, so that they are clumps."""
@@ -143,12 +143,15 @@ class Survey:
         if not self.graph.broadens or gap_holds_edge(self.levels.values, k, softness):
             return k
         self.read(levels_for(k), needed=k)
-        broader = min(k + _part_of(k), MAX_CLUSTERS)
-        return k if self.is_packed(broader) else broader
+        return k if self.is_packed(_broad(k)) else _broad(k)
 
 
 def _part_of(k: int) -> int:
     return k // tuned.NARROWING + 1
+
+
+def _broad(k: int) -> int:
+    return min(k + _part_of(k), MAX_CLUSTERS)
 
 
 def levels_for(k: int) -> int:

@@ -77,5 +77,5 @@ def test_no_trial_is_spent_on_the_end_of_a_range_that_cannot_win(monkeypatch):
 def test_the_search_ends_with_a_warning_where_the_eigenvectors_would_not_fit(monkeypatch):
     monkeypatch.setattr(_limits, "_MAX_VECTOR_ENTRIES", 100 * 4500)
     weights, _ = planted(4500, 75, degree=12, noise=0.2)
-    with pytest.warns(ClusteringWarning, match="On 4,500 rows, .* no more than 37"):
-        assert fit_network(weights).n_clusters_ <= 37
+    with pytest.warns(ClusteringWarning, match="On 4,500 rows, .* no more than 50"):
+        assert fit_network(weights).n_clusters_ <= 50
