@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-COMMUNITIES = 20
+GROUPS = 20
 MEAN_DEGREE = 16
 RANDOM_SHARE = 0.25
 # The chance of an expected degree above d falls as d to the minus this power.
@@ -15,16 +15,18 @@ COLUMNS = 384
 NOISE = 4.5
 
 
-def planted_network(n_nodes: int, seed: int) -> tuple[sparse.csr_array, np.ndarray]:
+def planted_network(
+    n_nodes: int, seed: int, n_groups: int = GROUPS
+) -> tuple[sparse.csr_array, np.ndarray]:
     """Return the adjacency matrix and each node's community.
 
     Both ends of an edge are drawn in proportion to the nodes' expected degrees. The second end
     lies in the community of the first, except for a share of edges where it is drawn from all.
     """
     rng = np.random.default_rng(seed)
-    communities = np.sort(rng.integers(COMMUNITIES, size=n_nodes))
+    communities = np.sort(rng.integers(n_groups, size=n_nodes))
     cumulative = np.r_[0, np.cumsum(1 + rng.pareto(PARETO_SHAPE, n_nodes))]
-    borders = cumulative[np.searchsorted(communities, np.arange(COMMUNITIES + 1))]
+    borders = cumulative[np.searchsorted(communities, np.arange(n_groups + 1))]
     n_edges = n_nodes * MEAN_DEGREE // 2
 
     def draw(low, high):
@@ -40,14 +42,16 @@ def planted_network(n_nodes: int, seed: int) -> tuple[sparse.csr_array, np.ndarr
     return (half + half.T).sign(), communities[np.argsort(names)]
 
 
-def planted_vectors(n_rows: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return unit vectors in single precision, scattered about a few centres, and their groups."""
+def planted_vectors(
+    n_rows: int, seed: int, n_groups: int = GROUPS, noise: float = NOISE
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return unit vectors in single precision, scattered about some centres, and their groups."""
     rng = np.random.default_rng(seed)
-    centers = rng.standard_normal((COMMUNITIES, COLUMNS), dtype=np.float32)
-    groups = rng.integers(COMMUNITIES, size=n_rows)
+    centers = rng.standard_normal((n_groups, COLUMNS), dtype=np.float32)
+    groups = rng.integers(n_groups, size=n_rows)
     vectors = centers[groups]
     # In batches, so that making the data does not set the peak of memory.
     for batch in np.array_split(vectors, n_rows // 10_000 + 1):
-        batch += NOISE * rng.standard_normal(batch.shape, dtype=np.float32)
+        batch += noise * rng.standard_normal(batch.shape, dtype=np.float32)
         batch /= np.linalg.norm(batch, axis=1, keepdims=True)
     return vectors, groups

@@ -16,7 +16,7 @@ import pandas as pd
 from sklearn.datasets import make_blobs
 
 from _harness import Experiment, argument_parser, grid
-from _planted import COMMUNITIES, planted_network
+from _planted import GROUPS, planted_network
 from qspec import ClusteringWarning, QuantumSpectralClustering, describe
 
 KINDS = ("plane", "table", "embeddings", "network")
@@ -45,7 +45,7 @@ def timed(work: Callable[[], Any]) -> tuple[Any, float]:
 
 def measure(kind: str, rows: int, device: str, seed: int) -> dict[str, Any]:
     fitted, described = planted(kind, rows, seed)
-    k, affinity = (COMMUNITIES, "precomputed") if kind == "network" else (CLUSTERS, "auto")
+    k, affinity = (GROUPS, "precomputed") if kind == "network" else (CLUSTERS, "auto")
     model = QuantumSpectralClustering(k, affinity=affinity, device=device, random_state=seed)
     with warnings.catch_warnings(action="ignore", category=ClusteringWarning):
         _, fit = timed(lambda: model.fit(fitted))

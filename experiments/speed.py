@@ -4,7 +4,7 @@ mnist    All 70,000 digits, against PCA to 50 columns, faiss's HNSW with 15 neig
          iterations of igraph's Leiden.
 network  A planted network with Pareto degrees, against two iterations of Leiden. Building igraph's
          graph is not timed.
-vectors  Unit vectors of 384 columns in 20 overlapping groups, against the same peer as mnist.
+vectors  Unit vectors of 384 columns in overlapping groups, against the same peer as mnist.
 real     Sets in the folder of real data, against scikit-learn's SpectralClustering with k
          (10 neighbours, for points). The rows named "all" hold the sums, and the mean ARI.
 
@@ -25,7 +25,7 @@ from sklearn.decomposition import PCA
 
 from _harness import Experiment, argument_parser, grid
 from _isolated import isolated
-from _planted import planted_network, planted_vectors
+from _planted import GROUPS, NOISE, planted_network, planted_vectors
 from _real_data import Labelled, as_igraph, leiden, load_real, real_names
 
 RACES = ["mnist", "network", "vectors", "real"]
@@ -69,7 +69,7 @@ def contestant(race, method, case, device, seed):
     return lambda: model.fit_predict(case.data)
 
 
-def cases_of(race, size, folder, sets, seed):
+def cases_of(race, size, seed, folder, sets, groups, noise):
     """Yield names and data, starting with those of the warm-up."""
     if race == "mnist":
         # `load_real` would hold the digits in double precision, which neither side needs.
@@ -78,21 +78,21 @@ def cases_of(race, size, folder, sets, seed):
         yield "", Labelled(points[:WARM_UP_ROWS], labels[:WARM_UP_ROWS])
         yield "mnist", Labelled(points, labels)
     elif race == "network":
-        for n_nodes in (WARM_UP_ROWS, size):
-            yield f"{n_nodes:,} nodes", Labelled(*planted_network(n_nodes, seed), is_network=True)
+        yield "", Labelled(*planted_network(WARM_UP_ROWS, seed), is_network=True)
+        yield f"{size:,} nodes", Labelled(*planted_network(size, seed, groups), is_network=True)
     elif race == "vectors":
-        for n_rows in (WARM_UP_ROWS, size):
-            yield f"{n_rows:,} vectors", Labelled(*planted_vectors(n_rows, seed))
+        yield "", Labelled(*planted_vectors(WARM_UP_ROWS, seed))
+        yield f"{size:,} vectors", Labelled(*planted_vectors(size, seed, groups, noise))
     else:
         names = real_names(folder)
         yield from ((name, load_real(folder, name)) for name in names[-1:] + (sets or names))
 
 
-def time_fits(race, size, method, folder, sets, device, seed):
+def time_fits(race, size, method, device, seed, data):
     # Both sides warn about graphs that fall apart; the ARI shows whether it mattered.
     warnings.simplefilter("ignore")
     rows = []
-    for name, case in cases_of(race, size, folder, sets, seed):
+    for name, case in cases_of(race, size, seed, **data):
         call = contestant(race, method, case, device, seed)
         wall, cpu = time.perf_counter(), time.process_time()
         labels = call()
@@ -102,8 +102,8 @@ def time_fits(race, size, method, folder, sets, device, seed):
     return {"rows": rows[1:]}
 
 
-def measure(race, size, method, folder, sets, device, seed):
-    result = isolated(time_fits, race, size, method, folder, sets, device, seed)
+def measure(race, size, method, device, seed, **data):
+    result = isolated(time_fits, race, size, method, device, seed, data)
     rows = result["rows"]
     if len(rows) > 1:
         sums = {key: sum(row[key] for row in rows) for key in ("seconds", "cpu_seconds")}
@@ -133,6 +133,8 @@ def main():
     add("--methods", nargs="+", choices=METHODS, default=METHODS)
     add("--nodes", type=int, nargs="+", default=[200_000], help="sizes of the planted network")
     add("--rows", type=int, nargs="+", default=[100_000], help="numbers of vectors")
+    add("--groups", type=int, default=GROUPS, help="how many groups the planted data have")
+    add("--noise", type=float, default=NOISE, help="a vector's noise, over its centre's length")
     add("--sets", nargs="+", metavar="KIND/NAME", help="the sets of the real race (default: all)")
     options = parser.parse_args()
     names = real_names(options.folder) if options.folder else []
@@ -144,13 +146,16 @@ def main():
         )
     if min(options.nodes + options.rows) < WARM_UP_ROWS:
         parser.error(f"--nodes and --rows must be at least {WARM_UP_ROWS}")
+    if not 2 <= options.groups <= 1000:
+        parser.error("--groups must be from 2 to 1000")
     experiment = Experiment.from_options(options)
 
     cases = []
     for race in options.races:
         sizes = {"network": options.nodes, "vectors": options.rows}.get(race, [None])
         cases += grid(race=[race], size=sizes, method=options.methods)
-    settings = {name: getattr(options, name) for name in ("folder", "sets", "device", "seed")}
+    shared = ("folder", "sets", "groups", "noise", "device", "seed")
+    settings = {name: getattr(options, name) for name in shared}
     rows = experiment.run(measure, cases, timed=True, **settings)
     compare(rows)
     figures = ["seconds", "cpu_seconds", "ratio", "peak_mb", "growth", "ari", "clusters"]
