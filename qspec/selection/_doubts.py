@@ -92,7 +92,7 @@ def at_the_limit(n_points: int, reach: int) -> str:
     """Say that the search for k ended for want of room for more eigenvectors."""
     return (
         f"There may be more clusters. On {n_points:,} rows, the search can try no more than "
-        f"{reach}. Fit fewer rows, as with sample_size, or pass max_clusters={reach} to accept that."
+        f"{reach}. Fit fewer rows, as with sample_size, or pass max_clusters={reach}."
     )
 
 
