@@ -129,9 +129,10 @@ def _quick_cut(plan: Plan, cut: int) -> ClosedForm | None:
     def is_enough(found: Eigenpairs) -> bool:
         return int(np.count_nonzero(found.values)) >= most or _is_settled(plan, cut, found)
 
-    pairs = quick_eigenpairs(plan.laplacian, is_enough)
+    if (pairs := quick_eigenpairs(plan.laplacian, is_enough)) is None:
+        return None
     # The solver may overshoot the limit in its last step, and those pairs serve as well.
-    if pairs is None or not _is_settled(plan, cut, pairs):
+    if np.count_nonzero(pairs.values) >= most and not _is_settled(plan, cut, pairs):
         return None
     return _accepted(ClosedForm(plan, pairs), cut)
 

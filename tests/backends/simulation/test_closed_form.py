@@ -6,7 +6,9 @@ import pennylane as qp
 import pytest
 
 from _planted import planted_network
+from qspec import ClusteringWarning
 from qspec.backends.simulation import _closed_form
+from qspec.backends.simulation.eigensolver import _quick
 from qspec.circuits import ExactEvolution, marked_state
 from qspec.circuits._programs import Encoded
 from qspec.graph import Laplacian
@@ -67,6 +69,18 @@ def test_pairs_found_just_past_the_limit_are_not_sought_again(monkeypatch):
     monkeypatch.delattr(_closed_form, "enough_eigenpairs")
     state = run(lambda: (encoded.prepare(), marked_state(encoded.laplacian, threshold, wires))[1])
     assert state.bound <= 1e-3
+
+
+def test_a_filter_inside_a_dense_band_warns_and_is_not_solved_again(monkeypatch):
+    laplacian = Laplacian.from_affinity(
+        planted_network(20_000, 0)[0], normalized=True, regularization=0.5
+    )
+    encoded = Encoded(laplacian, 10, ExactEvolution(), "smooth")
+    wires = encoded.registers.phase + encoded.registers.eigenstate
+    monkeypatch.setattr(_quick, "_BAND_EFFORT", 0)
+    monkeypatch.delattr(_closed_form, "enough_eigenpairs")
+    with pytest.warns(ClusteringWarning, match="left out may add up"):
+        run(lambda: (encoded.prepare(), marked_state(laplacian, 0.178, wires))[1])
 
 
 @pytest.mark.parametrize("name", CASES)
