@@ -68,7 +68,7 @@ class Projection:
         rows = projection._prepared(points[chosen])
         few = rows[:: -(-rows.shape[0] // 256)]
         lengths = _lengths(few)
-        on_sphere = bool(n_features > _AXES and np.ptp(lengths) < 1e-3 * lengths.max())
+        on_sphere = bool(n_features > n_axes and np.ptp(lengths) < 1e-3 * lengths.max())
         projection = replace(projection, unit=float(np.median(lengths)), on_sphere=on_sphere)
         if not sparse.issparse(rows):
             # A median, because one far row would drag a mean away from all the others.
