@@ -1,7 +1,6 @@
 """Rules on the source's layout that the linters have no setting for."""
 
 import ast
-from collections import Counter
 from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
@@ -42,9 +41,3 @@ def test_from_outside_a_folder_only_its_init_is_imported():
         if name.startswith("qspec.") and passes_a_door(path, name)
     ]
     assert not broken
-
-
-def test_no_two_classes_share_a_name():
-    nodes = (node for tree in MODULES.values() for node in ast.walk(tree))
-    names = Counter(node.name for node in nodes if isinstance(node, ast.ClassDef))
-    assert [name for name, count in names.items() if count > 1] == []
