@@ -10,22 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.utils.extmath import row_norms
 
-from qspec._arrays import Floats
+from qspec._arrays import Floats, Labels, indicator
 from qspec._progress import stage
-from qspec._readout import Observation, Observed, Readout, readout_for
 from qspec.backends import Runner
 from qspec.circuits import FLAT, Amplifier, Evolution, Program, Window
 from qspec.graph import Dataset, Laplacian, by_first_appearance
-from qspec.search import (
-    Factored,
-    Labels,
-    Measured,
-    Optimizer,
-    Sampled,
-    SearchResult,
-    indicator,
-    place_the_rest,
-)
+from qspec.predict import place_the_rest
+from qspec.readout import Observation, Observed, Readout, readout_for
+from qspec.search import Factored, Measured, Optimizer, Sampled, SearchResult
 from qspec.spectrum import Cut, Filter, Probe, cut_by_filter
 
 # So many phase qubits resolve a graph's lightest edges.

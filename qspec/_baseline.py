@@ -10,11 +10,10 @@ from sklearn.cluster import KMeans
 from sklearn.utils import Tags
 
 from qspec import _parameters
-from qspec._arrays import as_dense
+from qspec._arrays import as_dense, indicator
 from qspec._input import read_input, with_input_tags
 from qspec.backends.simulation import lowest_eigenpairs
 from qspec.graph import by_first_appearance
-from qspec.search import indicator
 from qspec.selection import simplest_graph
 
 

@@ -19,14 +19,13 @@ from qspec._checks import whole_number
 from qspec._fitted import Fitted, Member
 from qspec._input import read_input, with_input_tags
 from qspec._limits import MAX_CLUSTERS, require_memory
-from qspec._one_hot import select_one_hot
 from qspec._progress import showing
-from qspec._readout import readout_for
 from qspec.backends import DeviceChoice, Jobs, Runner, Usage, resumes, without_state
 from qspec.circuits import as_qnode
 from qspec.graph import warn
+from qspec.readout import readout_for
 from qspec.sampling import Predictor, draw_sample, extended, numbered_as, on_sample
-from qspec.selection import Request, Selection, modularity, select
+from qspec.selection import Request, Selection, modularity, select, select_one_hot
 
 
 class QuantumSpectralClustering(ClusterMixin, BaseEstimator):

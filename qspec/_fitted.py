@@ -10,13 +10,11 @@ from scipy import sparse
 
 from qspec._algorithm import Part
 from qspec._arrays import Floats
-from qspec._means import NearestMean
-from qspec._outliers import Remoteness
-from qspec._prediction import NeighborVote
-from qspec._readout import mixed
 from qspec._shares import Shares
 from qspec.circuits import Program, Unrolled
 from qspec.graph import Dataset
+from qspec.predict import NearestMean, NeighborVote, Remoteness
+from qspec.readout import mixed
 from qspec.selection import Candidate, Selection
 
 

@@ -15,22 +15,24 @@ from qspec._limits import MAX_POINTS
 from qspec._progress import stage
 from qspec.graph import (
     NEIGHBOR_SEARCHES,
-    ColumnEncoder,
     Dataset,
-    EncodedTable,
     aligned,
-    array_columns,
     as_distances,
-    columns_to_encode,
-    encode,
     expanded,
-    frame_columns,
     is_network,
     read_dataset,
     read_network,
     reads_gaps,
     row_labels,
     warn,
+)
+from qspec.table import (
+    ColumnEncoder,
+    EncodedTable,
+    array_columns,
+    columns_to_encode,
+    encode,
+    frame_columns,
 )
 
 # These types are kept as they are, since a large X may not fit twice. Others become the first.

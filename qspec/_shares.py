@@ -12,10 +12,9 @@ from sklearn.utils import gen_batches
 from sklearn.utils.extmath import row_norms
 
 from qspec._algorithm import Clustering
-from qspec._arrays import Floats
-from qspec._readout import Observation
+from qspec._arrays import Floats, Labels, indicator
 from qspec.graph import Dataset
-from qspec.search import Labels, indicator
+from qspec.readout import Observation
 
 # Smaller shares are not stored, so that memory does not grow with k.
 _SMALLEST_STORED = 0.005

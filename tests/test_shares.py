@@ -12,7 +12,8 @@ from sklearn.exceptions import NotFittedError
 from sklearn.metrics import adjusted_rand_score, pairwise_distances
 from sklearn.metrics.pairwise import rbf_kernel
 
-from qspec import QuantumSpectralClustering, _limits, _outliers, _shares
+from qspec import QuantumSpectralClustering, _limits, _shares
+from qspec.predict import _remoteness
 from qspec.search import HillClimb
 from tests.oracle import cliques
 
@@ -52,7 +53,7 @@ def test_the_least_sure_rows_hold_most_of_the_mistakes(model):
 @pytest.mark.parametrize("landmarks", [2_000, 60])
 @pytest.mark.parametrize("metric", ["euclidean", "precomputed"])
 def test_a_row_far_from_every_cluster_is_least_sure(metric, landmarks, monkeypatch):
-    monkeypatch.setattr(_outliers, "_LANDMARKS", landmarks)
+    monkeypatch.setattr(_remoteness, "_LANDMARKS", landmarks)
     blobs = make_blobs(150, centers=[(0, 0), (12, 0)], random_state=0)[0]
     points = np.vstack([blobs, [(-9, 0), (12, 10)]])
     model = fit(pairwise_distances(points) if metric == "precomputed" else points, 2, metric=metric)
@@ -157,6 +158,6 @@ def test_shares_need_a_fit_and_survive_pickling(model):
 
 def test_a_sample_keeps_small_clusters():
     labels = np.repeat([0, 1, 2], [9_000, 997, 3])
-    rows = _outliers.stratified_sample(labels, 100, fewest=20)
+    rows = _remoteness.stratified_sample(labels, 100, fewest=20)
     assert np.bincount(labels[rows]).tolist() == [90, 20, 3]
     assert (np.diff(rows) > 0).all()

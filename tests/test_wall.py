@@ -40,7 +40,7 @@ EXEMPT = {
     "graph/neighbors/_projection.py": ({"factorisation", "eigensolver"}, "it reduces X, not L"),
     "graph/_sparsify.py": ({"components"}, "it keeps a graph in one piece, and labels nothing"),
     "graph/_featureless.py": ({"eigensolver"}, "it finds the spread of X, and never sees L"),
-    "spectrum/_positive.py": ({"eigensolver"}, "it makes a measured ρ positive, and never sees L"),
+    "readout/one_hot/_positive.py": ({"eigensolver"}, "it makes a measured ρ positive, not L"),
     "selection/_networks.py": ({"components"}, "it sets separate pieces of the input aside"),
     "sampling/_draw.py": ({"components"}, "it picks rows for the sample, and labels none"),
 }

@@ -9,9 +9,10 @@ from itertools import chain, count, islice
 import numpy as np
 
 from qspec._progress import stage
-from qspec._words import quoted, style_of
+from qspec._words import quoted
 from qspec.cli._console import remark
 from qspec.io import Column, Contents, spelled
+from qspec.table import style_of
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _ROWS_PER_CHUNK = 2**11

@@ -11,8 +11,8 @@ from qspec.cli._console import remark, say_field
 from qspec.io import Contents, Reading, dominant_column
 
 if TYPE_CHECKING:
-    from qspec.graph import EncodedColumn
     from qspec.report import Description
+    from qspec.table import EncodedColumn
 
 _MOST_DESCRIBED = 20
 

@@ -15,18 +15,6 @@ from qspec.graph._networks import Network, is_network, read_network, undirected,
 from qspec.graph._repeats import by_first_appearance
 from qspec.graph._sparsify import sparsified
 from qspec.graph._weights import Weighting, kernel_weights, with_ties
-from qspec.graph.columns import (
-    Cells,
-    ColumnEncoder,
-    EncodedColumn,
-    EncodedTable,
-    array_columns,
-    columns_to_encode,
-    encode,
-    frame_columns,
-    gaps_among,
-    may_rescale,
-)
 from qspec.graph.neighbors import Neighbors, find_neighbors
 
 __all__ = ["Laplacian"]

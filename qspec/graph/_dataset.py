@@ -15,8 +15,8 @@ from qspec.graph._distances import read_distances
 from qspec.graph._laplacian import Laplacian
 from qspec.graph._neighbor_graphs import DEFAULT_NEIGHBORS
 from qspec.graph._repeats import Indices, first_copies
-from qspec.graph.columns import ColumnEncoder
 from qspec.graph.neighbors import Index, Neighbors, find_neighbors, in_units, is_approximate
+from qspec.table import ColumnEncoder
 
 
 @dataclass(frozen=True)

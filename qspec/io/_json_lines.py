@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from qspec._progress import stage
-from qspec._words import stacked
 from qspec.io.datasets import Contents, from_table
 from qspec.io.source import Refusal, Source, check_bytes, check_column_count, check_depth
 from qspec.io.tables import Column, Table, vector_columns
+from qspec.table import stacked
 
 _TWO_LINES = re.compile(
     r'\s*(\{\s*".*\}\s*\n\s*\{|\[[-+.,\deE \t]+\]\s*\n\s*\[\s*[-.\d])',

@@ -25,7 +25,7 @@ from qspec.io.source import Reading, Refusal, remark, taking_notes
 from qspec.io.tables import default_names
 
 if TYPE_CHECKING:
-    from qspec.graph import Cells, ColumnEncoder
+    from qspec.table import Cells, ColumnEncoder
 
 _FOR_WHOLE_FILES = ("edges", "transpose", "sheet", "array")
 
@@ -90,7 +90,7 @@ class Recipe:
         """Take the medians, scales and categories from some rows from all over the input."""
         from sklearn.preprocessing import StandardScaler
 
-        from qspec.graph import Cells, encode, may_rescale
+        from qspec.table import Cells, encode, may_rescale
 
         reading, recipe, contents = self.reading, self, self.read(stored, rows)
         if contents.mixed:
@@ -145,7 +145,7 @@ class Recipe:
         """Return which features are missing in each row."""
         if not contents.mixed:
             return np.isnan(contents.data)
-        from qspec.graph import gaps_among
+        from qspec.table import gaps_among
 
         gaps = np.column_stack([gaps_among(cells) for cells in contents.mixed])
         if self.reading.missing == "error" and gaps.any():
@@ -161,7 +161,7 @@ class Recipe:
 
     def prepared(self, contents: Contents) -> Contents:
         """Deal with the gaps, and apply the flags. No row's result depends on the other rows."""
-        from qspec.graph import EncodedTable
+        from qspec.table import EncodedTable
 
         gaps, data, encoder = self.gaps(contents), contents.data, self.encoder
         is_skipping = gaps.any() and self.skips_gaps(contents)

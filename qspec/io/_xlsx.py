@@ -9,10 +9,11 @@ from contextlib import contextmanager
 from itertools import islice
 from typing import Any
 
-from qspec._words import is_number, listed, quoted
+from qspec._words import listed, quoted
 from qspec.io.datasets import Contents, from_sheet
 from qspec.io.source import Refusal, Source, check_bytes, check_point_count, remark
 from qspec.io.tables import Row, Sheet
+from qspec.table import is_number
 
 
 def matches(source: Source) -> bool:

@@ -12,11 +12,12 @@ from matplotlib.patheffects import withStroke
 from scipy import sparse
 from sklearn.utils import check_array
 
-from qspec.graph import frame_columns, is_network
+from qspec.graph import is_network
 from qspec.plotting._canvas import axes_or_new, cluster_colors, fitted
 from qspec.plotting._layout import Layout, discs
 from qspec.plotting._projection import are_fitted_points, project, without_gaps
 from qspec.sampling import on_sample, parts_of
+from qspec.table import frame_columns
 
 # Past these, more ink shows nothing more.
 _MAX_POINTS = 200_000

@@ -14,9 +14,9 @@ from sklearn.preprocessing import StandardScaler, normalize
 from sklearn.utils import gen_batches
 
 from qspec._arrays import as_dense
-from qspec._outliers import stratified_sample
 from qspec.graph import Dataset
 from qspec.plotting._layout import Layout, principal_plane, strips
+from qspec.predict import stratified_sample
 
 # t-SNE takes a few seconds on so many points.
 _MAPPED_POINTS, _MAPPED_DIMENSIONS = 1_500, 50

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from qspec._arrays import Floats, as_dense
-from qspec.graph import Cells, ColumnEncoder, gaps_among
+from qspec.table import Cells, ColumnEncoder, gaps_among
 
 MISSING = "missing"
 

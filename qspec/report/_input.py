@@ -12,10 +12,11 @@ import numpy as np
 import pyarrow as pa
 from scipy import sparse
 
-from qspec.graph import Cells, ColumnEncoder, encode, frame_columns, is_network
+from qspec.graph import is_network
 from qspec.report._features import Features, Quantity, as_text
 from qspec.report._records import Reader, Records, reader_of
 from qspec.sampling import DaskParts, is_dask, on_sample
+from qspec.table import Cells, ColumnEncoder, encode, frame_columns
 
 # What a column holds is found from so many rows, if the fit has not seen it.
 _PROBED_ROWS = 2_000

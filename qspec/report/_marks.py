@@ -15,10 +15,9 @@ import numpy as np
 from scipy import sparse
 from scipy.special import comb, rel_entr
 
-from qspec._arrays import Floats, as_dense
+from qspec._arrays import Floats, Labels, as_dense, indicator
 from qspec.report._features import Features, Quantity
 from qspec.report._records import shortened
-from qspec.search import Labels, indicator
 
 _MOST_MARKS = 5
 # A mark has at least this strength, and this share of its cluster's strongest.

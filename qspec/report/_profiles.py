@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from qspec._arrays import Floats
+from qspec._arrays import Floats, Labels, indicator
 from qspec._fitted import Fitted
-from qspec._outliers import stratified_sample
 from qspec._words import counted
+from qspec.predict import stratified_sample
 from qspec.report._marks import Mark, find_marks
 from qspec.report._records import Records
-from qspec.search import Labels, indicator
 
 # A sample of this size gives a share to about a percent. Of wide data it has fewer rows.
 _SAMPLED_ROWS, _SAMPLED_CELLS, _FEWEST_ROWS = 5_000, 2**21, 1_000

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from qspec._words import is_id_name, is_number
 from qspec.report._features import Features
+from qspec.table import is_id_name, is_number
 
 # Takes fitted rows in rising order, and returns a cell for each.
 Reader = Callable[[np.ndarray], list[str]]

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, dijkstra
 
-from qspec._arrays import Floats, as_dense
+from qspec._arrays import Floats, Labels, as_dense
 from qspec._errors import ClusteringWarning
 from qspec._input import is_square, read_input
 from qspec._limits import MAX_POINTS, require_memory
@@ -23,7 +23,6 @@ from qspec._progress import stage
 from qspec.graph import Dataset, find_neighbors, is_network
 from qspec.sampling._parts import DaskParts, Parts, is_dask, numbered_as, parts_of
 from qspec.sampling._predictor import RowReader
-from qspec.search import Labels
 
 # What a fit takes for each row on a graph of 10 neighbours, and on the default graph of 20.
 _BYTES_PER_ROW, _BYTES_PER_DEFAULT_ROW = 1_000, 2_000

@@ -8,16 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from qspec._arrays import Floats
+from qspec._arrays import Floats, Labels
 from qspec._fitted import Extension, Fitted
-from qspec._means import NearestMean, better_means
-from qspec._outliers import closeness_within
-from qspec._prediction import NeighborVote, Voters
 from qspec._progress import stage
 from qspec.graph import Dataset, by_first_appearance
+from qspec.predict import NearestMean, NeighborVote, Voters, better_means, closeness_within
 from qspec.sampling._draw import Sample
 from qspec.sampling._predictor import RowReader
-from qspec.search import Labels
 from qspec.selection import Selection
 
 

@@ -16,9 +16,9 @@ import numpy as np
 from scipy import sparse
 from threadpoolctl import threadpool_limits
 
+from qspec._arrays import Labels
 from qspec._progress import stage
-from qspec.graph import EncodedTable, frame_columns, gaps_among
-from qspec.search import Labels
+from qspec.table import EncodedTable, frame_columns, gaps_among
 
 # A batch of embeddings then takes about 100 MB, and outweighs the setting up of a search.
 BATCH_ROWS = 2**15

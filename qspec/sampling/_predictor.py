@@ -11,12 +11,11 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils.validation import validate_data
 
-from qspec._arrays import Floats
+from qspec._arrays import Floats, Labels
 from qspec._input import read_queries
 from qspec._limits import MAX_POINTS
-from qspec._means import NearestMean
-from qspec._prediction import NeighborVote, Vote
 from qspec.graph import Dataset, check_rows
+from qspec.predict import NearestMean, NeighborVote, Vote
 from qspec.sampling._parts import (
     BATCH_ROWS,
     DaskParts,
@@ -26,7 +25,6 @@ from qspec.sampling._parts import (
     is_dask,
     take,
 )
-from qspec.search import Labels
 
 _NEEDED_TO_READ = ("affinity", "metric", "neighbor_search", "n_features_in_", "feature_names_in_")
 

@@ -7,10 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from qspec._arrays import Floats
+from qspec._arrays import Floats, Labels, indicator
 from qspec._threads import map_over_rows
-from qspec.search._density import Estimated, Factored, indicator
-from qspec.search._interface import Labels, SearchResult
+from qspec.search._density import Estimated, Factored
+from qspec.search._interface import SearchResult
 
 # A gain below this is rounding.
 _NO_GAIN = 1e-14

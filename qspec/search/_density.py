@@ -12,9 +12,8 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from sklearn.utils.extmath import row_norms
 
-from qspec._arrays import Floats, as_dense
+from qspec._arrays import Floats, Labels, as_dense, indicator
 from qspec._threads import map_over_rows
-from qspec.search._interface import Labels
 from qspec.search._weighing import Origin, Weighing
 
 _ALL = slice(None)
@@ -101,15 +100,6 @@ class Estimated:
 
     def among(self, points: Labels) -> Estimated:
         return Estimated(self.matrix[points][:, points], self.sizes[points])
-
-
-def indicator(
-    labels: Labels, n_clusters: int | None = None, weights: Floats | None = None
-) -> sparse.csr_array:
-    """Return X before its columns are normalised: each point's weight, or 1, in its cluster's."""
-    shape = len(labels), n_clusters or labels.max() + 1
-    entries = np.ones(len(labels)) if weights is None else weights
-    return sparse.csr_array((entries, labels, np.arange(len(labels) + 1)), shape)
 
 
 def expectation(factors: Any, weighing: Weighing, labels: Labels) -> float:

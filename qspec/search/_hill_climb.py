@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from qspec._arrays import Labels
 from qspec._checks import one_of, refusal, whole_number
 from qspec.search._ascent import ascend
 from qspec.search._density import Estimated, Factored
-from qspec.search._interface import Labels, SearchResult
+from qspec.search._interface import SearchResult
 from qspec.search._measured_climb import climb_by_measuring
 from qspec.search._sampled import Sampled
 from qspec.search._starts import pivot_start, spread_starts

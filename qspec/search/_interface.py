@@ -7,11 +7,9 @@ from dataclasses import dataclass
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from qspec._arrays import Floats
-
-Labels = NDArray[np.intp]
+from qspec._arrays import Floats, Labels
 
 
 class Objective(Protocol):

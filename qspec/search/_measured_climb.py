@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from qspec.search._interface import Labels, SearchResult
+from qspec._arrays import Labels
+from qspec.search._interface import SearchResult
 from qspec.search._sampled import Sampled
 
 _MAX_SWEEPS = 20

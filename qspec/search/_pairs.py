@@ -9,13 +9,12 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from qspec._arrays import Floats
+from qspec._arrays import Floats, Labels, indicator
 from qspec._errors import ShotError
 from qspec._limits import MAX_REPEATS
 from qspec.backends import Runner
 from qspec.circuits import Amplified
-from qspec.search._density import Estimated, indicator
-from qspec.search._interface import Labels
+from qspec.search._density import Estimated
 from qspec.search._weighing import Weighing
 
 # Pairs of two different nodes, per node: what is aimed for, and what is too few to read.

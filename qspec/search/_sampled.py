@@ -10,12 +10,11 @@ from functools import cached_property, partial
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from qspec._arrays import Floats
+from qspec._arrays import Floats, Labels
 from qspec._errors import ShotError
 from qspec._limits import MAX_REPEATS
 from qspec.backends import Runner
 from qspec.circuits import Amplified
-from qspec.search._interface import Labels
 from qspec.search._pairs import Pairs, read_pairs
 from qspec.search._weighing import Origin, Weighing
 

@@ -7,8 +7,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from sklearn.utils.extmath import row_norms
 
-from qspec._arrays import Floats
-from qspec.search._interface import Labels
+from qspec._arrays import Floats, Labels
 
 # The next pivots are looked for among so many of the least explained rows, and as many others.
 _CANDIDATES = 256

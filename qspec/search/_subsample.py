@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from qspec._arrays import Labels, indicator
 from qspec._threads import map_over_rows
-from qspec.search._density import Factored, indicator
-from qspec.search._interface import Labels
+from qspec.search._density import Factored
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from qspec._arrays import Labels
 from qspec.graph import Dataset
-from qspec.search._interface import Labels
 
 
 def merge_components(

@@ -11,10 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from qspec._arrays import Floats
+from qspec._arrays import Floats, Labels
 from qspec.backends import Runner
 from qspec.circuits import Amplified
-from qspec.search._interface import Labels
 
 
 @dataclass(frozen=True)

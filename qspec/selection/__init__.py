@@ -8,4 +8,5 @@ the winner against data without clusters.
 
 from qspec.selection._candidates import Candidate
 from qspec.selection._flow import modularity
+from qspec.selection._one_hot import select_one_hot
 from qspec.selection._select import Request, Selection, select, simplest_graph

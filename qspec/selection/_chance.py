@@ -9,9 +9,9 @@ from itertools import count
 import numpy as np
 from scipy import sparse
 
+from qspec._arrays import Labels
 from qspec._progress import stage
 from qspec.graph import DEFAULT_NEIGHBORS, Dataset, even_cloud, principal_spreads, shuffled
-from qspec.search import Labels
 from qspec.selection import _constants as tuned
 from qspec.selection._candidates import Candidate, Candidates
 from qspec.selection._flow import chances_to_stay, leak

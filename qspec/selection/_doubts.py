@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from qspec._algorithm import Clustering
+from qspec._arrays import Labels
 from qspec._limits import MAX_CLUSTERS
 from qspec.circuits import FLAT
-from qspec.search import Labels
 from qspec.selection import _constants as tuned
 from qspec.selection._flow import modularity
 from qspec.selection._mixture import Partition

@@ -6,9 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.special import entr
 
-from qspec._arrays import Floats
+from qspec._arrays import Floats, Labels
 from qspec._threads import map_over_edges
-from qspec.search import Labels
 
 
 def chances_to_stay(weights: sparse.csr_array, labels: Labels) -> tuple[float, float]:

@@ -12,9 +12,10 @@ import numpy as np
 from scipy.special import rel_entr
 
 from qspec._algorithm import Algorithm, Clustering
+from qspec._arrays import Labels
 from qspec._errors import ClusteringWarning
 from qspec._progress import stage
-from qspec.search import Labels, Sketch
+from qspec.search import Sketch
 from qspec.selection import _constants as tuned
 from qspec.selection._candidates import Candidate, Candidates
 from qspec.selection._flow import block_likelihood, chances_to_stay, leak, map_saving

@@ -12,8 +12,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 from scipy.stats import rankdata
 
+from qspec._arrays import Labels
 from qspec.graph import Dataset, by_first_appearance
-from qspec.search import Labels
 from qspec.selection import _constants as tuned
 from qspec.selection._candidates import Candidate, Candidates
 

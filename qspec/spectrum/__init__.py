@@ -12,10 +12,8 @@ from qspec.spectrum._filter import (
 )
 from qspec.spectrum._histogram import PhaseHistogram, weight_from_count
 from qspec.spectrum._levels import Levels, read_levels
-from qspec.spectrum._positive import positive_factors
 from qspec.spectrum._probe import Cut, Probe
-from qspec.spectrum._sampled import sampled_cut, sampled_cut_for_clusters
+from qspec.spectrum._sampled import LEAST_SIGNAL, sampled_cut, sampled_cut_for_clusters, slack_for
 from qspec.spectrum._threshold import cut_at_threshold, cut_for_clusters
-from qspec.spectrum._unrolled import UnrolledCut, unrolled_cut
 
 __all__ = ["Evidence", "PhaseHistogram"]

@@ -15,9 +15,8 @@ from sklearn.utils.estimator_checks import check_estimator
 
 import qspec
 from qspec import QuantumSpectralClustering
-from qspec._means import NearestMean
-from qspec._prediction import NeighborVote
 from qspec.graph import by_first_appearance
+from qspec.predict import NearestMean, NeighborVote
 from qspec.sampling import _parts, on_sample
 from tests.sampling.test_draw import with_a_small_group
 from tests.test_estimator import FOR_CLASSIFIERS

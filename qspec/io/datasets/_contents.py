@@ -12,7 +12,7 @@ from qspec.io.source import Note
 from qspec.io.tables import Column
 
 if TYPE_CHECKING:
-    from qspec.graph import Cells, EncodedTable
+    from qspec.table import Cells, EncodedTable
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ from itertools import chain, count, islice
 
 import numpy as np
 
-from qspec._words import counted, is_missing, listed, near_twins
+from qspec._words import counted, listed
 from qspec.io.datasets._contents import Contents
 from qspec.io.datasets._weights import (
     check_weights,
@@ -17,6 +17,7 @@ from qspec.io.datasets._weights import (
 )
 from qspec.io.source import Reading, check_point_count, remark
 from qspec.io.tables import Column, Table, find_columns, read_numbers
+from qspec.table import is_missing, near_twins
 
 _NODE = r"([\W_]?node)?([\W_]?(id|name))?"
 _SOURCE = re.compile(rf"#?(source|src|from){_NODE}|#?(node|vertex)[\W_]?[1a]", re.IGNORECASE)

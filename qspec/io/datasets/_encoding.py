@@ -10,11 +10,11 @@ from functools import partial
 import numpy as np
 
 from qspec._words import counted, quoted
-from qspec.graph import Cells, EncodedTable, encode, gaps_among, may_rescale
 from qspec.io.datasets._contents import Contents
 from qspec.io.datasets._values import blame, logarithms, report_skipped
 from qspec.io.source import Reading, remark
 from qspec.io.tables import Table
+from qspec.table import Cells, EncodedTable, encode, gaps_among, may_rescale
 
 
 def mixed_columns(table: Table, dataset: Contents, texts: set[int]) -> tuple[Cells, ...]:

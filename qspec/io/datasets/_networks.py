@@ -4,11 +4,12 @@ import re
 from collections.abc import Hashable
 from typing import Any
 
-from qspec._words import is_number, quoted
+from qspec._words import quoted
 from qspec.io.datasets._contents import Contents
 from qspec.io.datasets._weights import meaning_of_name, no_weights
 from qspec.io.source import Reading
 from qspec.io.tables import Column
+from qspec.table import is_number
 
 # igraph and yEd make up ids such as n0.
 _SERIAL = re.compile(r"n?-?\d+(::n\d+)*")

@@ -3,11 +3,12 @@
 from dataclasses import replace
 from functools import partial
 
-from qspec._words import listed, read_vectors
+from qspec._words import listed
 from qspec.io.datasets._contents import Contents
 from qspec.io.datasets._roles import BESIDE_A_VECTOR, holds_text, holds_vectors, reasons_to_carry
 from qspec.io.source import Reading, check_column_count
 from qspec.io.tables import Table, find_columns, read_numbers, vector_columns
+from qspec.table import read_vectors
 
 
 def read_points(table: Table, reading: Reading, chosen: list[int] | None = None) -> Contents:

@@ -9,7 +9,11 @@ from itertools import groupby
 
 import numpy as np
 
-from qspec._words import (
+from qspec._words import listed, quoted
+from qspec.io.datasets._contents import Contents
+from qspec.io.source import remark
+from qspec.io.tables import Column, Table
+from qspec.table import (
     ENOUGH_ROWS,
     are_amounts,
     are_codes,
@@ -18,13 +22,8 @@ from qspec._words import (
     date_formats,
     is_id_name,
     is_named_serial,
-    listed,
-    quoted,
     reason_not_to_compare,
 )
-from qspec.io.datasets._contents import Contents
-from qspec.io.source import remark
-from qspec.io.tables import Column, Table
 
 BESIDE_A_VECTOR = "beside a vector"
 

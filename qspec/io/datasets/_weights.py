@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from qspec._words import is_id_name
 from qspec.io.tables import Table
+from qspec.table import is_id_name
 
 # What a column holds if its heading has one of these words.
 _NOT_WEIGHTS = {

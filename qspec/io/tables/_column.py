@@ -17,7 +17,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from qspec._words import are_amounts, is_missing, is_text
+from qspec.table import are_amounts, is_missing, is_text
 
 _ROWS_PER_PIECE = 512
 _SAMPLE, _SAMPLE_RUNS = 400, 10

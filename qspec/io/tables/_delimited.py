@@ -6,11 +6,12 @@ from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 from typing import Any
 
-from qspec._words import counted, is_number, listed, quoted, style_of
+from qspec._words import counted, listed, quoted
 from qspec.io.source import MAX_COLUMNS, check_column_count, check_line, remark
 from qspec.io.tables._clean import WHITESPACE, split_clean
 from qspec.io.tables._column import RowBlock, rows_per_block
 from qspec.io.tables._layout import Row, Sheet
+from qspec.table import is_number, style_of
 
 _SAMPLE_LINES = 60
 _DECLARATION = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)

@@ -7,18 +7,10 @@ from itertools import compress, pairwise
 from operator import not_
 from typing import NamedTuple
 
-from qspec._words import (
-    ENOUGH_ROWS,
-    are_amounts,
-    are_vectors,
-    is_number,
-    is_text,
-    listed,
-    quoted,
-    style_of,
-)
+from qspec._words import listed, quoted
 from qspec.io.source import remark
 from qspec.io.tables._column import RowBlock
+from qspec.table import ENOUGH_ROWS, are_amounts, are_vectors, is_number, is_text, style_of
 
 
 class Row(NamedTuple):

@@ -4,20 +4,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from qspec._words import (
+from qspec._words import listed, quoted
+from qspec.io.source import remark
+from qspec.io.tables._column import Column, packed, plain_values
+from qspec.io.tables._table import Table
+from qspec.table import (
     decimal_clue,
     decimal_marks,
     is_missing,
-    listed,
     plain_number,
-    quoted,
     read_amount,
     read_amounts,
     style_of,
 )
-from qspec.io.source import remark
-from qspec.io.tables._column import Column, packed, plain_values
-from qspec.io.tables._table import Table
 
 _CELLS_PER_COPY = 2**16
 

@@ -10,10 +10,11 @@ from itertools import islice
 
 import numpy as np
 
-from qspec._words import counted, listed, quoted, read_amounts
+from qspec._words import counted, listed, quoted
 from qspec.io.source import remark
 from qspec.io.tables._column import Column, RowBlock, columns_of_blocks, rows_per_block
 from qspec.io.tables._layout import HeaderTest, Row, Sheet, find_layout
+from qspec.table import read_amounts
 
 _HEAD_ROWS = 100
 _TOTAL = re.compile(r"(grand )?(totals?|totale|sum|summe|gesamt|mean|average):?", re.IGNORECASE)

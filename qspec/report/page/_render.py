@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from qspec import __version__
-from qspec._outliers import stratified_sample
 from qspec._words import counted
+from qspec.predict import stratified_sample
 from qspec.report._profiles import Profile, largest
 from qspec.report._records import shortened
 from qspec.report.page._details import details, doubtful

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from qspec._arrays import Floats
+from qspec._arrays import Floats, Labels, indicator
 from qspec._checks import one_of, whole_number
 from qspec._errors import ConvergenceError
 from qspec._limits import require_memory
-from qspec.search._density import Estimated, Factored, indicator
-from qspec.search._interface import Labels, SearchResult
+from qspec.search._density import Estimated, Factored
+from qspec.search._interface import SearchResult
 from qspec.search._sampled import Sampled
 from qspec.search._starts import pivot_start, spread_starts
 

@@ -13,10 +13,8 @@ from qspec._limits import require_memory
 from qspec._words import counted
 from qspec.backends import Runner
 from qspec.circuits import FLAT, OneHotCircuit, TrotterEvolution, Unrolled
-from qspec.spectrum._histogram import PhaseHistogram
-from qspec.spectrum._powers import Power, Powers
-from qspec.spectrum._probe import Cut, Probe
-from qspec.spectrum._sampled import LEAST_SIGNAL, slack_for
+from qspec.readout.one_hot._powers import Power, Powers
+from qspec.spectrum import LEAST_SIGNAL, Cut, PhaseHistogram, Probe, slack_for
 
 # The noise check turns no qubit further than this, which leaves it at 1 in one shot of a hundred.
 # Its excitations then seldom meet, and each moves as it would alone.

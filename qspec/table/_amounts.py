@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qspec._words._spelling import is_number, is_text, plain_number
+from qspec.table._spelling import is_number, is_text, plain_number
 
 _CODES = (
     "AED|ARS|AUD|BRL|CAD|CHF|CLP|CNY|COP|CZK|DKK|EUR|GBP|HKD|HUF|IDR|ILS|INR|JPY|KRW|MXN|MYR|NGN|"

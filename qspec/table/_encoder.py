@@ -10,16 +10,10 @@ from typing import Any
 import numpy as np
 
 from qspec._limits import require_memory
-from qspec._words import (
-    counts_the_rows,
-    is_id_name,
-    is_named_serial,
-    listed,
-    near_twins,
-    quoted,
-    reason_not_to_compare,
-)
-from qspec.graph.columns._cells import GAP, Cells, Kind, as_categories, as_kind, interpreted
+from qspec._words import listed, quoted
+from qspec.table._cells import GAP, Cells, Kind, as_categories, as_kind, interpreted
+from qspec.table._ids import counts_the_rows, is_id_name, is_named_serial, reason_not_to_compare
+from qspec.table._spelling import near_twins
 
 # Rarer categories get no indicator, which keeps the matrix narrow.
 _MOST_CATEGORIES = 100

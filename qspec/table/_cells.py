@@ -10,21 +10,18 @@ from typing import Any, Literal
 
 import numpy as np
 
-from qspec._words import (
-    ISO,
+from qspec._words import quoted
+from qspec.table._amounts import (
     DecimalClue,
     are_amounts,
     are_codes,
-    are_vectors,
-    date_formats,
     decimal_clue,
     decimal_marks,
-    is_missing,
-    quoted,
     read_amounts,
-    read_vectors,
-    seconds,
 )
+from qspec.table._dates import ISO, date_formats, seconds
+from qspec.table._spelling import is_missing
+from qspec.table._vectors import are_vectors, read_vectors
 
 Kind = Literal["number", "date", "vector", "flag", "category", "text"]
 

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from qspec._arrays import Labels
 from qspec.graph import Dataset, Laplacian
-from qspec.search._interface import Labels
 
 
 def place_the_rest(

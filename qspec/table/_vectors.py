@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from qspec._words._messages import quoted
-from qspec._words._spelling import is_missing
+from qspec._words import quoted
+from qspec.table._spelling import is_missing
 
 # JSON, Python, PostgreSQL, and what NumPy and PyTorch print.
 _VECTOR = re.compile(

@@ -10,9 +10,9 @@ from typing import Any
 import narwhals.stable.v2 as nw
 import numpy as np
 
-from qspec._words import stacked
-from qspec.graph.columns._cells import GAP, Cells, gaps_among
-from qspec.graph.columns._encoder import may_rescale
+from qspec.table._cells import GAP, Cells, gaps_among
+from qspec.table._encoder import may_rescale
+from qspec.table._vectors import stacked
 
 _SECOND = np.timedelta64(1, "s")
 _SEQUENCES = (list, tuple, np.ndarray)

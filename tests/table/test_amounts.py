@@ -2,7 +2,7 @@
 
 import pytest
 
-from qspec._words import are_amounts, read_amount
+from qspec.table import are_amounts, read_amount
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ import numpy as np
 
 from qspec._arrays import Floats
 from qspec.circuits import FLAT, Window
-from qspec.spectrum._histogram import PhaseHistogram
+from qspec.spectrum import PhaseHistogram
 
 # The histogram has as many bins as a phase register of this width has readings.
 _HISTOGRAM_BITS = 10

@@ -7,9 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from qspec._arrays import Floats
+from qspec._arrays import Floats, Labels
 from qspec.graph import Dataset
-from qspec.search import Labels
 
 _NEIGHBORS = 10
 # Larger data are compared with a sample of about this size, which spares a second full search.

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-from qspec._words._messages import quoted
+from qspec._words import quoted
 
 _MISSING = frozenset(
     [

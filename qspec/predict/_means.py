@@ -17,10 +17,9 @@ from sklearn.metrics.pairwise import euclidean_distances
 from sklearn.preprocessing import normalize
 from sklearn.utils import gen_batches
 
-from qspec._arrays import Floats, as_dense
-from qspec._prediction import Vote, Voters
+from qspec._arrays import Floats, Labels, as_dense, indicator
 from qspec.graph import Dataset, check_rows
-from qspec.search import Labels, indicator
+from qspec.predict._vote import Vote, Voters
 
 _METRICS = ("euclidean", "l2", "sqeuclidean", "cosine")
 # The labels came from a graph of neighbours, which flatters the vote. So the means may miss this

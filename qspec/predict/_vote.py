@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 from sklearn.preprocessing import normalize
 
-from qspec._arrays import Floats, as_dense
+from qspec._arrays import Floats, Labels, as_dense, indicator
 from qspec._limits import require_memory
 from qspec.graph import (
     Dataset,
@@ -20,7 +20,6 @@ from qspec.graph import (
     check_rows,
     find_neighbors,
 )
-from qspec.search import Labels, indicator
 
 _VOTERS = 5
 # The share of a row's own cluster leads by at least this part, which single precision still shows.

@@ -1,0 +1,81 @@
+"""What every way to read ρ is asked, and what it returns."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from scipy import sparse
+
+from qspec._arrays import Labels
+from qspec.circuits import (
+    Amplifier,
+    MarkedState,
+    Program,
+)
+from qspec.search import (
+    Factored,
+    Measured,
+    Sampled,
+    SearchResult,
+    Weighing,
+)
+from qspec.spectrum import (
+    Cut,
+    Probe,
+)
+
+Maximize = Callable[[Factored | Sampled], SearchResult]
+
+# A node is placed if its chance in ρ is at least this share of the mean. The filter's leak hides
+# the direction of a fainter one.
+FAINTEST_EXACT = 1e-3
+
+
+@dataclass(frozen=True)
+class Observation:
+    """What one circuit showed of a partition.
+
+    Attributes:
+        device: The name of the device that ran it.
+        state: ρ; None with shots.
+        partners: If pair readout was run, counts each placed point's partners by cluster.
+    """
+
+    weighing: Weighing
+    objective: Measured
+    success_probability: float
+    device: str
+    state: MarkedState | None = None
+    partners: Callable[[Labels, int], sparse.csr_array] | None = None
+
+
+@dataclass(frozen=True)
+class Observed:
+    """The best partition of the placed points, and what each circuit showed of it.
+
+    Attributes:
+        doubt: Why the measurements do not fully support the labels; empty if they do.
+    """
+
+    found: SearchResult
+    observations: Sequence[Observation]
+    doubt: str = ""
+
+
+class Readout(Protocol):
+    """The steps of the algorithm that differ between exact results, shots and encodings."""
+
+    def count(
+        self, probe: Probe, n_clusters: int | None, threshold: float | None, counting: str
+    ) -> Cut:
+        """Find k from a threshold, or a threshold from k."""
+
+    def circuit(self, probe: Probe, cut: Cut, amplifier: Amplifier | None) -> Program:
+        """Return the circuit that leaves ρ, with as many Grover steps as pay."""
+
+    def observe(
+        self, circuits: Sequence[Any], cut: Cut, weighted: bool, maximize: Maximize
+    ) -> Observed:
+        """Have `maximize` search the mean ⟨M⟩ of the circuits. `cut` is that of the first."""
