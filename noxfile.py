@@ -64,7 +64,7 @@ def plugins(session: nox.Session) -> None:
     # Qualtran needs an older pandas, so its tests run here too. conftest.py imports h5py.
     extras = ".[qiskit,braket,cirq,h5ad,qualtran]"
     vendors = ("pennylane-ionq==0.45.*", "pennylane-iqm==0.7.*; python_version < '3.13'")
-    session.install("-e", extras, *vendors, "pytest", "pytest-xdist")
+    session.install("-e", extras, *vendors, "openpyxl", "pytest", "pytest-xdist")
     costs = ("tests/resources/test_physical.py", "tests/cli/test_estimate_command.py")
     session.run("pytest", "-n", "auto", "tests/plugins", *costs, *session.posargs)
 

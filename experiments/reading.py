@@ -11,6 +11,7 @@ import tempfile
 import time
 from contextlib import redirect_stderr
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 
@@ -33,15 +34,16 @@ def write_table(path, table, n_rows, n_columns, seed):
 
 
 def with_qspec():
-    from qspec.cli._rows import labelled_rows
-    from qspec.io import Reading, read_dataset
+    from qspec.cli._features import read_file
+    from qspec.cli._output import labelled
+    from qspec.io import Reading
 
     def read(path):
         with redirect_stderr(io.StringIO()):
-            dataset = read_dataset(Reading(str(path)))
+            dataset = read_file(Reading(str(path)))
         return dataset, dataset.data
 
-    return read, lambda dataset, labels: labelled_rows(dataset, labels, ",")
+    return read, lambda dataset, labels: labelled(dataset, SimpleNamespace(labels_=labels), "-")
 
 
 def with_pandas():

@@ -90,8 +90,8 @@ def peak_megabytes():
 def fit_on_cluster(paths, device, seed, sample_size, memory):
     import dask.dataframe as dd
 
+    from qspec._fitted import on_sample
     from qspec.cli._scheduler import local_cluster
-    from qspec.sampling import on_sample
 
     frame = dd.read_parquet(paths).drop(columns="truth")
     with local_cluster(WORKERS, memory) as client:

@@ -1,4 +1,4 @@
-"""The kinds of array that the layers pass to each other."""
+"""The kinds of array that the layers pass to each other, and the check on their values."""
 
 from __future__ import annotations
 
@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
+
+from qspec._errors import RowError
 
 Floats = NDArray[np.float64]
 Labels = NDArray[np.intp]
@@ -29,3 +31,32 @@ def indicator(
     shape = len(labels), n_clusters or labels.max() + 1
     entries = np.ones(len(labels)) if weights is None else weights
     return sparse.csr_array((entries, labels, np.arange(len(labels) + 1)), shape)
+
+
+def check_finite(matrix: Any, name: str) -> None:
+    """Refuse NaN and infinity in a dense or sparse matrix, by name and position."""
+    values = matrix.data if sparse.issparse(matrix) else matrix
+    with np.errstate(over="ignore", invalid="ignore"):
+        # A sum is finite only if its terms are, and it needs no second array.
+        if values.dtype.kind in "biu" or np.isfinite(values.sum()):
+            return
+    remedy = "Fill in or remove such values before clustering."
+    refuse_entries(matrix, name, lambda entries: ~np.isfinite(entries), remedy)
+
+
+def refuse_entries(matrix: Any, name: str, is_bad: Any, remedy: str) -> None:
+    """Refuse the first NaN or infinity that `is_bad` marks, if there is one."""
+    if is_bad(matrix.data if sparse.issparse(matrix) else matrix).any():
+        row, column, value = first_entry(matrix, is_bad)
+        what = f"{name} contains {'NaN' if np.isnan(value) else 'infinity'} at row "
+        raise RowError(what, row, f", column {column} (counting from 0). {remedy}")
+
+
+def first_entry(matrix: Any, is_bad: Any) -> tuple[int, int, float]:
+    """Return the row, column and value of the first entry that `is_bad` marks."""
+    if not sparse.issparse(matrix):
+        row, column = np.unravel_index(is_bad(matrix).argmax(), matrix.shape)
+        return int(row), int(column), float(matrix[row, column])
+    entries = sparse.coo_array(matrix)
+    index = is_bad(entries.data).argmax()
+    return int(entries.row[index]), int(entries.col[index]), float(entries.data[index])

@@ -11,7 +11,7 @@ from sklearn.utils import Tags
 
 from qspec import _parameters
 from qspec._arrays import as_dense, indicator
-from qspec._input import read_input, with_input_tags
+from qspec._input import Intake, note_columns, read_input, with_input_tags
 from qspec.backends.simulation import lowest_eigenpairs
 from qspec.graph import by_first_appearance
 from qspec.selection import simplest_graph
@@ -67,7 +67,12 @@ class ClassicalSpectralClustering(ClusterMixin, BaseEstimator):
         _parameters.check_graph_parameters(self)
         if self.n_clusters is None:
             raise ValueError("The classical algorithm needs n_clusters; got None.")
-        dataset = read_input(self, X)
+        intake = Intake(
+            self.affinity, self.metric, self.neighbor_search, least_clusters=self.n_clusters
+        )
+        given = read_input(X, intake)
+        note_columns(self, X, given.reader)
+        dataset = given.dataset
         dataset.require_distinct(self.n_clusters)
         laplacian = simplest_graph(dataset, self.affinity, self.n_neighbors).laplacian
 
@@ -85,4 +90,4 @@ class ClassicalSpectralClustering(ClusterMixin, BaseEstimator):
         return self
 
     def __sklearn_tags__(self) -> Tags:
-        return with_input_tags(super().__sklearn_tags__(), self)
+        return with_input_tags(super().__sklearn_tags__(), self.affinity, self.metric)

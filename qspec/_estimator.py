@@ -17,14 +17,14 @@ from qspec._algorithm import Algorithm
 from qspec._arrays import as_dense
 from qspec._checks import whole_number
 from qspec._fitted import Fitted, Member
-from qspec._input import read_input, with_input_tags
+from qspec._input import Intake, note_columns, read_input, with_input_tags
 from qspec._limits import MAX_CLUSTERS, require_memory
 from qspec._progress import showing
+from qspec._warn import warn
 from qspec.backends import DeviceChoice, Jobs, Runner, Usage, resumes, without_state
 from qspec.circuits import as_qnode
-from qspec.graph import warn
+from qspec.predict import Predictor
 from qspec.readout import readout_for
-from qspec.sampling import Predictor, draw_sample, extended, numbered_as, on_sample
 from qspec.selection import Request, Selection, modularity, select, select_one_hot
 
 
@@ -274,7 +274,7 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
         if self.affinity in ("auto", "correlation") and not is_network:
             # Each fit may weigh the edges differently, and sharp weights flatter any partition.
             edges = edges.sign()
-        return modularity(edges, on_sample(self).labels_)
+        return modularity(edges, self.fitted_.labels)
 
     def circuit(self, device: Any = None, *, member: int = 0) -> QNode:
         """Return the fit's amplified circuit as a QNode without arguments.
@@ -311,7 +311,7 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
 
     def _predictor(self) -> Predictor:
         check_is_fitted(self, "labels_")
-        return Predictor.of(self)
+        return self.fitted_.predictor
 
     def _fit(self, X: Any, rehearse: bool) -> None:
         _parameters.check_graph_parameters(self)
@@ -327,12 +327,21 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
         devices = DeviceChoice(self.device, self.rewrite, evolution, device_rng)
         laplacian, window = _parameters.resolve_form(self, evolution, devices)
         shots = self.shots or getattr(getattr(self.device, "shots", None), "total_shots", None)
+        intake = Intake(
+            affinity=self.affinity,
+            metric=self.metric,
+            neighbor_search=self.neighbor_search,
+            n_neighbors=self.n_neighbors and int(self.n_neighbors),
+            least_clusters=int(self.n_clusters or self.min_clusters or 1),
+            sample_size=self.sample_size,
+            is_normalized=laplacian == "normalized",
+        )
 
         with showing(self.verbose, "graph", "circuits") as progress:
-            sample = draw_sample(self, X, sample_rng)
-            with numbered_as(sample.indices):
-                dataset = read_input(self, sample.data)
-            dataset.require_distinct(self.n_clusters or self.min_clusters or 1)
+            given = read_input(X, intake, sample_rng)
+            note_columns(self, X, given.reader)
+            dataset, sample = given.dataset, given.sample
+            dataset.require_distinct(intake.least_clusters)
             jobs = None if rehearse else self.jobs
             runner = Runner(devices, shots and int(shots), jobs, device_rng, progress, rehearse)
             algorithm = Algorithm(
@@ -362,12 +371,12 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
             finally:
                 # What was paid for matters most when the fit has failed.
                 self.usage_ = runner.usage
-            fitted = Fitted.of(dataset, selection)
-            if sample.indices is not None and not rehearse:
-                selection, fitted = extended(self, sample, selection, fitted)
+            fitted = Fitted.of(given, selection)
+            if sample is not None and not rehearse:
+                fitted, selection = fitted.extended(sample, selection)
 
         self.laplacian_form_, self.window_ = laplacian, window
-        self.fitted_, self.sample_indices_ = fitted, sample.indices
+        self.fitted_, self.sample_indices_ = fitted, sample.indices if sample else None
         self._store(selection)
         for doubt in selection.doubts:
             warn(doubt)
@@ -392,7 +401,7 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
         self.neighbor_search_ = graph.dataset.search_used
 
     def __sklearn_tags__(self) -> Tags:
-        return with_input_tags(super().__sklearn_tags__(), self)
+        return with_input_tags(super().__sklearn_tags__(), self.affinity, self.metric)
 
     def __getstate__(self) -> dict[str, Any]:
         return super().__getstate__() | {"device": without_state(self.device)}

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 from scipy import sparse
 
-from qspec._algorithm import Part
-from qspec._arrays import Floats
-from qspec._shares import Shares
+from qspec._algorithm import Clustering, Part
+from qspec._arrays import Floats, Labels
+from qspec._input import Input
 from qspec.circuits import Program, Unrolled
 from qspec.graph import Dataset
-from qspec.predict import NearestMean, NeighborVote, Remoteness
+from qspec.predict import Extension, NeighborVote, Predictor, Reader, Remoteness, Sample, Shares
 from qspec.readout import mixed
 from qspec.selection import Candidate, Selection
 
@@ -62,69 +64,122 @@ class Member:
         )
 
 
-@dataclass(frozen=True, eq=False)
-class Extension:
-    """How the fit of a sample reaches the other rows.
-
-    Attributes:
-        rule: What labelled them, and labels new rows.
-        probabilities: The estimator's `probabilities_`, for all rows.
-    """
-
-    rule: NeighborVote | NearestMean
-    probabilities: Floats
-
-
 @dataclass(frozen=True)
 class Fitted:
     """The private part of a fit. The estimator holds it as `fitted_`.
 
     Attributes:
-        dataset: The data, in the units in which they were clustered.
+        dataset: The fitted rows, as they were prepared.
+        reader: Prepares new rows alike.
+        labels: The cluster of each fitted row.
         circuits: The circuit of each member.
         factors: The matrix F with ρ = FFᵀ, where ρ is the members' mean; None if ρ was not read.
         shares: How each distinct point divides among the clusters.
-        remoteness: How far each distinct point lies from the others; None for a network.
         doubts: What the fit warned of in the columns and in the result.
         extension: Set if all of the above describes only a sample of X.
     """
 
     dataset: Dataset
+    reader: Reader
+    labels: Labels
     circuits: tuple[Program, ...]
     factors: Any
     shares: Shares
-    remoteness: Remoteness | None
     doubts: tuple[str, ...]
     extension: Extension | None = None
 
     @classmethod
-    def of(cls, dataset: Dataset, selection: Selection) -> Fitted:
-        clustering, graph = selection.clustering, selection.graphs[0].dataset
-        # A graph may be on dithered or whitened points, but new rows meet the true ones.
-        dataset = graph if graph.points is dataset.points else replace(graph, points=dataset.points)
+    def of(cls, given: Input, selection: Selection) -> Fitted:
+        clustering, given = selection.clustering, given.as_clustered(selection.graphs[0].dataset)
         states = [part.seen.state for part in clustering.parts if part.seen.state is not None]
-        labels = clustering.labels[dataset.representatives]
         return cls(
-            dataset=dataset,
+            dataset=given.dataset,
+            reader=given.reader,
+            labels=clustering.labels,
             circuits=tuple(_detached(part.circuit) for part in clustering.parts),
             factors=mixed([state.factors for state in states]) if states else None,
-            shares=Shares.of(dataset, clustering),
-            remoteness=None if dataset.points is None else Remoteness(dataset, labels),
-            doubts=(*(dataset.columns.doubts if dataset.columns else ()), *selection.doubts),
+            shares=_shares(given.dataset, clustering),
+            doubts=(*given.doubts, *selection.doubts),
         )
+
+    def extended(self, sample: Sample, selection: Selection) -> tuple[Fitted, Selection]:
+        """Return this fit of a sample, and its selection, with labels for all rows."""
+        rows, clustering, evidence = sample.indices, selection.clustering, selection.evidence
+        remoteness = self._remoteness_for(sample.parts.n_rows)
+        partitions = [self.labels, *evidence.partitions.values()]
+        extension = Extension.of(
+            sample, self.reader, self.dataset, partitions, self.shares.matrix, remoteness
+        )
+        extension.probabilities[rows] = self._probabilities(remoteness)
+        labels, *others = extension.partitions
+        placed = np.zeros(len(labels), dtype=bool)
+        placed[rows] = clustering.placed
+        shares = replace(self.shares, matrix=self.shares.matrix[:, extension.former])
+        return replace(self, labels=labels[rows], shares=shares, extension=extension), replace(
+            selection,
+            clustering=replace(clustering, labels=labels, placed=placed),
+            evidence=replace(
+                evidence, partitions=dict(zip(evidence.partitions, others, strict=True))
+            ),
+        )
+
+    @property
+    def predictor(self) -> Predictor:
+        n_clusters = self.shares.matrix.shape[1]
+        if self.extension is not None:
+            return Predictor(self.reader, self.extension.rule, n_clusters, is_sampled=True)
+        rule = NeighborVote(self.dataset, self.labels, self.shares.matrix)
+        return Predictor(self.reader, rule, n_clusters, is_sampled=False)
+
+    @cached_property
+    def remoteness(self) -> Remoteness | None:
+        """What measures how far points lie from the others; None for a network."""
+        return None if self.dataset.points is None else self._remoteness_for(len(self.labels))
 
     @cached_property
     def probabilities(self) -> Floats:
         """Each row's own share, lowered if it is remote. That takes a search, so it waits."""
         if self.extension is not None:
             return self.extension.probabilities
-        closeness = 1.0 if self.remoteness is None else self.remoteness.closeness()
-        return (self.shares.own * closeness)[self.dataset.groups]
+        return self._probabilities(self.remoteness)
+
+    def _remoteness_for(self, n_rows: int) -> Remoteness:
+        return Remoteness.of(self.dataset, self.labels[self.dataset.representatives], n_rows)
+
+    def _probabilities(self, remoteness: Remoteness | None) -> Floats:
+        dataset, own = self.dataset, self.shares.own
+        if remoteness is not None:
+            values = remoteness.of_fitted(dataset, np.arange(dataset.n_points))
+            own = own * remoteness.closeness(values, self.labels[dataset.representatives])
+        return own[dataset.groups]
 
     @property
     def circuit(self) -> Program:
         """The circuit of the first member."""
         return self.circuits[0]
+
+
+def on_sample(model: Any) -> Any:
+    """Return a fitted model as if its sample had been all of X, to be described or drawn."""
+    if (rows := getattr(model, "sample_indices_", None)) is None:
+        return model
+    view = copy.copy(model)
+    partitions = {k: labels[rows] for k, labels in model.evidence_.partitions.items()}
+    view.labels_, view.placed_ = model.labels_[rows], model.placed_[rows]
+    view.evidence_ = replace(model.evidence_, partitions=partitions)
+    view.fitted_, view.sample_indices_ = replace(model.fitted_, extension=None), None
+    return view
+
+
+def _shares(dataset: Dataset, clustering: Clustering) -> Shares:
+    parts, seen = clustering.parts, clustering.parts[0].seen
+    if members := [(each.seen.state.factors, each.amplitudes) for each in parts if each.seen.state]:
+        return Shares.by_overlaps(dataset, clustering.labels, clustering.placed, members)
+    points = dataset.representatives
+    labels, placed = clustering.labels[points], clustering.placed[points]
+    if clustering.n_clusters == 1 or seen.partners is None:
+        return Shares.even(labels, placed, seen.objective.value if labels.any() else 1)
+    return Shares.by_partners(labels, placed, seen.partners(labels[placed], clustering.n_clusters))
 
 
 def _detached(circuit: Program) -> Program:

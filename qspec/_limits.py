@@ -5,6 +5,8 @@ from __future__ import annotations
 from contextlib import suppress
 from pathlib import Path
 
+from qspec._errors import RoomError
+
 MAX_POINTS = 5_000_000
 MAX_CLUSTERS = 1_000
 
@@ -30,7 +32,7 @@ def most_pairs(n_nodes: int) -> int:
 
 
 def require_memory(
-    needed: int, subject: str, remedy: str, error: type[Exception] = MemoryError
+    needed: int, subject: str, remedy: str, error: type[Exception] = RoomError
 ) -> None:
     """Raise `error` if `needed` bytes are more than is free."""
     if needed > _ALWAYS_FITS and needed > (free := _free_memory()):

@@ -5,10 +5,19 @@ from pathlib import Path
 
 import pytest
 
+from qspec._input import Intake, read_input
 from qspec.cli import main
 from qspec.cli._console import remark
-from qspec.io import Reading, read_dataset
+from qspec.cli._features import read_file
+from qspec.io import Reading
 from tests.samples import POINTS, TRIANGLES
+
+
+def points_of(dataset, metric="euclidean"):
+    """Return a file's rows as a fit with the plain graph prepares them."""
+    intake = Intake("nearest_neighbors", metric, "auto")
+    found = read_input(dataset.fit_input, intake).dataset
+    return found.points[found.groups]
 
 
 @pytest.fixture
@@ -28,7 +37,7 @@ def read(save):
     """Read text or bytes as the command would, and print the notes as it does."""
 
     def read(content, **options):
-        contents = read_dataset(Reading(save(content), **options))
+        contents = read_file(Reading(save(content), **options))
         for note in contents.notes:
             remark(*note)
         return contents

@@ -15,6 +15,8 @@ import pyarrow.parquet as pq
 from scipy import sparse
 from scipy.io import mmwrite
 
+from qspec._input import Intake, read_input
+
 TRIANGLES = "source,target\na,b\nx,y\nb,c\ny,z\nc,a\nz,x\n"
 POINTS = "id,name,x,y\n" + "".join(
     f"{i},p{i},{x + 9 * (i % 2):.3f},{y:.3f}\n"
@@ -151,3 +153,10 @@ def customers():
             "joined": pd.Timestamp("2020-01-01") + days,
         }
     )
+
+
+def dataset_of(model, data):
+    """Return the nodes that an estimator makes of X, in the paper's form."""
+    least = model.n_clusters or model.min_clusters or 1
+    intake = Intake(model.affinity, model.metric, model.neighbor_search, least_clusters=least)
+    return read_input(data, intake).dataset

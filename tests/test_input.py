@@ -11,7 +11,7 @@ from sklearn.datasets import make_blobs
 from sklearn.metrics import adjusted_rand_score, pairwise_distances
 
 from qspec import ClassicalSpectralClustering, ClusteringWarning, QuantumSpectralClustering
-from qspec._input import read_input
+from tests.samples import dataset_of
 
 pytestmark = pytest.mark.filterwarnings("error::qspec.ClusteringWarning")
 
@@ -40,13 +40,13 @@ def test_a_square_frame_is_aligned_by_its_labels(settings, matrix, index, column
 
 def test_labels_that_do_not_match_count_by_position_unless_they_clash():
     settings = model(affinity="precomputed")
-    expected = read_input(settings, KERNEL).weights.toarray()
+    expected = dataset_of(settings, KERNEL).weights.toarray()
     for frame in (pd.DataFrame(KERNEL, NAMES), pd.DataFrame(KERNEL, range(1, 61))):
-        np.testing.assert_array_equal(read_input(settings, frame).weights.toarray(), expected)
+        np.testing.assert_array_equal(dataset_of(settings, frame).weights.toarray(), expected)
     with pytest.warns(ClusteringWarning, match="'other' stands where 'n59'"):
-        read_input(settings, pd.DataFrame(KERNEL, NAMES, [*NAMES[:-1], "other"]))
+        dataset_of(settings, pd.DataFrame(KERNEL, NAMES, [*NAMES[:-1], "other"]))
     with pytest.raises(ValueError, match="'n1' stands where 'n0'"):
-        read_input(settings, pd.DataFrame(KERNEL, NAMES, [*NAMES[1:], "other"]))
+        dataset_of(settings, pd.DataFrame(KERNEL, NAMES, [*NAMES[1:], "other"]))
 
 
 def test_a_gap_among_points_needs_nan_euclidean():
@@ -64,7 +64,7 @@ def test_a_gap_among_points_needs_nan_euclidean():
 
 def test_nan_euclidean_has_no_distance_without_a_common_column():
     points = np.array([[0, np.nan], [np.nan, 1], [2, np.nan], [np.nan, 4]])
-    near = read_input(model(metric="nan_euclidean"), points).neighbors(2)
+    near = dataset_of(model(metric="nan_euclidean"), points).neighbors(2)
     np.testing.assert_allclose(near.distances[:2], [[8**0.5, np.inf], [18**0.5, np.inf]])
     for row, message in [([np.nan, np.nan], "Row 4 .* only NaN"), ([np.inf, 0], "infinity")]:
         with pytest.raises(ValueError, match=message):
@@ -84,7 +84,7 @@ def test_haversine_warns_of_degrees_and_of_swapped_columns():
     fitted = model(metric="haversine").fit(np.radians(degrees))
     for places in (degrees, np.radians(degrees[:, ::-1])):
         with pytest.warns(ClusteringWarning, match="in radians"):
-            read_input(model(metric="haversine"), places)
+            dataset_of(model(metric="haversine"), places)
     with pytest.warns(ClusteringWarning, match="in radians"):
         fitted.predict(degrees)
 
@@ -97,8 +97,8 @@ def test_haversine_warns_of_degrees_and_of_swapped_columns():
 def test_every_type_of_number_has_the_neighbours_of_its_doubles(dtype, n_features, metric):
     points = np.random.default_rng(0).integers(-128, 128, (200, n_features))
     points = (points > 0 if dtype is bool else points).astype(dtype)
-    narrow = read_input(model(metric=metric), points)
-    wide = read_input(model(metric=metric), points.astype(float))
+    narrow = dataset_of(model(metric=metric), points)
+    wide = dataset_of(model(metric=metric), points.astype(float))
     np.testing.assert_array_equal(narrow.groups, wide.groups)
     np.testing.assert_array_equal(narrow.neighbors(6).indices, wide.neighbors(6).indices)
     np.testing.assert_allclose(narrow.neighbors(6).distances, wide.neighbors(6).distances)
@@ -110,7 +110,7 @@ def test_large_narrow_input_is_not_copied_to_double_precision(dtype):
     points = rng.integers(0, 9, (100, 2000), np.uint8)[rng.integers(100, size=10_000)]
     points = (points + rng.integers(0, 3, points.shape, np.uint8)).astype(dtype)
     tracemalloc.start()
-    read_input(model(), points).neighbors(10)
+    dataset_of(model(), points).neighbors(10)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 4 * points.size
@@ -132,7 +132,7 @@ def test_the_search_is_checked_and_reported(estimator):
 def test_sparse_counts_keep_their_type_and_their_neighbours(dtype, search):
     counts = (9 * sparse.random_array((200, 300), density=0.05, rng=0)).ceil().astype(dtype)
     settings = model(neighbor_search=search, affinity="nearest_neighbors", metric="cosine")
-    narrow, wide = read_input(settings, counts), read_input(settings, counts.astype(float))
+    narrow, wide = dataset_of(settings, counts), dataset_of(settings, counts.astype(float))
     assert narrow.points.dtype.itemsize < 8
     np.testing.assert_allclose(narrow.neighbors(5).distances, wide.neighbors(5).distances, 1e-5)
 
@@ -153,9 +153,9 @@ def test_what_is_no_single_matrix_is_refused_by_name(data, message):
 
 def test_a_condensed_matrix_is_the_square_one():
     settings = model(metric="precomputed")
-    np.testing.assert_allclose(read_input(settings, pdist(POINTS)).points, TABLE, atol=1e-6)
+    np.testing.assert_allclose(dataset_of(settings, pdist(POINTS)).points, TABLE, atol=1e-6)
     with pytest.raises(ValueError, match=r"N\(N - 1\)/2 entries.*has 1,769"):
-        read_input(settings, pdist(POINTS)[1:])
+        dataset_of(settings, pdist(POINTS)[1:])
 
 
 def test_distances_from_half_precision_may_dip_below_zero():
@@ -171,7 +171,7 @@ def test_correlations_become_the_distances_of_unit_vectors(blank):
     matrix = np.corrcoef(POINTS)
     if blank is not None:
         matrix[np.tril_indices(60)] = blank
-    dataset = read_input(model(affinity="correlation"), matrix)
+    dataset = dataset_of(model(affinity="correlation"), matrix)
     expected = np.sqrt(2 * pairwise_distances(POINTS, metric="correlation"))
     assert dataset.metric == "precomputed"
     np.testing.assert_allclose(dataset.points, expected, atol=1e-6)
@@ -187,13 +187,13 @@ def test_correlations_become_the_distances_of_unit_vectors(blank):
 )
 def test_what_is_no_matrix_of_correlations_is_refused(matrix, words):
     with pytest.raises(ValueError, match=words):
-        read_input(model(affinity="correlation"), matrix)
+        dataset_of(model(affinity="correlation"), matrix)
 
 
 @pytest.mark.parametrize("settings", [{}, {"affinity": "precomputed"}, {"metric": "precomputed"}])
 def test_every_other_way_to_pass_correlations_points_to_the_right_one(settings):
     with pytest.raises((ValueError, ClusteringWarning), match='affinity="correlation"'):
-        read_input(model(**settings), np.corrcoef(POINTS))
+        dataset_of(model(**settings), np.corrcoef(POINTS))
 
 
 def test_correlations_are_clustered_and_new_series_labelled():

@@ -42,7 +42,7 @@ EXEMPT = {
     "graph/_featureless.py": ({"eigensolver"}, "it finds the spread of X, and never sees L"),
     "readout/one_hot/_positive.py": ({"eigensolver"}, "it makes a measured ρ positive, not L"),
     "selection/_networks.py": ({"components"}, "it sets separate pieces of the input aside"),
-    "sampling/_draw.py": ({"components"}, "it picks rows for the sample, and labels none"),
+    "predict/_draw.py": ({"components"}, "it picks rows for the sample, and labels none"),
 }
 
 

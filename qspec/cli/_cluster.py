@@ -38,7 +38,7 @@ def run(arguments: Namespace) -> None:
     if is_graph_format(out) and (in_shards or "sample_size" in arguments):
         raise ValueError("A sample or a folder is written as rows, not a graph. End --out in .csv.")
     if not in_shards:
-        _cluster(arguments, reading, WholeInput(read_input(arguments, reading), reading), out)
+        _cluster(arguments, reading, WholeInput(read_input(arguments, reading)), out)
         return
     with opened_in_shards(arguments, reading, list(filter(None, [out, *others]))) as source:
         _cluster(arguments, reading, source, out)
@@ -70,7 +70,7 @@ def _cluster(
     with progress(arguments, "describing"):
         fitted_rows, records = source.fitted_rows(model)
         description = _description(model, dataset, records, reading, warned)
-    describe_graph(dataset, reading, model.affinity_)
+    describe_graph(dataset, reading, model.fitted_.dataset.columns)
     describe_fit(model, seconds, description)
 
     # The rows come first, being the result; the rest is still saved if `head` closes the pipe.

@@ -2,47 +2,37 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
-from qspec.io import Column, Contents, Reading
+from qspec.cli._features import Clustered
 from qspec.report import Features, Quantity, Records
+from qspec.table import Column
 
 
-def records_of(dataset: Contents, reading: Reading) -> Records:
+def records_of(dataset: Clustered) -> Records:
     """Return the clustered rows, with their values as the file has them. Rows count from 1."""
-    kept = np.arange(dataset.n_rows) if dataset.complete is None else dataset.complete.nonzero()[0]
+    kept, table, schema = dataset.kept, dataset.table, dataset.schema
 
     def reader(column: Column) -> Callable[[np.ndarray], list[str]]:
         return lambda rows: column.cells(kept[rows])
 
     records = Records(kept + 1)
-    if dataset.names in (["node"], ["column"]) and dataset.names != list(dataset.columns):
-        records = replace(records, names=reader(dataset.cells[0]))
-    clustered = {*dataset.columns, dataset.vector}
+    if table.names in (["node"], ["column"]) and table.names != list(dataset.columns):
+        records = replace(records, names=reader(table.columns[0]))
+    clustered = set(schema.column_names if schema else dataset.columns)
     others = dataset.attributes or {
         name: column
-        for name, column in zip(dataset.names, dataset.cells, strict=True)
-        if records.names is None and name not in clustered
+        for name, column in zip(table.names, table.columns, strict=True)
+        if records.names is None and name not in clustered and not column.is_vectors
     }
     records = replace(records, carried={name: reader(column) for name, column in others.items()})
-    if dataset.kind != "points" or reading.metric == "precomputed" or dataset.vector is not None:
+    if schema is None or schema.has_vectors:
         return records
-    steps = ["log" * reading.log, "standardized" * reading.standardize]
-    suffix = f" ({', '.join(filter(None, steps))})" if any(steps) else ""
-    return replace(
-        records,
-        features=partial(_features, dataset, kept),
-        axes=[name + suffix for name in dataset.columns],
-    )
 
+    def features(rows: np.ndarray) -> Features:
+        if schema.features:
+            return Features.of_table(schema, table.take(kept[rows]), dataset.data[rows])
+        return Features(dataset.data[rows].astype(float), list(map(Quantity, dataset.columns)))
 
-def _features(dataset: Contents, kept: np.ndarray, rows: np.ndarray) -> Features:
-    if dataset.mixed:
-        encoder = dataset.fit_input.encoder
-        table = [dataset.mixed[column.position].at(kept[rows]) for column in encoder.columns]
-        return Features.of_table(encoder, table)
-    units = dataset.units or [""] * len(dataset.columns)
-    numbers = dataset.data[rows] if dataset.as_read is None else dataset.as_read[kept[rows]]
-    return Features(numbers.astype(float), list(map(Quantity, dataset.columns, units)))
+    return replace(records, features=features, axes=schema.entry_names)

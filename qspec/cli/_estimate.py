@@ -3,17 +3,17 @@
 import time
 from argparse import Namespace
 from collections.abc import Callable
-from dataclasses import replace
 from inspect import signature
 from typing import Any
 
 from qspec.cli._console import in_terms_of_flags, progress, remark
+from qspec.cli._features import Clustered
 from qspec.cli._output import check_destinations, save, write
 from qspec.cli._parser import UsageError
 from qspec.cli._record import estimate_record
 from qspec.cli._settings import build_estimator, given, given_fields, library_arguments, read_input
 from qspec.cli._summary import describe_fit, describe_graph
-from qspec.io import Contents, Reading
+from qspec.io import Reading
 
 _GRAPH_ARGUMENTS = ("affinity", "n_neighbors", "metric")
 
@@ -77,7 +77,7 @@ def _for_file(arguments: Namespace) -> Any:
         return estimate(_first_graph(arguments, reading, dataset), **settings)
 
 
-def _fitted(arguments: Namespace, reading: Reading, dataset: Contents) -> Any:
+def _fitted(arguments: Namespace, reading: Reading, dataset: Clustered) -> Any:
     """Return a fit with the same flags. The exact evolution stands in for one that is slow."""
     from qspec.circuits import EVOLUTIONS, has_known_spectrum
 
@@ -86,24 +86,24 @@ def _fitted(arguments: Namespace, reading: Reading, dataset: Contents) -> Any:
     if not has_known_spectrum(EVOLUTIONS[evolution]() if isinstance(evolution, str) else evolution):
         model.set_params(evolution="exact")
     model.set_params(random_state=0).fit(dataset.fit_input)
-    describe_graph(dataset, reading, model.affinity_)
+    describe_graph(dataset, reading, model.fitted_.dataset.columns)
     describe_fit(model, time.perf_counter() - start)
     return model
 
 
-def _first_graph(arguments: Namespace, reading: Reading, dataset: Contents) -> Any:
+def _first_graph(arguments: Namespace, reading: Reading, dataset: Clustered) -> Any:
     """Return the graph that a fit on hardware would take, which is the first candidate."""
-    from qspec.graph import read_dataset as read_nodes
+    from qspec._input import Intake
+    from qspec._input import read_input as read_nodes
     from qspec.selection import simplest_graph
 
     affinity = "precomputed" if dataset.is_graph else reading.affinity
     metric = getattr(arguments, "metric", "euclidean")
     search = getattr(arguments, "neighbor_search", "auto")
-    encoded = dataset.encoded
-    points = read_nodes(encoded.matrix if encoded else dataset.data, affinity, metric, search)
-    points = replace(points, columns=encoded.encoder if encoded else None)
     n_neighbors = getattr(arguments, "n_neighbors", None)
     normalized = getattr(arguments, "laplacian", None) == "normalized"
+    intake = Intake(affinity, metric, search, n_neighbors, is_normalized=normalized)
+    points = read_nodes(dataset.fit_input, intake).dataset
     graph = simplest_graph(points, affinity, n_neighbors, normalized)
-    describe_graph(dataset, reading, graph.name)
+    describe_graph(dataset, reading, points.columns)
     return graph.laplacian

@@ -7,21 +7,23 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from qspec.cli._features import Clustered
 from qspec.cli._rows import renamed
-from qspec.io import Column, Contents
+from qspec.table import Column
 
 _NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 # Beyond this a double no longer holds every whole number.
 _LARGEST_WHOLE = 2**53
 
 
-def labelled_graph(dataset: Contents, model: Any, probabilities: np.ndarray | None) -> bytes:
+def labelled_graph(dataset: Clustered, model: Any, probabilities: np.ndarray | None) -> bytes:
     """Return the undirected graph, with the cluster and the input's cells on each node."""
     import networkx as nx
 
     labels = dataset.spread(model.labels_)
     ids = [str(row) for row in range(dataset.n_rows)]
-    columns = list(zip(dataset.names, dataset.cells, strict=True))
+    table = dataset.table.flattened()
+    columns = list(zip(table.names, table.columns, strict=True))
     if dataset.is_graph:
         names = [_NOT_IN_XML.sub("", name) for name in columns.pop(0)[1]]
         ids = names if len(set(names)) == len(names) else ids
@@ -43,11 +45,12 @@ def labelled_graph(dataset: Contents, model: Any, probabilities: np.ndarray | No
     edges = sparse.triu(_weights(dataset, model), k=1, format="coo")
     ends = (map(placed.__getitem__, end.tolist()) for end in edges.coords)
     graph.add_weighted_edges_from(zip(*ends, edges.data.tolist(), strict=True))
-    nx.write_graphml_xml(graph, content := io.BytesIO(), named_key_ids=True)
+    # A key's name serves as its id, unless nodes and edges would then share one.
+    nx.write_graphml_xml(graph, content := io.BytesIO(), named_key_ids="weight" not in headings)
     return content.getvalue()
 
 
-def _weights(dataset: Contents, model: Any) -> sparse.csr_array:
+def _weights(dataset: Clustered, model: Any) -> sparse.csr_array:
     """Return a graph's own weights or, for points, those of the graph that the fit built."""
     if dataset.is_graph:
         weights = sparse.csr_array(dataset.data, dtype=float)

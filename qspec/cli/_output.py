@@ -11,9 +11,9 @@ from typing import Any, TextIO
 
 from qspec._files import write_atomically
 from qspec.cli._console import say_field
+from qspec.cli._features import Clustered
 from qspec.cli._graphml import labelled_graph
-from qspec.cli._rows import labelled_rows
-from qspec.io import Contents
+from qspec.cli._rows import added_columns, header_line, row_lines
 
 _NOT_WRITTEN = (
     *(".xlsx", ".xls", ".ods", ".npy", ".npz", ".parquet", ".h5ad", ".arff", ".mtx"),
@@ -78,14 +78,16 @@ def save(what: str, destination: str, content: bytes | Iterable[bytes]) -> None:
 
 
 def labelled(
-    dataset: Contents, model: Any, destination: str, with_probabilities: bool = False
+    dataset: Clustered, model: Any, destination: str, with_probabilities: bool = False
 ) -> bytes:
     """Return the input with its clusters, in the format that the name asks for."""
     probabilities = model.probabilities_ if with_probabilities else None
     if is_graph_format(destination):
         return packed(labelled_graph(dataset, model, probabilities), destination)
-    rows = labelled_rows(dataset, model.labels_, delimiter_of(destination), probabilities)
-    return packed(rows, destination)
+    table, delimiter = dataset.table, delimiter_of(destination)
+    added = added_columns(table.n_rows, dataset.kept, model.labels_, probabilities)
+    lines = [header_line(table, added, delimiter), *row_lines(table, added, delimiter)]
+    return packed(b"".join(lines), destination)
 
 
 def is_graph_format(destination: str) -> bool:

@@ -4,7 +4,7 @@ import io
 from pathlib import Path
 from typing import Any
 
-from qspec.io import Contents
+from qspec.cli._features import Clustered
 
 _FORMATS = (".png", ".svg", ".pdf", ".jpg", ".jpeg", ".eps", ".tif", ".tiff", ".webp")
 
@@ -17,26 +17,27 @@ def picture_format(destination: str) -> str:
     return suffix[1:]
 
 
-def draw(model: Any, dataset: Contents, destination: str) -> bytes:
+def draw(model: Any, dataset: Clustered, destination: str) -> bytes:
     """Return the image of the clusters. `dataset` holds the rows that were fitted."""
     from matplotlib import rc_context
     from matplotlib.figure import Figure
 
+    from qspec._fitted import on_sample
     from qspec.plotting import plot_clusters
-    from qspec.sampling import on_sample
 
     image, model = io.BytesIO(), on_sample(model)
     # Dollar signs in a column's name are money, not mathematics.
     with rc_context({"text.parse_math": False}):
         figure = Figure(layout="constrained")
         if not dataset.columns or dataset.is_graph:
-            nodes = list(dataset.cells[0])
+            nodes = list(dataset.table.columns[0])
             axes = plot_clusters(model, node_names=nodes, ax=figure.subplots())
         else:
-            points, names = dataset.data, dataset.feature_names
-            # One or two columns need no common scale, and read best in the file's units.
-            if dataset.encoded is not None and points.shape[1] > 2:
-                points, names = dataset.encoded.matrix, dataset.encoded.encoder.feature_names
+            points, names = dataset.data, dataset.columns
+            if (preparation := model.fitted_.dataset.columns) is not None:
+                names = preparation.schema.entry_names
+                # One or two columns need no common scale, and read best in the file's units.
+                points = (preparation.apply if len(names) > 2 else preparation.filled)(points)
             axes = plot_clusters(model, points, feature_names=names, ax=figure.subplots())
         axes.set_title(f"k = {model.n_clusters_}, ⟨M⟩ = {model.objective_:.3f}")
         figure.savefig(image, format=picture_format(destination), dpi=150)

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from qspec import __version__
-from qspec.io import Contents, Reading
+from qspec.cli._features import Clustered, missing_rule
+from qspec.io import Reading
 
 # Adding a key keeps the version. Removing one, or changing what it means, raises it.
 RECORD_VERSION = 1
@@ -38,7 +39,7 @@ _RESULTS = (
 
 def run_record(
     reading: Reading,
-    dataset: Contents,
+    dataset: Clustered,
     counts: tuple[int, int],
     model: Any,
     seconds: float,
@@ -47,10 +48,9 @@ def run_record(
     """Return the record of a fit as JSON. `counts` has the clustered rows, and all rows."""
     n_points, n_rows = counts
     sampled = model.sample_indices_
-    default = "fill" if dataset.mixed else "skip"
     record = {
         "input": {
-            "options": replace(reading, missing=reading.missing or default),
+            "options": replace(reading, missing=missing_rule(dataset.schema, reading)),
             "kind": dataset.kind,
             "n_points": n_points,
             "n_rows": n_rows,

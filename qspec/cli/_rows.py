@@ -1,59 +1,53 @@
 """The input's rows as CSV, with their clusters."""
 
-import io
-import re
-from collections.abc import Collection, Iterator
-from functools import partial
-from itertools import chain, count, islice
+from collections.abc import Collection, Iterator, Mapping
+from itertools import count
+from typing import Any
 
 import numpy as np
+import pyarrow.compute as pc
 
 from qspec._progress import stage
 from qspec._words import quoted
 from qspec.cli._console import remark
-from qspec.io import Column, Contents, spelled
-from qspec.table import style_of
+from qspec.table import Column, Table, joined, style_of
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
-_ROWS_PER_CHUNK = 2**11
+_CELLS_PER_CHUNK, _FEWEST_ROWS = 2**20, 2**8
 
 
-def labelled_rows(
-    dataset: Contents, labels: np.ndarray, delimiter: str, probabilities: np.ndarray | None = None
-) -> bytes:
-    """Return the input's header and rows, with a `cluster` column."""
-    content = io.BytesIO()
-    content.write(header_line(dataset, delimiter, probabilities is not None))
-    content.writelines(row_lines(dataset, labels, delimiter, probabilities))
-    return content.getvalue()
-
-
-def header_line(dataset: Contents, delimiter: str, with_probabilities: bool) -> bytes:
-    """Return the input's headings, and those of the columns that are added."""
-    added = ["cluster", "probability"] if with_probabilities else ["cluster"]
-    header = [_as_cell(name, delimiter) for name in renamed(dataset.names, added)]
-    return f"{delimiter.join([*header, *added])}\n".encode()
-
-
-def row_lines(
-    dataset: Contents, labels: np.ndarray, delimiter: str, probabilities: np.ndarray | None
-) -> Iterator[bytes]:
-    """Yield the input's rows, some at a time, with a cluster that is empty for a row left out."""
-    # The place -1 picks the empty cell at the end.
-    spellings = [*map(str, range(labels.max(initial=0) + 1)), ""]
-    added = [map(spellings.__getitem__, dataset.spread(labels).tolist())]
+def added_columns(
+    n_rows: int, kept: np.ndarray, labels: np.ndarray, probabilities: np.ndarray | None
+) -> dict[str, Column]:
+    """Return what the output adds to each row. That is empty for a row that was left out."""
+    added = {"cluster": Column.of_numbers(labels)}
     if probabilities is not None:
-        places = dataset.spread(np.arange(len(labels))).tolist()
-        added.append(map(partial(_probability, probabilities), places))
-    if dataset.array is None:
-        columns = [_cells(column, delimiter) for column in dataset.cells]
-    else:
-        columns = [_rows_of(dataset.array, delimiter)]
-    lines = map(delimiter.join, zip(*columns, *added, strict=True))
-    with stage("rows", dataset.n_rows) as advance:
-        while chunk := list(islice(lines, _ROWS_PER_CHUNK)):
-            yield "\n".join([*chunk, ""]).encode(errors="replace")
-            advance(len(chunk))
+        added["probability"] = Column.of_text(f"{value:.6g}" for value in probabilities.tolist())
+    places = np.ma.masked_all(n_rows, dtype=np.intp)
+    places[kept] = np.arange(len(kept))
+    return {name: column.take(places) for name, column in added.items()}
+
+
+def headings_of(table: Table) -> list[str]:
+    return [name for column in range(len(table.names)) for name in table.headings(column)]
+
+
+def header_line(table: Table, added: Collection[str], delimiter: str) -> bytes:
+    """Return the input's headings, and those of the columns that are added."""
+    header = [_as_cell(name, delimiter) for name in renamed(headings_of(table), added)]
+    return f"{delimiter.join([*header, *added])}\n".encode(errors="replace")
+
+
+def row_lines(table: Table, added: Mapping[str, Column], delimiter: str) -> Iterator[bytes]:
+    """Yield the input's rows with the added cells, some at a time."""
+    columns = [*table.columns, *added.values()]
+    step = max(_CELLS_PER_CHUNK // len(headings_of(table)), _FEWEST_ROWS)
+    with stage("rows", table.n_rows) as advance:
+        for start in range(0, table.n_rows, step):
+            cells = [_cells(own.take(slice(start, start + step)), delimiter) for own in columns]
+            lines = pc.binary_join_element_wise(*cells, delimiter).to_pylist()
+            yield "\n".join([*lines, ""]).encode()
+            advance(len(lines))
 
 
 def renamed(names: list[str], added: Collection[str]) -> list[str]:
@@ -69,34 +63,25 @@ def renamed(names: list[str], added: Collection[str]) -> list[str]:
     return kept
 
 
-def _probability(probabilities: np.ndarray, place: int) -> str:
-    return "" if place < 0 else f"{probabilities[place]:.6g}"
-
-
-def _rows_of(array: np.ndarray, delimiter: str) -> Iterator[str]:
-    for start in range(0, len(array), _ROWS_PER_CHUNK):
-        for row in spelled(array[start : start + _ROWS_PER_CHUNK]):
-            yield row.replace(",", delimiter)
-
-
-def _cells(column: Column, delimiter: str) -> Iterator[str]:
-    # Numbers need no care, and nor do the words that mark a gap.
-    if column.is_numeric and not column.odd_cells:
-        return iter(column)
-    special = re.compile(rf'[{delimiter}"\r\n]|\0[=+\-@]')
-
-    def as_cells(piece: list[str]) -> list[str]:
-        is_plain = not special.search("\0".join(["", *piece]))
-        return piece if is_plain else [_as_cell(cell, delimiter) for cell in piece]
-
-    return chain.from_iterable(map(as_cells, column.pieces()))
+def _cells(column: Column, delimiter: str) -> Any:
+    if column.is_vectors:
+        return joined(column.stored, delimiter)
+    cells = column.written.cast("string")
+    special = rf'[{delimiter}"\r\n]|^\s*[-+=@]'
+    if not column.is_text or not pc.any(pc.match_substring_regex(cells, special)).as_py():
+        return cells
+    # Numbers need no care, and nor do the marks of a missing value.
+    if column.is_numeric and not column.odd_cells and not column.declared:
+        return cells
+    return Column.of_text(_as_cell(cell, delimiter) for cell in cells.to_pylist()).stored
 
 
 def _as_cell(text: str, delimiter: str) -> str:
     """Quote text where CSV needs it, and disarm what a spreadsheet would run as a formula."""
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
-    if text.startswith(_FORMULA_STARTS) and len(text) > 1 and style_of(text) is None:
+    bare = text.strip()
+    if bare.startswith(_FORMULA_STARTS) and len(bare) > 1 and style_of(bare) is None:
         text = "'" + text
     if delimiter in text or '"' in text or "\n" in text:
         return '"{}"'.format(text.replace('"', '""'))

@@ -6,9 +6,10 @@ from dataclasses import fields
 from typing import Any
 
 from qspec.cli._console import is_verbose, progress, remark
+from qspec.cli._features import Clustered, read_file
 from qspec.cli._parser import UsageError
 from qspec.cli._summary import describe_input
-from qspec.io import Contents, Reading, read_dataset
+from qspec.io import Contents, Reading
 
 _EVOLUTION_FLAGS = {
     "trotter": "--trotter-order and --trotter-steps",
@@ -45,16 +46,16 @@ def library_arguments(arguments: Namespace, names: Iterable[str]) -> dict[str, A
     return settings
 
 
-def read_input(arguments: Namespace, reading: Reading) -> Contents:
+def read_input(arguments: Namespace, reading: Reading) -> Clustered:
     """Read the file and say what it holds, before the wait for PennyLane's import."""
     with progress(arguments, "reading"):
         # Only the library can check these flags, and a mistake should not wait for a large file.
         if given(arguments, _EVOLUTION_FIELDS):
             library_arguments(arguments, ["evolution"])
-        dataset = read_dataset(reading)
+        dataset = read_file(reading)
         for note in dataset.notes:
             remark(*note)
-        describe_input(dataset, reading.standardize)
+        describe_input(dataset)
     return dataset
 
 

@@ -13,30 +13,30 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from qspec._errors import numbered_as
+from qspec._notes import taking_notes
 from qspec._progress import stage
 from qspec.cli._console import progress, remark
+from qspec.cli._features import (
+    Clustered,
+    look_for_suspects,
+    read_part,
+    schema_for,
+    settle_missing,
+    with_entries,
+    with_features,
+)
 from qspec.cli._output import delimiter_of, packed
-from qspec.cli._rows import header_line, row_lines
+from qspec.cli._rows import added_columns, header_line, headings_of, row_lines
 from qspec.cli._scheduler import connect, require_dask
 from qspec.cli._summary import describe_input
-from qspec.io import (
-    Contents,
-    Reading,
-    Recipe,
-    Shard,
-    find_shards,
-    is_large,
-    joined,
-    report_gaps,
-    require_rows_of_features,
-    taking_notes,
-)
+from qspec.io import Contents, Reading, Shard, contents_of, find_shards, from_table, is_large
+from qspec.table import Column, DaskParts, Pilot, Schema, Table
 
 if TYPE_CHECKING:
     from qspec.report import Records
 
-# The columns are chosen from so many first rows. As many from all over give medians and scales.
-_PROBED_ROWS = 10_000
+_FOR_WHOLE_FILES = ("edges", "transpose", "sheet", "array")
 # One task writes about so many cells, which is 20 MB of text.
 _CELLS_PER_TASK = 2**21
 
@@ -53,7 +53,7 @@ def opened_in_shards(
     arguments: Namespace, reading: Reading, destinations: list[str]
 ) -> Iterator[ShardedInput]:
     """Start or join the cluster, say what the input holds, and yield it."""
-    require_rows_of_features(reading)
+    _require_rows_of_features(reading)
     with taking_notes() as notes:
         shards = find_shards(reading.file)
     _protect(shards, destinations)
@@ -67,7 +67,7 @@ def opened_in_shards(
             source.dataset = replace(source.dataset, notes=(*notes, *more_notes))
             for note in source.dataset.notes:
                 remark(*note)
-            describe_input(source.dataset, reading.standardize, (source.n_points, source.n_rows))
+            describe_input(source.dataset, (source.n_points, source.n_rows))
             yield source
         except KilledWorker as error:
             raise MemoryError(
@@ -86,36 +86,44 @@ class ShardedInput:
     def __init__(self, client: Any, shards: list[Shard], reading: Reading) -> None:
         self._client, self._shards, self._reading = client, shards, reading
         self.n_rows = shards[-1].start + shards[-1].n_rows
-        n_probed = min(self.n_rows, _PROBED_ROWS)
-        recipe = Recipe.of(reading, self._gathered(np.arange(n_probed)))
-        rows = np.arange(n_probed) * self.n_rows // n_probed
-        stored = self._gathered(rows)
-        self._recipe = recipe.learnt_from(stored, rows)
-        contents = self._recipe.read(stored, rows)
-        self._is_kept = self._survey_gaps(contents)
+        pilot = Pilot.of(self.n_rows)
+        contents = self._gathered(pilot.rows)
+        if isinstance(contents.data, Table) and from_table(contents.data, reading).kind != "points":
+            raise ValueError("A list of edges is read whole, as one file without --sample-size.")
+        self._schema = schema_for(contents, contents.data, pilot, reading)
+        found = self._run([partial(_survey, self._schema, reading, shard) for shard in shards])
+        is_complete = np.concatenate([own for _, own in found])
+        counts = np.sum([own for own, _ in found], axis=0)
+        kept = settle_missing(self._schema, counts, is_complete, reading)
+        self._is_kept = np.ones(self.n_rows, dtype=bool) if kept is None else kept
         self.n_points = int(self._is_kept.sum())
-        self.dataset = self._recipe.prepared(contents)
+        self.dataset = self._clustered(contents, pilot.rows)
+        look_for_suspects(self.dataset, reading)
 
     @property
     def fit_input(self) -> Any:
         from dask import delayed
 
-        from qspec.sampling import DaskParts
+        kept = [self._is_kept[shard.start :][: shard.n_rows] for shard in self._shards]
+        read = partial(_features, self._schema, self._reading)
+        parts = [
+            delayed(partial(read, *own), pure=False)()
+            for own in zip(self._shards, kept, strict=True)
+        ]
+        return self.dataset.read_rows(DaskParts(parts, [int(own.sum()) for own in kept]))
 
-        tasks = (partial(_features, self._recipe, shard) for shard in self._shards)
-        return DaskParts([delayed(task, pure=False)() for task in tasks])
-
-    def fitted_rows(self, model: Any) -> tuple[Contents, Records]:
+    def fitted_rows(self, model: Any) -> tuple[Clustered, Records]:
         from qspec.cli._contents import records_of
 
         rows = np.flatnonzero(self._is_kept)
         rows = rows if model.sample_indices_ is None else rows[model.sample_indices_]
-        contents = self._recipe.prepared(self._recipe.read(self._gathered(rows), rows))
-        return contents, replace(records_of(contents, self._reading), numbers=rows + 1)
+        clustered = self._clustered(self._gathered(rows), rows)
+        return clustered, replace(records_of(clustered), numbers=rows + 1)
 
     def labelled(self, model: Any, destination: str, with_probabilities: bool) -> Iterator[bytes]:
         """Yield the output in order. The workers run only a little ahead, so little waits."""
-        header = header_line(self.dataset, delimiter_of(destination), with_probabilities)
+        added = ["cluster", "probability"] if with_probabilities else ["cluster"]
+        header = header_line(self.dataset.table, added, delimiter_of(destination))
         yield packed(header, destination)
         ahead = 2 * max(sum(self._client.nthreads().values()), 1)
         waiting: deque[Any] = deque()
@@ -132,7 +140,10 @@ class ShardedInput:
         self, model: Any, destination: str, with_probabilities: bool
     ) -> Iterator[tuple[Any, int]]:
         """Submit the writing of one run of rows after another, and yield each with its length."""
-        step, done = max(_CELLS_PER_TASK // len(self.dataset.names), 1), 0
+        table = self.dataset.table
+        step, done = max(_CELLS_PER_TASK // len(headings_of(table)), 1), 0
+        widths = [len(table.headings(column)) for column in range(len(table.names))]
+        write = partial(_text, self._schema, self._reading, widths, destination)
         for shard in self._shards:
             loaded = self._client.submit(shard.load, pure=False)
             for first in range(0, shard.n_rows, step):
@@ -141,26 +152,19 @@ class ShardedInput:
                 points = slice(done, done := done + int(self._is_kept[rows].sum()))
                 probabilities = model.probabilities_[points] if with_probabilities else None
                 results = self._is_kept[rows], model.labels_[points], probabilities
-                task = partial(_text, self._recipe, shard, run, *results, destination)
+                task = partial(write, shard, run, *results)
                 yield self._client.submit(task, loaded, pure=False), run.stop - run.start
 
-    def _gathered(self, rows: np.ndarray) -> Any:
-        """Return rows as they are stored, by their places in rising order."""
+    def _gathered(self, rows: np.ndarray) -> Contents:
+        """Return some rows, by their places in rising order."""
         starts = [shard.start for shard in self._shards[1:]]
         holders = zip(self._shards, np.split(rows, np.searchsorted(rows, starts)), strict=True)
-        return joined(self._run([partial(shard.take, own) for shard, own in holders if len(own)]))
+        pieces = self._run([partial(shard.take, own) for shard, own in holders if len(own)])
+        return with_entries(contents_of(pieces, rows), self._reading)
 
-    def _survey_gaps(self, contents: Contents) -> np.ndarray:
-        """Check every value, say what becomes of the gaps, and return which rows are clustered."""
-        found = self._run([partial(_gaps, self._recipe, shard) for shard in self._shards])
-        counts, is_kept = (
-            np.sum([own for own, _ in found], axis=0),
-            np.ones(self.n_rows, dtype=bool),
-        )
-        if self._recipe.skips_gaps(contents):
-            is_kept[np.concatenate([rows for _, rows in found])] = False
-        report_gaps(contents.columns, counts, is_kept)
-        return is_kept
+    def _clustered(self, contents: Contents, rows: np.ndarray) -> Clustered:
+        matrix = self._schema.read_stored(contents.data)
+        return with_features(contents, self._schema, matrix, self._is_kept[rows], self._reading)
 
     def _run(self, tasks: list[Any]) -> list[Any]:
         return self._client.gather([self._client.submit(task, pure=False) for task in tasks])
@@ -173,26 +177,64 @@ def _protect(shards: list[Shard], destinations: list[str]) -> None:
             raise ValueError(f"{destination} is a file of the input. Choose another path.")
 
 
-def _gaps(recipe: Recipe, shard: Shard) -> tuple[np.ndarray, np.ndarray]:
-    """Return the number of gaps in each feature, and the rows that have any."""
-    gaps = recipe.gaps(recipe.read(shard.load(), shard.rows, whole=False))
-    return gaps.sum(axis=0), shard.rows[gaps.any(axis=1)]
+def _require_rows_of_features(reading: Reading) -> None:
+    """Refuse the flags that make no sense for a run of rows on its own."""
+    flags = [f"--{flag}" for flag in _FOR_WHOLE_FILES if getattr(reading, flag)]
+    flags += [f"--affinity {reading.affinity}"] * (reading.expects_graph and not reading.edges)
+    flags += ["--metric precomputed"] * (reading.metric == "precomputed")
+    if flags:
+        raise ValueError(
+            f"The input is read in parts, as rows of features, but {flags[0]} needs one whole "
+            "file. Drop it, or name one file without --sample-size and --scheduler."
+        )
 
 
-def _features(recipe: Recipe, shard: Shard) -> Any:
-    return recipe.prepared(recipe.read(shard.load(), shard.rows, whole=False)).fit_input
+def _data(reading: Reading, shard: Shard) -> Any:
+    return with_entries(contents_of([shard.load()], shard.rows), reading).data
+
+
+def _survey(schema: Schema, reading: Reading, shard: Shard) -> tuple[np.ndarray, np.ndarray]:
+    """Check every value. Return how many each feature lacks, and which rows lack none."""
+    with numbered_as(shard.rows):
+        return read_part(_data(reading, shard), schema, reading)[1:]
+
+
+def _features(schema: Schema, reading: Reading, shard: Shard, is_kept: np.ndarray) -> Any:
+    matrix = schema.read_stored(_data(reading, shard))
+    return matrix if is_kept.all() else matrix[is_kept]
 
 
 def _text(
-    recipe: Recipe,
+    schema: Schema,
+    reading: Reading,
+    widths: list[int],
+    destination: str,
     shard: Shard,
     run: slice,
     is_kept: np.ndarray,
     labels: np.ndarray,
     probabilities: np.ndarray | None,
-    destination: str,
     loaded: Any,
 ) -> bytes:
-    contents = replace(recipe.read(loaded[run], shard.rows[run]), complete=is_kept)
-    lines = row_lines(contents, labels, delimiter_of(destination), probabilities)
-    return packed(b"".join(lines), destination)
+    table = with_entries(contents_of([loaded[run]], shard.rows[run]), reading).table
+    table = _in_widths(schema.respelled(table) if schema.features else table, widths)
+    added = added_columns(table.n_rows, np.flatnonzero(is_kept), labels, probabilities)
+    return packed(b"".join(row_lines(table, added, delimiter_of(destination))), destination)
+
+
+def _in_widths(table: Table, widths: list[int]) -> Table:
+    """Let some rows' lists take as many cells as the header has for them."""
+    for index, (column, width) in enumerate(zip(table.columns, widths, strict=False)):
+        if len(table.headings(index)) == width:
+            continue
+        if width == 1:
+            table = table.with_column(index, Column(column.written))
+        elif set(column) <= {"", "[]"}:
+            table = table.with_column(index, Column(np.full((len(column), width), np.nan)))
+        else:
+            raise table.refusal(
+                index,
+                0,
+                f"from here on not all lists have {width:,} entries. Save vectors of one length.",
+            )
+    return table

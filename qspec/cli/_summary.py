@@ -5,16 +5,21 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy import sparse
 
 from qspec._words import counted, listed, quoted
 from qspec.cli._console import remark, say_field
-from qspec.io import Contents, Reading, dominant_column
+from qspec.cli._features import Clustered
+from qspec.io import Reading
+from qspec.table import Feature, Pilot, Preparation
 
 if TYPE_CHECKING:
     from qspec.report import Description
-    from qspec.table import EncodedColumn
 
 _MOST_DESCRIBED = 20
+# A column with ten times the spread of all the others together decides every distance.
+_DOMINANT_VARIANCE = 100
+_ROWS_FOR_VARIANCES = 2_000
 
 # Under any other metric, a column's spread says little about its weight in the distance.
 _PLAIN_METRICS = (
@@ -29,9 +34,7 @@ _PLAIN_METRICS = (
 )
 
 
-def describe_input(
-    dataset: Contents, standardized: bool, counts: tuple[int, int] | None = None
-) -> None:
+def describe_input(dataset: Clustered, counts: tuple[int, int] | None = None) -> None:
     """Say what is about to be clustered, before the wait for the fit.
 
     `counts` has the numbers of points and of rows, if `dataset` holds only some of them.
@@ -45,7 +48,7 @@ def describe_input(
         rows = "" if n_points == n_rows else f", from {counted(n_rows, 'row')}"
         say_field("input", counted(n_points, "point") + rows)
     if dataset.columns:
-        say_field("columns", _columns_in_words(dataset, standardized))
+        say_field("columns", _columns_in_words(dataset))
     if dataset.carried:
         say_field("not used", listed(dataset.carried, 20))
     if dataset.weights:
@@ -58,40 +61,46 @@ def describe_input(
         )
 
 
-def _columns_in_words(dataset: Contents, standardized: bool) -> str:
-    if dataset.vector is not None:
-        words = f"{dataset.vector} (a vector of {counted(len(dataset.columns), 'number')})"
-    elif dataset.encoded is not None:
-        return listed(list(map(_column_in_words, dataset.encoded.encoder.columns)), 20)
-    else:
-        words = listed(dataset.columns, 20)
-    return f"{words} (standardized)" if standardized else words
+def _columns_in_words(dataset: Clustered) -> str:
+    features = dataset.schema.features if dataset.schema else ()
+    return listed(list(map(_feature_in_words, features)) or dataset.columns, 20)
 
 
-def _column_in_words(column: EncodedColumn) -> str:
-    if column.kind == "category":
-        return f"{column.name} ({column.width} categories)"
-    detail = column.unit if column.kind == "number" else column.kind
-    return f"{column.name} ({detail})" if detail else column.name
+def _feature_in_words(feature: Feature) -> str:
+    detail = {
+        "number": feature.unit,
+        "category": f"{feature.width} categories",
+        "vector": f"a vector of {counted(feature.width, 'number')}",
+    }.get(feature.kind, feature.kind)
+    return f"{feature.name} ({detail})" if detail else feature.name
 
 
-def describe_graph(dataset: Contents, reading: Reading, built: str) -> None:
-    """Name the graph as `--affinity` does, and say what the columns' scales did to it.
-
-    Args:
-        dataset: What was read.
-        reading: The flags.
-        built: The library's own name for the graph, as in `affinity_`.
-    """
+def describe_graph(dataset: Clustered, reading: Reading, preparation: Preparation | None) -> None:
+    """Say what was done to which column, and name the graph as `--affinity` does."""
+    for line in preparation.summary if preparation else ():
+        say_field("prepared", line)
     say_field("graph", "precomputed" if dataset.is_graph else reading.affinity)
-    if built.startswith("standardized_"):
-        remark("note", "The columns differ widely in spread, so the graph standardizes them.")
-    elif reading.metric in _PLAIN_METRICS and (name := dominant_column(dataset)) is not None:
+    is_plain = (
+        preparation is not None and preparation.scaling is None and dataset.schema is not None
+    )
+    if is_plain and reading.metric in _PLAIN_METRICS and (name := _dominant(dataset, preparation)):
         remark(
             "warning",
             f"The column {quoted(name)} varies far more than the others, so it all but decides "
             "the clusters. If the columns have different units, pass --standardize.",
         )
+
+
+def _dominant(dataset: Clustered, preparation: Any) -> str | None:
+    """Return the name of a feature that all but decides the distances, if one does."""
+    if sparse.issparse(dataset.data) or preparation.schema.has_vectors:
+        return None
+    rows = Pilot.of(len(dataset.data), _ROWS_FOR_VARIANCES).among(dataset.data)
+    rows = preparation.apply(rows).astype(float)
+    variances = (rows / (np.abs(rows).max() or 1)).var(axis=0)
+    largest = int(variances.argmax())
+    rest = np.delete(variances, largest).sum()
+    return dataset.columns[largest] if variances[largest] > _DOMINANT_VARIANCE * rest > 0 else None
 
 
 def describe_fit(model: Any, seconds: float, description: Description | None = None) -> None:
@@ -174,7 +183,7 @@ def own_warnings(model: Any) -> list[str]:
     return [f"Everything is in one cluster (k = 1), because {cause}. {remedy}."]
 
 
-def _is_featureless(dataset: Contents, n_edges: int) -> bool:
+def _is_featureless(dataset: Clustered, n_edges: int) -> bool:
     """Whether an edge list joins every pair of its nodes, with one weight."""
     is_complete = n_edges == dataset.n_rows * (dataset.n_rows - 1) // 2 > 3
     return dataset.kind == "edges" and is_complete and not np.ptp(dataset.data.data)

@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
+from qspec.cli._features import Clustered
 from qspec.cli._output import labelled
-from qspec.io import Contents, Reading
 
 if TYPE_CHECKING:
     from qspec.report import Records
@@ -16,8 +16,7 @@ if TYPE_CHECKING:
 class WholeInput:
     """What `qspec cluster` asks of its input, for one file that was read at once."""
 
-    dataset: Contents
-    reading: Reading
+    dataset: Clustered
 
     @property
     def n_rows(self) -> int:
@@ -32,17 +31,15 @@ class WholeInput:
     def fit_input(self) -> Any:
         return self.dataset.fit_input
 
-    def fitted_rows(self, model: Any) -> tuple[Contents, Records]:
+    def fitted_rows(self, model: Any) -> tuple[Clustered, Records]:
         """Return the rows that the circuit saw, to be drawn and to be described."""
         # Imported late, so that the command speaks before it waits for PennyLane.
         from qspec.cli._contents import records_of
-        from qspec.sampling import take
 
-        dataset, records = self.dataset, records_of(self.dataset, self.reading)
+        dataset, records = self.dataset, records_of(self.dataset)
         if (rows := model.sample_indices_) is None:
             return dataset, records
-        encoded = dataset.encoded and take(dataset.encoded, rows)
-        return replace(dataset, data=take(dataset.data, rows), encoded=encoded), records.at(rows)
+        return replace(dataset, data=dataset.data[rows]), records.at(rows)
 
     def labelled(self, model: Any, destination: str, with_probabilities: bool) -> list[bytes]:
         """Return the output, in pieces."""

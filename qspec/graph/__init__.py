@@ -1,11 +1,17 @@
-"""From points, tables or affinities to the scaled, padded Laplacian. It uses no other folder."""
+"""From prepared points or affinities to the scaled, padded Laplacian."""
 
-from qspec.graph._affinity import check_affinity, check_finite, check_nonnegative
-from qspec.graph._build import AFFINITIES, NEIGHBOR_SEARCHES, check_rows, read_dataset, reads_gaps
+from qspec.graph._affinity import check_affinity, check_nonnegative
+from qspec.graph._build import (
+    AFFINITIES,
+    NEIGHBOR_SEARCHES,
+    check_rows,
+    read_dataset,
+    reads_gaps,
+    warn_if_square,
+)
 from qspec.graph._correlations import as_distances
 from qspec.graph._dataset import Dataset
 from qspec.graph._distances import expanded
-from qspec.graph._doubts import warn
 from qspec.graph._edge_list import EdgeList, is_traced
 from qspec.graph._featureless import even_cloud, principal_spreads, shuffled
 from qspec.graph._frames import aligned, row_labels

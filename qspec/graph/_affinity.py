@@ -7,32 +7,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from qspec.graph._doubts import warn
+from qspec._arrays import check_finite, first_entry
+from qspec._warn import warn
 from qspec.graph._resemblance import sample_of
 
 # An error below this share of the largest value is rounding, even in single precision.
 ROUNDING = 1e-6
-
-
-def check_finite(matrix: Any, name: str) -> None:
-    """Refuse NaN and infinity in a dense or sparse matrix, by name and position."""
-    values = matrix.data if sparse.issparse(matrix) else matrix
-    with np.errstate(over="ignore", invalid="ignore"):
-        # A sum is finite only if its terms are, and it needs no second array.
-        if values.dtype.kind in "biu" or np.isfinite(values.sum()):
-            return
-    remedy = "Fill in or remove such values before clustering."
-    refuse_entries(matrix, name, lambda entries: ~np.isfinite(entries), remedy)
-
-
-def refuse_entries(matrix: Any, name: str, is_bad: Any, remedy: str) -> None:
-    """Refuse the first NaN or infinity that `is_bad` marks, if there is one."""
-    if is_bad(matrix.data if sparse.issparse(matrix) else matrix).any():
-        row, column, value = first_entry(matrix, is_bad)
-        raise ValueError(
-            f"{name} contains {'NaN' if np.isnan(value) else 'infinity'} at row {row}, column "
-            f"{column} (counting from 0). {remedy}"
-        )
 
 
 def check_nonnegative(weights: sparse.csr_array) -> None:
@@ -92,13 +72,3 @@ def _symmetrized(weights: sparse.csr_array) -> sparse.csr_array:
             "the mean of its two directions; pass (W + W.T) / 2 to say so yourself."
         )
     return sparse.csr_array(weights / 2 + reverse / 2)
-
-
-def first_entry(matrix: Any, is_bad: Any) -> tuple[int, int, float]:
-    """Return the row, column and value of the first entry that `is_bad` marks."""
-    if not sparse.issparse(matrix):
-        row, column = np.unravel_index(is_bad(matrix).argmax(), matrix.shape)
-        return int(row), int(column), float(matrix[row, column])
-    entries = sparse.coo_array(matrix)
-    index = is_bad(entries.data).argmax()
-    return int(entries.row[index]), int(entries.col[index]), float(entries.data[index])

@@ -7,17 +7,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from qspec._arrays import as_dense
-from qspec.graph._affinity import (
-    check_affinity,
-    check_finite,
-    looks_like_affinity,
-    refuse_entries,
-)
+from qspec._arrays import as_dense, check_finite, refuse_entries
+from qspec._errors import RowError
+from qspec._warn import warn
+from qspec.graph._affinity import check_affinity, looks_like_affinity
 from qspec.graph._correlations import looks_like_correlations, read_correlations
 from qspec.graph._dataset import Dataset
 from qspec.graph._distances import check_distances
-from qspec.graph._doubts import warn
 from qspec.graph._neighbor_graphs import NEIGHBOR_GRAPHS
 from qspec.graph._resemblance import CLEAR, closeness, sample_of
 
@@ -29,7 +25,7 @@ _COPIED_BYTES = 2**24
 
 
 def read_dataset(data: Any, affinity: str, metric: Any, search: str = "auto") -> Dataset:
-    """Check a dense or sparse matrix, and find its distinct points or its graph."""
+    """Find the distinct points among checked rows, or check a square matrix and find its nodes."""
     if affinity == "precomputed":
         return Dataset.of_graph(_read_affinity(data))
     if sparse.issparse(data):
@@ -39,10 +35,6 @@ def read_dataset(data: Any, affinity: str, metric: Any, search: str = "auto") ->
         data = data.copy()
     if affinity == "correlation":
         return Dataset.of_points(read_correlations(data), "precomputed", search)
-    if metric != "precomputed":
-        check_rows(data, metric)
-        if looks_like_affinity(data):
-            _warn_of_square(data)
     # The plain graphs are defined by the true distances. The chosen one need only be good.
     return Dataset.of_points(data, metric, search, denoise=affinity == "auto")
 
@@ -59,9 +51,11 @@ def check_rows(rows: Any, metric: Any) -> None:
     elif reads_gaps(metric):
         refuse_entries(rows, "X", np.isinf, "Put NaN there if the value is missing.")
         if len(empty := np.flatnonzero(np.isnan(as_dense(rows)).all(axis=1))):
-            raise ValueError(
-                f"Row {empty[0]} of X (counting from 0) holds only NaN, so it has no distance to "
-                "any other. Leave such rows out."
+            raise RowError(
+                "Row ",
+                empty[0],
+                " of X (counting from 0) holds only NaN, so it has no distance to any other. Leave "
+                "such rows out.",
             )
     else:
         check_finite(rows, "X")
@@ -75,7 +69,10 @@ def check_rows(rows: Any, metric: Any) -> None:
             )
 
 
-def _warn_of_square(matrix: Any) -> None:
+def warn_if_square(matrix: Any) -> None:
+    """Warn if rows that are to be points look like a graph, distances or correlations."""
+    if not looks_like_affinity(matrix):
+        return
     remedy = (
         'If it holds correlations or cosine similarities, pass affinity="correlation"; if it is a '
         'graph, affinity="precomputed".'

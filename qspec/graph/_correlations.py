@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from qspec.graph._affinity import first_entry, refuse_entries
+from qspec._arrays import first_entry, refuse_entries
 from qspec.graph._distances import mirrored
 
 # Half precision, or two printed decimals, may take a correlation this far past 1.

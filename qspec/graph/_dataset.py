@@ -15,8 +15,8 @@ from qspec.graph._distances import read_distances
 from qspec.graph._laplacian import Laplacian
 from qspec.graph._neighbor_graphs import DEFAULT_NEIGHBORS
 from qspec.graph._repeats import Indices, first_copies
-from qspec.graph.neighbors import Index, Neighbors, find_neighbors, in_units, is_approximate
-from qspec.table import ColumnEncoder
+from qspec.graph.neighbors import Index, Neighbors, find_neighbors, is_approximate
+from qspec.table import Preparation
 
 
 @dataclass(frozen=True)
@@ -24,31 +24,31 @@ class Dataset:
     """The nodes of a graph.
 
     Attributes:
-        points: The distinct rows, in order of first appearance and in the input's own type of
-            number; None for a precomputed graph.
+        points: The distinct rows, as they were prepared, in order of first appearance;
+            None for a precomputed graph.
         groups: For each row of the data, the index of its distinct point.
         representatives: For each distinct point, its first row in the data.
         metric: The distance between points.
-        units: What each column of `points` is divided by when distances are measured, or None.
         search: The `neighbor_search` that was asked for.
         denoise: Let an approximate search measure distances along the principal axes alone.
         min_clusters: How many clusters those axes must be enough to tell apart.
         weights: A precomputed graph's symmetric edge weights, with an empty diagonal.
         names: What the user calls each row, if X said so.
-        columns: How a table's columns became `points`, which are then on one scale; else None.
+        columns: How the user's columns became `points`, if X had any.
+        unscaled: The same rows in their own units, if standardising them was a doubtful guess.
     """
 
     points: Any
     groups: Indices
     representatives: Indices
     metric: Any = None
-    units: Any = None
     search: str = "auto"
     denoise: bool = False
     min_clusters: int = 1
     weights: Any = None
     names: Sequence[Hashable] | None = None
-    columns: ColumnEncoder | None = None
+    columns: Preparation | None = None
+    unscaled: Dataset | None = None
 
     @classmethod
     def of_graph(
@@ -69,6 +69,12 @@ class Dataset:
         points = rows[kept] if len(kept) < rows.shape[0] else rows
         return cls(points, groups, kept, metric, search=search, denoise=denoise)
 
+    @classmethod
+    def of_distinct(cls, points: Any, metric: Any, search: str = "auto") -> Dataset:
+        """Take rows that are known to differ."""
+        rows = np.arange(points.shape[0])
+        return cls(points, rows, rows, metric, search=search)
+
     @property
     def n_points(self) -> int:
         """The number of distinct points."""
@@ -81,10 +87,6 @@ class Dataset:
             return None
         approximate = is_approximate(self.points, self.metric, self.search, self.denoise)
         return "approximate" if approximate else "exact"
-
-    def in_units(self, units: Any) -> Dataset:
-        """Return the same data with each column divided by its unit. Infinity drops a column."""
-        return replace(self, units=units if self.units is None else self.units * units)
 
     def as_lengths(self, distances: Floats) -> Floats:
         """Return distances as lengths in space. Some metrics give their squares."""
@@ -131,22 +133,19 @@ class Dataset:
             return Neighbors(nothing.astype(np.intp), nothing)
         if self.search_used == "approximate":
             return self._index.neighbors(n_neighbors, queries, self.denoise)
-        if queries is not None:
-            queries = in_units(queries, self.units)
-        return find_neighbors(in_units(self.points, self.units), n_neighbors, self.metric, queries)
+        return find_neighbors(self.points, n_neighbors, self.metric, queries)
 
     def nearest(self, among: Indices, queries: Indices | slice, count: int = 1) -> Neighbors:
         """Return, for each of some distinct points, the `count` nearest of some others."""
         if self.search_used == "approximate":
             coordinates = self._index.cells.coordinates
             return find_neighbors(coordinates[among], count, queries=coordinates[queries])
-        points = in_units(self.points, self.units)
-        points = points[:, among] if self.metric == "precomputed" else points
+        points = self.points[:, among] if self.metric == "precomputed" else self.points
         return find_neighbors(points[among], count, self.metric, points[queries])
 
     @cached_property
     def _index(self) -> Index:
-        return Index.of(self.points, self.metric, self.units, self.min_clusters)
+        return Index.of(self.points, self.metric, self.min_clusters)
 
     def laplacian(self, weights: sparse.csr_array, normalized: bool = False) -> Laplacian:
         """Return the Laplacian on all rows, from symmetric weights between the distinct points.

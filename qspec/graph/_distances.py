@@ -9,9 +9,10 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial.distance import squareform
 
+from qspec._arrays import first_entry, refuse_entries
 from qspec._limits import require_memory
-from qspec.graph._affinity import ROUNDING, first_entry, refuse_entries
-from qspec.graph._doubts import warn
+from qspec._warn import warn
+from qspec.graph._affinity import ROUNDING
 from qspec.graph._repeats import Indices, first_copies
 from qspec.graph._resemblance import CLEAR, closeness, sample_of
 

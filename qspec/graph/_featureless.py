@@ -7,7 +7,6 @@ from scipy import sparse
 
 from qspec._arrays import Floats
 from qspec.graph._dataset import Dataset
-from qspec.graph.neighbors import in_units
 
 # The spreads come from the distances among so many points, and so many of them are kept.
 _SAMPLE, _AXES = 400, 128
@@ -26,7 +25,7 @@ def principal_spreads(dataset: Dataset) -> Floats:
 def _centered_products(dataset: Dataset) -> Floats:
     """Return the inner products about the points' mean, in some unit."""
     if dataset.metric == "euclidean" and not sparse.issparse(dataset.points):
-        rows = in_units(dataset.points.astype(float), dataset.units)
+        rows = dataset.points.astype(float)
         # The rounding in the mean of a huge, constant column would pass for spread.
         # Halves cannot overflow when subtracted.
         rows = rows / 2 - rows[0] / 2

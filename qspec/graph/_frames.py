@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Sequence
 from typing import Any
 
-from qspec.graph._doubts import warn
+from qspec._warn import warn
 
 
 def row_labels(data: Any) -> list[Hashable] | None:

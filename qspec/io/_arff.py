@@ -13,7 +13,8 @@ from qspec._progress import stage
 from qspec._words import counted, quoted
 from qspec.io.datasets import Contents, from_table
 from qspec.io.source import Source, check_bytes, check_column_count, check_point_count
-from qspec.io.tables import Table, columns_of_rows
+from qspec.io.tables import columns_of_rows
+from qspec.table import Column, Table
 
 _START = re.compile(r"(?:\s*%[^\r\n]*)*+\s*@(?:relation|attribute)\s", re.IGNORECASE)
 _QUOTED = r"""'(?:[^'\\]|\\.)*+'|"(?:[^"\\]|\\.)*+\""""
@@ -30,8 +31,8 @@ _NUMERIC = ("numeric", "real", "integer")
 @dataclass(frozen=True)
 class _Attribute:
     name: str
-    # "text" or "category"; None for a number.
-    role: str | None
+    # "text" or "category"; empty for a number.
+    role: str
     # What a sparse row means by leaving it out: 0, or a category's first value.
     default: str
 
@@ -58,12 +59,9 @@ def read(source: Source) -> Contents:
         check_point_count(len(numbers))
     check_column_count(len(attributes))
     check_bytes(8 * len(numbers) * len(attributes))
-    table = Table(
-        names=[attribute.name for attribute in attributes],
-        columns=columns_of_rows(_rows(text, numbers, attributes), len(attributes)),
-        row_numbers=numbers,
-        declared={column: own.role for column, own in enumerate(attributes) if own.role},
-    )
+    columns = columns_of_rows(_rows(text, numbers, attributes), len(attributes))
+    columns = [Column(own.stored, each.role) for own, each in zip(columns, attributes, strict=True)]
+    table = Table([attribute.name for attribute in attributes], columns, numbers)
     return from_table(table, source.reading)
 
 
@@ -76,7 +74,7 @@ def _attribute(name: str, kind: str) -> _Attribute:
     is_numeric = kind.lower() in _NUMERIC
     values = _values(kind[1:-1]) if kind.startswith("{") else []
     if is_numeric:
-        return _Attribute(_unquoted(name), None, "0")
+        return _Attribute(_unquoted(name), "", "0")
     return _Attribute(_unquoted(name), "category" if values else "text", next(iter(values), ""))
 
 

@@ -1,6 +1,6 @@
 """The one way in: the table of formats, and what holds for all of them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from types import ModuleType
 
 from qspec.io import (
@@ -20,7 +20,7 @@ from qspec.io import (
     _unread,
     _xlsx,
 )
-from qspec.io.datasets import Contents, prepared
+from qspec.io.datasets import Contents
 from qspec.io.source import (
     ColumnMeter,
     ElementMeter,
@@ -30,7 +30,6 @@ from qspec.io.source import (
     Source,
     check_point_count,
     read_bytes,
-    taking_notes,
 )
 
 
@@ -71,19 +70,13 @@ _FOR_FEATURES = {"standardize": "rescales", "log": "rescales", "transpose": "clu
 
 
 def read_dataset(reading: Reading) -> Contents:
-    """Read a file. The result's `notes` say what was skipped or assumed."""
-    with taking_notes() as notes:
-        contents = _checked(reading)
-    return replace(contents, notes=tuple(notes))
-
-
-def _checked(reading: Reading) -> Contents:
+    """Read a file, and remark on what was skipped or assumed."""
     if reading.edges and reading.affinity not in ("auto", "precomputed"):
         raise ValueError(f"--edges gives the graph, so drop --affinity {reading.affinity}.")
     dataset = _read(reading)
     check_point_count(dataset.n_rows)
     if dataset.kind == "points":
-        return prepared(dataset, reading)
+        return dataset
     if dataset.kind != "edges" and reading.columns:
         raise ValueError("A graph's matrix is read whole. Drop --columns, or pass --edges.")
     for flag, verb in _FOR_FEATURES.items():

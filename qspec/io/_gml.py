@@ -2,8 +2,9 @@
 
 import re
 
+from qspec._notes import remark
 from qspec.io.datasets import Contents, from_network
-from qspec.io.source import Source, check_depth, check_point_count, parsing, remark
+from qspec.io.source import Source, check_depth, check_point_count, parsing
 
 _START = re.compile(
     r'(?:\s+|#[^\r\n]*|(?!graph\b)[a-z]\w*[ \t]+(?:"[^"]*"|[-+.\d]+))*+graph\s*\[', re.IGNORECASE

@@ -2,8 +2,9 @@
 
 from xml.etree.ElementTree import Element
 
+from qspec._notes import remark
 from qspec.io.datasets import Contents, from_network
-from qspec.io.source import Source, parse_xml, parsing, remark, xml_root, xml_text
+from qspec.io.source import Source, parse_xml, parsing, xml_root, xml_text
 
 _NAMESPACE = "http://graphml.graphdrawing.org/xmlns"
 

@@ -10,18 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from qspec._notes import remark
 from qspec._words import listed, quoted
 from qspec.io.datasets import Contents, compressed_matrix, from_matrix, matrix_as_points
-from qspec.io.source import (
-    Refusal,
-    Source,
-    check_bytes,
-    check_shape,
-    extra_module,
-    parsed_apart,
-    remark,
-)
-from qspec.io.tables import Column
+from qspec.io.source import Refusal, Source, check_bytes, check_shape, extra_module, parsed_apart
+from qspec.table import Column, Table
 
 _FOLDERS = ("obsm", "layers", "obsp")
 
@@ -63,12 +56,12 @@ def read(source: Source) -> Contents:
         graph = reading if reading.expects_graph else replace(reading, affinity="precomputed")
         dataset = from_matrix(found.matrix, graph, sparse_format=True)
     else:
-        dataset = matrix_as_points(found.matrix, found.features, reading)
-    cells = [
-        Column.of_text(own) if isinstance(own, list) else Column.of_numbers(own)
-        for own in found.observations.values()
-    ]
-    return replace(dataset, names=list(found.observations), cells=cells, positions=(), array=None)
+        dataset = replace(matrix_as_points(found.matrix), columns=tuple(found.features))
+    cells = {
+        name: Column.of_text(own) if isinstance(own, list) else Column.of_numbers(own)
+        for name, own in found.observations.items()
+    }
+    return replace(dataset, table=Table.of_file(cells))
 
 
 def _load(wanted: str, content: bytes) -> _Contents:

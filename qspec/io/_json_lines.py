@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from qspec._progress import stage
 from qspec.io.datasets import Contents, from_table
 from qspec.io.source import Refusal, Source, check_bytes, check_column_count, check_depth
-from qspec.io.tables import Column, Table, vector_columns
-from qspec.table import stacked
+from qspec.table import Column, Table
 
 _TWO_LINES = re.compile(
     r'\s*(\{\s*".*\}\s*\n\s*\{|\[[-+.,\deE \t]+\]\s*\n\s*\[\s*[-.\d])',
@@ -88,24 +88,19 @@ def _as_vector(entries: list[Any]) -> Any:
 
 
 def _table(fields: dict[str, dict[int, Any]], row_numbers: list[int]) -> Table:
-    names: list[str] = []
-    columns: list[Column] = []
-    declared, vectors = {}, {}
-    for key, by_row in fields.items():
-        values = [by_row.get(row) for row in range(len(row_numbers))]
-        filled = [value for value in values if value is not None]
-        if _are_of_one_length(filled):
-            check_bytes(8 * len(values) * max(map(len, filled)))
-            entries = vector_columns(key, stacked(values, str))
-            vectors[key] = range(len(names), len(names) + len(entries))
-        else:
-            entries = {key: Column.of_text(list(map(_as_cell, values)))}
-            # Digits in quotation marks are a code, such as a postcode.
-            if filled and all(isinstance(value, str) and value.isdecimal() for value in filled):
-                declared[len(names)] = "text"
-        names += entries
-        columns += entries.values()
-    return Table(names, columns, row_numbers, declared=declared, vectors=vectors)
+    rows = range(len(row_numbers))
+    columns = [_column([by_row.get(row) for row in rows]) for by_row in fields.values()]
+    return Table(list(fields), columns, row_numbers, has_stored_numbers=True)
+
+
+def _column(values: list[Any]) -> Column:
+    filled = [value for value in values if value is not None]
+    if _are_of_one_length(filled):
+        check_bytes(8 * len(values) * max(map(len, filled)))
+        return Column.of_arrow(pa.array(values))
+    # Digits in quotation marks are a code, such as a postcode.
+    is_code = bool(filled) and all(isinstance(own, str) and own.isdecimal() for own in filled)
+    return Column.of_text(map(_as_cell, values), "text" * is_code)
 
 
 def _are_of_one_length(values: list[Any]) -> bool:

@@ -8,11 +8,12 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from qspec._notes import remark
 from qspec._words import listed, quoted
 from qspec.io._npy import load_array, load_matrix, read_header
 from qspec.io.datasets import Contents, compressed_matrix, from_matrix, from_table
-from qspec.io.source import Reading, Refusal, Source, check_bytes, check_shape, parsing, remark
-from qspec.io.tables import Column, Table
+from qspec.io.source import Reading, Refusal, Source, check_bytes, check_shape, parsing
+from qspec.table import Column, Table
 
 _POINTS = re.compile(r"x|data|features|points|embeddings?|attr", re.IGNORECASE)
 _GRAPH = re.compile(r"adj(acency)?([\W_]?matrix)?|affinity", re.IGNORECASE)
@@ -72,7 +73,7 @@ def read(source: Source) -> Contents:
         weights = _edge_weights(archive, len(matrix)) if is_edges else {}
     if is_edges and matrix.shape[1] == 2:
         columns = {"source": matrix[:, 0], "target": matrix[:, 1], **weights}
-        table = Table(list(columns), [Column.of_numbers(values) for values in columns.values()])
+        table = Table.of_file({name: Column.of_numbers(own) for name, own in columns.items()})
         return from_table(table, replace(reading, edges=True))
     if is_edges:
         reading = replace(reading, edges=True)

@@ -10,9 +10,10 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+from qspec._notes import remark
 from qspec._words import quoted
 from qspec.io.datasets import Contents, from_network
-from qspec.io.source import Source, check_point_count, parsing, remark
+from qspec.io.source import Source, check_point_count, parsing
 
 _START = re.compile(r"(?:\s*[%#][^\r\n]*)*+\s*\*(?:network|vertices)\b", re.IGNORECASE)
 _WORD = re.compile(r'"[^"]*"|\S+')

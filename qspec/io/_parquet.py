@@ -1,14 +1,13 @@
 """Parquet tables."""
 
-from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from qspec.io.datasets import Contents, from_table
 from qspec.io.source import (
-    Reading,
     Refusal,
     Source,
     check_bytes,
@@ -16,7 +15,7 @@ from qspec.io.source import (
     check_point_count,
     parsing,
 )
-from qspec.io.tables import Column, Table, vector_columns
+from qspec.table import Column, Table
 
 
 def matches(source: Source) -> bool:
@@ -25,44 +24,68 @@ def matches(source: Source) -> bool:
 
 
 def read(source: Source) -> Contents:
-    """Read the table. A column of vectors, such as embeddings, becomes a column for each entry."""
+    """Read the table. A column of lists of numbers, such as embeddings, holds vectors."""
     from pyarrow import parquet
 
+    reading = source.reading
     with parsing("Parquet file"):
-        file = parquet.ParquetFile(pa.BufferReader(source.content))
-        _check_size(file.metadata, source.reading.expects_graph)
-        stored = file.read()
-        stored.validate(full=True)
-        table = table_of(stored, source.reading)
-    if not table.columns or not table.n_rows:
-        raise Refusal("The input has no rows of data. Check the step that wrote it.")
-    return from_table(table, source.reading)
-
-
-def table_of(stored: Any, reading: Reading, only: Collection[str] | None = None) -> Table:
-    """Return the columns of an Arrow table, or only those of some names."""
-    roles = _roles_in_pandas(stored.schema)
-    stored = stored.flatten()
-    fields = list(zip(stored.column_names, stored.columns, strict=True))
-    fields = [field for field in fields if only is None or field[0] in only]
+        metadata = parquet.read_metadata(pa.BufferReader(source.content))
+        _check_size(metadata, reading.expects_graph)
+        stored = read_groups(pa.BufferReader(source.content), range(metadata.num_row_groups))
+        if not stored.num_columns or not len(stored):
+            raise Refusal("The input has no rows of data. Check the step that wrote it.")
+        table = table_of(stored, np.arange(len(stored)))
     if reading.expects_graph and not reading.edges:
         # pandas saves the index last, and a matrix has the names of its rows first.
-        fields.sort(key=lambda field: roles.get(field[0]) != "id")
-    names: list[str] = []
-    columns: list[Column] = []
-    declared, vectors = {}, {}
-    for name, chunks in fields:
-        values = chunks.combine_chunks()
-        if (matrix := _as_vectors(values)) is not None:
-            entries = vector_columns(name, matrix)
-            vectors[name] = range(len(names), len(names) + len(entries))
-        else:
-            entries = {name: _as_column(values)}
-            if role := roles.get(name) or _role_of(values.type):
-                declared[len(names)] = role
-        names += entries
-        columns += entries.values()
-    return Table(names, columns, declared=declared, vectors=vectors)
+        order = sorted(range(len(table.names)), key=lambda c: table.columns[c].declared != "id")
+        table = Table(
+            [table.names[c] for c in order], [table.columns[c] for c in order], table.row_numbers
+        )
+    return from_table(table, reading)
+
+
+def read_groups(file: Any, groups: range) -> Any:
+    """Return some row groups as an Arrow table, unless their repeated text is past the limit."""
+    from pyarrow import parquet
+
+    metadata = parquet.read_metadata(file)
+    chunks = [metadata.row_group(g).column(c) for g in groups for c in range(metadata.num_columns)]
+    texts = [chunk for chunk in chunks if chunk.physical_type == "BYTE_ARRAY"]
+    repeating = {chunk.path_in_schema for chunk in texts if chunk.has_dictionary_page}
+    with parquet.ParquetFile(file, read_dictionary=list(repeating)) as opened:
+        stored = opened.read_row_groups(groups)
+    stored.validate(full=True)
+    check_bytes(sum(_unpacked_bytes(chunk) for column in stored.columns for chunk in column.chunks))
+    schema = metadata.schema.to_arrow_schema()
+    # pandas only describes an index that counts evenly.
+    start = sum(metadata.row_group(group).num_rows for group in range(groups.start))
+    stored = stored.cast(schema)
+    for index in (schema.pandas_metadata or {}).get("index_columns", []):
+        if isinstance(index, dict) and index.get("name") not in (None, *schema.names):
+            values = range(index["start"], index["stop"], index["step"])
+            if len(values) == metadata.num_rows:
+                column = pa.array(values[start : start + len(stored)], pa.int64())
+                stored = stored.append_column(str(index["name"]), column)
+    return stored
+
+
+def _unpacked_bytes(cells: Any) -> int:
+    if pa.types.is_dictionary(cells.type) and not pa.types.is_primitive(cells.type.value_type):
+        return pc.sum(pc.binary_length(cells.dictionary).take(cells.indices)).as_py() or 0
+    if pa.types.is_struct(cells.type):
+        return sum(map(_unpacked_bytes, cells.flatten()))
+    return _unpacked_bytes(cells.values) if pa.types.is_nested(cells.type) else cells.nbytes
+
+
+def table_of(stored: Any, rows: np.ndarray) -> Table:
+    """Return the columns of an Arrow table, whose rows have these places in the input."""
+    roles, stored = _roles_in_pandas(stored.schema), stored.flatten()
+    columns = []
+    for name, cells in zip(stored.column_names, stored.columns, strict=True):
+        column = Column.of_arrow(cells, roles.get(name, ""))
+        check_column_count(column.stored.shape[1] if column.is_vectors else 1)
+        columns.append(Column(column.stored, column.declared or "text" * column.is_text))
+    return Table(stored.column_names, columns, rows + 1)
 
 
 def _roles_in_pandas(schema: Any) -> dict[str, str]:
@@ -73,16 +96,10 @@ def _roles_in_pandas(schema: Any) -> dict[str, str]:
         for column in metadata.get("columns", [])
         if column.get("pandas_type") == "categorical"
     }
-    # An index that only counts the rows is described, and not stored.
-    index = [name for name in metadata.get("index_columns", []) if isinstance(name, str)]
+    index = (
+        own if isinstance(own, str) else own["name"] for own in metadata.get("index_columns", [])
+    )
     return roles | dict.fromkeys(index, "id")
-
-
-def _role_of(kind: Any) -> str | None:
-    if pa.types.is_dictionary(kind):
-        return "category"
-    is_number = _holds_numbers(kind) or pa.types.is_decimal(kind) or pa.types.is_null(kind)
-    return None if is_number else "text"
 
 
 def _check_size(metadata: Any, is_graph: bool) -> None:
@@ -101,37 +118,3 @@ def group_bytes(metadata: Any) -> list[int]:
             width = 4 if chunk.physical_type in ("FLOAT", "INT32") else 8
             sizes[index] += max(chunk.total_uncompressed_size, width * chunk.num_values)
     return sizes
-
-
-def _as_column(values: Any) -> Column:
-    if _holds_numbers(values.type):
-        return Column.of_numbers(_as_numbers(values))
-    is_time = pa.types.is_temporal(values.type)
-    cells = (values.cast(pa.string()) if is_time else values).to_pylist()
-    return Column.of_text(["" if cell is None else str(cell).strip() for cell in cells])
-
-
-def _holds_numbers(kind: Any) -> bool:
-    return bool(pa.types.is_integer(kind) or pa.types.is_floating(kind))
-
-
-def _as_numbers(values: Any) -> np.ndarray:
-    """Return the values in their own precision, with NaN for a null."""
-    return np.asarray(values.to_numpy(zero_copy_only=False))
-
-
-def _as_vectors(values: Any) -> np.ndarray | None:
-    """Return lists of numbers as the rows of a matrix, if all have one length."""
-    if not (hasattr(values, "value_lengths") and _holds_numbers(values.type.value_type)):
-        return None
-    lengths = np.unique(_as_numbers(values.value_lengths().drop_null()))
-    if len(lengths) != 1 or not lengths[0]:
-        return None
-    check_column_count(int(lengths[0]))
-    vectors = _as_numbers(values.flatten()).reshape(-1, lengths[0])
-    if not values.null_count:
-        return vectors
-    check_bytes(8 * len(values) * int(lengths[0]))
-    with_gaps = np.full((len(values), lengths[0]), np.nan)
-    with_gaps[_as_numbers(values.is_valid())] = vectors
-    return with_gaps

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -13,15 +13,22 @@ import numpy as np
 import pyarrow as pa
 
 from qspec._limits import MAX_POINTS
+from qspec._notes import remark
 from qspec._words import listed, quoted
 from qspec.io import _npy, _parquet
-from qspec.io.source import Reading, Refusal, Source, check_bytes, parsing, remark
+from qspec.io.datasets import Contents, matrix_as_points
+from qspec.io.source import Reading, Refusal, Source, check_bytes, extra_module, parsing
 
 # A shard is about this large once unpacked, unless one of Parquet's row groups is larger.
 SHARD_BYTES = 2**26
 # A smaller file is read whole, sooner than a cluster would start.
 _LARGE_BYTES = 2**28
 _PARQUET_SUFFIXES = (".parquet", ".parq", ".pq")
+_VERSIONED = {
+    "a Delta": "_delta_log",
+    "an Iceberg": "metadata/*.metadata.json",
+    "a Hudi": ".hoodie",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +46,7 @@ class Shard:
     path: str
     start: int
     n_rows: int
-    row_groups: Sequence[int] | None = None
+    row_groups: range | None = None
     schema: Any = None
     keys: tuple[tuple[str, str], ...] = ()
 
@@ -53,11 +60,8 @@ class Shard:
         if self.row_groups is None:
             rows = _mapped(self.path)[self.start : self.start + self.n_rows]
             return np.array(rows, dtype=rows.dtype.newbyteorder("="), order="C")
-        from pyarrow import parquet
-
-        with parsing(f"Parquet file {self.path}"), parquet.ParquetFile(self.path) as file:
-            table = file.read_row_groups(self.row_groups, use_threads=False)
-            table.validate(full=True)
+        with parsing(f"Parquet file {self.path}"):
+            table = _parquet.read_groups(self.path, self.row_groups)
         own = dict(zip(table.column_names, table.columns, strict=True))
         columns = [own.get(name, pa.nulls(len(table))) for name in self.schema.names]
         table = pa.table(columns, schema=self.schema)
@@ -72,9 +76,12 @@ class Shard:
         return loaded[places] if self.row_groups is None else loaded.take(places)
 
 
-def joined(pieces: list[Any]) -> Any:
-    """Return what several shards gave as one table or matrix."""
-    return np.concatenate(pieces) if isinstance(pieces[0], np.ndarray) else pa.concat_tables(pieces)
+def contents_of(pieces: list[Any], rows: np.ndarray) -> Contents:
+    """Return as points what some shards gave for these rows of the input."""
+    if isinstance(pieces[0], np.ndarray):
+        return matrix_as_points(np.concatenate(pieces) if len(pieces) > 1 else pieces[0])
+    table = _parquet.table_of(pa.concat_tables(pieces), rows)
+    return Contents("points", table, table)
 
 
 def is_large(file: str) -> bool:
@@ -134,12 +141,23 @@ def _mapped(path: str) -> np.ndarray:
 
 def _files_in(folder: Path) -> list[Path]:
     """Return the Parquet files at any depth, with part-2 before part-10, as Dask has them."""
+    from pyarrow import dataset
+
+    if (folder / "_delta_log").is_dir():
+        return _of_delta_table(folder)
+    # Arrow follows links, and skips the names under which Spark and Dask keep their records.
+    found = list(map(Path, dataset.dataset(folder, pa.schema([]), "parquet").files))
+    for above in {
+        parent for path in found for parent in path.parents if parent.is_relative_to(folder)
+    }:
+        for kind, mark in _VERSIONED.items():
+            if any(above.glob(mark)):
+                raise Refusal(
+                    f"{above} is {kind} table, which keeps replaced rows on disk. Export its "
+                    "present rows as Parquet or, for Delta, name that folder alone."
+                )
     files, others = [], []
-    for path in folder.rglob("*"):
-        # Spark and Dask keep their own records under such names.
-        is_hidden = any(name.startswith((".", "_")) for name in path.relative_to(folder).parts)
-        if is_hidden or path.is_dir():
-            continue
+    for path in found:
         if path.suffix.lower() in _PARQUET_SUFFIXES or _reader_of(path) is _parquet:
             files.append(path)
         else:
@@ -149,6 +167,15 @@ def _files_in(folder: Path) -> list[Path]:
     if others:
         remark("note", f"Skipped what is not Parquet: {listed(sorted(others))}.")
     return sorted(files, key=_natural_order)
+
+
+def _of_delta_table(folder: Path) -> list[Path]:
+    """Return the files that hold a Delta table's present rows."""
+    deltalake = extra_module("deltalake", "delta", "a Delta table")
+    with parsing("Delta table"):
+        # This refuses a table whose files do not hold its rows as they are.
+        files = deltalake.DeltaTable(folder).to_pyarrow_dataset().files
+    return sorted((folder / name for name in files), key=_natural_order)
 
 
 def _natural_order(path: Path) -> list[Any]:
@@ -169,7 +196,7 @@ def _of_parquet(files: list[Path], folder: Path) -> list[Shard]:
     for path in files:
         if not (metadata := _footer(path)).num_rows:
             continue
-        schemas.append(metadata.schema.to_arrow_schema())
+        schemas.append(_without_dictionaries(_parquet.read_groups(path, range(0)).schema))
         folders = (name.partition("=") for name in path.relative_to(folder).parts[:-1])
         keys = tuple((name, unquote(value)) for name, sign, value in folders if sign)
         # pandas stores the index of only some frames.
@@ -191,6 +218,14 @@ def _of_parquet(files: list[Path], folder: Path) -> list[Shard]:
             f"The files' columns do not fit together ({error}). Save each with one name and type."
         ) from error
     return [replace(shard, schema=schema) for shard in shards]
+
+
+def _without_dictionaries(schema: Any) -> Any:
+    """A column may be a category in one file, and plain text in the next."""
+    types = (
+        own.type.value_type if pa.types.is_dictionary(own.type) else own.type for own in schema
+    )
+    return pa.schema(zip(schema.names, types, strict=True), schema.metadata)
 
 
 def _runs(sizes: list[int]) -> Iterator[range]:

@@ -9,7 +9,7 @@ from itertools import islice
 from qspec._words import quoted
 from qspec.io.datasets import Contents, from_table
 from qspec.io.source import Source
-from qspec.io.tables import Column, Table
+from qspec.table import Column, Table
 
 _NAMED = re.compile(r".*\.sif(\.\w+)?", re.IGNORECASE)
 # Those of Cytoscape's manual, and the one that it writes by default.
@@ -20,7 +20,7 @@ _LINES_TO_TELL = 20
 def matches(source: Source) -> bool:
     """Whether the name ends in .sif, or the first lines all have a usual type of interaction."""
     if _NAMED.fullmatch(source.reading.file):
-        return not source.is_binary
+        return True
     lines = islice(_lines(source.start), _LINES_TO_TELL)
     links = [words for _, words in lines if len(words) > 1]
     is_usual = all(len(words) > 2 and words[1] in _USUAL_TYPES for words in links)

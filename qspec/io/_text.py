@@ -20,7 +20,7 @@ def has_a_point_a_line(source: Source) -> bool:
     """Whether the lines are rows of points, as far as the flags and the first line tell."""
     headings = re.findall(r"[\w.]+", source.start.partition("\n")[0])
     may_be_edges = named_ends(headings) or paired_headings(headings)
-    return not (source.reading.expects_graph or source.is_binary or may_be_edges)
+    return not (source.reading.expects_graph or b"\0" in source.content[:4096] or may_be_edges)
 
 
 def read(source: Source) -> Contents:

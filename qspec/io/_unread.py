@@ -9,7 +9,7 @@ _TABLE = "Save the table as CSV, .xlsx or Parquet."
 _LINES = "Save the table as JSON lines, with one record on each, or as CSV."
 _MATRIX = "Save the matrix as .npy, .npz or Matrix Market."
 _GRAPH = "Save the graph as GraphML, GML or a list of edges."
-_UNPACK = "Unpack it first. gzip, bzip2 and xz are read as they are."
+_UNPACK = "Unpack it first. gzip, bzip2, xz and Zstandard are read as they are."
 _PICKLE = f"Loading one can run any code, so qspec never does. {_MATRIX}"
 _ZIP = rb"PK\x03\x04.{26}"
 
@@ -34,7 +34,6 @@ _BINARY = (
     (rb"\xe2\x9b\xbe gt", "a graph-tool file", _GRAPH),
     (rb"%PDF-", "a PDF", _TABLE),
     (rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|II\*\x00|MM\x00\*", "an image", _MATRIX),
-    (rb"\x28\xb5\x2f\xfd", "compressed with Zstandard", _UNPACK),
     (rb"\x04\x22\x4d\x18", "compressed with LZ4", _UNPACK),
     (rb"\x1f\x9d", "compressed as .Z", _UNPACK),
     (rb"7z\xbc\xaf", "a 7-Zip archive", _UNPACK),

@@ -2,18 +2,24 @@
 
 import datetime
 import io
-import warnings
+import re
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import islice
 from typing import Any
 
+from qspec._notes import remark
 from qspec._words import listed, quoted
 from qspec.io.datasets import Contents, from_sheet
-from qspec.io.source import Refusal, Source, check_bytes, check_point_count, remark
+from qspec.io.source import Refusal, Source, check_bytes, check_point_count
 from qspec.io.tables import Row, Sheet
 from qspec.table import is_number
+
+# The library holds a sheet as a full rectangle, at 32 bytes a cell.
+MAX_CELLS = 20_000_000
+
+_CELL = re.compile(rb"<(?:\w+:)?c [^>]*?\br=[\"']([A-Za-z]+)(\d+)[^>]*[^/]>")
 
 
 def matches(source: Source) -> bool:
@@ -23,30 +29,47 @@ def matches(source: Source) -> bool:
 
 def read(source: Source) -> Contents:
     """Read the sheet that `--sheet` names, or the first visible one that holds a table."""
-    # With defusedxml installed, as it is, openpyxl expands no entity.
-    import openpyxl
+    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-    reading, stream = source.reading, io.BytesIO(source.content)
-    # Its warnings are about styles and other parts of a workbook that hold no values.
-    warnings.filterwarnings("ignore", module="openpyxl")
+    reading = source.reading
     with _as_workbook():
-        check_bytes(sum(member.file_size for member in zipfile.ZipFile(stream).infolist()))
-        book = openpyxl.load_workbook(stream, read_only=True, data_only=True)
-    sheets = {sheet.title: sheet for sheet in book.worksheets}
-    name = _choose(sheets) if reading.sheet is None else reading.sheet
-    if name not in sheets:
-        raise ValueError(f"There is no sheet {quoted(name)}. The sheets are {listed([*sheets])}.")
-    rows = islice(_rows(sheets[name], reading.decimal or "."), reading.skip_rows, None)
+        _check_size(zipfile.ZipFile(io.BytesIO(source.content)))
+        book = CalamineWorkbook.from_filelike(io.BytesIO(source.content))
+    sheets = [own for own in book.sheets_metadata if own.typ == SheetTypeEnum.WorkSheet]
+    names = [sheet.name for sheet in sheets]
+    if not names:
+        raise ValueError("The workbook has no sheet of cells. Save the table as .xlsx or CSV.")
+    name = reading.sheet
+    if name is None:
+        visible = (sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible)
+        name = _choose(
+            names, [own for own in visible if len(names) > 1 and _shows_table(book, own)]
+        )
+    if name not in names:
+        raise ValueError(f"There is no sheet {quoted(name)}. The sheets are {listed(names)}.")
+    rows = islice(_rows(book, name, reading.decimal or "."), reading.skip_rows, None)
     return from_sheet(Sheet(rows, has_stored_numbers=True), reading)
 
 
-def _choose(sheets: dict[str, Any]) -> str:
-    if not sheets:
-        raise ValueError("The workbook has no sheet of cells. Save the table as .xlsx or CSV.")
-    tables = [name for name, sheet in sheets.items() if _shows_table(sheet)]
-    name = next(iter(tables or sheets))
-    if len(sheets) > 1:
-        others = listed([other for other in sheets if other != name])
+def _check_size(archive: zipfile.ZipFile) -> None:
+    """Refuse too many cells. One in a far corner counts for all the empty ones before it."""
+    check_bytes(sum(part.file_size for part in archive.infolist()))
+    for part in archive.namelist():
+        n_rows, last, content = 0, (0, b""), archive.read(part)
+        for letters, row in (cell.groups() for cell in _CELL.finditer(content)):
+            n_rows, last = max(n_rows, int(row)), max(last, (len(letters), letters.upper()))
+        n_columns = sum(26**place * (letter - 64) for place, letter in enumerate(last[1][::-1]))
+        if max(n_rows * n_columns, content.count(b"<c>")) > MAX_CELLS:
+            raise Refusal(
+                f"A sheet spans more than {MAX_CELLS:,} cells, which is the limit. Clear any stray "
+                "cell far from the table, or save the table as CSV or Parquet."
+            )
+
+
+def _choose(names: list[str], tables: list[str]) -> str:
+    name = (tables or names)[0]
+    if len(names) > 1:
+        others = listed([other for other in names if other != name])
         remark(
             "warning" if len(tables) > 1 else "note",
             f"Read the sheet {quoted(name)} and not {others}. Choose with --sheet.",
@@ -54,19 +77,17 @@ def _choose(sheets: dict[str, Any]) -> str:
     return name
 
 
-def _shows_table(sheet: Any) -> bool:
-    filled = ([cell for cell in row.cells if cell] for row in islice(_rows(sheet, "."), 100))
-    table_rows = sum(len(cells) > 1 or any(map(is_number, cells)) for cells in filled)
-    return sheet.sheet_state == "visible" and table_rows >= 3
+def _shows_table(book: Any, name: str) -> bool:
+    filled = (list(filter(None, row.cells)) for row in islice(_rows(book, name, "."), 100))
+    return sum(len(cells) > 1 or any(map(is_number, cells)) for cells in filled) >= 3
 
 
-def _rows(sheet: Any, decimal: str) -> Iterator[Row]:
-    # Some programs record too small a size, which would cut rows off.
-    sheet.reset_dimensions()
+def _rows(book: Any, name: str, decimal: str) -> Iterator[Row]:
     with _as_workbook():
-        for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
-            check_point_count(number)
-            yield Row(number, [_as_text(value, decimal) for value in values])
+        rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+    check_point_count(len(rows))
+    for number, values in enumerate(rows, 1):
+        yield Row(number, [_as_text(value, decimal) for value in values])
 
 
 def _as_text(value: object, decimal: str) -> str:
@@ -74,7 +95,7 @@ def _as_text(value: object, decimal: str) -> str:
         return repr(value).removesuffix(".0").replace(".", decimal)
     if isinstance(value, datetime.datetime):
         return str(value).removesuffix(" 00:00:00")
-    return "" if value is None else str(value).strip()
+    return str(value).strip()
 
 
 @contextmanager

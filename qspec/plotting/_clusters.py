@@ -12,12 +12,12 @@ from matplotlib.patheffects import withStroke
 from scipy import sparse
 from sklearn.utils import check_array
 
+from qspec._fitted import on_sample
 from qspec.graph import is_network
 from qspec.plotting._canvas import axes_or_new, cluster_colors, fitted
 from qspec.plotting._layout import Layout, discs
-from qspec.plotting._projection import are_fitted_points, project, without_gaps
-from qspec.sampling import on_sample, parts_of
-from qspec.table import frame_columns
+from qspec.plotting._projection import are_fitted_points, as_prepared, project, without_missing
+from qspec.table import Schema, headings, parts_of
 
 # Past these, more ink shows nothing more.
 _MAX_POINTS = 200_000
@@ -152,21 +152,21 @@ def _is_precomputed(model: Any, X: Any) -> bool:
     return is_square and np.shape(X) == (len(model.labels_),) * 2
 
 
-def _is_fitted_table(model: Any, table: Sequence[Any]) -> bool:
-    names = getattr(model, "feature_names_in_", range(model.n_features_in_))
-    return [cells.name for cells in table] == list(map(str, names))
+def _has_features(X: Any, schema: Schema) -> bool:
+    return bool(schema.features) and set(map(str, headings(X) or ())) >= set(schema.column_names)
 
 
 def _from_coordinates(
     model: Any, X: Any, names: Sequence[str] | None, clusters: np.ndarray
 ) -> Layout:
     dataset = model.fitted_.dataset if hasattr(model, "fitted_") else None
-    encoder = None if dataset is None else dataset.columns
-    if encoder is not None and (table := frame_columns(X)) and _is_fitted_table(model, table):
-        X, names = encoder.transform(table), encoder.feature_names
+    preparation = None if dataset is None else dataset.columns
+    if preparation is not None and _has_features(X, preparation.schema):
+        X, own = preparation.filled(preparation.schema.read(X)), preparation.schema.entry_names
+        names = names if names is not None and len(names) == len(own) else own
     names = getattr(X, "columns", None) if names is None else names
     if getattr(model, "metric", None) == "nan_euclidean" and not sparse.issparse(X):
-        X = without_gaps(X)
+        X = without_missing(X)
     points = check_array(X, accept_sparse="csr", dtype=float, ensure_2d=False, input_name="X")
     if points.shape[0] != len(clusters):
         raise ValueError(
@@ -179,6 +179,8 @@ def _from_coordinates(
         names = [f"feature {column}" for column in range(n_features)]
     if len(names) != n_features:
         raise ValueError(f"X has {n_features} columns, but feature_names has {len(names)} names.")
+    if dataset is not None and n_features > 2:
+        points = as_prepared(points, dataset)
     is_fitted = dataset is not None and are_fitted_points(points, dataset)
     return project(points, list(map(str, names)), clusters, dataset if is_fitted else None)
 

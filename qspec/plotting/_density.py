@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from scipy import sparse
 
 from qspec._arrays import as_dense
+from qspec._fitted import on_sample
 from qspec.plotting._canvas import axes_or_new, fitted
-from qspec.sampling import on_sample
 
 # About the pixels across a picture.
 _MAX_ROWS = 1_000

@@ -29,24 +29,17 @@ _ROWS_PER_BATCH = 2**14
 
 
 def layout_of_fit(
-    model: Any, rows: np.ndarray, names: Sequence[str], clusters: np.ndarray
+    dataset: Dataset, points: Any, names: Sequence[str], clusters: np.ndarray
 ) -> Layout:
-    """Lay out some of the fitted rows. One or two columns keep the user's units."""
-    dataset = model.fitted_.dataset
-    points = dataset.points[dataset.groups[rows]].astype(float)
-    if not sparse.issparse(points):
-        points = without_gaps(points)
-    if dataset.columns is not None and points.shape[1] <= 2:
-        columns = [each for each in dataset.columns.columns for _ in range(each.width)]
-        points = points * [each.scale for each in columns] + [each.center for each in columns]
-        names = dataset.columns.feature_names
+    """Lay out some of the fitted rows."""
+    points = points.astype(float) if sparse.issparse(points) else without_missing(points)
     if len(names) != points.shape[1]:
         names = [f"feature {column}" for column in range(points.shape[1])]
     return project(points, names, clusters, dataset)
 
 
-def without_gaps(points: Any) -> np.ndarray:
-    """A point with a gap has to stand somewhere, and its column's mean misleads the least."""
+def without_missing(points: Any) -> np.ndarray:
+    """A point with a missing value must stand somewhere, and the mean misleads the least."""
     known = np.ma.masked_invalid(points.astype(float) if hasattr(points, "astype") else points)
     return np.where(np.ma.getmaskarray(known), known.mean(axis=0).filled(0), known.data)
 
@@ -57,7 +50,19 @@ def are_fitted_points(points: Any, dataset: Dataset) -> bool:
         return False
     rows = np.linspace(0, points.shape[0] - 1, _CHECKED_ROWS, dtype=int)
     given, kept = as_dense(points[rows]), as_dense(dataset.points[dataset.groups[rows]])
-    return bool((np.isclose(given, kept, atol=0) | np.isnan(kept)).all())
+    return bool(
+        (np.isclose(given, kept, atol=1e-6 * np.nanmax(np.abs(kept))) | np.isnan(kept)).all()
+    )
+
+
+def as_prepared(points: Any, dataset: Dataset) -> Any:
+    """Return the fitted rows as they were clustered, and any other coordinates as they are."""
+    if dataset.columns is None or dataset.points.shape[1] != points.shape[1]:
+        return points
+    if dataset.columns.scaling is None or are_fitted_points(points, dataset):
+        return points
+    prepared = dataset.columns.apply(points)
+    return prepared if are_fitted_points(prepared, dataset) else points
 
 
 def project(
@@ -102,12 +107,10 @@ def _as_clustered(points: Any, dataset: Dataset) -> tuple[Any, str]:
         return normalize(points), "the rows' directions"
     if dataset.metric in ("seuclidean", "mahalanobis"):
         return StandardScaler().fit_transform(as_dense(points)), "the standardised columns"
-    if dataset.units is not None:
-        return as_dense(points) / dataset.units, "the standardised columns"
-    if dataset.columns is None:
-        return points, "the columns"
-    is_vector = dataset.columns.columns[0].kind == "vector"
-    return points, "the vectors" if is_vector else "the columns, put on one scale"
+    if dataset.columns is not None and dataset.columns.schema.has_vectors:
+        return points, "the vectors"
+    is_scaled = dataset.columns is not None and dataset.columns.scaling is not None
+    return points, "the columns, put on one scale" if is_scaled else "the columns"
 
 
 def _rescaled(points: Any, like: Any) -> Any:

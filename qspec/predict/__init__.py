@@ -1,6 +1,13 @@
-"""From a fit to the label, the shares and the remoteness of any row. It runs no circuit."""
+"""From a fit to the label, the shares and the remoteness of any row, here or on Dask.
 
-from qspec.predict._means import NearestMean, better_means
+All of it is ordinary work on X. It runs no circuit, and imports neither PennyLane nor JAX.
+"""
+
+from qspec.predict._draw import Sample
+from qspec.predict._extension import Extension
 from qspec.predict._placement import place_the_rest
-from qspec.predict._remoteness import Remoteness, closeness_within, stratified_sample
-from qspec.predict._vote import NeighborVote, Vote, Voters
+from qspec.predict._predictor import Predictor
+from qspec.predict._reader import Reader, is_square, unmasked
+from qspec.predict._remoteness import Remoteness, stratified_sample
+from qspec.predict._shares import Shares
+from qspec.predict._vote import NeighborVote

@@ -18,7 +18,7 @@ from sklearn.preprocessing import normalize
 from sklearn.utils import gen_batches
 
 from qspec._arrays import Floats, Labels, as_dense, indicator
-from qspec.graph import Dataset, check_rows
+from qspec.graph import Dataset
 from qspec.predict._vote import Vote, Voters
 
 _METRICS = ("euclidean", "l2", "sqeuclidean", "cosine")
@@ -35,7 +35,6 @@ class NearestMean:
 
     Attributes:
         metric: The fit's. Under "cosine", rows are scaled to length 1.
-        units: As in `Dataset`.
         origin: A point amid dense rows. Taking it off spares the distances a large offset.
         means: A row for each cluster.
         variance: The mean square of a point's distance from its mean, along the line to a rival.
@@ -44,7 +43,6 @@ class NearestMean:
     """
 
     metric: str
-    units: Any
     origin: Floats | None
     means: Any = None
     variance: float = 1.0
@@ -55,7 +53,7 @@ class NearestMean:
     def of(cls, dataset: Dataset, labels: Labels) -> tuple[NearestMean, int]:
         """Return the rule for the distinct points' labels, and how many it misses if left out."""
         points, sizes = dataset.points, np.bincount(labels)
-        rule = cls(dataset.metric, dataset.units, None)
+        rule = cls(dataset.metric, None)
         if not sparse.issparse(points):
             rule = replace(rule, origin=rule.coordinates(points[:1])[0])
         weights = sparse.csr_array(indicator(labels) * (1 / sizes))
@@ -83,17 +81,15 @@ class NearestMean:
 
     def vote(self, rows: Any) -> Vote:
         """Return each row's nearest mean, and its chances of belonging to each Gaussian."""
-        check_rows(rows, self.metric)
         rows = sparse.csr_array(rows) if sparse.issparse(self.strays) else as_dense(rows)
-        nearest, shares, lengths = [], [], []
+        nearest, shares = [], []
         for batch in gen_batches(rows.shape[0], _batch_rows(rows, self.means.shape[0])):
             squares = self._squares(rows[batch])
             chances = softmax(-squares / (2 * self.variance), axis=1)
             nearest.append(squares.argmin(axis=1))
             shares.append(sparse.csr_array(chances * (chances >= _SMALLEST_STORED)))
-            lengths.append(np.sqrt(squares.min(axis=1)))
         labels = self._with_strays_kept(rows, np.concatenate(nearest))
-        return Vote(labels, sparse.vstack(shares, format="csr"), np.concatenate(lengths))
+        return Vote(labels, sparse.vstack(shares, format="csr"))
 
     def renumbered(self, former: Labels) -> NearestMean:
         """Return the same rule, with the number c for the cluster that had `former[c]`."""
@@ -122,7 +118,6 @@ class NearestMean:
     def coordinates(self, rows: Any) -> Any:
         """Return rows in the space of the means."""
         rows = rows.astype(float)
-        rows = rows if self.units is None else rows * (1 / self.units)
         rows = normalize(rows) if self.metric == "cosine" else rows
         return rows if self.origin is None else rows - self.origin
 

@@ -1,6 +1,8 @@
-"""Labels for the points that the circuit all but never reads, such as nodes without edges."""
+"""Labels for nodes that the circuit did not place: new ones, and those it all but never reads."""
 
 from __future__ import annotations
+
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,20 +12,46 @@ from qspec._arrays import Labels
 from qspec.graph import Dataset, Laplacian
 
 
+def spread(labels: Labels, edges_from: Callable[[Labels], sparse.csr_array]) -> list[Labels]:
+    """Pass labels outwards along the edges, in place, and return the nodes that each round reached.
+
+    A node with the label −1 joins the cluster to which it has the most weight. It keeps the −1 if
+    no path leads to a labelled node.
+    """
+    n_clusters, waiting, rounds = labels.max() + 1, np.flatnonzero(labels < 0), []
+    while len(waiting):
+        edges = edges_from(waiting).tocoo()
+        voting = (labels[edges.col] >= 0) & (edges.data > 0)
+        places = edges.row[voting], labels[edges.col[voting]]
+        votes = sparse.csr_array((edges.data[voting], places), (len(waiting), n_clusters))
+        if not (reached := np.diff(votes.indptr) > 0).any():
+            break
+        labels[waiting[reached]] = votes[reached].argmax(axis=1)
+        rounds.append(waiting[reached])
+        beyond = np.unique(edges.col[reached[edges.row]])
+        waiting = beyond[labels[beyond] < 0]
+    return rounds
+
+
 def place_the_rest(
     found: Labels, placed: NDArray[np.bool_], dataset: Dataset, laplacian: Laplacian
 ) -> Labels:
     """Return a label for every distinct point, from those of the placed ones.
 
-    Labels spread outwards along the edges: a point joins the cluster to which it has the most
-    weight. Where no path leads, it joins its nearest labelled point or, without coordinates, the
-    largest cluster.
+    Labels spread along the edges. Where no path leads, a point joins its nearest labelled point
+    or, without coordinates, the largest cluster.
     """
     if placed.all():
         return found
+
+    def edges_from(points: Labels) -> sparse.csr_array:
+        weights = laplacian.affinity_from(dataset.representatives[points])
+        has_copies = dataset.n_points < laplacian.n_nodes
+        return weights[:, dataset.representatives] if has_copies else weights
+
     labels = np.full(dataset.n_points, -1)
     labels[placed] = found
-    _spread(labels, laplacian, dataset.representatives)
+    spread(labels, edges_from)
     labelled, apart = np.flatnonzero(labels >= 0), np.flatnonzero(labels < 0)
     if dataset.points is not None and len(apart):
         nearest = dataset.nearest(labelled, apart)
@@ -31,18 +59,3 @@ def place_the_rest(
         labels[apart[known]] = labels[labelled[nearest.indices[known, 0]]]
     labels[labels < 0] = np.bincount(labels[labelled]).argmax()
     return labels
-
-
-def _spread(labels: Labels, laplacian: Laplacian, representatives: Labels) -> None:
-    n_clusters, waiting = labels.max() + 1, np.flatnonzero(labels < 0)
-    while len(waiting):
-        weights = laplacian.affinity_from(representatives[waiting])
-        has_copies = len(representatives) < laplacian.n_nodes
-        edges = (weights[:, representatives] if has_copies else weights).tocoo()
-        voting = labels[edges.col] >= 0
-        places = edges.row[voting], labels[edges.col[voting]]
-        votes = sparse.csr_array((edges.data[voting], places), (len(waiting), n_clusters))
-        reached = np.diff(votes.indptr) > 0
-        labels[waiting[reached]] = votes[reached].argmax(axis=1) if reached.any() else -1
-        beyond = np.unique(edges.col[reached[edges.row]])
-        waiting = beyond[labels[beyond] < 0]

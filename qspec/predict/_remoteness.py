@@ -1,20 +1,83 @@
-"""How far each point lies from the others. This is ordinary work on X, and changes no label."""
+"""How far a row lies from the fitted ones. This is ordinary work on X, and changes no label."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from qspec._arrays import Floats, Labels
-from qspec.graph import Dataset
+from qspec.graph import Dataset, Neighbors
+from qspec.predict._vote import nearest_points
 
 _NEIGHBORS = 10
-# Larger data are compared with a sample of about this size, which spares a second full search.
-_LANDMARKS = 2_000
-# The closeness is ½ for a point so many times as remote as is usual in its cluster.
+# Larger data are compared with a sample, which spares a second full search. It has fewer
+# landmarks where so many multiplications would not do for all rows.
+_FEWEST_LANDMARKS, _MOST_LANDMARKS, _MOST_PRODUCTS = 256, 2_000, 10**11
+# The closeness is ½ for a row so many times as remote as is usual in its cluster.
 _HALF_WAY = 2.5
+
+
+def remoteness(landmarks: Dataset, rows: Any, count: int = _NEIGHBORS) -> Floats:
+    """Return each row's mean distance to near landmarks.
+
+    The very nearest is left out, since it may be the row itself.
+    """
+    near = nearest_points(landmarks, rows, count + 1)
+    first = int(near.distances.shape[1] > 1 and landmarks.metric != "precomputed")
+    return _mean_length(landmarks, Neighbors(near.indices[:, first:], near.distances[:, first:]))
+
+
+@dataclass(frozen=True, eq=False)
+class Remoteness:
+    """Measures rows against a fit's clusters. It is high where data are thin.
+
+    Attributes:
+        landmarks: Some fitted points of each cluster.
+        usual: Each cluster's median remoteness.
+    """
+
+    landmarks: Dataset
+    usual: Floats
+
+    @classmethod
+    def of(cls, dataset: Dataset, labels: Labels, n_rows: int) -> Remoteness:
+        """Learn from the distinct points and their labels, in order to measure so many rows."""
+        # Given distances cost nothing to look up, and a sparse matrix lacks those to a sample.
+        chosen, landmarks = np.arange(len(labels)), dataset
+        if dataset.metric != "precomputed":
+            size = _MOST_PRODUCTS * len(labels) // (n_rows * max(dataset.points.size, 1))
+            size = np.clip(size, _FEWEST_LANDMARKS, _MOST_LANDMARKS)
+            chosen = stratified_sample(labels, size, 2 * _NEIGHBORS)
+            landmarks = Dataset.of_distinct(dataset.points[chosen], dataset.metric, "exact")
+        self = cls(landmarks, np.zeros(0))
+        return replace(self, usual=_medians(self._of_distinct(dataset, chosen), labels[chosen]))
+
+    def of_fitted(self, dataset: Dataset, points: Labels) -> Floats:
+        """Return it for some distinct points. Each copy of a point is a neighbour at distance 0."""
+        share = np.maximum(1 - (np.bincount(dataset.groups)[points] - 1) / _NEIGHBORS, 0)
+        return np.where(share > 0, self._of_distinct(dataset, points), 0) * share
+
+    def of_rows(self, rows: Any) -> Floats:
+        """Return it for new rows that have been prepared."""
+        return remoteness(self.landmarks, rows)
+
+    def ratios(self, values: Floats, labels: Labels) -> Floats:
+        """Return how many times as remote rows are as is usual in their clusters."""
+        usual = self.usual[labels]
+        return np.divide(values, usual, out=np.zeros(len(usual)), where=usual > 0)
+
+    def closeness(self, values: Floats, labels: Labels) -> Floats:
+        """Return a value for each row, from 1 amid its cluster down to 0 far from all."""
+        return 1 / (1 + np.minimum(self.ratios(values, labels) / _HALF_WAY, 1e6) ** 4)
+
+    def _of_distinct(self, dataset: Dataset, points: Labels) -> Floats:
+        if dataset.metric == "precomputed":
+            return _mean_length(dataset, dataset.neighbors(_NEIGHBORS))[points]
+        return self.of_rows(
+            dataset.points if len(points) == dataset.n_points else dataset.points[points]
+        )
 
 
 def stratified_sample(labels: Labels, size: int, fewest: int) -> Labels:
@@ -31,13 +94,7 @@ def stratified_sample(labels: Labels, size: int, fewest: int) -> Labels:
     return np.sort(grouped[ranks < np.repeat(quotas, sizes)])
 
 
-def closeness_within(labels: Labels, remoteness: Floats) -> Floats:
-    """Return a value for each row, from 1 if it is no more remote than its cluster, down to 0."""
-    rows = stratified_sample(labels, _LANDMARKS, 2 * _NEIGHBORS)
-    return _closeness(remoteness, _usual(remoteness[rows], labels[rows])[labels])
-
-
-def _usual(values: Floats, labels: Labels) -> Floats:
+def _medians(values: Floats, labels: Labels) -> Floats:
     """Return each cluster's median. A cluster of a few outliers must not set its own norm."""
     known = np.isfinite(values)
     usual = np.full(labels.max() + 1, np.median(values[known]) if known.any() else 0.0)
@@ -46,58 +103,8 @@ def _usual(values: Floats, labels: Labels) -> Floats:
     return usual
 
 
-def _closeness(remoteness: Floats, usual: Floats) -> Floats:
-    ratios = np.divide(remoteness, usual, out=np.zeros(len(usual)), where=usual > 0)
-    return 1 / (1 + np.minimum(ratios / _HALF_WAY, 1e6) ** 4)
-
-
-@dataclass(frozen=True, eq=False)
-class Remoteness:
-    """The mean distance from a point to its nearest neighbours, which is high where data are thin.
-
-    Attributes:
-        labels: The cluster of each distinct point.
-    """
-
-    dataset: Dataset
-    labels: Labels
-
-    def of(self, points: Labels) -> Floats:
-        """Return it for some distinct points. Each copy of a point is a neighbour at distance 0."""
-        copies = np.bincount(self.dataset.groups)[points] - 1
-        share = np.maximum(1 - copies / _NEIGHBORS, 0)
-        return np.where(share > 0, self._among_distinct(points), 0) * share
-
-    def closeness(self) -> Floats:
-        """Return a value for each point, from 1 amid its cluster down to 0 far from all."""
-        usual = _usual(self._of_landmarks, self.labels[self._landmarks])
-        return _closeness(self.of(np.arange(self.dataset.n_points)), usual[self.labels])
-
-    @cached_property
-    def _landmarks(self) -> Labels:
-        # Given distances cost nothing to look up, and a sparse matrix lacks those to a sample.
-        is_given = self.dataset.metric == "precomputed"
-        size = len(self.labels) if is_given else _LANDMARKS
-        return stratified_sample(self.labels, size, 2 * _NEIGHBORS)
-
-    @cached_property
-    def _of_landmarks(self) -> Floats:
-        if len(self._landmarks) == self.dataset.n_points:
-            return self._mean_length(self.dataset.neighbors(_NEIGHBORS).distances)
-        # A landmark's nearest landmark is itself.
-        near = self.dataset.nearest(self._landmarks, self._landmarks, _NEIGHBORS + 1)
-        return self._mean_length(near.distances[:, 1:])
-
-    def _among_distinct(self, points: Labels) -> Floats:
-        values = np.full(self.dataset.n_points, np.nan)
-        values[self._landmarks] = self._of_landmarks
-        if len(others := points[np.isnan(values[points])]):
-            near = self.dataset.nearest(self._landmarks, others, _NEIGHBORS)
-            values[others] = self._mean_length(near.distances)
-        return values[points]
-
-    def _mean_length(self, distances: Floats) -> Floats:
-        """Average each row's finite distances. A row without any is infinitely remote."""
-        lengths, known = self.dataset.as_lengths(distances), np.isfinite(distances)
-        totals, counts = lengths.sum(axis=1, where=known, dtype=float), known.sum(axis=1)
-        return np.divide(totals, counts, out=np.full(len(totals), np.inf), where=counts > 0)
+def _mean_length(dataset: Dataset, near: Neighbors) -> Floats:
+    """Average each row's finite distances. A row without any is infinitely remote."""
+    lengths, known = dataset.as_lengths(near.distances), np.isfinite(near.distances)
+    totals, counts = lengths.sum(axis=1, where=known, dtype=float), known.sum(axis=1)
+    return np.divide(totals, counts, out=np.full(len(totals), np.inf), where=counts > 0)

@@ -9,17 +9,11 @@ import numpy as np
 from scipy import sparse
 from sklearn.preprocessing import normalize
 
-from qspec._arrays import Floats, Labels, as_dense, indicator
+from qspec._arrays import Floats, Labels, as_dense, check_finite, indicator
+from qspec._errors import RowError
 from qspec._limits import require_memory
-from qspec.graph import (
-    Dataset,
-    Neighbors,
-    Network,
-    check_finite,
-    check_nonnegative,
-    check_rows,
-    find_neighbors,
-)
+from qspec.graph import Dataset, Neighbors, Network, check_nonnegative, find_neighbors
+from qspec.predict._placement import spread
 
 _VOTERS = 5
 # The share of a row's own cluster leads by at least this part, which single precision still shows.
@@ -33,12 +27,15 @@ class Vote:
     Attributes:
         labels: The cluster with the most weight among each row's neighbours.
         shares: The weighted mean of those neighbours' shares, with the undecided part left out.
-        lengths: How far each row lies from what voted, if it is a point.
     """
 
     labels: Labels
     shares: sparse.csr_array
-    lengths: Floats | None = None
+
+    @property
+    def own_shares(self) -> Floats:
+        """Each row's share in the cluster of its label."""
+        return np.minimum(self.shares[np.arange(len(self.labels)), self.labels], 1)
 
     def probabilities(self) -> Floats:
         """Return shares that sum to 1, and that are highest for each row's label."""
@@ -67,23 +64,15 @@ class Voters:
         points: A row of them for each row.
         weights: Their votes. These fall as the square of distance, so a fitted point keeps its
             own label.
-        lengths: Each row's mean distance to them.
     """
 
     points: Labels
     weights: Floats
-    lengths: Floats
 
     @classmethod
     def of(cls, dataset: Dataset, data: Any) -> Voters:
         """Find those of new rows."""
-        check_rows(data, dataset.metric)
-        if dataset.metric == "precomputed" and sparse.issparse(data):
-            # A row may list any copy of a repeated point, so every column counts.
-            near = find_neighbors(data.T, _VOTERS, "precomputed", data)
-            near = Neighbors(dataset.groups[near.indices], near.distances)
-        else:
-            near = dataset.neighbors(_VOTERS, _like_the_points(dataset, data))
+        near = nearest_points(dataset, data, _VOTERS)
         _require_links(near.distances[:, 0] < np.inf, "finite distance to any fitted point")
         return cls._weighted(dataset, near)
 
@@ -98,8 +87,7 @@ class Voters:
         ratios = np.divide(
             distances[:, :1], distances, out=np.ones_like(distances), where=distances > 0
         )
-        lengths = dataset.as_lengths(distances).mean(axis=1, where=np.isfinite(distances))
-        return cls(near.indices % dataset.n_points, ratios**2, lengths)
+        return cls(near.indices % dataset.n_points, ratios**2)
 
     def elect(self, labels: Labels) -> Labels:
         """Return the label with the most weight for each row, from those of the distinct points."""
@@ -136,7 +124,7 @@ class NeighborVote:
         shape = n_rows, self.dataset.n_points
         weights = sparse.csr_array((voters.weights.ravel(), places), shape)
         labels = voters.elect(self.labels[self.dataset.representatives])
-        return Vote(labels, _mean(weights, self.shares), voters.lengths)
+        return Vote(labels, _mean(weights, self.shares))
 
 
 def _along_edges(
@@ -146,24 +134,28 @@ def _along_edges(
     fitted = {name: node for node, name in enumerate(dataset.names or range(len(labels)))}
     nodes = np.array([fitted.get(name, -1) for name in network.names], dtype=np.intp)
     found = np.where(nodes >= 0, labels[nodes], -1)
-    spread = _selector(nodes, len(labels)) @ shares
-    while len(waiting := np.flatnonzero(found < 0)):
-        edges = network.weights[waiting] @ sparse.diags_array((found >= 0).astype(float))
-        votes = edges @ _selector(found, labels.max() + 1)
-        if not (reached := votes.sum(axis=1) > 0).any():
-            raise ValueError(
-                f"No path leads from the node {network.names[waiting[0]]!r} to a fitted node, so "
-                "it has no cluster. Leave such nodes out, or fit again with them."
-            )
-        found[waiting[reached]] = votes.argmax(axis=1)[reached]
-        spread = spread + indicator(waiting, len(found)).T @ _mean(edges, spread)
-    return Vote(found, sparse.csr_array(spread))
+    known = np.flatnonzero(nodes >= 0)
+    rounds = spread(found, network.weights.__getitem__)
+    if (found < 0).any():
+        raise ValueError(
+            f"No path leads from the node {network.names[int(found.argmin())]!r} to a fitted "
+            "node, so it has no cluster. Leave such nodes out, or fit again with them."
+        )
+    mean, is_reached = indicator(known, len(found)).T @ shares[nodes[known]], nodes >= 0
+    for reached in rounds:
+        edges = sparse.csr_array(network.weights[reached] * is_reached)
+        mean = mean + indicator(reached, len(found)).T @ _mean(edges, mean)
+        is_reached[reached] = True
+    return Vote(found, sparse.csr_array(mean))
 
 
-def _selector(columns: Labels, width: int) -> sparse.csr_array:
-    """Return a matrix with a 1 in each row's column, and an empty row for a column of −1."""
-    rows = np.flatnonzero(columns >= 0)
-    return sparse.csr_array((np.ones(len(rows)), (rows, columns[rows])), (len(columns), width))
+def nearest_points(dataset: Dataset, rows: Any, count: int) -> Neighbors:
+    """Return the nearest distinct points to each of some prepared rows."""
+    if dataset.metric != "precomputed" or not sparse.issparse(rows):
+        return dataset.neighbors(count, _like_the_points(dataset, rows))
+    # A row may list any copy of a repeated point, so every column counts.
+    near = find_neighbors(rows.T, min(count, rows.shape[1]), "precomputed", rows)
+    return Neighbors(dataset.groups[near.indices], near.distances)
 
 
 def _mean(weights: sparse.csr_array, shares: sparse.csr_array) -> sparse.csr_array:
@@ -189,7 +181,9 @@ def _by_affinity(labels: Labels, shares: sparse.csr_array, affinities: Any) -> V
 
 def _require_links(linked: np.ndarray, link: str) -> None:
     if not linked.all():
-        raise ValueError(
-            f"Row {linked.argmin()} of X (counting from 0) has no {link}, so it has no cluster. "
-            "Leave such rows out, or fit again with them."
+        raise RowError(
+            "Row ",
+            int(linked.argmin()),
+            f" of X (counting from 0) has no {link}, so it has no cluster. Leave such rows out, or "
+            "fit again with them.",
         )

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from qspec._arrays import Floats, as_dense
-from qspec.table import Cells, ColumnEncoder, gaps_among
+from qspec.table import Column, Schema, Table, categories_of
 
 MISSING = "missing"
 
@@ -64,7 +64,7 @@ class Features:
     """A row for each of some rows of the data.
 
     Attributes:
-        numbers: A dense or sparse matrix, with NaN for a gap.
+        numbers: A dense or sparse matrix, with NaN for a missing value.
         quantities: What each of its columns is.
         categories: The cells of each column of categories or flags, by its name.
     """
@@ -79,19 +79,18 @@ class Features:
         return cls(np.empty((len(rows), 0)), [])
 
     @classmethod
-    def of_table(cls, encoder: ColumnEncoder, table: Sequence[Cells]) -> Features:
-        """Read the cells of the encoder's columns, one for one, as the fit read them."""
+    def of_table(cls, schema: Schema, table: Table, matrix: Any) -> Features:
+        """Take some rows of a table, and the matrix that the schema has read from them."""
         numbers, quantities, categories = [], [], {}
-        for column, cells in zip(encoder.columns, table, strict=True):
-            if not column.categories:
-                unscaled = replace(column, center=0.0, scale=1.0, fill=np.nan)
-                numbers.append(unscaled.encode(cells))
-                quantities.append(Quantity(column.name, column.unit, column.kind == "date"))
+        places = schema.places_in(table)
+        for feature, place, span in zip(schema.features, places, schema.spans, strict=True):
+            column = table.columns[place]
+            if feature.categories or column.kind == "flag":
+                categories[feature.name] = [own or MISSING for own in categories_of(column)]
             else:
-                spelled = zip(as_text(cells), gaps_among(cells), strict=True)
-                categories[column.name] = [MISSING if gap else cell for cell, gap in spelled]
-        matrix = np.hstack([np.empty((len(table[0].values), 0)), *numbers])
-        return cls(matrix, quantities, categories)
+                numbers.append(span.start)
+                quantities.append(Quantity(feature.name, feature.unit, feature.kind == "date"))
+        return cls(matrix[:, numbers].astype(float), quantities, categories)
 
     @property
     def names(self) -> list[str]:
@@ -110,10 +109,10 @@ class Features:
         return list(map(self.quantities[column].spell, self.columns([column]).ravel().tolist()))
 
 
-def as_text(cells: Cells) -> list[str]:
+def as_text(column: Column) -> list[str]:
     """Return any column of a frame as text."""
-    if isinstance(cells.values, list):
-        return cells.values
-    if cells.kind == "date":
-        return list(map(Quantity(cells.name, is_date=True).spell, cells.values.tolist()))
-    return [str(value).removesuffix(".0") for value in cells.values.tolist()]
+    if column.is_text or column.kind not in ("date", "number"):
+        return list(column)
+    if column.kind == "date":
+        return list(map(Quantity("", is_date=True).spell, column.values.tolist()))
+    return [cell.removesuffix(".0") for cell in column]

@@ -12,11 +12,11 @@ import numpy as np
 import pyarrow as pa
 from scipy import sparse
 
+from qspec._fitted import on_sample
 from qspec.graph import is_network
 from qspec.report._features import Features, Quantity, as_text
 from qspec.report._records import Reader, Records, reader_of
-from qspec.sampling import DaskParts, is_dask, on_sample
-from qspec.table import Cells, ColumnEncoder, encode, frame_columns
+from qspec.table import DaskParts, Feature, Pilot, Schema, Table, as_table, is_dask
 
 # What a column holds is found from so many rows, if the fit has not seen it.
 _PROBED_ROWS = 2_000
@@ -122,44 +122,43 @@ def _of_matrix(records: Records, data: Any) -> Records:
 
 def _of_frame(records: Records, model: Any, frame: Any) -> Records:
     """Describe by the columns that the fit used or, if X lacks them, by those that a fit would."""
-    encoder, headings = model.fitted_.dataset.columns, set(frame.columns)
-    if encoder is not None:
-        used = [column.name for column in encoder.columns]
-    else:
-        used = list(map(str, getattr(model, "feature_names_in_", range(model.n_features_in_))))
-    is_fitted_table = headings.issuperset(used) and model.fitted_.dataset.points is not None
-    if not is_fitted_table:
-        encoder = _encoder_for(frame)
-        used = [column.name for column in encoder.columns]
+    preparation, headings = model.fitted_.dataset.columns, set(frame.columns)
+    schema = None if preparation is None else preparation.schema
+    if schema is not None and not schema.features:
+        names = schema.names or tuple(map(str, range(schema.n_columns)))
+        features = tuple(Feature(name, place, "number") for place, name in enumerate(names))
+        schema = Schema(len(names), names, features)
+    is_fitted_table = schema is not None and headings.issuperset(schema.column_names)
+    schema = schema if is_fitted_table else _schema_for(frame)
+    used = [] if schema is None else schema.column_names
     others = headings.difference(used)
     carried = {name: partial(_text, frame, name) for name in frame.columns if name in others}
-    records = replace(records, carried=carried, axes=used if is_fitted_table else ())
-    if encoder is None:
-        return replace(records, features=partial(_plain_features, frame, used))
-    if not used or encoder.columns[0].kind == "vector":
-        return replace(records, axes=())
-    return replace(
-        records, features=lambda rows: Features.of_table(encoder, _cells(frame, used, rows))
-    )
+    records = replace(records, carried=carried)
+    if schema is None or schema.has_vectors:
+        return records
+    axes = schema.entry_names if is_fitted_table else ()
+    return replace(records, features=partial(_features, frame[used], schema), axes=axes)
 
 
-def _encoder_for(frame: Any) -> ColumnEncoder:
-    table = _cells(frame, frame.columns, np.arange(0, len(frame), 1 + len(frame) // _PROBED_ROWS))
+def _schema_for(frame: Any) -> Schema | None:
+    pilot = Pilot.of(len(frame), _PROBED_ROWS)
     try:
-        return encode(table).encoder
+        return Schema.of_frame(_table(frame, pilot.rows), pilot)
     except ValueError:
         # Nothing here could be clustered, as with free text. It can still be shown.
-        return ColumnEncoder((), ())
+        return None
 
 
-def _plain_features(frame: Any, names: list[str], rows: np.ndarray) -> Features:
-    return Features(frame[rows][names].to_numpy().astype(float), list(map(Quantity, names)))
+def _features(frame: Any, schema: Schema, rows: np.ndarray) -> Features:
+    table = _table(frame, rows)
+    return Features.of_table(schema, table, schema.read(table))
 
 
-def _cells(frame: Any, names: list[str], rows: np.ndarray) -> list[Cells]:
-    return frame_columns(frame[names][rows].to_native()) or []
+def _table(frame: Any, rows: np.ndarray) -> Table:
+    table = as_table(frame[rows].to_native())
+    assert table is not None
+    return table
 
 
 def _text(frame: Any, name: str, rows: np.ndarray) -> list[str]:
-    (cells,) = _cells(frame, [name], rows)
-    return as_text(cells)
+    return as_text(_table(frame[[name]], rows).columns[0]) if len(rows) else []

@@ -93,7 +93,10 @@ def find_profiles(
         # Copies of a row would be no new examples.
         points = np.unique(dataset.groups[rows])
         firmness = fitted.shares.own[points].clip(1e-3) if is_own else 1
-        rows, merits = dataset.representatives[points], -fitted.remoteness.of(points) / firmness
+        rows, merits = (
+            dataset.representatives[points],
+            -fitted.remoteness.of_fitted(dataset, points) / firmness,
+        )
     best = [rows[places] for places in _best_of_each(labels[rows], merits, len(sizes))]
     captions = iter(records.captions(np.concatenate(best)))
     return [

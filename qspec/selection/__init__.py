@@ -1,7 +1,7 @@
 """Choosing the graphs, their filters and k. It uses the algorithm and the folders below it.
 
-`_select` is the way in. `_points` and `_networks` build the graphs, after `_columns` has prepared a
-table. `_survey` reads one graph's spectrum, and `_mixture` clusters and scores several at one k.
+`_select` is the way in. `_points` and `_networks` build the graphs.
+`_survey` reads one graph's spectrum, and `_mixture` clusters and scores several at one k.
 `_flow` measures a partition by a walk on its graph. `_scan` tries values of k, and `_chance` tests
 the winner against data without clusters.
 """

@@ -19,7 +19,7 @@ class Candidate:
 
     Attributes:
         name: What `affinity_` calls it.
-        dataset: The points, in the units in which the graph measures them.
+        dataset: The points or the nodes.
         build: Returns the weights between the distinct points.
         regularization: τ over the mean degree.
         detail: What tells it from the other graphs of that name.

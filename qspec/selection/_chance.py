@@ -37,16 +37,17 @@ def points_beat_chance(mixture: Mixture, partition: Partition, points: Points) -
     chosen = dataset.sample(max(most, DEFAULT_NEIGHBORS * partition.n_clusters))
     judge = replace(points, dataset=dataset.subset(chosen)).neutral().build()
     ours = _leak(judge, partition.labels[dataset.representatives[chosen]])
-    # The copies start where the data did: in the same units, but not yet whitened.
-    spreads = principal_spreads(replace(dataset, points=points.dataset.points))
+    # The copies start where the data did: on one scale, but not yet whitened.
+    start = dataset.columns.unwhitened(dataset.points) if dataset.columns else dataset.points
+    spreads = principal_spreads(replace(dataset, points=start))
     size = max(len(chosen), min(len(dataset.groups), tuned.SAMPLE))
 
     def of_a_copy(rng: np.random.Generator) -> list[float]:
-        cloud = Dataset.of_points(even_cloud(spreads, size, rng), "euclidean")
-        copy = replace(points, dataset=cloud)
-        if dataset.units is not None and not mixture.graphs.are_shapes:
+        cloud = even_cloud(spreads, size, rng)
+        if dataset.columns is not None:
             # Whitening sharpens chance clumps too.
-            copy = replace(points, dataset=cloud.in_units(np.ones(len(spreads)))).whitened()
+            cloud = dataset.columns.whitened_alike(cloud)
+        copy = replace(points, dataset=Dataset.of_points(cloud, "euclidean"))
         trial = _trial(mixture, copy.of_kind(mixture.graphs.are_shapes).members[0], partition)
         return [_leak(copy.neutral().build(), trial.labels), 1 - trial.objective]
 

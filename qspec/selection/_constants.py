@@ -13,8 +13,6 @@ MANY_POINTS = 5_000
 
 # ---- Points --------------------------------------------------------------------------------------
 
-# Columns are in different units if the widest spread is this many times the median spread.
-MIXED_SPREAD = 10
 # Neighbourhoods shrink until the data hold this many. One that spans them can show no cluster.
 FEWEST_NEIGHBORHOODS = 3
 # It takes this many times the neighbours to get past a chance gap on a line, or out of a clump.

@@ -54,8 +54,7 @@ def _graph(algorithm: Algorithm, request: Request) -> Candidate:
     # A light edge costs as many gates as a heavy one, and does less in the few steps there are.
     affinity = request.affinity if request.affinity in NEIGHBOR_GRAPHS else "nearest_neighbors"
     n_neighbors = n_neighbors or min(_NEIGHBORS_ON_CHIPS, max(dataset.n_points // 3, 1))
-    plain = simplest_graph(graph.dataset, affinity, n_neighbors, request.normalized)
-    return plain if plain.dataset.units is None else replace(plain, name=f"standardized_{affinity}")
+    return simplest_graph(dataset, affinity, n_neighbors, request.normalized)
 
 
 def _rounds(algorithm: Algorithm) -> range:

@@ -20,9 +20,9 @@ from qspec.graph import (
     sparsified,
     with_ties,
 )
-from qspec.selection import _columns
 from qspec.selection import _constants as tuned
 from qspec.selection._candidates import Candidate, Candidates
+from qspec.table import MIXED_SPREAD, spreads_of
 
 _SHARED = Weighting(sharing=tuned.SHARING)
 # Cheap to cut where points thin out, as in noise and in the valley between two modes.
@@ -39,7 +39,7 @@ _CURVES = Weighting(decay=tuned.STEEP_DECAY, tight=True, nearest=2)
 
 @dataclass(frozen=True)
 class Points:
-    """Points in one choice of units. Their graphs share one search for neighbours."""
+    """Prepared points. Their graphs share one search for neighbours."""
 
     dataset: Dataset
     affinity: str
@@ -52,25 +52,24 @@ class Points:
         if self.affinity in NEIGHBOR_GRAPHS:
             near = self._near(self.n_neighbors or DEFAULT_NEIGHBORS)
             build = partial(NEIGHBOR_GRAPHS[self.affinity], near)
-            return Candidate(self.affinity, self.dataset, build, self.normalized)
-        # The paper's form takes the columns as they are.
-        points = self.standardized() if self.normalized else self
-        return points.weighted("shallow", _SHALLOW)
+            return self._candidate(self.affinity, build)
+        return self.weighted("shallow", _SHALLOW)
 
     def graphs(self) -> Candidates:
         """Return the graphs to mix."""
         if self.affinity in NEIGHBOR_GRAPHS:
             return Candidates([self.simplest()], self.are_shapes or not self.normalized)
-        scaled = self.standardized()
-        points = scaled.dithered().past_clumps()
-        graphs = points.of_kind(True) if points.are_shapes else points.whitened().of_kind(False)
+        points = self.past_clumps()
+        graphs = points.of_kind(points.are_shapes)
         spares = []
         # Among many points, close curves are far enough apart for the usual graph.
         if graphs.are_shapes and not points.on_a_line and self.dataset.n_points <= tuned.SAMPLE:
             spares.append(points.weighted("curves", _CURVES))
-        if scaled is not self and _columns.differ_widely(self._spreads):
+        if self.dataset.unscaled is not None:
             # Standardising also blows up columns of faint noise.
-            spares.append(self.dithered().weighted("density", _DENSITY))
+            spares.append(
+                replace(self, dataset=self.dataset.unscaled).weighted("density", _DENSITY)
+            )
         return replace(graphs, spares=spares)
 
     def of_kind(self, are_shapes: bool) -> Candidates:
@@ -80,7 +79,7 @@ class Points:
         if are_shapes:
             wider = [self.shared(), self.kernel()]
             return Candidates([self.weighted("density", _DENSITY)], True, wider=wider)
-        if self.dataset.columns is not None:
+        if self.dataset.columns is not None and self.dataset.columns.schema.has_categories:
             # Categories slice a graph of near neighbours, so the kernel gets an equal say.
             return Candidates([self.shared(), self.kernel()], False)
         if self.dataset.n_points > tuned.MANY_POINTS:
@@ -120,30 +119,6 @@ class Points:
         # Half of its edges are so light that they only slow a simulator down.
         return sparsified(weights)
 
-    def standardized(self) -> Points:
-        """Return these points with every column on one scale, if they may be in different units."""
-        dataset = self.dataset
-        if not _columns.is_table(dataset) or dataset.columns is not None:
-            return self
-        if not (_columns.holds_measurements(dataset) or _columns.differ_widely(self._spreads)):
-            return self
-        units = np.where(self._spreads > 0, self._spreads, np.inf)
-        return replace(self, dataset=dataset.in_units(units))
-
-    def dithered(self) -> Points:
-        """Return these points with their coarse columns smoothed, if they have any."""
-        if not _columns.is_table(self.dataset) or self.dataset.n_points <= self._size(2):
-            return self
-        dataset = _columns.dithered(self.dataset, self._neighborhood(1))
-        return self if dataset is self.dataset else replace(self, dataset=dataset)
-
-    def whitened(self) -> Points:
-        """Return a standardised table along axes in which no two columns say the same."""
-        if self.dataset.units is None or self.dataset.columns is not None:
-            return self
-        dataset = _columns.whitened(self.dataset)
-        return self if dataset is self.dataset else replace(self, dataset=dataset)
-
     def past_clumps(self) -> Points:
         """Return these points with more neighbours, if most lie in clumps of a few near copies."""
         # The widest graph takes twice this number.
@@ -180,16 +155,11 @@ class Points:
     @cached_property
     def on_a_line(self) -> bool:
         """Whether one column all but decides the distances."""
-        if not _columns.is_table(self.dataset):
-            return self.dataset.points.shape[1] == 1
-        if self.dataset.units is not None:
-            return np.count_nonzero(self._spreads) == 1
-        *others, widest = np.sort(self._spreads)
-        return bool(widest >= tuned.MIXED_SPREAD * max(others, default=0))
-
-    @cached_property
-    def _spreads(self) -> Floats:
-        return _columns.spreads_of(self.dataset)
+        points = self.dataset.points
+        if self.dataset.metric != "euclidean" or sparse.issparse(points):
+            return points.shape[1] == 1
+        *others, widest = np.sort(spreads_of(points[self.dataset.sample(tuned.SAMPLE)]))
+        return bool(widest >= MIXED_SPREAD * max(others, default=0))
 
     def _neighborhood(self, multiple: int) -> Neighbors:
         """Return a multiple of the usual neighbours, from a search that serves the graphs too."""
@@ -217,7 +187,8 @@ class Points:
         return Neighbors(found.indices[:, :number], found.distances[:, :number])
 
     def _candidate(self, name: str, build: Callable[[], sparse.csr_array]) -> Candidate:
-        name = name if self.dataset.units is None else f"standardized_{name}"
+        columns = self.dataset.columns
+        name = f"standardized_{name}" if columns is not None and columns.is_by_guess else name
         return Candidate(name, self.dataset, build, self.normalized)
 
 

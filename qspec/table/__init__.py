@@ -1,25 +1,41 @@
-"""From the columns of a frame or a file, whatever they hold, to numbers on one scale."""
+"""From the columns of a frame, an array or a file to the points that are clustered.
 
-from qspec.table._amounts import (
-    DecimalClue,
-    are_amounts,
-    are_codes,
-    decimal_clue,
-    decimal_marks,
-    read_amount,
-    read_amounts,
-    style_of,
+`_column` infers what a column holds, and `_schema` chooses the features and reads them as numbers.
+`_preparation` fills and scales those. Both are learnt once, from a `Pilot` of the rows, and then
+serve any batch. It imports little, so that the command can read at once.
+"""
+
+from qspec.table._amounts import are_amounts, read_amounts, style_of
+from qspec.table._choice import chosen_schema, default_schema, names_entries
+from qspec.table._column import Column, joined
+from qspec.table._feature import Feature, categories_of
+from qspec.table._frames import as_matrix, as_table, headings, holds_numbers
+from qspec.table._ids import ENOUGH_ROWS, is_id_name
+from qspec.table._numbers import missing_cell, read_matrix
+from qspec.table._parts import (
+    BATCH_ROWS,
+    DaskParts,
+    LocalParts,
+    Parts,
+    Pilot,
+    as_one_task,
+    in_batches,
+    is_dask,
+    n_rows_of,
+    parts_of,
+    take,
 )
-from qspec.table._cells import Cells, gaps_among
-from qspec.table._dates import ISO, date_formats, seconds
-from qspec.table._encoder import ColumnEncoder, EncodedColumn, EncodedTable, encode, may_rescale
-from qspec.table._frames import array_columns, columns_to_encode, frame_columns
-from qspec.table._ids import (
-    ENOUGH_ROWS,
-    counts_the_rows,
-    is_id_name,
-    is_named_serial,
-    reason_not_to_compare,
+from qspec.table._preparation import (
+    MIXED_SPREAD,
+    Preparation,
+    ReadRows,
+    Treatment,
+    differ_widely,
+    may_rescale,
 )
-from qspec.table._spelling import is_missing, is_number, is_text, near_twins, plain_number
-from qspec.table._vectors import are_vectors, read_vectors, stacked
+from qspec.table._scaling import Scaling, spreads_of
+from qspec.table._schema import Schema
+from qspec.table._spelling import is_missing, is_number, is_text, near_twins
+from qspec.table._suspects import warn_of_suspects
+from qspec.table._table import Table, default_names, find_columns
+from qspec.table._vectors import are_vectors

@@ -1,122 +1,123 @@
-"""The columns of a data frame. Narwhals reads those of pandas, polars and Arrow alike."""
+"""What Python passes as X, as a table or as a matrix. Narwhals reads all kinds of frame alike."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from decimal import Decimal
-from numbers import Real
 from typing import Any
 
 import narwhals.stable.v2 as nw
 import numpy as np
+import pyarrow as pa
+from scipy import sparse
 
-from qspec.table._cells import GAP, Cells, gaps_among
-from qspec.table._encoder import may_rescale
-from qspec.table._vectors import stacked
+from qspec.table._column import Column
+from qspec.table._table import Table
 
-_SECOND = np.timedelta64(1, "s")
-_SEQUENCES = (list, tuple, np.ndarray)
-
-
-def columns_to_encode(data: Any, metric: Any) -> list[Cells] | None:
-    """Return the columns of a frame, or None for anything that can be clustered as it is."""
-    if _is_plain(data) or not (table := frame_columns(data)):
-        return None
-    if not may_rescale(metric):
-        return None if _converts_to_floats(table) else table
-    is_plain = {cells.kind for cells in table} in ({"number"}, {"flag"})
-    return None if is_plain and not any(gaps_among(cells).any() for cells in table) else table
+# These types are kept as they are, since a large X may not fit twice. Others become the first.
+_FLOATS = [np.float64, np.float32]
+_NUMBERS = [*_FLOATS, np.float16, np.bool_, *map(np.dtype, np.typecodes["AllInteger"])]
 
 
-def frame_columns(data: Any) -> list[Cells] | None:
-    """Return the columns of a frame that has rows, or None for anything else."""
+def headings(data: Any) -> list[Any] | None:
+    """Return the names of a frame's columns, or None for anything else."""
+    if isinstance(data, Table):
+        return data.names
+    if _is_pandas(data):
+        return list(data.columns)
     frame = nw.from_native(data, eager_only=True, pass_through=True)
-    if not isinstance(frame, nw.DataFrame) or not len(frame):
+    return frame.columns if isinstance(frame, nw.DataFrame) else None
+
+
+def holds_numbers(data: Any) -> bool:
+    """Whether X is no table, or a frame whose types are all those of numbers, or all flags."""
+    if _is_pandas(data):
+        kinds = {dtype.kind for dtype in data.dtypes}
+        return kinds <= set("iufc") or kinds == {"b"} or hasattr(data, "sparse")
+    frame = nw.from_native(data, eager_only=True, pass_through=True)
+    if isinstance(frame, nw.DataFrame):
+        dtypes = frame.schema.dtypes()
+        return all(own.is_numeric() for own in dtypes) or all(own == nw.Boolean for own in dtypes)
+    return not isinstance(data, Table)
+
+
+def as_table(data: Any) -> Table | None:
+    """Return a frame that has rows and columns as a table, and None for anything else."""
+    if isinstance(data, Table):
+        return data
+    if (names := headings(data)) is None or hasattr(data, "sparse") or not min(data.shape):
         return None
-    return [_from_series(series) for series in frame.iter_columns()]
+    if _is_pandas(data):
+        # Narwhals takes no repeated headings.
+        data = data.set_axis(range(len(names)), axis=1)
+    columns = nw.from_native(data, eager_only=True).iter_columns()
+    return Table(list(map(str, names)), list(map(_of_series, columns)))
 
 
-def array_columns(data: Any, names: Sequence[str]) -> list[Cells]:
-    """Return the columns of an array or a list of rows, which may mix numbers and text."""
+def table_of_rows(data: Any, names: list[str]) -> Table:
+    """Return an array or a list of rows, which may mix numbers and text, as a table."""
     rows = np.asarray(data, dtype=object)
     if rows.ndim != 2 or rows.shape[1] != len(names) or not len(rows):
         raise ValueError(
             f"The model was fitted on a frame of {len(names)} columns, but X has the shape "
             f"{rows.shape}. Pass rows with those columns."
         )
-    return [_from_objects(name, own.tolist()) for name, own in zip(names, rows.T, strict=True)]
+    return Table(names, [_of_objects(column.tolist()) for column in rows.T])
 
 
-def _is_plain(data: Any) -> bool:
-    """Tell a frame of numbers or of flags by its types, which spares a copy of each column."""
-    # Narwhals takes neither pandas' sparse columns nor its repeated headings.
-    if hasattr(data, "iloc") and hasattr(data, "columns"):
-        kinds = {dtype.kind for dtype in data.dtypes}
-        is_uniform = kinds <= set("iufc") or kinds == {"b"}
-        return hasattr(data, "sparse") or (is_uniform and not data.isna().any(axis=None))
-    frame = nw.from_native(data, eager_only=True, pass_through=True)
-    return isinstance(frame, nw.DataFrame) and all(map(_is_complete_number, frame.iter_columns()))
+def as_matrix(data: Any) -> Any:
+    """Return X as an array of numbers or a CSR array. Later checks name the position of a NaN."""
+    from sklearn.utils import check_array
+
+    if hasattr(data, "obsm"):
+        raise ValueError(
+            'X is an AnnData object, which holds several matrices. Pass one: X.obsm["X_pca"], X.X, '
+            'or X.obsp["connectivities"] with affinity="precomputed".'
+        )
+    if hasattr(data, "collect_schema") and hasattr(data, "collect"):
+        raise ValueError("X is a lazy frame, which holds no rows yet. Pass X.collect().")
+    if not (sparse.issparse(data) or hasattr(data, "iloc")):
+        data = _without_text(np.asarray(data))
+    # Only a float can hold the missing values that pandas' own types of integer may have.
+    dtypes = data.dtypes if _is_pandas(data) else ()
+    kept = _NUMBERS if all(isinstance(dtype, np.dtype) for dtype in dtypes) else _FLOATS
+    data = check_array(data, "csr", dtype=kept, ensure_all_finite=False, input_name="X")
+    data = data.astype(np.uint8) if data.dtype == bool else data
+    return sparse.csr_array(data) if sparse.issparse(data) else data
 
 
-def _is_complete_number(series: Any) -> bool:
-    if not series.dtype.is_numeric() or series.null_count():
-        return False
-    return not (series.dtype.is_float() and series.is_nan().any())
-
-
-def _converts_to_floats(table: Sequence[Cells]) -> bool:
+def _without_text(array: np.ndarray) -> np.ndarray:
     try:
-        for cells in table:
-            if cells.kind in ("text", "category"):
-                np.array([cell or "nan" for cell in cells.values], dtype=float)
-    except ValueError:
-        return False
-    return not any(cells.kind in ("date", "vector") for cells in table)
+        return array.astype(float) if array.dtype.kind in "OSU" else array
+    except ValueError as error:
+        raise ValueError(
+            f"X holds text where numbers are needed ({error}). To cluster by text too, fit on a "
+            "pandas or polars frame that has it."
+        ) from error
 
 
-def _from_series(series: Any) -> Cells:
-    name, dtype = str(series.name), series.dtype
-    if dtype.is_numeric():
-        return Cells(name, "number", np.asarray(series.cast(nw.Float64).to_numpy(), dtype=float))
-    if dtype == nw.Duration:
-        return Cells(name, "number", series.to_numpy() / _SECOND, unit="s")
-    if dtype == nw.Datetime:
-        moments = series.dt.convert_time_zone("UTC") if dtype.time_zone else series
-        since_1970 = moments.dt.replace_time_zone(None).to_numpy() - np.datetime64(0, "s")
-        return Cells(name, "date", since_1970 / _SECOND)
-    gaps = series.is_null().to_list()
-    values = [None if gap else value for value, gap in zip(series.to_list(), gaps, strict=True)]
-    if dtype in (nw.Categorical, nw.Enum):
-        return Cells(name, "category", list(map(_as_cell, values)))
-    return _from_objects(name, values)
+def _is_pandas(data: Any) -> bool:
+    return hasattr(data, "iloc") and hasattr(data, "columns")
 
 
-def _from_objects(name: str, values: list[Any]) -> Cells:
-    filled = [value for value in values if value is not None]
-    if filled and all(isinstance(value, bool | np.bool_) for value in filled):
-        return Cells(name, "flag", list(map(_as_cell, values)))
-    if all(isinstance(value, Real | Decimal) for value in filled):
-        return Cells(name, "number", np.array(values, dtype=float))
-    if all(isinstance(value, _SEQUENCES) for value in filled):
-        vectors = [None if value is None else _as_vector(value) for value in values]
-        lengths = {len(vector) for vector in vectors if vector is not None and len(vector)}
-        if len(lengths) == 1 and sum(vector is not None for vector in vectors) == len(filled):
-            return Cells(name, "vector", stacked(vectors, str))
-    # Lists of several lengths go on as text, where one that is cut short is found and named.
-    return Cells(name, "text", list(map(_as_cell, values)))
+def _of_series(series: Any) -> Column:
+    if series.dtype not in (nw.Object, nw.Unknown, nw.String, nw.Categorical, nw.Enum):
+        return Column.of_arrow(series.to_arrow())
+    missing = series.is_null().to_list()
+    values = [
+        None if absent else own for own, absent in zip(series.to_list(), missing, strict=True)
+    ]
+    if series.dtype in (nw.Categorical, nw.Enum):
+        return Column.of_text(map(_as_cell, values), "category")
+    return _of_objects(values)
 
 
-def _as_vector(value: Any) -> np.ndarray | None:
+def _of_objects(values: list[Any]) -> Column:
     try:
-        vector = np.asarray(value)
-    except ValueError:
-        return None
-    return vector if vector.ndim == 1 and vector.dtype.kind in "biuf" else None
+        return Column.of_arrow(pa.array(values, from_pandas=True))
+    except (pa.ArrowException, OverflowError, UnicodeError):
+        # Objects of several types go on as text, as they would in a file.
+        return Column.of_text(map(_as_cell, values))
 
 
 def _as_cell(value: Any) -> str:
-    if isinstance(value, float):
-        return str(value).removesuffix(".0")
-    if isinstance(value, np.ndarray):
-        value = value.tolist()
-    return GAP if value is None else str(value).strip()
+    value = value.tolist() if isinstance(value, np.ndarray) else value
+    return "" if value is None else str(value)

@@ -35,14 +35,20 @@ def is_named_serial(name: str, values: np.ndarray) -> bool:
     return bool(_SERIAL.fullmatch(name)) and len(np.unique(values)) == len(values)
 
 
-def counts_the_rows(name: str, values: np.ndarray, is_first: bool) -> bool:
-    """Whether whole numbers go up or down by ones or, as the first column, did before a shuffle."""
+def counts_the_rows(name: str, values: np.ndarray, rows: np.ndarray) -> bool:
+    """Whether whole numbers go up or down by ones. `rows` says where they stand in the table."""
     if _COORDINATE.fullmatch(name) or len(values) < ENOUGH_ROWS:
         return False
-    steps = np.diff(values) * np.sign(values[-1] - values[0])
-    if steps.min() > 0 and np.mean(steps == 1) >= _SHARE_OF_UNIT_STEPS:
-        return True
-    return is_first and np.ptp(values) + 1 == len(values) == len(np.unique(values))
+    steps, strides = np.diff(values) * np.sign(values[-1] - values[0]), np.diff(rows)
+    share = max(np.mean(steps <= strides), strides.sum() / max(steps.sum(), 1))
+    return bool(steps.min() > 0 and share >= _SHARE_OF_UNIT_STEPS)
+
+
+def counted_the_rows(name: str, values: np.ndarray, n_rows: int) -> bool:
+    """Whether whole numbers counted a table's rows before those were shuffled."""
+    if _COORDINATE.fullmatch(name) or len(values) < ENOUGH_ROWS:
+        return False
+    return bool(np.ptp(values) < n_rows and len(np.unique(values)) == len(values))
 
 
 def reason_not_to_compare(cells: Sequence[str]) -> str | None:

@@ -10,9 +10,15 @@ _MISSING = frozenset(
     [
         *("", "?", ".", "..", "...", "-", "--", "---", "\N{EN DASH}", "\N{EM DASH}", "\\n"),
         *("na", "n/a", "n.a.", "n.a", "<na>", "#na", "nd", "n.d.", "nan", "-nan", "+nan"),
-        *("null", "(null)", "nil", "none", "missing", "unknown", "undefined"),
+        *("null", "(null)", "nil", "none", "missing", "unknown", "undefined", "nat"),
     ]
 )
+# Fewer marks than for a number, since "none", "unknown" and "ND" may well be answers.
+_MISSING_CATEGORY = ("", "?", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "\\n")
+_TRUTHS = dict.fromkeys(["true", "yes", "y", "t"], "1") | dict.fromkeys(
+    ["false", "no", "n", "f"], "0"
+)
+_WHOLE = re.compile(r"0*([0-9]+)(\.0*)?")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _SIGNS = str.maketrans({"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", "’": "'"})
 
@@ -57,6 +63,27 @@ def is_missing(cell: str) -> bool:
 def is_text(cell: str) -> bool:
     """Whether the cell holds something, and that is no number."""
     return not (is_missing(cell) or is_number(cell) or cell.lower().lstrip("+-") == "inf")
+
+
+def truth(cell: str) -> str:
+    """Return "1" for a word such as yes or true, "0" for its opposite, and else the cell."""
+    return _TRUTHS.get(cell.lower(), cell)
+
+
+def category(cell: str) -> str:
+    """Return the category that a cell names, which is empty if it is missing."""
+    if cell.lower() in _MISSING_CATEGORY or cell == "None":
+        return ""
+    if cell.lower() in ("true", "false"):
+        return cell.capitalize()
+    # An accent or a full-width letter has several encodings, and spaces are not seen.
+    return " ".join(unicodedata.normalize("NFKC", cell).split())
+
+
+def loosely(name: str) -> str:
+    """Return what stays of a category in another program: Yes, TRUE, 1.0 and 01 agree."""
+    whole = _WHOLE.fullmatch(name)
+    return whole[1] if whole else truth(name.casefold().rstrip("."))
 
 
 def near_twins(names: Iterable[str]) -> list[str]:

@@ -23,7 +23,7 @@ _LOOKED_AT = 40
 
 
 def are_vectors(cells: Sequence[str]) -> bool:
-    """Whether cells, which are no gaps, are lists of two or more numbers and of one length."""
+    """Whether cells, which are not missing, are lists of two or more numbers and of one length."""
     cells = cells[:_LOOKED_AT]
     vectors = (_read_vector(cell.replace(_ELLIPSIS, "0")) for cell in cells if _may_be_one(cell))
     lengths = Counter(len(vector) for vector in vectors if vector is not None and len(vector) > 1)
@@ -37,34 +37,30 @@ def _may_be_one(cell: str) -> bool:
     return cell.count(".") > 2 or (cell.startswith("(") and cell.count(",") > 1)
 
 
-def read_vectors(cells: Iterable[str], place: Callable[[int], str]) -> np.ndarray:
-    """Return a row for each cell, with NaN for a gap. `place` names a row in an error."""
+def read_vectors(cells: Iterable[str], refusal: Callable[[int, str], ValueError]) -> np.ndarray:
+    """Return a row for each cell, with NaN for a missing one. `refusal` words an error in a row."""
     vectors: list[np.ndarray | None] = []
     for row, cell in enumerate(cells):
         vectors.append(_read_vector(cell))
         if vectors[-1] is not None or is_missing(cell):
             continue
         if _ELLIPSIS in cell:
-            raise ValueError(
-                f"{place(row)}: the vector was shortened with '...' when it was saved. Save it "
-                "again as a list, or in Parquet."
+            raise refusal(
+                row,
+                "the vector was shortened with '...' when it was saved. Save it again as a list, "
+                "or in Parquet.",
             )
-        raise ValueError(f"{place(row)}: {quoted(cell)} is no list of numbers. Correct it.")
-    return stacked(vectors, place)
-
-
-def stacked(vectors: Sequence[np.ndarray | None], place: Callable[[int], str]) -> np.ndarray:
-    """Make vectors of one length the rows of a matrix. None and an empty one are gaps."""
+        raise refusal(row, f"{quoted(cell)} is no list of numbers. Correct it.")
     filled = {row: own for row, own in enumerate(vectors) if own is not None and len(own)}
     length = max(lengths := Counter(map(len, filled.values())), key=lengths.__getitem__, default=0)
-    dtype = np.result_type(np.float32, *{vector.dtype for vector in filled.values()})
     for row, vector in filled.items():
         if len(vector) != length:
-            raise ValueError(
-                f"{place(row)}: the vector has {len(vector):,} entries where most have "
-                f"{length:,}. Give all of them one length."
+            raise refusal(
+                row,
+                f"the vector has {len(vector):,} entries where most have {length:,}. Give all of "
+                "them one length.",
             )
-    matrix = np.full((len(vectors), length), np.nan, dtype)
+    matrix = np.full((len(vectors), length), np.nan)
     for row, vector in filled.items():
         matrix[row] = vector
     return matrix

@@ -18,9 +18,10 @@ from qspec import ClusteringWarning, QuantumSpectralClustering
 from qspec.backends import Jobs
 from qspec.circuits import TrotterEvolution, WalkEvolution
 from qspec.cli import main
+from qspec.cli._features import read_file
 from qspec.cli._parser import build_parser
 from qspec.cli._settings import build_estimator
-from qspec.io import Reading, read_dataset
+from qspec.io import Reading
 from qspec.resources import estimate
 from tests.samples import POINTS, TRIANGLES
 
@@ -65,7 +66,7 @@ def read(path):
 
 
 def test_the_example_is_the_papers_moons():
-    dataset = read_dataset(Reading(str(ROOT / "examples" / "moons.csv")))
+    dataset = read_file(Reading(str(ROOT / "examples" / "moons.csv")))
     np.testing.assert_allclose(
         dataset.data, make_moons(256, noise=0.05, random_state=0)[0], atol=1e-6
     )
@@ -259,7 +260,7 @@ def test_estimate_for_a_size(qspec):
 
 def test_estimate_for_a_file(qspec):
     record = json.loads(qspec("estimate edges.csv --edges --json -").out)
-    graph = read_dataset(Reading("edges.csv", edges=True)).data
+    graph = read_file(Reading("edges.csv", edges=True)).data
     assert (record["format"], record["version"]) == ("qspec-estimate", 1)
     assert record["estimate"] == asdict(estimate(graph))
     fixture = json.loads(read(Path(__file__).with_name("estimate-v1.json")))

@@ -13,6 +13,7 @@ from sklearn.metrics import adjusted_rand_score
 
 from qspec.cli import _output, _scheduler, _sharded
 from qspec.io import _shards
+from qspec.table import _parts
 
 CENTERS = [[10, 10, 10], [20, 10, 10], [10, 20, 20]]
 POINTS, TRUTH = make_blobs(1_200, centers=CENTERS, shuffle=False, random_state=0)
@@ -112,12 +113,12 @@ def test_folders_named_for_a_value_become_a_column(on_cluster):
 
 
 def test_a_bad_cell_is_named_by_its_row_in_the_whole_input(on_cluster, monkeypatch):
-    monkeypatch.setattr(_sharded, "_PROBED_ROWS", 50)
+    monkeypatch.setattr(_parts, "_PILOT_ROWS", 50)
     write_folder(TABLE.assign(b=np.where(TABLE.id == 1_000, np.inf, TABLE.b)))
     assert "Row 1001, column 'b'" in on_cluster(f"cluster parts {FIT}").err
     np.save("x.npy", np.where(TABLE.id.to_numpy()[:, None] == 1_000, np.nan, POINTS))
     result = on_cluster(f"cluster x.npy {FIT} --missing error")
-    assert "Row 1001, column 'x1': the value is missing" in result.err
+    assert "NaN at row 1000, column 0 (counting from 0)" in result.err
 
 
 @pytest.mark.parametrize(

@@ -6,12 +6,18 @@ import stat
 import threading
 from argparse import Namespace
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from qspec.cli._output import check_destinations, labelled, write
-from qspec.cli._rows import labelled_rows
+
+
+def labelled_rows(dataset, labels, delimiter):
+    return labelled(
+        dataset, SimpleNamespace(labels_=labels), "out.tsv" if delimiter == "\t" else "-"
+    )
 
 
 def written(dataset):

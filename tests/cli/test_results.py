@@ -92,7 +92,11 @@ def test_a_column_is_said_to_decide_only_if_the_fit_left_it_so(qspec, save, flag
     points = rng.normal(size=(60, 5)) * [1, 1, 1, 1, 1e4] + np.outer(np.arange(60) % 2, [9] * 5)
     result = qspec(f"cluster {save(delimited(points.tolist()))} -k 2 {flags}")
     assert ("'x5' varies far more" in result.err) == bool(flags)
-    assert ("standardizes them" in result.err) == (clusters(result) == [*"01" * 30]) == (not flags)
+    assert (
+        ("standardized: all columns" in result.err)
+        == (clusters(result) == [*"01" * 30])
+        == (not flags)
+    )
 
 
 def test_distances_between_all_pairs_are_said_to_leave_no_clusters(qspec, save):

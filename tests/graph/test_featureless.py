@@ -37,12 +37,11 @@ def test_the_spreads_are_those_of_the_principal_axes(metric):
 
 
 @pytest.mark.parametrize(("scale", "offset"), [(1, 1e9), (1e200, 0), (1e-200, 0)])
-def test_the_spreads_follow_the_units_at_any_scale_and_offset(scale, offset):
+def test_the_spreads_are_the_same_at_any_scale_and_offset(scale, offset):
     points = np.random.default_rng(0).normal(size=(80, 3))
-    units = np.array([2, 0.1, np.inf])
-    dataset = Dataset.of_points(scale * points + offset, "euclidean").in_units(units)
+    dataset = Dataset.of_points(scale * points + offset, "euclidean")
     spreads = principal_spreads(dataset)
-    expected = np.linalg.svd((points - points.mean(axis=0))[:, :2] / units[:2], compute_uv=False)
+    expected = np.linalg.svd(points - points.mean(axis=0), compute_uv=False)
     np.testing.assert_allclose(spreads / spreads[0], expected / expected[0], rtol=1e-5)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+from tests.command import points_of
 from tests.samples import delimited, saved, table_files, two_blobs
 
 POINTS = two_blobs()
@@ -28,7 +29,7 @@ def test_a_row_with_a_gap_is_kept_but_not_clustered(read, capsys, gap, row, name
     dataset = read(with_column(name, values, 1).replace(b",", delimiter.encode()))
     np.testing.assert_array_equal(dataset.data[:, [0, 2]], np.delete(POINTS, row, axis=0))
     assert dataset.spread(np.zeros(N - 1, int)).tolist() == [-(other == row) for other in range(N)]
-    assert dataset.cells[1][row] == gap
+    assert dataset.table.columns[1][row] == gap
     assert "note: 1 of 24 rows has a missing value" in capsys.readouterr().err
 
 
@@ -40,7 +41,8 @@ GAPPY_FILES = table_files(GAPPY)
 @pytest.mark.parametrize("form", GAPPY_FILES)
 def test_gaps_are_dealt_with_alike_in_every_format(read, form):
     def features(**options):
-        return sparse.csr_array(read(GAPPY_FILES[form], **options).data).toarray()
+        dataset = read(GAPPY_FILES[form], **options)
+        return sparse.csr_array(points_of(dataset, options.get("metric", "euclidean"))).toarray()
 
     np.testing.assert_array_equal(features(), np.delete(POINTS, [3, 10], axis=0))
     filled = np.where(np.isnan(GAPPY), np.nanmedian(GAPPY, axis=0), GAPPY)
@@ -53,7 +55,7 @@ def test_gaps_are_dealt_with_alike_in_every_format(read, form):
 def test_gaps_beside_decimal_commas_and_a_total(read):
     dataset = read("k;u;v\na;1,5;1\nb;NA;2\nc;2,5;3\nd;3;\nTotal;7;6\n")
     assert dataset.data.tolist() == [[1.5, 1], [2.5, 3]]
-    assert list(dataset.cells[1]) == ["1.5", "NA", "2.5", "3"]
+    assert list(dataset.table.columns[1]) == ["1.5", "NA", "2.5", "3"]
 
 
 def test_a_gap_outside_the_features_costs_no_row(read):

@@ -15,8 +15,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from qspec.cli._rows import labelled_rows
-from qspec.io import Reading, read_dataset
+from qspec.cli._features import read_file
+from qspec.cli._rows import row_lines
+from qspec.io import Reading
 from qspec.io.source import _isolation
 from tests.samples import graph_files, table_files, two_blobs, two_cliques
 
@@ -60,8 +61,8 @@ def fault(reading):
     """Return what is wrong with the outcome of reading a file, if anything is."""
     try:
         with redirect_stderr(io.StringIO()):
-            dataset = read_dataset(reading)
-            labelled_rows(dataset, np.zeros(dataset.data.shape[0], int), ",")
+            dataset = read_file(reading)
+            list(row_lines(dataset.table, {}, ","))
     except ValueError as error:
         # Our own messages are sentences. A library's error that slipped through is not.
         frame = error.__traceback__

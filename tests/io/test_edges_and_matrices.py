@@ -44,7 +44,7 @@ EDGE_LISTS = {
 @pytest.mark.parametrize("form", EDGE_LISTS)
 def test_edge_lists(read, form, flag):
     dataset = read(EDGE_LISTS[form], **flag)
-    assert list(dataset.cells[0]) == NAMES
+    assert list(dataset.table.columns[0]) == NAMES
     np.testing.assert_array_equal(dense(dataset), WEIGHTS)
 
 
@@ -57,13 +57,13 @@ def test_edges_without_weights(read, header):
 @pytest.mark.parametrize("writer", [np.savetxt, np.save])
 def test_numbered_nodes_come_out_in_numeric_order(read, writer):
     dataset = read(saved(writer, NUMBERED), edges=True)
-    assert list(dataset.cells[0]) == ["0", "1", "2", "3"]
+    assert list(dataset.table.columns[0]) == ["0", "1", "2", "3"]
     np.testing.assert_array_equal(dense(dataset), WEIGHTS)
 
 
 def test_names_are_kept_as_text(read):
     dataset = read("NA,007\n007,7\n7,1.10\n1.10,1.1\nZoe\u0308,Zo\u00eb\n", edges=True)
-    assert list(dataset.cells[0]) == ["NA", "007", "7", "1.10", "1.1", "Zoë"]
+    assert list(dataset.table.columns[0]) == ["NA", "007", "7", "1.10", "1.1", "Zoë"]
 
 
 def test_columns_names_the_ends_and_the_weight(read):
@@ -161,7 +161,7 @@ def test_features_beside_a_source_and_a_target_are_points(read):
 def test_an_edge_with_a_gap_is_left_out_or_filled(read, capsys):
     text = EDGES + "d,e,NA\nf,,1\n"
     dataset = read(text, edges=True)
-    assert list(dataset.cells[0]) == list("abcdef")
+    assert list(dataset.table.columns[0]) == list("abcdef")
     np.testing.assert_array_equal(dense(dataset), np.pad(WEIGHTS, (0, 2)))
     assert "2 edges with a missing name or weight, in these rows: 5, 6" in capsys.readouterr().err
     assert dense(read(text, edges=True, missing="fill"))[3, 4] == 1
@@ -185,7 +185,7 @@ MATRICES = {
 def test_matrices(read, form):
     content, nodes = MATRICES[form]
     dataset = read(content, affinity="precomputed")
-    assert list(dataset.cells[0]) == list(map(str, nodes))
+    assert list(dataset.table.columns[0]) == list(map(str, nodes))
     np.testing.assert_array_equal(dense(dataset), WEIGHTS)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from qspec.io.tables import _column, _delimited, _table
+from qspec.io.tables import _blocks, _delimited, _table
 
 NUMBERS = ["{:.3f}", "{!r}", "{:.18e}", "{:.0f}", "{:+.2f}", "{:9.2f}", '"{:.2f}"']
 ODD_CELLS = [
@@ -34,8 +34,8 @@ def random_table(rng):
 @pytest.fixture
 def small_blocks(monkeypatch):
     monkeypatch.setattr(_table, "_HEAD_ROWS", 10)
-    monkeypatch.setattr(_column, "_CELLS_PER_BLOCK", 1)
-    monkeypatch.setattr(_column, "_FEWEST_ROWS", 7)
+    monkeypatch.setattr(_blocks, "_CELLS_PER_BLOCK", 1)
+    monkeypatch.setattr(_blocks, "_FEWEST_ROWS", 7)
 
 
 @pytest.fixture
@@ -57,7 +57,7 @@ def test_both_readers_agree_on_values_text_notes_and_errors(read, capsys, monkey
     def outcome(text):
         try:
             dataset = read(text)
-            result = dataset.data.tolist(), dataset.carried, list(map(list, dataset.cells))
+            result = dataset.data.tolist(), dataset.carried, list(map(list, dataset.table.columns))
         except ValueError as error:
             result = str(error)
         return result, capsys.readouterr().err

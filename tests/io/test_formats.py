@@ -45,7 +45,7 @@ def test_one_graph_from_every_format(read, form):
     dataset = read(content, **options)
     np.testing.assert_array_equal(dense(dataset), read_network(GRAPH).weights.toarray())
     if not form.startswith(("np", "mtx")):
-        assert list(dataset.cells[0]) == list(GRAPH)
+        assert list(dataset.table.columns[0]) == list(GRAPH)
 
 
 @pytest.mark.parametrize("kind", [nx.DiGraph, nx.MultiGraph, nx.MultiDiGraph])
@@ -55,7 +55,7 @@ def test_directed_and_repeated_edges_are_as_in_the_object(read, kind, writer):
     graph.add_weighted_edges_from(zip("abaccd", "babacc", [1, 3, 4, 2, 9, 0.5], strict=True))
     graph.add_node("alone")
     dataset = read(exported(writer, graph))
-    assert list(dataset.cells[0]) == list(graph)
+    assert list(dataset.table.columns[0]) == list(graph)
     np.testing.assert_array_equal(dense(dataset), read_network(graph).weights.toarray())
 
 
@@ -143,7 +143,7 @@ PATHS = {
 @pytest.mark.parametrize("form", PATHS)
 def test_graphs_as_programs_write_them(read, form):
     dataset = read(PATHS[form])
-    assert (list(dataset.cells[0]), dense(dataset).tolist()) == (["Zoë", "b", "c"], PATH)
+    assert (list(dataset.table.columns[0]), dense(dataset).tolist()) == (["Zoë", "b", "c"], PATH)
 
 
 @pytest.mark.parametrize(
@@ -162,7 +162,7 @@ def test_graphs_as_programs_write_them(read, form):
 )
 def test_nodes_without_distinct_labels_keep_their_numbers(read, text):
     dataset = read(text)
-    assert (list(dataset.cells[0]), dense(dataset).tolist()) == (["1", "2", "3"], PATH)
+    assert (list(dataset.table.columns[0]), dense(dataset).tolist()) == (["1", "2", "3"], PATH)
 
 
 def test_a_graphs_distance_is_no_weight_and_columns_names_another(read):
@@ -197,8 +197,8 @@ def test_arff(read, line_end):
     dataset = read(ARFF.replace("\n", line_end))
     assert dataset.columns == ("petal width", "count")
     assert dataset.data.tolist() == [[1.5, 2], [2.5, 3], [3.5, 4], [4.5, 0]]
-    assert list(dataset.cells[2]) == ["it's, 5%", "plain", "x", "a b"]
-    assert list(dataset.cells[4]) == ["2", "no grade", "1", "1"]
+    assert list(dataset.table.columns[2]) == ["it's, 5%", "plain", "x", "a b"]
+    assert list(dataset.table.columns[4]) == ["2", "no grade", "1", "1"]
 
 
 @pytest.mark.parametrize("layout", ["csr", "csc", "coo", "bsr", "dia"])
@@ -261,14 +261,17 @@ def test_what_pandas_declares_in_parquet_is_no_feature(read):
     dataset = read(frame.to_parquet())
     np.testing.assert_array_equal(dataset.data, POINTS)
     assert dataset.carried == ("year (category)", "customer (id)")
-    assert read(frame.to_parquet(), columns="year").feature_names == ["year=1990", "year=2005"]
+    assert read(frame.to_parquet(), columns="year").schema.entry_names == ["year=1990", "year=2005"]
 
 
 def test_an_h5ad_column_may_have_spaces_around_its_name(read):
     def annotate(file):
         file["obs/ratio "], file["obs"].attrs["column-order"] = np.arange(24.0), ["ratio "]
 
-    assert read(h5ad({"X": POINTS}, CELLS, ["u", "v"], annotate)).names == ["obs_name", "ratio "]
+    assert read(h5ad({"X": POINTS}, CELLS, ["u", "v"], annotate)).table.names == [
+        "obs_name",
+        "ratio ",
+    ]
 
 
 def test_h5ad_carries_obs_and_offers_its_other_matrices(read, capsys):
@@ -281,8 +284,8 @@ def test_h5ad_carries_obs_and_offers_its_other_matrices(read, capsys):
     content = h5ad(matrices, CELLS, ["CD4", "CD8"], annotate)
     dataset = read(content, columns="CD8")
     np.testing.assert_array_equal(dataset.data, POINTS[:, 1:])
-    assert dataset.names == ["obs_name", "type", "n"]
-    rows = list(zip(*dataset.cells, strict=True))
+    assert dataset.table.names == ["obs_name", "type", "n"]
+    rows = list(zip(*dataset.table.columns, strict=True))
     assert rows[:3] == [("c0", "T", "7"), ("c1", "B", ""), ("c2", "", "7")]
     assert "not obsm/X_pca, obsp/distances" in capsys.readouterr().err
     np.testing.assert_array_equal(read(content, array="X_pca").data, POINTS[:, :1])
@@ -292,7 +295,7 @@ def test_h5ad_carries_obs_and_offers_its_other_matrices(read, capsys):
 
 def test_sif_is_known_by_its_name_and_may_list_several_targets(save):
     dataset = read_dataset(Reading(save("b binds a c\nb inhibits a\n", "net.sif")))
-    assert list(dataset.cells[0]) == ["b", "a", "c"]
+    assert list(dataset.table.columns[0]) == ["b", "a", "c"]
     assert dense(dataset)[0].tolist() == [0, 2, 1]
     with pytest.raises(ValueError, match=r"Line 2 .* no second node"):
         read_dataset(Reading(save("b binds a\nb binds\n", "net.sif")))
@@ -313,7 +316,7 @@ def test_strings_exports_are_graphs(read, header, row):
     dataset = read(
         "\n".join([header, row.format(a="Zoë", b="b", w=2), row.format(a="b", b="c", w=1)])
     )
-    assert (list(dataset.cells[0]), dense(dataset).tolist()) == (["Zoë", "b", "c"], PATH)
+    assert (list(dataset.table.columns[0]), dense(dataset).tolist()) == (["Zoë", "b", "c"], PATH)
 
 
 def test_names_in_pairs_are_never_clustered_as_points_in_silence(read, capsys):
@@ -324,4 +327,4 @@ def test_names_in_pairs_are_never_clustered_as_points_in_silence(read, capsys):
 
 
 def test_a_type_of_interaction_between_the_ends_is_no_node(read):
-    assert list(read("a,binds,b\nb,inhibits,c\n", edges=True).cells[0]) == ["a", "b", "c"]
+    assert list(read("a,binds,b\nb,inhibits,c\n", edges=True).table.columns[0]) == ["a", "b", "c"]

@@ -70,9 +70,11 @@ def test_no_entity_is_expanded(read, save, is_external):
         with_entity(f'<{root}><graph id="Zoë"/></{root}>', root, "Zoë")
         for root in ("graphml", "gexf")
     ]
-    for content in (*graphs, graphs[0].encode("utf-16"), zipped(members)):
-        with pytest.raises(ValueError, match=r"XML entity|EntitiesForbidden"):
+    for content in (*graphs, graphs[0].encode("utf-16")):
+        with pytest.raises(ValueError, match="XML entity"):
             read(content)
+    with pytest.raises(ValueError, match=r"not a readable \.xlsx.*entity"):
+        read(zipped(members))
 
 
 class Trap:
@@ -94,7 +96,7 @@ REFUSED = {
     "Feather": saved(lambda stream: pa.ipc.new_file(stream, pa.schema([])).close()),
     "R's .rds": gzip.compress(b"X\n\x00\x00\x00\x03" + bytes(99)),
     "SQLite": b"SQLite format 3\x00" + bytes(99),
-    "Zstandard": pa.compress(b"1,2\n", "zstd", asbytes=True),
+    "LZ4": pa.compress(b"1,2\n", "lz4", asbytes=True),
     "JSON": '[\n  {"u": 1, "v": 2},\n  {"u": 3, "v": 4}\n]',
     "HTML": "\n<!DOCTYPE html>\n<html>1,2\n3,4</html>",
     "neither GraphML nor GEXF": "<rows>\n<row>1 2</row>\n</rows>",
@@ -193,7 +195,7 @@ def test_the_column_limit_holds_for_every_table(read, monkeypatch, form):
 )
 def test_an_endless_file_is_refused_while_it_is_read(monkeypatch, start, repeated, words):
     blocks = iter([start + repeated * 2**18, *[repeated * 2**18] * 50])
-    stream = SimpleNamespace(read=lambda size: next(blocks))
+    stream = SimpleNamespace(read=lambda size: next(blocks), readinto=None, readable=lambda: False)
     monkeypatch.setattr(sys, "stdin", SimpleNamespace(isatty=lambda: False, buffer=stream))
     with pytest.raises(ValueError, match=words):
         read_dataset(Reading("-"))

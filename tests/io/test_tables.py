@@ -11,7 +11,8 @@ from scipy import sparse
 from scipy.spatial.distance import pdist, squareform
 
 from qspec import QuantumSpectralClustering
-from qspec._input import read_input
+from qspec._input import Intake, read_input
+from tests.command import points_of
 from tests.samples import customers, delimited, parquet, saved, table_files, two_blobs
 
 FRAME, POINTS = customers(), two_blobs()
@@ -78,10 +79,11 @@ def test_a_table_without_numbers_is_clustered_by_its_text(read, index):
 def test_a_file_is_encoded_as_its_frame(read, write, columns, options):
     frame = FRAME.assign(paid=[1, 0, None] * 20)
     contents = read(write(frame), columns=",".join(columns), **options)
-    of_file = read_input(QuantumSpectralClustering(), contents.fit_input)
-    of_frame = read_input(QuantumSpectralClustering(), frame[columns])
+    intake = Intake("auto", "euclidean", "auto", is_normalized=True)
+    of_file = read_input(contents.fit_input, intake).dataset
+    of_frame = read_input(frame[columns], intake).dataset
     np.testing.assert_allclose(of_file.points, of_frame.points, atol=1e-12)
-    assert of_file.columns.feature_names == of_frame.columns.feature_names
+    assert of_file.columns.schema.entry_names == of_frame.columns.schema.entry_names
 
 
 def test_the_command_labels_as_the_frame_is_and_keeps_the_cells(qspec, save):
@@ -124,7 +126,7 @@ VECTORS = {
 @pytest.mark.parametrize("form", VECTORS)
 def test_a_vector_is_clustered_alone_and_unscaled(read, form, columns):
     dataset = read(VECTORS[form], columns=columns)
-    np.testing.assert_array_equal(dataset.fit_input.matrix, POINTS)
+    np.testing.assert_array_equal(points_of(dataset), POINTS)
     assert dataset.carried[0].startswith("length")
 
 
@@ -133,7 +135,7 @@ def test_vectors_without_other_numbers(read):
     named = delimited([["text", "v"], *([f"t{i}", v] for i, v in enumerate(POINTS.tolist()))])
     for content in (bare, named):
         np.testing.assert_array_equal(read(content).data, POINTS)
-    assert read(named).names == ["text", "v"]
+    assert read(named).table.names == ["text", "v"]
 
 
 @pytest.mark.parametrize(
@@ -155,8 +157,10 @@ COUNTS = table_files(np.abs(POINTS))
 @pytest.mark.parametrize("form", COUNTS)
 def test_log_and_transpose_hold_for_every_format(read, form):
     dataset = read(COUNTS[form], log=True, transpose=True)
-    np.testing.assert_allclose(sparse.csr_array(dataset.data).toarray(), np.log1p(np.abs(POINTS)).T)
-    assert list(dataset.cells[0]) in (["u", "v"], ["x1", "x2"])
+    np.testing.assert_allclose(
+        sparse.csr_array(points_of(dataset)).toarray(), np.log1p(np.abs(POINTS)).T
+    )
+    assert list(dataset.table.columns[0]) in (["u", "v"], ["x1", "x2"])
 
 
 def test_transposing_drops_a_row_with_a_gap_and_no_column(read):
@@ -175,14 +179,14 @@ def test_transposing_drops_a_row_with_a_gap_and_no_column(read):
 )
 def test_log_and_transpose_are_refused_where_they_mean_nothing(read, content, options, words):
     with pytest.raises(ValueError, match=words):
-        read(content, **options)
+        points_of(read(content, **options))
 
 
 @pytest.mark.parametrize("write", [pd.DataFrame.to_csv, pd.DataFrame.to_parquet])
 def test_correlations_keep_their_names_and_signs(read, write):
     matrix = pd.DataFrame(np.c_[POINTS, -POINTS], columns=list("abcd")).corr()
     dataset = read(write(matrix), affinity="correlation")
-    assert list(dataset.cells[0]) == list("abcd")
+    assert list(dataset.table.columns[0]) == list("abcd")
     np.testing.assert_array_equal(dataset.data, matrix)
     with pytest.raises(ValueError, match="--affinity correlation"):
         read(write(matrix), affinity="precomputed")
@@ -206,4 +210,4 @@ def test_a_condensed_matrix_has_a_row_for_each_point(read, writer):
 )
 def test_a_vector_needs_no_brackets_but_a_place_or_a_telephone_is_none(read, cell, is_vector):
     rows = [["u", "v"], *([u, cell.format(abs(v))] for u, v in POINTS.tolist())]
-    assert (read(delimited(rows), delimiter=",").vector == "v") == is_vector
+    assert read(delimited(rows), delimiter=",").schema.has_vectors == is_vector

@@ -5,10 +5,13 @@ import lzma
 import zipfile
 
 import numpy as np
+import pyarrow as pa
 import pytest
 
-from qspec.io import Reading, dominant_column, read_dataset
+from qspec.cli._features import read_file
+from qspec.io import Reading
 from qspec.io.source import _refusals
+from tests.command import points_of
 from tests.samples import saved, workbook
 
 ROWS = [
@@ -31,7 +34,8 @@ FORMS = {
     "utf-16 without a mark": CLEAN.encode("utf-16-be"),
     "utf-32": CLEAN.encode("utf-32"),
     "cp1252": CLEAN.encode("cp1252"),
-    "one stray byte": CLEAN.encode().replace("é".encode(), b"\xe9"),
+    "utf-16 le without a mark": CLEAN.encode("utf-16-le"),
+    "utf-32 without a mark": CLEAN.encode("utf-32-be"),
     "crlf": CLEAN.replace("\n", "\r\n"),
     "cr": CLEAN.replace("\n", "\r"),
     "doubled cr": CLEAN.replace("\n", "\r\r\n"),
@@ -65,6 +69,7 @@ FORMS = {
     "full-width digits": CLEAN.replace("3.5", "３．５"),
     "gzip": gzip.compress(CLEAN.encode()),
     "bzip2": bz2.compress(CLEAN.encode()),
+    "zstandard": pa.compress(CLEAN.encode(), "zstd", asbytes=True),
     "xz": lzma.compress(CLEAN.encode()),
     "xlsx": workbook(data=TYPED),
     "xlsx of text": workbook(data=ROWS),
@@ -79,7 +84,7 @@ def test_every_form_gives_the_clean_result(read, form):
     assert dataset.data.tolist() == POINTS
     assert dataset.columns == ("width", "height")
     assert dataset.carried == ("id (id)", "name (text)")
-    assert [dataset.names, *map(list, zip(*dataset.cells, strict=True))] == ROWS
+    assert [dataset.table.names, *map(list, zip(*dataset.table.columns, strict=True))] == ROWS
 
 
 @pytest.mark.parametrize(
@@ -117,7 +122,7 @@ def test_savetxt_output_loses_no_row_or_column(read, delimiter, fmt, n_features)
 
 def test_savetxt_header_names_the_columns(read):
     dataset = read(saved(np.savetxt, POINTS, header="width height", footer="the end"))
-    assert (dataset.names, dataset.data.tolist()) == (["width", "height"], POINTS)
+    assert (dataset.table.names, dataset.data.tolist()) == (["width", "height"], POINTS)
 
 
 def test_npy(read):
@@ -129,7 +134,7 @@ def test_npy(read):
 def test_standard_input(monkeypatch):
     piped = io.TextIOWrapper(io.BytesIO(gzip.compress(CLEAN.encode("utf-16"))))
     monkeypatch.setattr("sys.stdin", piped)
-    assert read_dataset(Reading("-")).data.tolist() == POINTS
+    assert read_file(Reading("-")).data.tolist() == POINTS
 
 
 @pytest.mark.parametrize(
@@ -205,7 +210,7 @@ def test_spellings_and_options(read, text, options, expected):
 
 def test_named_encoding(read):
     dataset = read("город,x\nТверь,1\nОмск,2\n".encode("cp1251"), encoding="cp1251")
-    assert list(dataset.cells[0]) == ["Тверь", "Омск"]
+    assert list(dataset.table.columns[0]) == ["Тверь", "Омск"]
 
 
 @pytest.mark.parametrize("columns", ["height,id", "HEIGHT, 1", "4,1-1"])
@@ -215,14 +220,11 @@ def test_columns_overrides_the_choice(read, columns):
     assert dataset.carried == ("name (not chosen)", "width (not chosen)")
 
 
-def test_standardize_and_its_hint(read):
-    text = "age,income,flat\n20,30000,1\n60,31000,1\n25,90000,1\n"
-    assert dominant_column(read(text)) == "income"
-    dataset = read(text, standardize=True)
-    assert dominant_column(dataset) is None
-    np.testing.assert_allclose(dataset.data.std(axis=0), [1, 1, 0], atol=1e-12)
-    np.testing.assert_allclose(dataset.data.mean(axis=0), 0, atol=1e-12)
-    assert [column[0] for column in dataset.cells] == ["20", "30000", "1"]
+def test_standardize_leaves_the_cells_as_they_are(read):
+    dataset = read("age,income,flat\n20,30000,1\n60,31000,1\n25,90000,1\n", standardize=True)
+    np.testing.assert_allclose(points_of(dataset).std(axis=0), [1, 1, 0], atol=1e-12)
+    np.testing.assert_allclose(points_of(dataset).mean(axis=0), 0, atol=1e-12)
+    assert [column[0] for column in dataset.table.columns] == ["20", "30000", "1"]
 
 
 def test_numbers_with_units_are_not_left_out_silently(read, capsys):
@@ -303,3 +305,12 @@ def test_too_many_bytes_are_refused(read, monkeypatch, pack):
     monkeypatch.setattr(_refusals, "MAX_BYTES", 1_000)
     with pytest.raises(ValueError, match="larger than"):
         read(pack(b"1 " * 1_000))
+
+
+def test_one_stray_byte_costs_no_number_and_gets_a_warning(read, capsys):
+    assert read(CLEAN.encode().replace("é".encode(), b"\xe9")).data.tolist() == POINTS
+    assert "read as Windows-1252" in capsys.readouterr().err
+
+
+def test_a_file_that_a_browser_unpacked_is_read_by_its_content(save):
+    assert read_file(Reading(save(CLEAN, "input.csv.gz"))).data.tolist() == POINTS

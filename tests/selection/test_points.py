@@ -4,6 +4,7 @@ from scipy import sparse
 from sklearn.datasets import load_wine, make_moons
 
 from qspec import _threads
+from qspec._input import Intake, read_input
 from qspec.graph._dataset import Dataset
 from qspec.selection._points import Points, dimension
 
@@ -12,10 +13,10 @@ MOONS = make_moons(120, noise=0.06, random_state=0)[0]
 
 
 def graphs(points, n_neighbors=None, metric="euclidean"):
-    data = Points(Dataset.of_points(points, metric), "auto", n_neighbors, normalized=False)
-    scaled = data.standardized()
+    dataset = read_input(points, Intake("auto", metric, "auto", is_normalized=True)).dataset
+    data = Points(dataset, "auto", n_neighbors, normalized=False)
     candidates = [data.simplest(), *data.graphs().spares]
-    candidates += [*scaled.of_kind(True).members, *scaled.of_kind(False).members]
+    candidates += [*data.of_kind(True).members, *data.of_kind(False).members]
     matrices = {each.name: each.laplacian.matrix.toarray() for each in candidates}
     # Among equally far landmarks, the kernel takes the first.
     return {name: each for name, each in matrices.items() if name != "kernel" or len(each) != 81}

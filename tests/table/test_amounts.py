@@ -2,7 +2,8 @@
 
 import pytest
 
-from qspec.table import are_amounts, read_amount
+from qspec.table import are_amounts
+from qspec.table._amounts import read_amount
 
 
 @pytest.mark.parametrize(

@@ -2,4 +2,3 @@
 
 from qspec.graph.neighbors._approximate import Index, is_approximate
 from qspec.graph.neighbors._exact import Neighbors, find_neighbors
-from qspec.graph.neighbors._metrics import in_units

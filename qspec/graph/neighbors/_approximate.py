@@ -98,10 +98,10 @@ class Index:
     n_scanned: int
 
     @classmethod
-    def of(cls, points: Any, metric: str, units: Any = None, n_clusters: int = 1) -> Index:
-        """Index points that form at least so many clusters, each column divided by its unit."""
+    def of(cls, points: Any, metric: str, n_clusters: int = 1) -> Index:
+        """Index points that form at least so many clusters."""
         with stage("finding the principal axes"), threadpool_limits(1):
-            projection = Projection.of(points, metric, units, n_clusters)
+            projection = Projection.of(points, metric, n_clusters)
         coordinates = _project(projection, points)
         with stage("placing cells"):
             centers = place_centers(coordinates)

@@ -81,17 +81,6 @@ def scale_rows(rows: Any, sizes: np.ndarray) -> Any:
     return sparse.csr_array((values, rows.indices, rows.indptr), rows.shape)
 
 
-def in_units(rows: Any, units: np.ndarray | None) -> Any:
-    """Divide each column by its unit. Without units, return the rows themselves."""
-    if units is None:
-        return rows
-    if not sparse.issparse(rows):
-        return rows / units
-    return sparse.csr_array(
-        (rows.data / units[rows.indices], rows.indices, rows.indptr), rows.shape
-    )
-
-
 def _on_sphere(rows: Any) -> Embedding:
     largest = largest_entries(rows)
     if not largest.all():

@@ -13,7 +13,7 @@ from scipy import sparse
 from sklearn.utils.extmath import randomized_svd, row_norms
 
 from qspec._arrays import as_dense
-from qspec.graph.neighbors._metrics import in_units, largest_entries, scale_rows
+from qspec.graph.neighbors._metrics import largest_entries, scale_rows
 
 # On MNIST, neighbourhoods are equally pure from 32 to 64 axes, and less so with more.
 _AXES = 64
@@ -40,8 +40,7 @@ class Projection:
 
     Attributes:
         metric: Euclidean, cosine or correlation, by its name in scikit-learn.
-        units: What each column is divided by first, or None.
-        center: What is taken off each row next, or None.
+        center: What is taken off each row, or None.
         unit: The length, in the rows so prepared, that becomes 1.
         axes: The principal axes as columns, or None if the rows are short enough as they are.
         columns: The columns of sparse rows that the axes span, or None for all.
@@ -49,7 +48,6 @@ class Projection:
     """
 
     metric: str
-    units: Any
     center: np.ndarray | None = None
     unit: float = 1.0
     axes: np.ndarray | None = None
@@ -57,14 +55,14 @@ class Projection:
     on_sphere: bool = False
 
     @classmethod
-    def of(cls, points: Any, metric: str, units: Any, n_clusters: int = 1) -> Projection:
+    def of(cls, points: Any, metric: str, n_clusters: int = 1) -> Projection:
         """Find the map from a sample of the points, which is the same on every call."""
         n_points, n_features = points.shape
         n_axes = min(max(n_clusters, _AXES), _MOST_AXES)
         share = max(_SAMPLE_VALUES / max(points.size, 1), _SAMPLE_SHARE)
         size = int(np.clip(share * n_points, *_SAMPLE_ROWS))
         chosen = np.sort(np.random.default_rng(0).permutation(n_points)[:size])
-        projection = cls(metric, units)
+        projection = cls(metric)
         rows = projection._prepared(points[chosen])
         few = rows[:: -(-rows.shape[0] // 256)]
         lengths = _lengths(few)
@@ -113,7 +111,6 @@ class Projection:
         return lengths**2 if self.metric == "sqeuclidean" else lengths
 
     def _prepared(self, rows: Any) -> Any:
-        rows = in_units(rows, self.units)
         rows = rows.astype(np.result_type(rows.dtype, np.float32), copy=False)
         if self.metric == "correlation":
             rows = as_dense(rows)

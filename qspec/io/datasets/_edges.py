@@ -7,17 +7,25 @@ from itertools import chain, count, islice
 
 import numpy as np
 
+from qspec._notes import remark
 from qspec._words import counted, listed
-from qspec.io.datasets._contents import Contents
+from qspec.io.datasets._contents import Contents, of_nodes
 from qspec.io.datasets._weights import (
     check_weights,
     meaning_of_name,
     no_weights,
     weight_candidates,
 )
-from qspec.io.source import Reading, check_point_count, remark
-from qspec.io.tables import Column, Table, find_columns, read_numbers
-from qspec.table import is_missing, near_twins
+from qspec.io.source import Reading, check_point_count
+from qspec.table import (
+    Column,
+    Table,
+    find_columns,
+    is_missing,
+    missing_cell,
+    near_twins,
+    read_matrix,
+)
 
 _NODE = r"([\W_]?node)?([\W_]?(id|name))?"
 _SOURCE = re.compile(rf"#?(source|src|from){_NODE}|#?(node|vertex)[\W_]?[1a]", re.IGNORECASE)
@@ -40,15 +48,17 @@ def read_edges(table: Table, reading: Reading) -> Contents:
 
     columns, described = _choose_columns(table, reading.columns)
     nodes, ends = _number_nodes([table.columns[column] for column in columns[:2]])
-    if (unnamed := np.argwhere(ends < 0)).size and (not reading.allows_gaps or not nodes):
+    if (unnamed := np.argwhere(ends < 0)).size and (not reading.allows_missing or not nodes):
         row, end = unnamed[0]
-        raise ValueError(
-            f"{table.place(row, columns[end])}: the node's name is missing. Fill it in or remove "
-            "the row; a node without edges is written as an edge to itself."
+        raise table.refusal(
+            columns[end],
+            row,
+            "the node's name is missing. Fill it in or remove the row; a node without edges is "
+            "written as an edge to itself.",
         )
     weights = _read_weights(table, columns[2:], reading)
     complete = (ends >= 0).all(axis=1) & ~np.isnan(weights)
-    if skipped := [table.row_number(row) for row in np.flatnonzero(~complete).tolist()]:
+    if skipped := np.asarray(table.row_numbers)[~complete].tolist():
         remark(
             "warning" if 2 * len(skipped) > len(ends) else "note",
             f"Left out {counted(len(skipped), 'edge')} with a missing name or weight, in these "
@@ -60,8 +70,7 @@ def read_edges(table: Table, reading: Reading) -> Contents:
     return Contents(
         kind="edges",
         data=undirected(ends, weights, len(nodes)),
-        names=["node"],
-        cells=[Column.of_text(nodes)],
+        table=of_nodes(Column.of_text(nodes)),
         columns=tuple(table.names[column] for column in columns),
         weights=described,
     )
@@ -154,16 +163,18 @@ def _is_interaction(first: Column, middle: Column, last: Column) -> bool:
 
 
 def _read_weights(table: Table, columns: list[int], reading: Reading) -> np.ndarray:
-    """Return a weight for each row, which is NaN for a gap that is not to be filled."""
+    """Return a weight for each row, which is NaN for a missing one that is not to be filled."""
     if not columns:
         return np.ones(table.n_rows)
-    numbers = read_numbers(table, columns, reading.decimal, reading.allows_gaps).values
+    numbers = read_matrix(table, columns, reading.decimal)
     check_weights(table, columns, numbers)
     weights = numbers.ravel().astype(float)
-    gaps = np.isnan(weights)
-    if reading.missing == "fill" and gaps.any() and not gaps.all():
-        weights[gaps] = np.median(weights[~gaps])
-        remark("note", f"Filled {counted(int(gaps.sum()), 'missing weight')} with the median.")
+    if (lacks := np.isnan(weights)).any() and not reading.allows_missing:
+        raise missing_cell(table, columns[0], int(lacks.argmax()))
+    if reading.missing == "fill" and lacks.any() and not lacks.all():
+        weights[lacks] = np.nanmedian(weights)
+        n_filled = counted(int(lacks.sum()), "missing weight")
+        remark("note", f"Filled {n_filled} with the median.")
     return weights
 
 
@@ -206,7 +217,7 @@ def _warn_of_doubtful_names(table: Table, nodes: list[str], ends: np.ndarray) ->
     if is_apart and not table.has_header and not first[0].isdecimal() and len(table.names) == 2:
         remark(
             "warning",
-            f"Took row {table.row_number(0)} ({listed(first)}) for an edge, though no other row "
+            f"Took row {table.row_numbers[0]} ({listed(first)}) for an edge, though no other row "
             "has those names. If they are column names, pass --header.",
         )
 

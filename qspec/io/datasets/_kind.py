@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from qspec._notes import remark
 from qspec._words import quoted
 from qspec.io.datasets._contents import Contents
 from qspec.io.datasets._edges import (
@@ -17,10 +18,10 @@ from qspec.io.datasets._matrices import (
     not_square,
     read_square_table,
 )
-from qspec.io.datasets._points import read_points
 from qspec.io.datasets._weights import meaning_of_name
-from qspec.io.source import Reading, remark
-from qspec.io.tables import Row, Sheet, Table, build_table, is_numbered_header
+from qspec.io.source import Reading
+from qspec.io.tables import Row, Sheet, build_table, is_numbered_header
+from qspec.table import Table
 
 # The ends, and what Gephi exports beside them: type, id, label, time and weight.
 _WIDEST_EDGE_LIST = 8
@@ -45,6 +46,10 @@ def from_sheet(sheet: Sheet, reading: Reading) -> Contents:
 
 def from_table(table: Table, reading: Reading) -> Contents:
     """Read a table as what the flags say or, where they are silent, as what it plainly is."""
+    if any(column.is_vectors for column in table.columns):
+        if not reading.expects_graph:
+            return Contents("points", table, table)
+        table = table.flattened()
     ends = paired_ends(table) or named_ends(table.names)
     if reading.edges:
         return read_edges(table, reading)
@@ -64,7 +69,7 @@ def from_table(table: Table, reading: Reading) -> Contents:
         return read_edges(table, reading)
     if reading.columns is None and (ends or _pairs_names(table) or _links_names(table)):
         _hint_at_edges(table)
-    return read_points(table, reading)
+    return Contents("points", table, table)
 
 
 def _is_plainly_edges(table: Table, ends: list[int]) -> bool:

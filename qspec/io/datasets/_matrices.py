@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from qspec._notes import remark
 from qspec._words import counted
-from qspec.io.datasets._contents import Contents, numbered_rows
+from qspec.io.datasets._contents import Contents, numbered, of_nodes
 from qspec.io.datasets._edges import read_edges
 from qspec.io.datasets._weights import check_weights
-from qspec.io.source import Reading, Refusal, check_shape, remark
-from qspec.io.tables import Column, Row, Table, default_names, find_columns, read_numbers
+from qspec.io.source import Reading, Refusal, check_shape
+from qspec.io.tables import Row
+from qspec.table import Column, Table, default_names, read_matrix
 
 _ENTRIES = "the entries of the matrix"
 _COMPRESSED = {"csr": sparse.csr_array, "csc": sparse.csc_array, "bsr": sparse.bsr_array}
@@ -30,11 +32,10 @@ def from_matrix(
     """
     n_rows, n_columns = matrix.shape
     if reading.edges and not sparse_format:
-        columns = [Column.of_numbers(column) for column in matrix.T]
-        return read_edges(Table(default_names(n_columns), columns, has_header=False), reading)
+        return read_edges(replace(_as_table(matrix).flattened(), has_header=False), reading)
     if not reading.expects_graph:
         if not sparse_format or n_rows != n_columns or reading.expects_points:
-            return matrix_as_points(matrix, default_names(n_columns), reading)
+            return matrix_as_points(matrix)
         remark(
             "note",
             "Read the square matrix as a graph. If its rows are points, pass "
@@ -42,27 +43,24 @@ def from_matrix(
         )
     if n_rows != n_columns:
         raise not_square(n_rows, n_columns, reading)
-    return _of_square(matrix, numbered_rows(n_rows, first), reading)
+    return _of_square(matrix, numbered(n_rows, first), reading)
 
 
 def _of_square(matrix: Any, nodes: Column, reading: Reading) -> Contents:
     if reading.affinity == "correlation":
-        return Contents("correlations", matrix, ["node"], [nodes])
-    return Contents("matrix", matrix, ["node"], [nodes], weights=_ENTRIES)
+        return Contents("correlations", matrix, of_nodes(nodes))
+    return Contents("matrix", matrix, of_nodes(nodes), weights=_ENTRIES)
 
 
-def matrix_as_points(matrix: Any, names: list[str], reading: Reading) -> Contents:
+def matrix_as_points(matrix: Any) -> Contents:
     """Take the rows of a matrix as points. The output names a sparse row by its number."""
-    chosen = find_columns(names, reading.columns) if reading.columns else range(len(names))
-    data = matrix[:, chosen] if reading.columns else matrix
-    if data.dtype.kind == "b":
-        data = data.astype(np.uint8)
-    used = tuple(names[column] for column in chosen)
-    dataset = Contents("points", data, ["row"], [numbered_rows(matrix.shape[0], 1)], used)
-    if sparse.issparse(matrix):
-        return dataset
-    cells = [Column.of_numbers(column) for column in matrix.T]
-    return replace(dataset, names=names, cells=cells, positions=tuple(chosen), array=matrix)
+    numbers = Table.of_file({"row": numbered(matrix.shape[0], 1)})
+    table = numbers if sparse.issparse(matrix) else _as_table(matrix)
+    return Contents("points", matrix, table, tuple(default_names(matrix.shape[1])))
+
+
+def _as_table(matrix: np.ndarray) -> Table:
+    return Table.of_file({"": Column.of_numbers(matrix)})
 
 
 def compressed_matrix(
@@ -87,7 +85,7 @@ def is_square(table: Table) -> bool:
     n_rows, n_columns = table.n_rows, len(table.names)
     if n_columns - n_rows not in (0, 1):
         return False
-    # In a triangle, a column may be all gaps.
+    # In a triangle, a column may be all empty.
     first = table.columns[n_columns - n_rows :][:3]
     return all(column.is_numeric or not column.has_text for column in first)
 
@@ -104,7 +102,7 @@ def read_square_table(table: Table, reading: Reading) -> Contents:
     columns = list(range(n_columns - n_nodes, n_columns))
     headings = table.names[columns[0] :]
     if n_columns == n_nodes:
-        nodes = Column.of_text(headings) if table.has_header else numbered_rows(n_nodes, 0)
+        nodes = Column.of_text(headings) if table.has_header else numbered(n_nodes, 0)
     else:
         nodes = table.columns[0]
         names = list(nodes)
@@ -116,16 +114,17 @@ def read_square_table(table: Table, reading: Reading) -> Contents:
         if set(names) == set(headings):
             column_of = dict(zip(headings, columns, strict=True))
             columns = [column_of[name] for name in names]
-    weights = read_numbers(table, columns, reading.decimal, gaps=True).values
+    weights = read_matrix(table, columns, reading.decimal)
     if reading.affinity == "correlation":
         return _of_square(weights, nodes, reading)
     # The diagonal is not used, and people leave it blank.
     np.fill_diagonal(weights, np.nan_to_num(weights.diagonal()))
-    if (gaps := np.argwhere(np.isnan(weights))).size:
-        row, position = gaps[0]
-        raise ValueError(
-            f"{table.place(row, columns[position])}: the weight is missing. A matrix needs every "
-            "weight; write 0 where there is no edge."
+    if (missing := np.argwhere(np.isnan(weights))).size:
+        row, position = missing[0]
+        raise table.refusal(
+            columns[position],
+            row,
+            "the weight is missing. A matrix needs every weight; write 0 where there is no edge.",
         )
     check_weights(table, columns, weights)
     return _of_square(weights, nodes, reading)

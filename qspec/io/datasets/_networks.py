@@ -5,11 +5,10 @@ from collections.abc import Hashable
 from typing import Any
 
 from qspec._words import quoted
-from qspec.io.datasets._contents import Contents
+from qspec.io.datasets._contents import Contents, of_nodes
 from qspec.io.datasets._weights import meaning_of_name, no_weights
 from qspec.io.source import Reading
-from qspec.io.tables import Column
-from qspec.table import is_number
+from qspec.table import Column, is_number
 
 # igraph and yEd make up ids such as n0.
 _SERIAL = re.compile(r"n?-?\d+(::n\d+)*")
@@ -39,8 +38,7 @@ def from_network(graph: Any, reading: Reading) -> Contents:
     return Contents(
         kind="edges",
         data=network.weights,
-        names=["node"],
-        cells=[_node_names([str(node) for node in network.names], attributes)],
+        table=of_nodes(_node_names([str(node) for node in network.names], attributes)),
         weights=no_weights(reasons)
         if network.weight is None
         else f"the edge attribute {quoted(str(network.weight))}",

@@ -4,8 +4,7 @@ import re
 
 import numpy as np
 
-from qspec.io.tables import Table
-from qspec.table import is_id_name
+from qspec.table import Table, is_id_name
 
 # What a column holds if its heading has one of these words.
 _NOT_WEIGHTS = {
@@ -58,10 +57,11 @@ def check_weights(table: Table, columns: list[int], weights: np.ndarray) -> None
     """Name the first negative weight, by its place in the file."""
     if (negative := np.argwhere(weights < 0)).size:
         row, position = negative[0]
-        raise ValueError(
-            f"{table.place(row, columns[position])}: the weight {weights[row, position]:g} is "
-            "negative. Weights are similarities of 0 or more; clip or shift them. For a "
-            "matrix of correlations, pass --affinity correlation."
+        raise table.refusal(
+            columns[position],
+            row,
+            f"the weight {weights[row, position]:g} is negative. Weights are similarities of 0 or "
+            "more; clip or shift them. For a matrix of correlations, pass --affinity correlation.",
         )
 
 

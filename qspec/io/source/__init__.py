@@ -5,8 +5,7 @@ It knows no format, and uses no other part of the readers.
 
 from qspec.io.source._bytes import read_bytes
 from qspec.io.source._isolation import parsed_apart
-from qspec.io.source._meters import ColumnMeter, ElementMeter, Meter, RowMeter, check_line
-from qspec.io.source._notes import Note, remark, taking_notes
+from qspec.io.source._meters import ColumnMeter, ElementMeter, Meter, RowMeter
 from qspec.io.source._refusals import (
     MAX_COLUMNS,
     Refusal,

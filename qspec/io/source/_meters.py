@@ -10,7 +10,8 @@ from qspec.io.source._refusals import check_column_count, check_element_count, c
 # Lines that a file at the size limit may spend on titles, comments and a header.
 _SPARE_LINES = 1_000
 _CACHED_BYTES = 2**18
-_DELIMITERS = b",;|\t"
+_DELIMITERS = (b",", b";", b"|", b"\t")
+_MARKED_LINE = re.compile(rb"[,;|\t ][^\r\n]*")
 _LINE_END = re.compile(rb"[\r\n]")
 
 
@@ -32,17 +33,29 @@ class RowMeter:
 
 
 class ColumnMeter:
-    """Counts the cells of the line that a block begins in. A very long line spans many blocks."""
+    """Counts the cells of the line that a block begins in. A very long line spans many blocks.
+
+    What stands between quotation marks is one cell. The delimiter is not known yet, so it is taken
+    to be the commonest mark in the first line that has any.
+    """
 
     def __init__(self) -> None:
-        self.gaps = np.zeros(len(_DELIMITERS) + 1, int)
+        self.mark, self.count, self.is_quoted = b"", 0, False
 
     def add(self, block: bytes) -> None:
-        end = _LINE_END.search(block)
-        self.gaps += _gaps(block[: end.start()] if end else block)
-        check_column_count(int(self.gaps.max()))
-        if end:
-            self.gaps = _gaps(block[max(block.rfind(b"\n"), block.rfind(b"\r")) :])
+        pieces = block.split(b'"')
+        block = b"a".join(pieces[self.is_quoted :: 2])
+        self.is_quoted ^= len(pieces) % 2 == 0
+        if not self.mark and (line := _MARKED_LINE.search(block)):
+            self.mark = max(_DELIMITERS, key=line[0].count)
+            self.mark = self.mark if self.mark in line[0] else b" "
+        first, *_ = _LINE_END.split(block, maxsplit=1)
+        check_column_count(count := self.count + self._cells(first))
+        last = block[max(block.rfind(b"\n"), block.rfind(b"\r")) + 1 :]
+        self.count = count if len(first) == len(block) else self._cells(last)
+
+    def _cells(self, line: bytes) -> int:
+        return len(line.split()) if self.mark == b" " else line.count(self.mark or b",")
 
 
 class ElementMeter:
@@ -56,18 +69,6 @@ class ElementMeter:
         block = block.replace(b"\0", b"")
         self.elements += _count(block, self.opening) - block.count(self.opening + b"/")
         check_element_count(self.elements)
-
-
-def check_line(line: str) -> None:
-    """Refuse a line with too many cells, before it is split."""
-    check_column_count(int(_gaps(line.encode(errors="replace")).max()))
-
-
-def _gaps(line: bytes) -> np.ndarray:
-    """Return how often each delimiter occurs, and then how many runs of spaces there are."""
-    is_space = np.frombuffer(line, np.uint8) == ord(" ")
-    runs = np.count_nonzero(is_space[1:] > is_space[:-1])
-    return np.array([*map(line.count, _DELIMITERS), runs])
 
 
 def _count(content: bytes, character: bytes) -> int:

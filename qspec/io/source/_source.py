@@ -1,23 +1,14 @@
 """What every reader is given: the flags, the bytes, and the text that they hold."""
 
-import codecs
-import re
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
-from qspec.io.source._notes import remark
+from charset_normalizer import from_bytes
+from charset_normalizer.utils import any_specified_encoding
 
-# UTF-32 comes first because its little-endian mark begins with UTF-16's.
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-_WINDOWS_LETTERS = {
-    0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)
-}
+from qspec._notes import remark
+
+_UNICODE = [f"utf_{form}" for form in ("8", "16", "16_le", "16_be", "32", "32_le", "32_be")]
 
 
 @dataclass(frozen=True)
@@ -54,7 +45,7 @@ class Reading:
         return is_asked and not self.expects_graph
 
     @property
-    def allows_gaps(self) -> bool:
+    def allows_missing(self) -> bool:
         """Whether a missing value is dealt with. In a matrix of distances no row can be spared."""
         return self.missing != "error" and self.metric != "precomputed"
 
@@ -68,26 +59,36 @@ class Source:
 
     @cached_property
     def start(self) -> str:
-        """The beginning of the content as text, to recognise a format by."""
-        return _peek(self.content, self.reading.encoding)
+        """The ASCII at the beginning of the content, in any encoding, to recognise a format by."""
+        return self.content[: 2**18].replace(b"\0", b"").decode("ascii", errors="ignore")
 
-    @property
-    def is_binary(self) -> bool:
-        """Whether the bytes are neither UTF-8 nor a code page."""
-        return _is_binary(self.content)
+    def text(self, may_declare: bool = False) -> str:
+        """Decode the content as `--encoding` says, or else as the bytes show or XML declares."""
+        if encoding := self.reading.encoding:
+            return _decoded(self.content, encoding).removeprefix("\ufeff")
+        declared = [any_specified_encoding(self.content) or "utf_8"] * may_declare
+        allowed = [*_UNICODE, "cp1252", *declared]
+        found = from_bytes(
+            self.content, cp_isolation=allowed, preemptive_behaviour=may_declare
+        ).best()
+        if found is None:
+            raise ValueError(
+                "The input is not text in UTF-8, UTF-16, UTF-32 or Windows-1252, nor a binary "
+                "format that qspec knows. Name its encoding with --encoding, or save it as CSV."
+            )
+        if found.encoding == "cp1252" and found.encoding not in declared:
+            # Digits are the same in every code page, so a wrong guess can only misspell text.
+            remark(
+                "warning",
+                "The input is not UTF-8, so it was read as Windows-1252. If text comes out wrong, "
+                "name the code page with --encoding.",
+            )
+        return str(found).removeprefix("\ufeff")
 
-    def text(self, declared: str | None = None) -> str:
-        """Decode the content. `--encoding` overrides an encoding that the file has `declared`."""
-        return _decode(self.content, self.reading.encoding or declared)
 
-
-def _decode(content: bytes, encoding: str | None) -> str:
-    """Return the text in `content`, by the given encoding or by what the bytes show."""
-    encoding = encoding or _wide_encoding(content)
-    if encoding is None:
-        return _decode_narrow(content).removeprefix("\ufeff")
+def _decoded(content: bytes, encoding: str) -> str:
     try:
-        return content.decode(encoding).removeprefix("\ufeff")
+        return content.decode(encoding)
     except LookupError:
         raise ValueError(
             f"--encoding {encoding} names no text encoding. Try utf-8, cp1252 or shift_jis."
@@ -96,48 +97,3 @@ def _decode(content: bytes, encoding: str | None) -> str:
         raise ValueError(
             f"The input is not valid {encoding} ({error}). Name its encoding with --encoding."
         ) from error
-
-
-def _peek(content: bytes, encoding: str | None) -> str:
-    """Return enough of the text to tell its format by, with no complaint about any byte."""
-    start = content[: 2**18]
-    with suppress(LookupError, UnicodeError):
-        encoding = encoding or _wide_encoding(start) or "utf-8"
-        return start.decode(encoding, errors="replace").removeprefix("\ufeff")
-    return ""
-
-
-def _is_binary(content: bytes) -> bool:
-    start = content[:4096]
-    # Single NULs and colour codes turn up in real exports, so only a steady share counts.
-    return len(re.findall(rb"[\x00-\x08\x0e-\x19]", start)) > max(2, len(start) / 25)
-
-
-def _wide_encoding(content: bytes) -> str | None:
-    for mark, encoding in _BYTE_ORDER_MARKS.items():
-        if content.startswith(mark):
-            return encoding
-    # Without a mark, UTF-16 shows in the zero byte beside every digit and separator.
-    start = content[:4096]
-    even, odd = start[::2].count(0), start[1::2].count(0)
-    if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 40:
-        return "utf-16-le" if odd > even else "utf-16-be"
-    return None
-
-
-def _decode_narrow(content: bytes) -> str:
-    if _is_binary(content):
-        raise ValueError(
-            "The input is not text, nor a binary format that qspec knows. Save it as CSV."
-        )
-    try:
-        return content.decode()
-    except UnicodeDecodeError as error:
-        line = content.count(b"\n", 0, error.start) + 1
-    # Digits are the same in every code page, so a wrong guess can only misspell text.
-    remark(
-        "warning",
-        f"Line {line} is not UTF-8, so such letters were read as Windows-1252. "
-        "If text comes out wrong, name the code page with --encoding.",
-    )
-    return content.decode(errors="surrogateescape").translate(_WINDOWS_LETTERS)

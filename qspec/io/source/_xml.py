@@ -13,8 +13,6 @@ from qspec.io.source._source import Source
 _ROOT = re.compile(
     r"(?:\s+|<\?.*?\?>|<!--.*?-->)*+(?:<!DOCTYPE\s+|<)(?:[\w.-]+:)?([\w.-]+)", re.DOTALL
 )
-# This matches only in an encoding that extends ASCII. The others show in their bytes.
-_DECLARED = re.compile(rb"\s*<\?xml[^>]*encoding\s*=\s*[\"'](?!utf)([\w.-]+)", re.IGNORECASE)
 _NODE = re.compile(r"<(?:\w+:)?node[\s/>]")
 
 
@@ -44,8 +42,7 @@ def parse_xml(source: Source) -> Element:
 
     Programs spell a format's namespace in several ways, or leave it out.
     """
-    declared = _DECLARED.match(source.content)
-    text = source.text(declared[1].decode() if declared else None)
+    text = source.text(may_declare=True)
     check_point_count(sum(1 for _ in _NODE.finditer(text)))
     parser = XMLParser(target=_ShallowTreeBuilder())
     try:

@@ -1,10 +1,9 @@
-"""From text, or rows of cells, to a table with named columns and its numbers.
+"""From text, or rows of cells, to a table of text with named columns.
 
-It finds delimiters, headers and decimal marks, and leaves open what the columns mean.
+It finds delimiters and headers, and leaves open what the columns mean.
 """
 
-from qspec.io.tables._column import Column, columns_of_rows, spelled
+from qspec.io.tables._blocks import columns_of_rows
 from qspec.io.tables._delimited import split_text
 from qspec.io.tables._layout import Row, Sheet, is_numbered_header
-from qspec.io.tables._numbers import read_numbers
-from qspec.io.tables._table import Table, build_table, default_names, find_columns, vector_columns
+from qspec.io.tables._table import build_table

@@ -5,49 +5,46 @@ returns None, and the careful reader takes those lines.
 """
 
 import re
-from collections.abc import Callable
-from functools import lru_cache
+from typing import Any
 
-import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from pyarrow import csv
-
-from qspec.io.tables._column import RowBlock, plain_values
 
 WHITESPACE = " "
 
 _COMMENT_MARKS = "#%`"
 # Arrow would end a line at the first, and drop the second.
 _DOUBTFUL_MARKS = "\r\ufeff"
-_NUMBER = re.compile(r" *[-+]?[\d.]+([eE][-+]?\d+)? *", re.ASCII)
 _RARE_SPACE = re.compile(r"[^\S \t\n]")
 _ASCII_SPACES = " \t\v\f\x1c\x1d\x1e\x1f"
 
 
-def split_clean(source: Callable[[], str], delimiter: str, width: int) -> RowBlock | None:
-    """Split lines that each have `width` cells and are data.
+def split_clean(lines: str, delimiter: str, width: int) -> Any:
+    """Return the Arrow table of lines that each have `width` cells and are data, or None.
 
-    `source` returns them, the last without its line feed. The block asks again when it needs
-    their text, and so keeps no copy.
+    The last line comes without its line feed.
     """
-    lines = _with_line_feeds(source())
+    lines = _with_line_feeds(lines)
     if not _is_clean(lines, delimiter, width):
         return None
-    lines = _bare(lines, delimiter)
-    first_row = lines.partition("\n")[0].split(delimiter)
-    if len(first_row) != width:
+    lines, names = _bare(lines, delimiter), list(map(str, range(width)))
+    content = f"{lines}\n".encode()
+    try:
+        table = csv.read_csv(
+            pa.BufferReader(content),
+            csv.ReadOptions(column_names=names, use_threads=False, block_size=len(content)),
+            csv.ParseOptions(delimiter=delimiter, quote_char=False, ignore_empty_lines=False),
+            csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+        )
+    except pa.ArrowInvalid:
         return None
-    numeric = [column for column, cell in enumerate(first_row) if _NUMBER.fullmatch(cell)]
-    values = _values(lines, delimiter, width, numeric)
-    if values is None:
-        # A word among the numbers fails their conversion, but the lines may still split.
-        values = _values(lines, delimiter, width, [])
-    if values is None:
-        return None
-    may_be_empty = np.isnan(values).all(axis=0).any()
+    if not lines.isascii() or any(space in lines for space in _ASCII_SPACES if space != delimiter):
+        table = pa.table(list(map(pc.utf8_trim_whitespace, table.columns)), names=names)
+    may_be_empty = not pc.min(table.column(0)).as_py()
     if may_be_empty and not all(line.replace(delimiter, "").strip() for line in lines.split("\n")):
         return None
-    return RowBlock(values, lambda column: _cells(source, delimiter)[column::width])
+    return table
 
 
 def _is_clean(lines: str, delimiter: str, width: int) -> bool:
@@ -68,29 +65,6 @@ def _has_rare_space(lines: str) -> bool:
     return bool(_RARE_SPACE.search(lines))
 
 
-def _values(lines: str, delimiter: str, width: int, numeric: list[int]) -> np.ndarray | None:
-    """Return the values of a `RowBlock`, or None if the lines do not fit the columns."""
-    names = list(map(str, range(width)))
-    types = dict.fromkeys(names, pa.string()) | {names[column]: pa.float64() for column in numeric}
-    content = f"{lines}\n".encode()
-    try:
-        table = csv.read_csv(
-            pa.BufferReader(content),
-            csv.ReadOptions(column_names=names, use_threads=False, block_size=len(content)),
-            csv.ParseOptions(delimiter=delimiter, quote_char=False, ignore_empty_lines=False),
-            csv.ConvertOptions(column_types=types, null_values=[]),
-        )
-    except pa.ArrowInvalid:
-        return None
-    values = np.empty((width, len(table)))
-    for own, column in zip(values, table.columns, strict=True):
-        if column.type == pa.string():
-            own[:] = plain_values(list(map(str.strip, column.to_pylist())))
-        else:
-            own[:] = column.to_numpy()
-    return values
-
-
 def _with_line_feeds(lines: str) -> str:
     return lines.replace("\r\n", "\n").removesuffix("\r") if "\r" in lines else lines
 
@@ -107,16 +81,6 @@ def _bare(lines: str, delimiter: str) -> str:
 def _is_padded(lines: str) -> bool:
     cells = lines.replace("\n", " ")
     return "\t" in cells or "  " in f" {cells} "
-
-
-# The columns are written side by side, so all of them ask for one block before the next.
-@lru_cache(maxsize=1)
-def _cells(source: Callable[[], str], delimiter: str) -> list[str]:
-    text = _bare(_with_line_feeds(source()), delimiter).replace("\n", delimiter)
-    cells = text.split(delimiter)
-    if not text.isascii() or any(space in text for space in _ASCII_SPACES if space != delimiter):
-        return list(map(str.strip, cells))
-    return cells
 
 
 def _quotes_whole_cells(lines: str, delimiter: str) -> bool:

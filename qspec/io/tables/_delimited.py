@@ -6,10 +6,11 @@ from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 from typing import Any
 
+from qspec._notes import remark
 from qspec._words import counted, listed, quoted
-from qspec.io.source import MAX_COLUMNS, check_column_count, check_line, remark
+from qspec.io.source import check_column_count
+from qspec.io.tables._blocks import rows_per_block
 from qspec.io.tables._clean import WHITESPACE, split_clean
-from qspec.io.tables._column import RowBlock, rows_per_block
 from qspec.io.tables._layout import Row, Sheet
 from qspec.table import is_number, style_of
 
@@ -34,7 +35,7 @@ class _Cursor:
     def __iter__(self) -> Iterator[str]:
         while line := _LINE.match(self.text, self.position, self.end):
             self.skip(line.end() - self.position, 1)
-            yield _checked(line.group())
+            yield line.group()
 
     def skip(self, characters: int, lines: int) -> None:
         self.position += characters
@@ -44,7 +45,7 @@ class _Cursor:
     def next_lines(self, count: int) -> list[str]:
         """Return some lines, and stay in place."""
         lines = _LINE.finditer(self.text, self.position, self.end)
-        return [_checked(line.group()) for line in islice(lines, count)]
+        return [line.group() for line in islice(lines, count)]
 
     def next_block(self, count: int) -> slice:
         """Return where about `count` more lines are, without the last line feed."""
@@ -86,11 +87,11 @@ def split_text(
     # Without line feeds, each look for the end of a block would run through the whole text.
     has_line_feeds = sample[-1].endswith("\n")
 
-    def take_clean(width: int) -> tuple[RowBlock, int] | None:
+    def take_clean(width: int) -> tuple[Any, int] | None:
         if not has_line_feeds or (padding and width > padding[1]):
             return None
         span, first = cursor.next_block(rows_per_block(width)), cursor.lines_read + 1
-        if not (block := split_clean(lambda: text[span], mark, width)):
+        if (block := split_clean(text[span], mark, width)) is None:
             return None
         cursor.skip(span.stop + 1 - span.start, len(block))
         return block, first
@@ -101,12 +102,6 @@ def split_text(
         keeps_empty_cells=mark != WHITESPACE,
         take_clean=take_clean,
     )
-
-
-def _checked(line: str) -> str:
-    if len(line) > MAX_COLUMNS:
-        check_line(line)
-    return line
 
 
 def _rows(cursor: _Cursor, delimiter: str) -> Iterator[Row]:
@@ -137,7 +132,7 @@ def _rows(cursor: _Cursor, delimiter: str) -> Iterator[Row]:
 def _tab_padding(sample: list[str]) -> tuple[int, int] | None:
     """Return how many values a full row has, and the most cells that it has without spare tabs.
 
-    An empty cell between tabs is a gap, unless the row has all its values and is too long for it.
+    An empty cell between tabs is missing, unless the row has all its values and is too long for it.
     None says that the sample shows no way to tell.
     """
     rows = _cell_reader((line for line in sample if not _COMMENT.match(line)), "\t")

@@ -5,11 +5,10 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from itertools import compress, pairwise
 from operator import not_
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from qspec._notes import remark
 from qspec._words import listed, quoted
-from qspec.io.source import remark
-from qspec.io.tables._column import RowBlock
 from qspec.table import ENOUGH_ROWS, are_amounts, are_vectors, is_number, is_text, style_of
 
 
@@ -31,17 +30,17 @@ class Sheet:
     Attributes:
         rows: Every row, from the top.
         comment: The last comment above them, where `numpy.savetxt` puts the column names.
-        keeps_empty_cells: False where whitespace parts the cells, so that a gap shifts the rest.
+        keeps_empty_cells: False where whitespace parts the cells, so an empty one shifts the rest.
         has_stored_numbers: True in a workbook, whose 1.234 is no matter of local spelling.
         take_clean: Given the table's width, takes the next of `rows` in one go, if they are all
-            plain rows of data. It returns them with the number of the first, or else None.
+            plain rows of data. It returns their Arrow table and the first one's number, or None.
     """
 
     rows: Iterator[Row]
     comment: list[str] = field(default_factory=list)
     keeps_empty_cells: bool = True
     has_stored_numbers: bool = False
-    take_clean: Callable[[int], tuple[RowBlock, int] | None] = lambda width: None
+    take_clean: Callable[[int], tuple[Any, int] | None] = lambda width: None
 
 
 @dataclass(frozen=True)

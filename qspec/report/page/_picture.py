@@ -35,7 +35,7 @@ def picture(subject: Subject, rows: np.ndarray, shown: list[int]) -> dict[str, A
     else:
         # One layout serves every k, so that a switch only changes the colours.
         k = model.n_clusters_ if model.n_clusters_ > 1 else max(shown)
-        layouts = {k: layout_of_fit(model, rows, subject.records.axes, labels[k])}
+        layouts = {k: _layout(subject, rows, labels[k])}
     layout = next(iter(layouts.values()))
     return {
         "axes": [shortened(layout.x_label), shortened(layout.y_label)],
@@ -46,6 +46,18 @@ def picture(subject: Subject, rows: np.ndarray, shown: list[int]) -> dict[str, A
         "labels": {k: own.tolist() for k, own in labels.items()},
         "colors": {k: colors(k) for k in shown},
     }
+
+
+def _layout(subject: Subject, rows: np.ndarray, labels: np.ndarray) -> Layout:
+    """One or two columns are drawn in the user's units."""
+    dataset, axes = subject.model.fitted_.dataset, subject.records.axes
+    points = dataset.points[dataset.groups[rows]]
+    if (
+        len(axes) <= 2
+        and len((features := subject.records.features(rows)).quantities) == len(axes) > 0
+    ):
+        points = dataset.columns.filled(features.numbers)
+    return layout_of_fit(dataset, points, axes, labels)
 
 
 def _positions(layout: Layout) -> list[list[float]]:

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from qspec._arrays import Labels
+from qspec._fitted import on_sample
 from qspec.report._profiles import Profile, find_profiles
 from qspec.report._records import Records
-from qspec.sampling import on_sample
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,10 +9,9 @@ from sklearn.preprocessing import normalize
 from threadpoolctl import threadpool_limits
 
 from qspec import QuantumSpectralClustering
-from qspec._input import read_input
-from qspec.graph import read_dataset
 from qspec.graph.neighbors import Index, Neighbors, _approximate, find_neighbors, is_approximate
 from qspec.graph.neighbors._inverted_file import InvertedFile
+from tests.samples import dataset_of
 
 
 def sheet(n_points, n_features):
@@ -113,21 +112,6 @@ def test_auto_is_exact_while_that_is_cheap_or_the_only_way(shape, metric, expect
     assert not is_approximate(points[:15_000], metric, "auto", denoise=False)
 
 
-@pytest.mark.parametrize("search", ["exact", "approximate"])
-@pytest.mark.parametrize("layout", [np.asarray, sparse.csr_array])
-def test_units_apply_to_points_and_queries_without_a_copy(search, layout):
-    points = sheet(300, 8)
-    units = np.r_[np.inf, 10.0 ** np.arange(7)]
-    mixed = points * np.r_[1, units[1:]]
-    dataset = read_dataset(layout(mixed), "nearest_neighbors", "euclidean", search)
-    scaled = dataset.in_units(units)
-    assert scaled.points is dataset.points
-    expected = find_neighbors(points[:, 1:], 5, queries=points[:50, 1:])
-    np.testing.assert_allclose(
-        scaled.neighbors(5, layout(mixed[:50])).distances, expected.distances, atol=1e-6
-    )
-
-
 @pytest.mark.parametrize("affinity", ["auto", "nearest_neighbors"])
 def test_an_approximate_fit_predicts_after_pickling(affinity):
     points, truth = make_blobs(700, 100, centers=4, random_state=0)
@@ -193,5 +177,5 @@ def test_many_clusters_get_an_axis_each(given):
     rng, truth = np.random.default_rng(0), np.arange(3000) % 200
     points = np.eye(300)[truth] + 0.1 * rng.normal(size=(3000, 300))
     model = QuantumSpectralClustering(neighbor_search="approximate", **{given: 200})
-    near = read_input(model, points).neighbors(5).indices
+    near = dataset_of(model, points).neighbors(5).indices
     assert np.mean(truth[near] == truth[:, None]) > 0.95

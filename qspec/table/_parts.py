@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import re
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -17,11 +15,40 @@ from scipy import sparse
 from threadpoolctl import threadpool_limits
 
 from qspec._arrays import Labels
+from qspec._errors import numbered_as
 from qspec._progress import stage
-from qspec.table import EncodedTable, frame_columns, gaps_among
+from qspec.table._table import Table
 
 # A batch of embeddings then takes about 100 MB, and outweighs the setting up of a search.
 BATCH_ROWS = 2**15
+_PILOT_ROWS = 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class Pilot:
+    """The rows that a preparation learns from. They depend on nothing but the number of rows.
+
+    Attributes:
+        rows: Their places, in rising order. A fixed step apart, they could miss periodic rows.
+        n_rows: How many rows there are in all.
+    """
+
+    rows: Labels
+    n_rows: int
+
+    @classmethod
+    def of(cls, n_rows: int, size: int | None = None) -> Pilot:
+        if n_rows <= (size := size or _PILOT_ROWS):
+            return cls(np.arange(n_rows), n_rows)
+        return cls(np.sort(np.random.default_rng(0).choice(n_rows, size, replace=False)), n_rows)
+
+    @property
+    def is_whole(self) -> bool:
+        return len(self.rows) == self.n_rows
+
+    def among(self, data: Any) -> Any:
+        """Return these rows of an array, a frame or a table."""
+        return data if self.is_whole else take(data, self.rows)
 
 
 class Parts(ABC):
@@ -32,24 +59,13 @@ class Parts(ABC):
     def n_rows(self) -> int:
         """The number of rows in all parts."""
 
-    @property
-    @abstractmethod
-    def n_columns(self) -> int:
-        """The number of columns of each row."""
-
-    @property
-    @abstractmethod
-    def n_bytes(self) -> int:
-        """What gathering all rows would add to this process's memory."""
-
-    @property
-    @abstractmethod
-    def first_gap(self) -> int | None:
-        """The first row with a missing number, if there is one."""
-
     @abstractmethod
     def take(self, rows: Labels) -> Any:
         """Return some rows, given in rising order, in the type that a part has."""
+
+    def whole(self) -> Any:
+        """Return all rows at once."""
+        return self.take(np.arange(self.n_rows))
 
     @abstractmethod
     def apply(self, function: Callable[[Any], Any], rows: Labels | None = None) -> list[Any]:
@@ -66,40 +82,11 @@ class LocalParts(Parts):
     def n_rows(self) -> int:
         return n_rows_of(self._data)
 
-    @property
-    def n_columns(self) -> int:
-        return _shape(self._data)[1]
-
-    @property
-    def n_bytes(self) -> int:
-        return 0
-
-    @property
-    def first_gap(self) -> int | None:
-        return _first_gap(self._data)
-
     def take(self, rows: Labels) -> Any:
-        return take(self._data, rows)
+        return self._data if len(rows) == self.n_rows else take(self._data, rows)
 
     def apply(self, function: Callable[[Any], Any], rows: Labels | None = None) -> list[Any]:
         return in_batches(function, self._data, 0, rows)
-
-
-@dataclass(frozen=True)
-class Census:
-    """What one reading of a part shows. Each field is as in `Parts`."""
-
-    n_rows: int
-    n_columns: int
-    n_bytes: int
-    first_gap: int | None
-
-    @classmethod
-    def of(cls, part: Any) -> Census:
-        from dask.sizeof import sizeof
-
-        n_bytes = sizeof(part.matrix if isinstance(part, EncodedTable) else part)
-        return cls(*_shape(part), n_bytes, _first_gap(part))
 
 
 class DaskParts(Parts):
@@ -122,35 +109,16 @@ class DaskParts(Parts):
         lengths = None if np.isnan(data.shape[0]) else data.chunks[0]
         return cls(data.to_delayed().ravel(), lengths)
 
-    @property
+    @cached_property
     def lengths(self) -> Sequence[int]:
         """The number of rows in each part. Unless they were given, X is read for them."""
-        return self._known_lengths or [census.n_rows for census in self._censuses]
+        from dask import delayed
+
+        return self._known_lengths or _computed(map(delayed(n_rows_of), self.parts))
 
     @property
     def n_rows(self) -> int:
         return sum(self.lengths)
-
-    @property
-    def n_columns(self) -> int:
-        return self._censuses[0].n_columns
-
-    @property
-    def n_bytes(self) -> int:
-        return sum(census.n_bytes for census in self._censuses)
-
-    @property
-    def first_gap(self) -> int | None:
-        for (_, start, _), census in zip(self._holding(None), self._censuses, strict=True):
-            if census.first_gap is not None:
-                return start + census.first_gap
-        return None
-
-    @cached_property
-    def _censuses(self) -> list[Census]:
-        from dask import delayed
-
-        return _computed(map(delayed(Census.of), self.parts))
 
     def take(self, rows: Labels) -> Any:
         from dask import delayed
@@ -187,8 +155,6 @@ def parts_of(data: Any) -> Parts | None:
         return data
     if is_dask(data):
         return DaskParts.of(data)
-    if isinstance(data, EncodedTable):
-        return LocalParts(data)
     if isinstance(data, list | tuple) or (
         hasattr(data, "__array__") and not hasattr(data, "shape")
     ):
@@ -208,17 +174,13 @@ def as_one_task(value: Any) -> Any:
 
 
 def n_rows_of(data: Any) -> int:
-    return int(_shape(data)[0])
-
-
-def _shape(data: Any) -> tuple[int, int]:
-    return (data.matrix if isinstance(data, EncodedTable) else data).shape
+    return data.n_rows if isinstance(data, Table) else int(data.shape[0])
 
 
 def take(data: Any, rows: Labels | slice) -> Any:
     """Return some rows of an array, a sparse matrix or a frame, in the same type."""
-    if isinstance(data, EncodedTable):
-        return replace(data, matrix=data.matrix[rows])
+    if isinstance(data, Table):
+        return data.take(rows)
     if hasattr(data, "iloc"):
         return data.iloc[rows]
     if sparse.issparse(data):
@@ -244,22 +206,6 @@ def in_batches(
     return results
 
 
-@contextmanager
-def numbered_as(rows: Labels | None) -> Iterator[None]:
-    """Let an error about some of X's rows name the row by its place in all of X."""
-
-    def renumber(match: re.Match[str]) -> str:
-        assert rows is not None
-        return f"{match[1]} {rows[int(match[2])]}" if int(match[2]) < len(rows) else match[0]
-
-    try:
-        yield
-    except ValueError as error:
-        if rows is not None and "counting from 0" in str(error):
-            error.args = (re.sub(r"\b([Rr]ow) (\d+)", renumber, str(error), count=1),)
-        raise
-
-
 def _computed(tasks: Iterator[Any]) -> list[Any]:
     import dask
 
@@ -270,29 +216,8 @@ def _computed(tasks: Iterator[Any]) -> list[Any]:
         return list(dask.compute(*tasks))
 
 
-def _first_gap(part: Any) -> int | None:
-    part = sparse.csr_array(part) if sparse.issparse(part) else part
-    for start in range(0, n_rows_of(part), BATCH_ROWS):
-        if len(rows := _rows_with_gaps(take(part, slice(start, start + BATCH_ROWS)))):
-            return start + int(rows.min())
-    return None
-
-
-def _rows_with_gaps(batch: Any) -> Labels:
-    if sparse.issparse(batch):
-        return batch.tocoo().row[~np.isfinite(batch.data)]
-    if isinstance(batch, np.ndarray) and batch.dtype.kind == "f":
-        return np.flatnonzero(~np.ma.filled(np.isfinite(batch), False).all(axis=1))
-    if hasattr(batch, "iloc"):
-        return np.flatnonzero(batch.isna().to_numpy().any(axis=1))
-    gaps = [gaps_among(cells) for cells in frame_columns(batch) or ()]
-    return np.flatnonzero(np.any(gaps, axis=0))
-
-
 def _concatenate(pieces: list[Any]) -> Any:
     first = pieces[0]
-    if isinstance(first, EncodedTable):
-        return replace(first, matrix=np.concatenate([piece.matrix for piece in pieces]))
     if sparse.issparse(first):
         return sparse.vstack(pieces, format="csr")
     if isinstance(first, np.ndarray):

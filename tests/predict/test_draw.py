@@ -6,12 +6,14 @@ from scipy import sparse
 from sklearn.datasets import make_blobs, make_moons
 
 from qspec import QuantumSpectralClustering, _limits
-from qspec.sampling import _draw, draw_sample
+from qspec._input import Intake, read_input
+from qspec.predict import _draw
 
 
-def drawn(data, size, seed=0, **options):
-    model = QuantumSpectralClustering(sample_size=size, **options)
-    return draw_sample(model, data, np.random.default_rng(seed)).indices
+def drawn(data, size, seed=0):
+    intake = Intake("auto", "euclidean", "auto", sample_size=size, is_normalized=True)
+    sample = read_input(data, intake, np.random.default_rng(seed)).sample
+    return sample and sample.indices
 
 
 def with_a_small_group(n_columns, n_rows=100_000, n_small=12):

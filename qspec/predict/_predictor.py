@@ -2,68 +2,19 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from sklearn.utils.validation import validate_data
 
 from qspec._arrays import Floats, Labels
-from qspec._input import read_queries
 from qspec._limits import MAX_POINTS
-from qspec.graph import Dataset, check_rows
-from qspec.predict import NearestMean, NeighborVote, Vote
-from qspec.sampling._parts import (
-    BATCH_ROWS,
-    DaskParts,
-    LocalParts,
-    as_one_task,
-    in_batches,
-    is_dask,
-    take,
-)
-
-_NEEDED_TO_READ = ("affinity", "metric", "neighbor_search", "n_features_in_", "feature_names_in_")
-
-
-@dataclass(frozen=True, eq=False)
-class RowReader:
-    """Checks and encodes new rows as a fit did, and holds nothing else of that fit.
-
-    Attributes:
-        model: An estimator with only what `read_queries` asks of it.
-        dataset: The fit's data set, without its rows.
-    """
-
-    model: Any
-    dataset: Dataset
-
-    @classmethod
-    def of(cls, model: Any, dataset: Dataset) -> RowReader:
-        none = np.arange(0)
-        points = None if dataset.points is None else dataset.points[none]
-        empty = replace(dataset, points=points, groups=none, representatives=none, weights=None)
-        return cls(cls.stand_in(model), empty)
-
-    @staticmethod
-    def stand_in(model: Any) -> Any:
-        """Return a copy of an estimator without its results, its device and its jobs."""
-        bare = copy.copy(model)
-        kept = {name: value for name, value in vars(model).items() if name in _NEEDED_TO_READ}
-        bare.__dict__ = dict.fromkeys(model.get_params(deep=False)) | kept
-        return bare
-
-    def __call__(self, data: Any) -> Any:
-        return read_queries(self.model, self.dataset, data)
-
-    def checked(self, data: Any) -> Any:
-        """Return rows of features as a matrix, if the metric can take their values."""
-        matrix = self(data)
-        check_rows(matrix, self.dataset.metric)
-        return matrix
+from qspec.predict._means import NearestMean
+from qspec.predict._reader import Reader
+from qspec.predict._vote import NeighborVote, Vote
+from qspec.table import BATCH_ROWS, DaskParts, LocalParts, as_one_task, in_batches, is_dask, take
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,20 +25,10 @@ class Predictor:
         is_sampled: Whether the fit was on a sample. It then labels a batch at a time, as it did X.
     """
 
-    reader: RowReader
+    reader: Reader
     rule: NeighborVote | NearestMean
     n_clusters: int
     is_sampled: bool
-
-    @classmethod
-    def of(cls, model: Any) -> Predictor:
-        fitted, extension = model.fitted_, model.fitted_.extension
-        if extension is None:
-            rule: Any = NeighborVote(fitted.dataset, model.labels_, fitted.shares.matrix)
-        else:
-            rule = extension.rule
-        reader = RowReader.of(model, fitted.dataset)
-        return cls(reader, rule, model.n_clusters_, is_sampled=extension is not None)
 
     def labels(self, data: Any) -> Any:
         """Return each row's cluster. For Dask's rows it is a Dask array, yet to be computed."""
@@ -105,14 +46,12 @@ class Predictor:
         """Refuse rows that are unlike the fitted ones. Of very many, only the first are read."""
         if not is_dask(data):
             self.reader(take(data, slice(BATCH_ROWS)) if self._is_batched(data) else data)
-        elif self.reader.dataset.names is None:
-            if hasattr(data, "columns"):
-                from dask.dataframe.utils import make_meta
+        elif hasattr(data, "columns"):
+            from dask.dataframe.utils import make_meta
 
-                columns = make_meta(data)
-            else:
-                columns = np.empty((0, data.shape[1]))
-            validate_data(self.reader.model, columns, reset=False, skip_check_array=True)
+            self.reader.preparation.schema.places_in(make_meta(data))
+        else:
+            self.reader.preparation.schema.require_width(data.shape[1])
 
     def _is_batched(self, data: Any) -> bool:
         shape: tuple[int, ...] = getattr(data, "shape", ())

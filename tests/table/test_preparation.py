@@ -5,9 +5,17 @@ import pandas as pd
 import pytest
 from sklearn.datasets import load_iris, make_blobs
 
-from qspec.graph import Dataset
-from qspec.selection._columns import spreads_of, whitened
+from qspec._input import Intake, read_input
+from qspec.table import spreads_of
 from tests.selection.test_selection import agreement, fit
+
+
+def prepared(table):
+    return read_input(table, Intake("auto", "euclidean", "auto", is_normalized=True)).dataset
+
+
+def done(table):
+    return dict(prepared(table).columns.done)
 
 
 @pytest.mark.parametrize("n_clusters", [3, None])
@@ -21,7 +29,7 @@ def test_unrelated_flags_do_not_slice_the_clusters(chances, n_clusters):
 def test_a_rare_flag_weighs_no_more_than_a_common_one():
     rows = np.arange(200)
     table = np.c_[rows % 2, rows < 6, rows < 1, rows]
-    spreads = spreads_of(Dataset.of_points(table, "euclidean"))
+    spreads = spreads_of(table)
     assert spreads[:3] == pytest.approx([0.5] * 3)
 
 
@@ -69,14 +77,13 @@ def test_the_three_kinds_of_iris_are_found():
 
 def test_whitening_needs_a_row_for_each_entry_of_the_covariance():
     for n_rows, is_whitened in [(20, False), (21, True)]:
-        dataset = Dataset.of_points(sized_specimens(n_rows, 0)[0], "euclidean").in_units(np.ones(6))
-        assert (whitened(dataset) is not dataset) == is_whitened
+        assert ("whitened" in done(sized_specimens(n_rows, 0)[0])) == is_whitened
 
 
 def test_whitening_does_not_blow_up_the_difference_of_two_equal_columns():
     table = sized_specimens(400, seed=0)[0]
     table[:, 1] = table[:, 0] + 1e-3 * (np.arange(400) % 2)
-    dataset = whitened(Dataset.of_points(table, "euclidean").in_units(np.ones(6)))
+    dataset = prepared(table)
     assert np.mean(dataset.neighbors(10).indices % 2 == np.arange(400)[:, None] % 2) < 0.6
 
 
@@ -88,12 +95,5 @@ def test_whitening_makes_no_clusters_of_chance_clumps():
 def test_a_far_outlier_does_not_set_its_columns_unit():
     table = np.random.default_rng(0).normal(size=(200, 3))
     table[0, 0] = 1e4
-    spreads = spreads_of(Dataset.of_points(table, "euclidean"))
+    spreads = spreads_of(table)
     assert spreads == pytest.approx([0.9] * 3, abs=0.15)
-
-
-def test_new_rows_are_compared_with_the_true_values_of_a_dithered_column():
-    points, _ = make_blobs(400, centers=[[20, 20], [34, 22]], random_state=0)
-    table = np.c_[points, np.arange(400) % 2]
-    model = fit(table, 2)
-    np.testing.assert_array_equal(model.fitted_.dataset.points, table)

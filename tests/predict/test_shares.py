@@ -12,8 +12,8 @@ from sklearn.exceptions import NotFittedError
 from sklearn.metrics import adjusted_rand_score, pairwise_distances
 from sklearn.metrics.pairwise import rbf_kernel
 
-from qspec import QuantumSpectralClustering, _limits, _shares
-from qspec.predict import _remoteness
+from qspec import QuantumSpectralClustering, _limits
+from qspec.predict import _remoteness, _shares
 from qspec.search import HillClimb
 from tests.oracle import cliques
 
@@ -53,7 +53,7 @@ def test_the_least_sure_rows_hold_most_of_the_mistakes(model):
 @pytest.mark.parametrize("landmarks", [2_000, 60])
 @pytest.mark.parametrize("metric", ["euclidean", "precomputed"])
 def test_a_row_far_from_every_cluster_is_least_sure(metric, landmarks, monkeypatch):
-    monkeypatch.setattr(_remoteness, "_LANDMARKS", landmarks)
+    monkeypatch.setattr(_remoteness, "_MOST_LANDMARKS", landmarks)
     blobs = make_blobs(150, centers=[(0, 0), (12, 0)], random_state=0)[0]
     points = np.vstack([blobs, [(-9, 0), (12, 10)]])
     model = fit(pairwise_distances(points) if metric == "precomputed" else points, 2, metric=metric)

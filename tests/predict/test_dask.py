@@ -12,7 +12,6 @@ from sklearn.datasets import make_blobs
 import qspec
 from qspec import QuantumSpectralClustering, _limits
 from qspec.cli._scheduler import local_cluster
-from qspec.sampling import Predictor
 
 distributed = pytest.importorskip("distributed")
 da = pytest.importorskip("dask.array")
@@ -84,7 +83,7 @@ def test_the_model_is_sent_once_and_without_the_fit(model):
         lazy = model.predict(da.zeros((n_chunks * 10, 3), chunks=(10, 3)))
         return len(distributed.protocol.pickle.dumps(dict(lazy.dask)))
 
-    light = len(pickle.dumps(Predictor.of(model)))
+    light = len(pickle.dumps(model.fitted_.predictor))
     assert light < len(pickle.dumps(model)) / 5
     assert size(11) - size(1) < light / 2
 

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pytest
 
 from qspec import ClassicalSpectralClustering, ClusteringWarning, QuantumSpectralClustering
-from qspec._input import read_input, read_queries
+from qspec._input import Intake, read_input
 from tests.samples import customers, two_blobs
 
 pytestmark = pytest.mark.filterwarnings("error::qspec.ClusteringWarning")
@@ -17,29 +17,37 @@ pytestmark = pytest.mark.filterwarnings("error::qspec.ClusteringWarning")
 FRAME, POINTS = customers(), two_blobs()
 
 
+def read(frame, metric="euclidean"):
+    return read_input(frame, Intake("nearest_neighbors", metric, "auto"))
+
+
 def rows_of(frame, **settings):
-    dataset = read_input(QuantumSpectralClustering(**settings), frame)
-    return dataset.points[dataset.groups], dataset.columns
+    dataset = read(frame, **settings).dataset
+    return dataset.points[dataset.groups], dataset.columns.schema
 
 
-def test_numbers_are_standardised_and_categories_are_indicators():
-    frame = pd.DataFrame({"size": [1, None, 2, 9], "colour": ["red", "blue", None, "red"]})
-    matrix, encoder = rows_of(frame)
-    filled = np.array([1, 2, 2, 9])
-    np.testing.assert_allclose(matrix[:, 0], (filled - filled.mean()) / filled.std())
-    assert matrix[:, 1:].tolist() == [[1, 0, 0], [0, 1, 0], [0, 0, 1], [1, 0, 0]]
-    assert encoder.feature_names == ["size", "colour=red", "colour=blue", "colour="]
+def test_numbers_are_put_on_one_scale_and_categories_are_indicators():
+    frame = pd.DataFrame(
+        {"size": [-20, None, 10, 40] * 9, "colour": ["red", "blue", None, "red"] * 9}
+    )
+    matrix, schema = rows_of(frame)
+    filled = np.array([-20, 10, 10, 40])
+    np.testing.assert_allclose(matrix[:4, 0], (filled - 10) / filled.std(), atol=1e-12)
+    assert matrix[:4, 1:].tolist() == [[1, 0, 0], [0, 1, 0], [0, 0, 1], [1, 0, 0]]
+    assert schema.entry_names == ["size", "colour=red", "colour=blue", "colour="]
 
 
-def test_the_encoder_leads_back_to_the_users_values():
-    matrix, encoder = rows_of(FRAME)
-    spend, _, plan, _, joined = encoder.columns
-    kinds = [column.kind for column in encoder.columns]
-    assert (kinds, spend.unit) == (["number", "number", "category", "flag", "date"], "$")
-    assert f"${spend.center + spend.scale * matrix[1, spend.start]:,.0f}" == FRAME["spend"][1]
-    assert plan.categories[matrix[1, plan.features].argmax()] == "firm"
-    seconds = joined.center + joined.scale * matrix[1, joined.start]
-    assert seconds == pytest.approx(FRAME["joined"][1].timestamp(), abs=1)
+def test_the_schema_reads_the_users_values():
+    _, schema = rows_of(FRAME)
+    (spend, _, plan, _, joined), row = schema.spans, schema.read(FRAME)[1]
+    kinds = [feature.kind for feature in schema.features]
+    assert (kinds, schema.features[0].unit) == (
+        ["number", "number", "category", "flag", "date"],
+        "$",
+    )
+    assert f"${row[spend.start]:,.0f}" == FRAME["spend"][1]
+    assert schema.features[2].categories[row[plan].argmax()] == "firm"
+    assert row[joined.start] == FRAME["joined"][1].timestamp()
 
 
 SAME = {
@@ -70,16 +78,14 @@ def test_every_way_to_hold_a_table_gives_one_matrix(form):
 @pytest.mark.parametrize("library", [pd.DataFrame, pl.DataFrame])
 @pytest.mark.parametrize("values", [POINTS, POINTS.astype(int), POINTS > 0])
 def test_a_frame_of_numbers_or_of_flags_goes_on_as_the_array(library, values):
-    matrix, encoder = rows_of(library({"u": values[:, 0], "v": values[:, 1]}))
-    assert encoder is None
+    matrix, _ = rows_of(library({"u": values[:, 0], "v": values[:, 1]}))
     np.testing.assert_array_equal(matrix, values)
 
 
 @pytest.mark.parametrize("metric", ["nan_euclidean", lambda a, b: np.nansum(abs(a - b))])
 def test_a_metric_that_reads_gaps_gets_them(metric):
     points = np.where(np.eye(24, 2), np.nan, POINTS)
-    matrix, encoder = rows_of(pd.DataFrame(points), metric=metric)
-    assert encoder is None
+    matrix, _ = rows_of(pd.DataFrame(points), metric=metric)
     np.testing.assert_array_equal(matrix, points)
 
 
@@ -100,7 +106,10 @@ def test_ids_and_free_text_are_left_out_with_a_warning():
 
 def test_categories_that_may_be_one_are_merged_or_named():
     towns = ["Zürich", "Zu\u0308rich", "New  York", "Ｎew York"] * 3
-    assert rows_of(pd.DataFrame({"town": towns}))[1].columns[0].categories == ("Zürich", "New York")
+    assert rows_of(pd.DataFrame({"town": towns}))[1].features[0].categories == (
+        "Zürich",
+        "New York",
+    )
     with pytest.warns(ClusteringWarning, match=r"'gold' and 'Gold\.'"):
         rows_of(pd.DataFrame({"plan": ["gold", "gold", "Gold.", "basic"]}))
 
@@ -112,12 +121,12 @@ def test_dates_that_read_two_ways_are_not_guessed():
 
 @pytest.mark.parametrize("cells", [["02139", "94305", "60637"], ["2", "4", "more"]])
 def test_digits_may_be_categories(cells):
-    assert rows_of(FRAME.assign(code=cells * 20))[1].columns[-1].categories == tuple(cells)
+    assert rows_of(FRAME.assign(code=cells * 20))[1].features[-1].categories == tuple(cells)
 
 
 def test_only_the_commonest_categories_get_an_indicator():
     towns = [f"town {row % 150}" for row in range(300)] + ["capital"] * 9
-    (town,) = rows_of(pd.DataFrame({"town": towns}))[1].columns
+    (town,) = rows_of(pd.DataFrame({"town": towns}))[1].features
     assert (town.width, town.categories[0]) == (100, "capital")
 
 
@@ -132,7 +141,7 @@ def test_a_vector_is_taken_alone_and_as_it_is(library):
     ("cells", "words"),
     [
         (["$5", "$6", "€7"], "Row 2 .*'€7' is in €, but others are in \\$"),
-        (["1.5", "2.5", "about 3"], "Row 2 .*'about 3' is no number"),
+        (["1.5", "2.5", "about 3"], "Row 2 .*'about 3' is not a finite number"),
         (["1,234", "2,345", "3,456"], "decimal mark or a thousands separator"),
         ([1.5, np.inf, None], "Row 1 .*infinity"),
         ([[1, 2]] * 5 + [[3]], "Row 5 .*1 entries where most have 2"),
@@ -145,20 +154,17 @@ def test_a_column_without_a_meaning_is_refused_by_row(cells, words):
 
 
 def test_new_rows_are_encoded_as_the_fitted_ones():
-    model = QuantumSpectralClustering()
-    dataset = read_input(model, FRAME)
+    given = read(FRAME)
+    reader, points = given.reader, given.dataset.points
     for rows in (FRAME[6:9], pl.from_pandas(FRAME[6:9]), FRAME[6:9].to_numpy()):
-        np.testing.assert_allclose(
-            read_queries(model, dataset, rows), dataset.points[6:9], atol=1e-12
-        )
-    spend, _, plan, *_ = dataset.columns.columns
-    (row,) = read_queries(model, dataset, FRAME[:1].assign(plan="school", spend=None))
-    assert not row[plan.features].any()
-    assert spend.center + spend.scale * row[0] == pytest.approx(spend.fill)
+        np.testing.assert_allclose(reader(rows), points[6:9], atol=1e-12)
+    (row,) = reader(FRAME[:1].assign(plan="school", spend=None))
+    assert not row[reader.preparation.schema.spans[2]].any()
+    assert row[0] == pytest.approx(np.median(points[:, 0]), abs=0.01)
     with pytest.raises(ValueError, match="is in €, but was fitted in"):
-        read_queries(model, dataset, FRAME[:1].assign(spend="€5"))
-    with pytest.raises(ValueError, match="feature names should match"):
-        read_queries(model, dataset, FRAME.drop(columns="plan"))
+        reader(FRAME[:1].assign(spend="€5"))
+    with pytest.raises(ValueError, match=r"feature names should match.*missing: 'plan'"):
+        reader(FRAME.drop(columns="plan"))
 
 
 def test_both_estimators_cluster_a_mixed_frame_and_a_saved_model_predicts():

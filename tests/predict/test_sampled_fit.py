@@ -15,10 +15,12 @@ from sklearn.utils.estimator_checks import check_estimator
 
 import qspec
 from qspec import QuantumSpectralClustering
+from qspec._fitted import on_sample
 from qspec.graph import by_first_appearance
-from qspec.predict import NearestMean, NeighborVote
-from qspec.sampling import _parts, on_sample
-from tests.sampling.test_draw import with_a_small_group
+from qspec.predict import NeighborVote
+from qspec.predict._means import NearestMean
+from qspec.table import _parts
+from tests.predict.test_draw import with_a_small_group
 from tests.test_estimator import FOR_CLASSIFIERS
 
 POINTS, TRUTH = make_blobs(3_000, centers=[[0, 0], [9, 0], [0, 9], [40, 0]], random_state=1)
