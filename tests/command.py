@@ -59,3 +59,16 @@ def qspec(tmp_path, monkeypatch, capsys):
         return Namespace(status=status, out=out, err=err)
 
     return run
+
+
+@pytest.fixture(scope="session")
+def client():
+    """A cluster within this process, which spares each worker's imports."""
+    distributed = pytest.importorskip("distributed")
+    quiet = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    options = {"processes": False, "protocol": "tcp", "host": "127.0.0.1", "memory_limit": None}
+    with (
+        distributed.LocalCluster(n_workers=1, scheduler_kwargs=quiet, **options) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        yield client

@@ -201,8 +201,11 @@ def with_features(
 ) -> Clustered:
     """Put together some rows, their matrix, and what is to be done to it."""
     is_table = isinstance(contents.data, Table)
-    is_text = is_table and any(
-        contents.data.columns[place].kind == "flag" for place in schema.places_in(contents.data)
+    # As in a frame, true and false beside numbers call for one scale.
+    has_flags = is_table and any(
+        contents.data.columns[own.position].kind == "flag"
+        for own in schema.features
+        if own.kind == "flag"
     )
     is_default = (reading.affinity, reading.metric) == ("auto", "euclidean")
     return Clustered.of(
@@ -215,7 +218,7 @@ def with_features(
             fill=missing_rule(schema, reading) == "fill",
             log=reading.log,
             standardize=reading.standardize,
-            rescale=is_text and not is_default,
+            rescale=has_flags and not is_default,
         ),
         complete=complete,
     )

@@ -126,7 +126,7 @@ class Column:
         if self.is_vectors:
             return self.stored
         if self.is_text:
-            return _plain_values(self.text)
+            return _plain_values(self.stored)
         cells, kind = self.stored, self.stored.type
         if pa.types.is_temporal(kind):
             cells = cells.cast(pa.timestamp("s")) if pa.types.is_date(kind) else cells
@@ -208,6 +208,7 @@ def _plain_values(text: Any) -> np.ndarray:
     try:
         numbers = text.cast(pa.float64())
     except pa.ArrowInvalid:
+        text = pc.utf8_trim_whitespace(text)
         numbers = pc.if_else(pc.match_substring_regex(text, _PLAIN), text, None).cast(pa.float64())
     values = numbers.to_numpy(zero_copy_only=False)
     return np.where(np.isinf(values), np.nan, values)

@@ -16,7 +16,7 @@ from qspec.table._scaling import Scaling
 _ROWS = 1_000
 _MOST_DIFFERENCES = 2**21
 # A column counts for more if its close neighbours differ by under this share of what is usual.
-_NARROW, _NARROWEST, _NARROWING_ROUNDS = 0.55, 0.01, 3
+_NARROW, _NARROWEST, _NARROWING_ROUNDS = 0.4, 0.01, 4
 # Whitening stops once a round shrinks the neighbourhoods by less than this logarithm.
 _LEAST_SHRINKING = 0.05
 # A column is coarse if one step leads past the neighbours of this share of the rows.
@@ -45,12 +45,10 @@ def narrowed(scaling: Scaling, rows: Floats, numbers: Labels) -> Scaling:
         close = np.array(
             [np.quantile(own, 0.25) * len(own) if len(own) else np.nan for own in shown]
         )
-        last, shares = shares, np.fmax(close / np.nanmedian(close), 2 * steps)
-        shares = np.where((shares < _NARROW) & (close > 0), np.maximum(shares, _NARROWEST), 1)
-        if np.array_equal(last, shares):
-            break
+        shares = np.fmax(close / np.nanmedian(close), 2 * steps)
+        shares = np.where(close > 0, shares.clip(_NARROWEST, 1), 1)
     units = scaling.units.copy()
-    units[numbers] *= shares
+    units[numbers] *= np.where(shares < _NARROW, shares, 1)
     return replace(scaling, units=units)
 
 
@@ -63,7 +61,8 @@ def whitened(scaling: Scaling, rows: Floats, numbers: Labels) -> Scaling:
     """
     from sklearn.covariance import shrunk_covariance
 
-    sample = _distinct(scaling.apply(rows)[:, numbers])
+    # A wild cell would pass for a direction in which all neighbourhoods are long.
+    sample = _distinct(scaling.apply(rows, is_clipped=True)[:, numbers])
     if len(sample) < rows_to_whiten(len(numbers)):
         return scaling
     count, everyone = math.isqrt(len(sample)), np.arange(len(sample))

@@ -100,14 +100,19 @@ class Scaling:
         )
         return not any(step.any() for step in steps)
 
-    def apply(self, rows: Any) -> Any:
-        """Return the rows on this scale. No row's result depends on the other rows."""
+    def apply(self, rows: Any, is_clipped: bool = False) -> Any:
+        """Return the rows on this scale. No row's result depends on the other rows.
+
+        With `is_clipped`, far values end at their bound.
+        """
         if sparse.issparse(rows) and self.only_divides:
             return sparse.csr_array(rows @ sparse.diags_array(1 / self.sizes / self.units))
         scaled = np.empty(rows.shape, np.float32 if rows.dtype == np.float32 else float)
         step = max(_CELLS_PER_BATCH // rows.shape[1], 1)
         for start in range(0, len(scaled), step):
-            scaled[start : start + step] = self._of_batch(as_dense(rows[start : start + step]))
+            scaled[start : start + step] = self._of_batch(
+                as_dense(rows[start : start + step]), is_clipped
+            )
         return scaled
 
     def draws_in(self, rows: Floats) -> np.ndarray:
@@ -120,9 +125,10 @@ class Scaling:
         values[:, logged] = np.arcsinh(values[:, logged] / self.knees[logged])
         return values
 
-    def _of_batch(self, rows: Any) -> Floats:
+    def _of_batch(self, rows: Any, is_clipped: bool) -> Floats:
         values = self._logged(rows)
         bounded = values.clip(self.lows, self.highs)
+        values = bounded if is_clipped else values
         far = np.nonzero(values != bounded)
         # A hard bound would merge a small far group with the edge of the rest.
         margin = (self.highs - self.lows)[far[1]] / 4
@@ -138,17 +144,18 @@ class Scaling:
 
 def spreads_of(rows: Any) -> Floats:
     """Return each column's standard deviation without its outliers. A constant one has 0."""
-    sizes = _sizes(rows)
-    rows = rows / sizes
-    inner = rows.clip(*np.quantile(rows, [_SPREAD_TAIL, 1 - _SPREAD_TAIL], axis=0))
+    rows = rows.astype(float)
+    low, high = np.quantile(rows / 2, [_SPREAD_TAIL, 1 - _SPREAD_TAIL], axis=0) * 2
     # Outliers say nothing of a column's unit, unless they are all that varies in it.
-    spreads = np.where(np.ptp(inner, axis=0) > 0, inner.std(axis=0), rows.std(axis=0))
+    inner = np.where(high > low, rows.clip(low, high), rows)
+    sizes = _sizes(inner)
+    inner /= sizes
     # A rare flag is not blown up past a common one, whose step is two standard deviations.
-    differences = np.diff(np.sort(rows, axis=0), axis=0)
+    differences = np.diff(np.sort(inner, axis=0), axis=0)
     least = differences.min(axis=0, where=differences > 0, initial=np.inf)
     # A column that differs only by rounding is constant.
-    is_varying = np.ptp(rows, axis=0) > 8 * np.finfo(float).eps
-    return np.where(is_varying, np.maximum(spreads, least / 2), 0) * sizes
+    is_varying = np.ptp(inner, axis=0) > 8 * np.finfo(float).eps
+    return np.where(is_varying, np.maximum(inner.std(axis=0), least / 2), 0) * sizes
 
 
 def knees_of(rows: Floats) -> Floats:

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from functools import lru_cache
 
 from qspec._words import quoted
 
@@ -50,6 +51,7 @@ def plain_number(cell: str, decimal: str) -> str | None:
     return cell.translate(_TO_PLAIN[decimal]) if _GRAMMARS[decimal].fullmatch(cell) else None
 
 
+@lru_cache(maxsize=2**12)
 def is_number(cell: str) -> bool:
     """Whether the cell is a number with either decimal mark."""
     return plain_number(cell, ".") is not None or plain_number(cell, ",") is not None

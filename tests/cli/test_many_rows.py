@@ -23,19 +23,6 @@ TABLE = pd.DataFrame(POINTS, columns=["a", "b", "c"]).assign(
 FIT = "-k 3 --sample-size 200"
 
 
-@pytest.fixture(scope="module")
-def client():
-    """A cluster within this process, which spares each worker's imports."""
-    distributed = pytest.importorskip("distributed")
-    quiet = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    options = {"processes": False, "protocol": "tcp", "host": "127.0.0.1", "memory_limit": None}
-    with (
-        distributed.LocalCluster(n_workers=1, scheduler_kwargs=quiet, **options) as cluster,
-        distributed.Client(cluster, set_as_default=False) as client,
-    ):
-        yield client
-
-
 @pytest.fixture
 def on_cluster(qspec, client, monkeypatch):
     monkeypatch.setattr(_shards, "SHARD_BYTES", 8_000)
@@ -162,3 +149,52 @@ def test_output_that_fails_part_way_leaves_the_old_file(tmp_path):
     with pytest.raises(ValueError, match="gone"):
         _output.write(str(tmp_path / "out.csv"), pieces())
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def rows_of_folder(on_cluster, folder="parts"):
+    result = on_cluster(f"cluster {folder} {FIT} -o out.csv")
+    assert result.status == 0, result.err
+    return pd.read_csv("out.csv")
+
+
+def test_a_column_that_starts_empty_is_clustered(on_cluster, monkeypatch):
+    monkeypatch.setattr(_parts, "_PILOT_ROWS", 100)
+    write_folder(TABLE.assign(c=TABLE.c.mask(TABLE.id < 300)))
+    assert "columns:   a, b, c\n" in on_cluster(f"cluster parts {FIT} --missing fill").err
+
+
+def test_a_linked_folder_is_read(on_cluster):
+    write_folder(TABLE)
+    Path("table").mkdir()
+    Path("table/linked").symlink_to(Path("parts").absolute())
+    assert rows_of_folder(on_cluster, "table").id.tolist() == TABLE.id.tolist()
+
+
+def test_a_column_may_be_a_category_in_only_some_files(on_cluster):
+    write_folder(TABLE, 2)
+    TABLE[:600].astype({"kind": "category"}).to_parquet("parts/part.0.parquet", index=False)
+    assert rows_of_folder(on_cluster).kind.tolist() == TABLE.kind.tolist()
+
+
+def test_a_named_index_that_only_counts_is_kept_in_every_part(on_cluster):
+    Path("parts").mkdir()
+    for start in (0, 600):
+        rows = TABLE[start : start + 600].drop(columns="id").rename_axis("ticket")
+        rows.to_parquet(f"parts/{start}.parquet", row_group_size=100)
+    assert rows_of_folder(on_cluster).ticket.tolist() == TABLE.id.tolist()
+
+
+def test_a_delta_table_gives_its_present_rows(on_cluster):
+    deltalake = pytest.importorskip("deltalake")
+    deltalake.write_deltalake("lake/table", TABLE.assign(id=-1))
+    deltalake.write_deltalake("lake/table", TABLE, mode="overwrite", schema_mode="overwrite")
+    assert sorted(rows_of_folder(on_cluster, "lake/table").id) == TABLE.id.tolist()
+    assert "is a Delta table" in on_cluster(f"cluster lake {FIT}").err
+
+
+def test_a_part_without_any_vector_keeps_the_output_in_line(on_cluster):
+    vectors = [*POINTS[:1_100].tolist(), *[None] * 100]
+    write_folder(pd.DataFrame({"v": vectors, "name": "someone"}))
+    rows = rows_of_folder(on_cluster)
+    assert (rows.name == "someone").all()
+    assert rows.cluster.isna().tolist() == rows.v_3.isna().tolist() == [v is None for v in vectors]

@@ -2,16 +2,20 @@ import csv
 import gzip
 import io
 import os
+import signal
 import stat
 import threading
 from argparse import Namespace
 from pathlib import Path
 from types import SimpleNamespace
 
+import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 
 from qspec.cli._output import check_destinations, labelled, write
+from tests.samples import delimited, two_blobs
 
 
 def labelled_rows(dataset, labels, delimiter):
@@ -133,3 +137,29 @@ def test_qasm_holds_the_circuit_as_gates(qspec):
     assert program.startswith("OPENQASM 2.0;")
     assert "cx " in program
     assert "send the rows elsewhere" in qspec("cluster edges.csv --edges --qasm -").err
+
+
+def test_parquet_cells_pass_through_untouched(read):
+    ids = pd.array([2**62 + 1, None, 2**62 + 3], dtype="Int64")
+    frame = pd.DataFrame({"u": [0.5, 1.5, 4], "user_id": ids, "note": [" a", "b ", None]})
+    assert written(read(frame.rename_axis("ticket").to_parquet())) == [
+        ["u", "user_id", "note", "ticket", "cluster"],
+        ["0.5", str(2**62 + 1), " a", "0", "0"],
+        ["1.5", "", "b ", "1", "1"],
+        ["4.0", str(2**62 + 3), "", "2", "2"],
+    ]
+
+
+def test_a_column_named_weight_leaves_the_edges_of_graphml_alone(qspec, save):
+    rows = [["u", "v", "weight"], *([u, v, "heavy"] for u, v in two_blobs().tolist())]
+    assert qspec(f"cluster {save(delimited(rows))} -k 2 -o out.graphml").status == 0
+    graph = nx.read_graphml("out.graphml")
+    assert {type(weight) for *_, weight in graph.edges(data="weight")} == {float}
+    assert {weight for _, weight in graph.nodes(data="weight")} == {"heavy"}
+
+
+def test_sigterm_while_writing_leaves_no_file(qspec, monkeypatch):
+    before, handler = set(Path().iterdir()), signal.getsignal(signal.SIGTERM)
+    monkeypatch.setattr(os, "fsync", lambda _: signal.raise_signal(signal.SIGTERM))
+    assert qspec("cluster points.csv -k 2 -o out.csv").status == 143
+    assert (set(Path().iterdir()), signal.getsignal(signal.SIGTERM)) == (before, handler)

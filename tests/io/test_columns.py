@@ -145,3 +145,9 @@ def test_class_labels_in_an_array_are_suspects_too(read, capsys):
 def test_whole_measurements_pass_without_remark(read, capsys, content):
     assert read(content).carried == ()
     assert capsys.readouterr().err == ""
+
+
+def test_a_postcode_is_a_category_in_a_file_too(read):
+    content = "postcode,spend\n" + "02134,1.5\n94110,2.5\n" * 3
+    assert read(content).carried == ("postcode (text)",)
+    assert read(content, columns="1-2").schema.features[0].categories == ("02134", "94110")

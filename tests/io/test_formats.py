@@ -328,3 +328,14 @@ def test_names_in_pairs_are_never_clustered_as_points_in_silence(read, capsys):
 
 def test_a_type_of_interaction_between_the_ends_is_no_node(read):
     assert list(read("a,binds,b\nb,inhibits,c\n", edges=True).table.columns[0]) == ["a", "b", "c"]
+
+
+def test_xml_is_read_in_the_encoding_that_it_declares(read):
+    nodes = '<node id="東京"/><node id="大阪"/><edge source="東京" target="大阪"/>'
+    text = f'<?xml version="1.0" encoding="Shift_JIS"?><graphml><graph>{nodes}</graph></graphml>'
+    assert list(read(text.encode("shift_jis")).table.columns[0]) == ["東京", "大阪"]
+
+
+def test_the_columns_of_a_two_mode_pajek_matrix_are_the_second_modes_nodes(read):
+    weights = read("*Vertices 5 2\n*Matrix\n1 0 2\n0 3 0\n").data.toarray()
+    assert weights[:2].tolist() == [[0, 0, 1, 0, 2], [0, 0, 0, 3, 0]]

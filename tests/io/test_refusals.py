@@ -10,12 +10,13 @@ from types import SimpleNamespace
 import h5py
 import networkx as nx
 import numpy as np
+import openpyxl
 import pyarrow as pa
 import pytest
 from scipy.io import savemat
 
 from qspec.io import Reading, read_dataset
-from qspec.io.source import _refusals
+from qspec.io.source import _bytes, _refusals
 from tests.samples import (
     graph_files,
     h5ad,
@@ -153,6 +154,8 @@ SWELLING = {
     "npz": saved(np.savez_compressed, X=np.zeros((999, 99))),
     "xlsx": zipped({"xl/workbook.xml": b" " * 200_000}),
     "parquet": parquet({"u": np.zeros(20_000)}),
+    "repeated text": parquet({"u": np.arange(200), "t": ["x" * 1_000] * 200}),
+    "repeated text in lists": parquet({"u": np.arange(200), "t": [["x" * 1_000]] * 200}),
     "h5ad": h5ad({}, CELLS, [], hollow_matrix),
     "arff": "@relation r\n" + "@attribute a real\n" * 200 + "@data\n" + "{}\n" * 200,
     "mtx": "%%MatrixMarket matrix array real general\n999 999\n1\n",
@@ -214,3 +217,23 @@ def test_an_endless_file_is_refused_while_it_is_read(monkeypatch, start, repeate
 def test_deep_nesting_is_refused_by_name(read, content):
     with pytest.raises(ValueError, match="nesting is deeper than 100"):
         read(content)
+
+
+@pytest.mark.parametrize(("delimiter", "quote"), [(",", '"'), ("\t", ""), (";", "")])
+def test_the_commas_and_spaces_in_a_long_cell_are_no_columns(read, monkeypatch, delimiter, quote):
+    monkeypatch.setattr(_refusals, "MAX_COLUMNS", 19)
+    monkeypatch.setattr(_bytes, "_BLOCK", 100)
+    rows = [
+        ["u", "note"],
+        ["1.5", "a"],
+        ["2.5", f"{quote}{'word, ' * 200}{quote}"],
+        *[["4", "b"]] * 5,
+    ]
+    assert len(read("\n".join(map(delimiter.join, rows))).data) == 7
+
+
+def test_a_stray_cell_in_a_far_corner_of_a_sheet_is_refused(read):
+    book = openpyxl.Workbook()
+    book.active["A1"], book.active["XFD1000000"] = 1, 2
+    with pytest.raises(ValueError, match="more than 20,000,000 cells"):
+        read(saved(book.save))

@@ -113,3 +113,12 @@ def test_a_table_is_standardized_even_if_its_spreads_are_alike():
     assert "standardized_nearest" in graphs(table)
     for axes in (table - table.mean(axis=0), table[:, :2], np.tile(table, 15)):
         assert "nearest" in graphs(axes)
+
+
+@pytest.mark.parametrize("name", ["nearest", "kernel"])
+def test_repeated_rows_weigh_their_edges(name):
+    once, often = (graphs(np.vstack([MOONS, *[MOONS[:1]] * n]))[name] for n in (0, 8))
+    # Nine copies of a point make its edges three times as heavy, beside those of a far point.
+    far = np.linalg.norm(MOONS - MOONS[0], axis=1).argmax()
+    before, after = (matrix[0, 1:120].sum() / matrix[far, far] for matrix in (once, often))
+    assert after / before == pytest.approx(3, rel=0.05)

@@ -10,6 +10,7 @@ import pytest
 
 from qspec import ClassicalSpectralClustering, ClusteringWarning, QuantumSpectralClustering
 from qspec._input import Intake, read_input
+from qspec.table import _parts
 from tests.samples import customers, two_blobs
 
 pytestmark = pytest.mark.filterwarnings("error::qspec.ClusteringWarning")
@@ -174,3 +175,68 @@ def test_both_estimators_cluster_a_mixed_frame_and_a_saved_model_predicts():
     assert list(model.feature_names_in_) == list(FRAME)
     new = FRAME[:4].assign(plan="school")
     assert pickle.loads(pickle.dumps(model)).predict(new).tolist() == [0, 1, 0, 1]
+
+
+MEMBERS = pd.DataFrame(
+    {"app": np.arange(24) % 2, "spend": POINTS[:, 0], "zip": ["02134", "94110"] * 12}
+)
+
+
+@pytest.mark.parametrize("columns", [["app", "spend"], ["app", "spend", "zip"]])
+@pytest.mark.parametrize("spell", [bool, float, ["no", "yes"], ["FALSE", "TRUE"]])
+def test_a_flag_is_the_same_in_any_spelling(columns, spell):
+    frame = MEMBERS[columns]
+    flags = np.take(spell, frame["app"]) if isinstance(spell, list) else frame["app"].astype(spell)
+    reader = read(frame).reader
+    np.testing.assert_array_equal(reader(frame.assign(app=flags)), reader(frame))
+
+
+def test_a_category_is_known_in_another_case_and_without_its_zeros():
+    frame = MEMBERS.assign(plan=["Gold", "Basic", "Gold"] * 8)
+    reader = read(frame).reader
+    resaved = frame.assign(plan=frame["plan"].str.upper(), zip=frame["zip"].astype(int))
+    np.testing.assert_array_equal(reader(resaved), reader(frame))
+
+
+def test_new_columns_count_by_name_and_may_stand_among_others():
+    for frame in (MEMBERS, MEMBERS[["app", "spend"]]):
+        reader = read(frame).reader
+        shuffled = frame.iloc[:, ::-1].assign(customer="someone")
+        np.testing.assert_array_equal(reader(shuffled), reader(frame))
+
+
+def test_a_duration_is_the_same_in_any_unit_and_is_no_bare_number():
+    frame = MEMBERS[["spend"]].assign(wait=pd.to_timedelta(np.arange(24) ** 3, unit="min"))
+    reader = read(frame).reader
+    in_polars = pl.from_pandas(frame)
+    forms = [in_polars.cast({"wait": pl.Duration(unit)}) for unit in ("ms", "us", "ns")]
+    for form in (*forms, frame.astype({"wait": str})):
+        np.testing.assert_allclose(reader(form), reader(frame), atol=1e-12)
+    with pytest.raises(ValueError, match="holds numbers, but was fitted with durations"):
+        reader(frame.assign(wait=np.arange(24)))
+
+
+@pytest.mark.parametrize(
+    "form", ["%d.%m.%Y", "%m/%d/%y %I:%M %p", "%d %B %Y", "%b %d, %Y", "%Y/%m/%d", "%d-%b-%Y %H:%M"]
+)
+def test_dates_are_read_as_people_write_them(form):
+    days = pd.Series(pd.date_range("2023-01-05", periods=24, freq="17D"))
+    frame = pd.DataFrame({"day": days.dt.strftime(form)})
+    assert rows_of(frame)[1].read(frame).ravel().tolist() == [day.timestamp() for day in days]
+
+
+@pytest.mark.parametrize(
+    "cells", [["May", "June"], ["1.2.3", "1.4.0"], ["3-1", "2-2"], ["1st", "2nd"]]
+)
+def test_what_a_date_parser_would_take_may_be_no_date(cells):
+    assert rows_of(pd.DataFrame({"x": cells * 6}))[1].features[0].kind == "category"
+
+
+@pytest.mark.parametrize("pilot", [50, 5_000])
+@pytest.mark.parametrize("is_shuffled", [False, True])
+def test_a_counter_is_an_id_however_few_rows_are_looked_at(monkeypatch, pilot, is_shuffled):
+    monkeypatch.setattr(_parts, "_PILOT_ROWS", pilot)
+    rng = np.random.default_rng(0)
+    ticket = rng.permutation(1_000) if is_shuffled else np.delete(np.arange(1_050), np.s_[::21])
+    with pytest.warns(ClusteringWarning, match=r"'ticket' \(id\)"):
+        rows_of(pd.DataFrame({"ticket": ticket, "a": rng.normal(size=1_000)}))
