@@ -1,4 +1,4 @@
-"""⟨M⟩ as a JAX function, for gradients that reach back to the graph."""
+"""Gradients through the circuit: ⟨M⟩ as a JAX function, and the training of feature maps."""
 
 from __future__ import annotations
 
@@ -16,8 +16,9 @@ from qspec.backends.simulation import Form, TracedGraph, as_real, is_traced
 from qspec.circuits import PhaseGrid
 from qspec.graph import Laplacian, check_affinity
 from qspec.search import soft_indicator
+from qspec.training import MetricLearner, affinity, contrast
 
-__all__ = ["expectation"]
+__all__ = ["MetricLearner", "affinity", "contrast", "expectation"]
 
 # Room for half precision, and for a finite-difference step off the simplex.
 _SLACK = 1e-2

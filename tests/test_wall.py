@@ -42,6 +42,8 @@ EXEMPT = {
     "graph/_featureless.py": ({"eigensolver"}, "it finds the spread of X, and never sees L"),
     "readout/one_hot/_positive.py": ({"eigensolver"}, "it makes a measured ρ positive, not L"),
     "selection/_networks.py": ({"components"}, "it sets separate pieces of the input aside"),
+    "guidance/_hints.py": ({"components"}, "it joins the pairs that the user gave, and sees no L"),
+    "training/_linear.py": ({"factorisation"}, "it finds the spread of X, and never sees L"),
     "predict/_draw.py": ({"components"}, "it picks rows for the sample, and labels none"),
 }
 

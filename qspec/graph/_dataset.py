@@ -107,6 +107,19 @@ class Dataset:
         first = np.searchsorted(groups, np.arange(len(chosen)))
         return replace(self, points=points, groups=groups, representatives=first, names=None)
 
+    def projected(self, matrix: Floats) -> Dataset:
+        """Return the same rows, with their points multiplied by a matrix."""
+        points = self.points @ matrix.astype(np.result_type(self.points.dtype, np.float32))
+        return replace(self, points=points, unscaled=None)
+
+    def parted(self, marks: Indices) -> Dataset:
+        """Return the data with identical rows as separate points, where their marks differ."""
+        first = first_copies(np.c_[self.groups, marks])
+        kept, groups = np.unique(first, return_inverse=True)
+        points = self.points[self.groups[kept]]
+        points = points[:, self.groups[kept]] if self.metric == "precomputed" else points
+        return replace(self, points=points, groups=groups, representatives=kept)
+
     def require_distinct(self, n_clusters: int, counted: bool = False) -> None:
         """Refuse more clusters than there are distinct points to put in them."""
         if n_clusters <= self.n_points:

@@ -1,6 +1,7 @@
 """Maximising ⟨M⟩ over partitions. It uses the runner, `circuits` and `graph`."""
 
-from qspec.search._density import Factored, expectation
+from qspec.search._ascent import ascend
+from qspec.search._density import Estimated, Factored, expectation
 from qspec.search._hill_climb import HillClimb, Sketch
 from qspec.search._interface import Objective, Optimizer, SearchResult
 from qspec.search._pairs import PAIRS_PER_NODE

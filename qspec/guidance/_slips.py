@@ -1,0 +1,34 @@
+"""Known rows that the data speak firmly against."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from qspec._arrays import Labels
+from qspec._words import counted, listed
+from qspec.guidance._guidance import Guidance
+
+# ρ speaks firmly against a row that has more than the first share in another class's cluster, and
+# less than the second in its own.
+_FIRMLY_ELSEWHERE, _HARDLY_THERE = 0.8, 0.05
+
+
+def likely_slips(guidance: Guidance, labels: Labels, shares: sparse.csr_array) -> Labels:
+    """Return such rows of X, from the label and the shares in ρ of each of `guidance.rows`."""
+    own = shares[np.arange(len(labels)), labels]
+    elsewhere = shares.max(axis=1).toarray()
+    return guidance.rows[
+        guidance.is_known & (own < _HARDLY_THERE) & (elsewhere > _FIRMLY_ELSEWHERE)
+    ]
+
+
+def of_slips(guidance: Guidance, slips: Labels) -> str:
+    """Return the warning about them."""
+    where = f"rows {listed(slips.tolist())} (counting from 0)"
+    if guidance.nodes is not None:
+        where = f"nodes {listed([repr(guidance.nodes[row]) for row in slips])}"
+    return (
+        f"The data speak firmly against the class of {counted(len(slips), 'known row')}: {where}. "
+        "They keep their class. Check them; likely_slips_ lists all."
+    )
