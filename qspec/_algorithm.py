@@ -15,6 +15,7 @@ from qspec._progress import stage
 from qspec.backends import Runner
 from qspec.circuits import FLAT, Amplifier, Evolution, Program, Window
 from qspec.graph import Dataset, Laplacian, by_first_appearance
+from qspec.guidance import Guidance, enforced, guided_climb
 from qspec.predict import place_the_rest
 from qspec.readout import Observation, Observed, Readout, readout_for
 from qspec.search import Factored, Measured, Optimizer, Sampled, SearchResult
@@ -112,6 +113,7 @@ class Algorithm:
     amplifier: Amplifier | None
     optimizer: Optimizer
     rng: np.random.Generator
+    guidance: Guidance | None = None
 
     @property
     def is_coarse(self) -> bool:
@@ -149,6 +151,10 @@ class Algorithm:
         # Lines 2 to 5: entangle, estimate phases, and count the eigenvalues below the threshold.
         cuts = [self._count(term.probe, n_clusters, term.threshold) for term in terms]
         self.dataset.require_distinct(cuts[0].n_clusters, counted=n_clusters is None)
+        if self.guidance:
+            self.guidance.require_room(self.dataset, cuts[0].n_clusters)
+            # Guidance, and not their sizes, says which surplus components belong together.
+            cuts = [replace(cut, components=0, doubt="") if cut.components else cut for cut in cuts]
 
         # Line 6: amplify them, which leaves ρ on the eigenstate register.
         circuits = [
@@ -168,6 +174,8 @@ class Algorithm:
         seen, found = observed.observations, observed.found
         weighing, laplacian = seen[0].weighing, circuits[0].laplacian
         labels = place_the_rest(found.labels, weighing.placed, self.dataset, laplacian)
+        if self.guidance:
+            labels = enforced(self.guidance, self.dataset, labels, weighing.placed)
         labels = by_first_appearance(labels[self.dataset.groups])
         value = float(np.mean([each.objective.value for each in seen]))
         amplitudes = [each.weighing.amplitudes_for(labels) for each in seen]
@@ -206,4 +214,7 @@ class Algorithm:
                 f"points and use {n_clusters} clusters, but its labels have shape {labels.shape} "
                 f"and {len(names)} distinct values."
             )
-        return replace(found, labels=np.searchsorted(names, labels))
+        found = replace(found, labels=np.searchsorted(names, labels))
+        if self.guidance:
+            return guided_climb(self.guidance, self.dataset, objective, found, n_clusters)
+        return found

@@ -23,6 +23,7 @@ from qspec._progress import showing
 from qspec._warn import warn
 from qspec.backends import DeviceChoice, Jobs, Runner, Usage, resumes, without_state
 from qspec.circuits import as_qnode
+from qspec.guidance import Guidance, Hints
 from qspec.predict import Predictor
 from qspec.readout import readout_for
 from qspec.selection import Request, Selection, modularity, select, select_one_hot
@@ -96,6 +97,8 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
     Attributes:
         labels_: The cluster of each row, from 0 without gaps, numbered by first appearance.
         n_clusters_: The number of clusters.
+        cluster_names_: The known class of each cluster, or None if it has no known row.
+        likely_slips_: The rows whose known class the data speak firmly against. They keep it.
         placed_: For each row, whether its label comes from the circuit. A row that the circuit
             all but never reads, such as a node without edges, follows its neighbours. Failing
             that, a point joins the nearest cluster and a node the largest. It is false for
@@ -192,7 +195,15 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
         self.sample_size = sample_size
         self.node_encoding = node_encoding
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(
+        self,
+        X: Any,
+        y: Any = None,
+        *,
+        known: Any = None,
+        must_link: Any = None,
+        cannot_link: Any = None,
+    ) -> Self:
         """Cluster the rows of X, or the nodes of the graph X, and return the estimator.
 
         Args:
@@ -200,12 +211,18 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
                 NetworkX or igraph, which needs no `affinity`; the labels follow its order of nodes.
                 A pandas or polars frame may hold text, categories, flags, dates and gaps. Of a
                 Dask array or frame, only the rows that are fitted are gathered.
-            y: Ignored.
+            y: Ignored, since pipelines pass it. Classes go in `known`.
+            known: The class of each row, as text or a whole number, with −1, None or a missing
+                value where it is not known. Or a dictionary from some rows to their classes.
+                Each class gets a cluster of its own, which holds all its known rows.
+            must_link: Pairs of rows that must share a cluster. A row is given by its place in X,
+                and a node of a graph or of a square frame by its name.
+            cannot_link: Pairs of rows that must not.
         """
-        self._fit(X, rehearse=False)
+        self._fit(X, Hints(known, must_link, cannot_link), rehearse=False)
         return self
 
-    def dry_run(self, X: Any) -> Usage:
+    def dry_run(self, X: Any, **guidance: Any) -> Usage:
         """Return the circuits, depths and shots of a fit, without sending any to a plugin.
 
         Later circuits depend on earlier results, so the fit is rehearsed on a noiseless local
@@ -216,9 +233,10 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
 
         Args:
             X: The data, as for `fit`.
+            **guidance: `known`, `must_link` and `cannot_link`, as for `fit`.
         """
         rehearsal = clone(self)
-        rehearsal._fit(X, rehearse=True)  # noqa: SLF001
+        rehearsal._fit(X, Hints(**guidance), rehearse=True)  # noqa: SLF001
         return rehearsal.usage_
 
     def predict(self, X: Any) -> NDArray[np.intp]:
@@ -313,13 +331,15 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
         check_is_fitted(self, "labels_")
         return self.fitted_.predictor
 
-    def _fit(self, X: Any, rehearse: bool) -> None:
+    def _fit(self, X: Any, hints: Hints, rehearse: bool) -> None:
         _parameters.check_graph_parameters(self)
         _parameters.check_circuit_parameters(self)
         evolution = _parameters.resolve_evolution(self.evolution)
         optimizer = _parameters.resolve_optimizer(self.optimizer)
         if is_one_hot := self.node_encoding == "one_hot":
             _parameters.check_one_hot(self, evolution, optimizer)
+        if hints.are_given:
+            _parameters.check_guided(self, optimizer)
         # A fit can take up an earlier one's results only if it asks for the same circuits again.
         resumable = self.random_state is None and resumes(self.device, self.jobs)
         seed = 0 if resumable else _parameters.resolve_seed(self.random_state)
@@ -335,6 +355,7 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
             least_clusters=int(self.n_clusters or self.min_clusters or 1),
             sample_size=self.sample_size,
             is_normalized=laplacian == "normalized",
+            hints=hints,
         )
 
         with showing(self.verbose, "graph", "circuits") as progress:
@@ -355,6 +376,7 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
                 amplifier=_parameters.AMPLIFIERS[self.amplification],
                 optimizer=optimizer,
                 rng=search_rng,
+                guidance=given.guidance,
             )
             request = Request(
                 affinity=self.affinity,
@@ -377,16 +399,19 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
 
         self.laplacian_form_, self.window_ = laplacian, window
         self.fitted_, self.sample_indices_ = fitted, sample.indices if sample else None
-        self._store(selection)
+        self._store(selection, given.guidance)
         for doubt in selection.doubts:
             warn(doubt)
 
-    def _store(self, selection: Selection) -> None:
+    def _store(self, selection: Selection, guidance: Guidance | None) -> None:
         result, graph = selection.clustering, selection.graphs[0]
         self.labels_, self.n_clusters_ = result.labels, result.n_clusters
         self.placed_, self.evidence_ = result.placed, selection.evidence
         self.objective_, self.objective_error_ = result.objective.value, result.objective.error
-        self.history_ = result.history
+        self.history_, self.likely_slips_ = result.history, np.array(selection.slips, dtype=np.intp)
+        self.cluster_names_ = (
+            guidance.names_for(result.labels) if guidance else [None] * result.n_clusters
+        )
         self.members_ = tuple(map(Member.of, selection.graphs, result.parts))
         first, part = self.members_[0], result.parts[0]
         self.affinity_, self.regularization_ = first.affinity, first.regularization

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,7 @@ from qspec.graph import (
     row_labels,
     warn_if_square,
 )
+from qspec.guidance import Guidance, Hints
 from qspec.predict import Reader, Sample, is_square, unmasked
 from qspec.table import (
     DaskParts,
@@ -70,6 +71,7 @@ class Intake:
     least_clusters: int = 1
     sample_size: int | None = None
     is_normalized: bool = False
+    hints: Hints = field(default_factory=Hints)
 
     def __post_init__(self) -> None:
         one_of("neighbor_search", self.neighbor_search, NEIGHBOR_SEARCHES)
@@ -99,6 +101,14 @@ class Input:
     reader: Reader
     sample: Sample | None = None
     doubts: tuple[str, ...] = ()
+    guidance: Guidance | None = None
+
+    def guided(self, guidance: Guidance | None) -> Input:
+        """Return the input with guidance for the rows of X."""
+        if guidance is None:
+            return self
+        guidance = guidance.in_sample(self.sample.indices) if self.sample else guidance
+        return replace(self, dataset=guidance.told_apart(self.dataset), guidance=guidance)
 
     def as_clustered(self, dataset: Dataset) -> Input:
         """Return the input with the preparation that a graph was built on."""
@@ -120,7 +130,7 @@ def read_input(data: Any, intake: Intake, rng: np.random.Generator | None = None
         dataset = _read_graph(data, intake) if is_network(data) else _read_square(data, intake)
     affinity = "precomputed" if dataset.points is None else intake.affinity
     reader = Reader.of_square(affinity, intake.metric, len(dataset.groups), dataset.names)
-    return Input(dataset, reader)
+    return Input(dataset, reader).guided(intake.hints.read(len(dataset.groups), dataset.names))
 
 
 def note_columns(estimator: Any, data: Any, reader: Reader) -> None:
@@ -146,6 +156,7 @@ def _read_points(data: Any, intake: Intake, rng: np.random.Generator) -> Input:
         data.parts if isinstance(data, ReadRows) else parts_of(data) or LocalParts(as_matrix(data))
     )
     n_fitted, pilot = _fitted_count(parts, intake), Pilot.of(parts.n_rows)
+    guidance = intake.hints.read(parts.n_rows)
     with numbered_as(pilot.rows), taking_notes() as notes:
         schema, matrix, treatment = _read_pilot(data, parts.take(pilot.rows), pilot, intake)
         _require_room(parts, matrix, n_fitted, intake)
@@ -162,12 +173,15 @@ def _read_points(data: Any, intake: Intake, rng: np.random.Generator) -> Input:
     if n_fitted < parts.n_rows:
         with stage("sampling"):
             sample = Sample.of(parts, reader, n_fitted, rng)
+        sample = sample.including(guidance.rows, rng) if guidance else sample
         matrix = reader.unprepared(parts.take(sample.indices))
     elif not pilot.is_whole:
         matrix = reader.unprepared(parts.whole())
     dataset, *spare = (_dataset_of(matrix, each, intake) for each in readers)
     warn_if_square(matrix)
-    return Input(replace(dataset, unscaled=next(iter(spare), None)), reader, sample, doubts)
+    return Input(replace(dataset, unscaled=next(iter(spare), None)), reader, sample, doubts).guided(
+        guidance
+    )
 
 
 def _read_pilot(

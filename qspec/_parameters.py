@@ -119,6 +119,20 @@ def resolve_form(model: Any, evolution: Evolution, devices: DeviceChoice) -> tup
     )
 
 
+def check_guided(model: Any, optimizer: search.Optimizer) -> None:
+    """Refuse guidance where the search never sees ρ between all the rows."""
+    option = None
+    if model.node_encoding == "one_hot":
+        option = 'node_encoding="one_hot"'
+    elif getattr(optimizer, "readout", None) == "cluster_states":
+        option = 'readout="cluster_states"'
+    if option:
+        raise ValueError(
+            f"known, must_link and cannot_link cannot steer a fit with {option}. Drop that, or "
+            "the guidance."
+        )
+
+
 def resolve_evolution(evolution: Any) -> Evolution:
     if isinstance(evolution, Evolution) and not isinstance(evolution, type):
         return evolution

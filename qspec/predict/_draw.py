@@ -61,6 +61,16 @@ class Sample:
                 room -= len(first)
         return cls(parts, np.sort(searched[np.argsort(~is_forced, kind="stable")[:size]]))
 
+    def including(self, rows: Labels, rng: np.random.Generator) -> Sample:
+        """Return a sample of the same size that holds some rows, in place of random others."""
+        if len(rows) > len(self.indices):
+            raise ValueError(
+                f"The guidance names {len(rows):,} rows, and all must be fitted, but "
+                f"sample_size={len(self.indices)}. Raise sample_size, or give less guidance."
+            )
+        others = rng.permutation(np.setdiff1d(self.indices, rows))
+        return Sample(self.parts, np.sort(np.r_[rows, others][: len(self.indices)]))
+
 
 def _check(reader: Reader, rows: Any) -> None:
     check_rows(reader.preparation.filled(reader.unprepared(rows)), reader.metric)

@@ -26,6 +26,7 @@ class Candidate:
         broadens: Another candidate with the same weights, if this one differs only in a filter
             that passes more than k levels.
         most_clusters: For more clusters than this, it is left out of the mixture.
+        is_trained: Whether its features were trained on guidance.
     """
 
     name: str
@@ -36,6 +37,7 @@ class Candidate:
     detail: str = ""
     broadens: Candidate | None = None
     most_clusters: int = MAX_CLUSTERS
+    is_trained: bool = False
 
     @property
     def title(self) -> str:

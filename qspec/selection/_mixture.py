@@ -119,7 +119,7 @@ class Mixture:
         """Return the graphs that are mixed for k clusters."""
         if self.first.probe.is_papers and not len(self.first.levels):
             return (self.first,)
-        if separating := self._separating(k):
+        if self.algorithm.guidance is None and (separating := self.separating(k)):
             # Other graphs could only spoil separate clusters, as by merging two small ones.
             return (separating,)
         members = self._serving(self.graphs.members, k)
@@ -158,7 +158,7 @@ class Mixture:
     def _serving(self, graphs: Sequence[Candidate], k: int) -> list[Survey]:
         return [self.survey(each) for each in graphs if k <= each.most_clusters]
 
-    def _separating(self, k: int) -> Survey | None:
+    def separating(self, k: int) -> Survey | None:
         """Return the first member, or else a spare, if it shows k separate clusters."""
         if len(self.graphs.members) == 1 and not self.graphs.spares:
             # There is no other graph to be spared.

@@ -14,6 +14,7 @@ from scipy.stats import rankdata
 
 from qspec._arrays import Labels
 from qspec.graph import Dataset, by_first_appearance
+from qspec.guidance import Guidance
 from qspec.selection import _constants as tuned
 from qspec.selection._candidates import Candidate, Candidates
 
@@ -38,7 +39,9 @@ class Mainland:
     groups: Labels
 
     @classmethod
-    def of(cls, dataset: Dataset, most: int, least: int = 1) -> Mainland:
+    def of(
+        cls, dataset: Dataset, most: int, least: int = 1, guidance: Guidance | None = None
+    ) -> Mainland:
         """Find the islands, for a partition whose number of clusters lies between two bounds.
 
         Those of a few nodes or more become clusters, if there is room for them all.
@@ -48,6 +51,12 @@ class Mainland:
         sizes = np.bincount(components)
         is_main = sizes > 2 * tuned.TINY_SHARE * sizes.max()
         is_group = ~is_main & (sizes >= tuned.SMALLEST_GROUP)
+        if guidance:
+            # A guided island follows its class, unless that is nowhere else.
+            own, is_class = components[guidance.places], guidance.blocks < guidance.n_classes
+            is_main[own[is_class & ~np.isin(guidance.blocks, guidance.blocks[is_main[own]])]] = True
+            is_group[own] = False
+            most -= max(guidance.n_classes - int(is_main.sum()), 0)
         # Groups that are only the largest of a swarm of fragments are nothing special.
         n_in_fragments = sizes[~is_main & ~is_group & (sizes > 1)].sum()
         if is_main.sum() + is_group.sum() > most or n_in_fragments > sizes[is_group].sum():

@@ -45,6 +45,7 @@ class Points:
     affinity: str
     n_neighbors: int | None
     normalized: bool
+    is_trained: bool = False
     _searches: dict[int, Neighbors] = field(default_factory=dict, init=False, repr=False)
 
     def simplest(self) -> Candidate:
@@ -129,6 +130,10 @@ class Points:
         in_clump = (distances[:, 1:] > tuned.CLUMP_JUMP * distances[:, :-1]).any(axis=1)
         return replace(self, n_neighbors=number) if np.mean(in_clump) > 0.5 else self
 
+    def projected(self, matrix: Floats) -> Points:
+        """Return the same rows with trained features."""
+        return replace(self, dataset=self.dataset.projected(matrix), is_trained=True)
+
     def weighted(self, name: str, weighting: Weighting, multiple: int = 1) -> Candidate:
         """Return a weighted graph on a multiple of the usual number of neighbours."""
         size = self._size(multiple)
@@ -188,8 +193,11 @@ class Points:
 
     def _candidate(self, name: str, build: Callable[[], sparse.csr_array]) -> Candidate:
         columns = self.dataset.columns
-        name = f"standardized_{name}" if columns is not None and columns.is_by_guess else name
-        return Candidate(name, self.dataset, build, self.normalized)
+        if self.is_trained:
+            name = f"trained_{name}"
+        elif columns is not None and columns.is_by_guess:
+            name = f"standardized_{name}"
+        return Candidate(name, self.dataset, build, self.normalized, is_trained=self.is_trained)
 
 
 def dimension(distances: Floats) -> float:

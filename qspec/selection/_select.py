@@ -10,12 +10,14 @@ from functools import cache, partial
 import numpy as np
 
 from qspec._algorithm import Algorithm, Clustering, Term
+from qspec._arrays import Floats
 from qspec._limits import MAX_CLUSTERS
 from qspec._words import counted
 from qspec.circuits import FLAT
 from qspec.graph import Dataset
+from qspec.guidance import Guidance, of_slips
 from qspec.selection import _constants as tuned
-from qspec.selection import _doubts
+from qspec.selection import _doubts, _guided
 from qspec.selection._candidates import Candidate, Candidates
 from qspec.selection._chance import network_beats_chance, points_beat_chance
 from qspec.selection._mixture import Mixture, Partition
@@ -43,12 +45,19 @@ class Request:
 
 @dataclass(frozen=True)
 class Selection:
-    """A clustering, the graphs behind its parts, the grounds for it, and what to warn of."""
+    """A clustering, the graphs behind its parts, the grounds for it, and what to warn of.
+
+    Attributes:
+        projection: What the prepared rows were multiplied by for the trained graphs, if any.
+        slips: The rows of X whose known class the data speak against.
+    """
 
     graphs: Sequence[Candidate]
     clustering: Clustering
     evidence: Evidence
     doubts: tuple[str, ...]
+    projection: Floats | None = None
+    slips: tuple[int, ...] = ()
 
 
 def select(algorithm: Algorithm, request: Request) -> Selection:
@@ -76,11 +85,12 @@ def _may_mix(algorithm: Algorithm, request: Request) -> bool:
 
 def _of_points(algorithm: Algorithm, request: Request) -> Selection:
     points = Points(algorithm.dataset, request.affinity, request.n_neighbors, request.normalized)
-    if _may_mix(algorithm, request):
+    if may_mix := _may_mix(algorithm, request):
         graphs = points.graphs()
     else:
         graphs = Candidates([points.simplest()], not request.normalized or points.are_shapes)
-    return _choose(Mixture(algorithm, graphs), request, partial(points_beat_chance, points=points))
+    test = partial(points_beat_chance, points=points)
+    return _choose(Mixture(algorithm, graphs), request, test, points if may_mix else None)
 
 
 def _of_network(algorithm: Algorithm, request: Request) -> Selection:
@@ -90,7 +100,7 @@ def _of_network(algorithm: Algorithm, request: Request) -> Selection:
         return _choose(Mixture(algorithm, graphs), request, network_beats_chance)
 
     room = 0 if request.threshold else k or request.max_clusters
-    mainland = Mainland.of(dataset, room, k or request.min_clusters)
+    mainland = Mainland.of(dataset, room, k or request.min_clusters, algorithm.guidance)
     may_mix = _may_mix(algorithm, request)
     graphs = mainland.graphs() if may_mix else Candidates([mainland.simplest()], False)
     mixture = Mixture(algorithm, graphs)
@@ -152,8 +162,14 @@ def _with_advice(selection: Selection) -> Selection:
     return replace(selection, evidence=replace(evidence, reason=f"{evidence.reason} {advice}"))
 
 
-def _choose(mixture: Mixture, request: Request, test: Test) -> Selection:
-    algorithm, first = mixture.algorithm, mixture.first
+def _choose(
+    mixture: Mixture, request: Request, test: Test, trainable: Points | None = None
+) -> Selection:
+    algorithm = mixture.algorithm
+    if algorithm.guidance and request.threshold is None:
+        plain = Mixture(replace(algorithm, guidance=None), mixture.graphs)
+        return _by_guidance(plain, algorithm.guidance, request, test, trainable)
+    first = mixture.first
     if request.threshold is not None:
         clustering = algorithm.run([Term(first.probe, request.threshold)], None)
         return _counted(mixture, clustering, "the count below the given threshold")
@@ -166,6 +182,33 @@ def _choose(mixture: Mixture, request: Request, test: Test) -> Selection:
     if algorithm.runner.shots and not first.graph.regularization:
         return _by_zeros(mixture, least, request.max_clusters)
     return _by_score(mixture, least, most, request.max_clusters, test)
+
+
+def _by_guidance(
+    plain: Mixture, guidance: Guidance, request: Request, test: Test, trainable: Points | None
+) -> Selection:
+    """Cluster under guidance. Without k, the clusters that it leaves out are found without it."""
+    dataset, k = plain.algorithm.dataset, request.n_clusters
+    reason = "The number of clusters was given."
+    guidance.require_room(dataset, k or min(max(guidance.n_classes, 1), request.max_clusters))
+    if k is None:
+        least = max(request.min_clusters, guidance.n_classes)
+        found = _choose(plain, replace(request, min_clusters=least), test)
+        further = _guided.further_clusters(guidance, found.clustering)
+        wanted = max(
+            guidance.n_classes + further * (found.evidence.beats_chance is not False), least
+        )
+        most = min(request.max_clusters, guidance.most_clusters(dataset))
+        k = _guided.number_of_clusters(guidance, found.clustering, wanted, most)
+        reason = f"Known classes: {guidance.n_classes}. Further clusters: {k - guidance.n_classes}."
+    guided = _guided.Guided.of(plain, guidance, k, trainable)
+    narrow = _may_mix(plain.algorithm, request) and guided.mixture.prefers_narrow(k)
+    selection = _at(guided.mixture, k, reason, None, narrow)
+    slips = _guided.slips(guidance, selection.graphs, selection.clustering)
+    doubts = (*selection.doubts, *[of_slips(guidance, slips)] * bool(len(slips)))
+    return replace(
+        selection, doubts=doubts, projection=guided.projection, slips=tuple(slips.tolist())
+    )
 
 
 def _by_zeros(mixture: Mixture, least: int, most: int) -> Selection:
