@@ -15,7 +15,16 @@ from qspec._arrays import Floats, Labels
 from qspec._input import Input
 from qspec.circuits import Program, Unrolled
 from qspec.graph import Dataset
-from qspec.predict import Extension, NeighborVote, Predictor, Reader, Remoteness, Sample, Shares
+from qspec.predict import (
+    Extension,
+    NeighborVote,
+    Predictor,
+    Ranges,
+    Reader,
+    Remoteness,
+    Sample,
+    Shares,
+)
 from qspec.readout import mixed
 from qspec.selection import Candidate, Selection
 
@@ -76,7 +85,9 @@ class Fitted:
         factors: The matrix F with ρ = FFᵀ, where ρ is the members' mean; None if ρ was not read.
         shares: How each distinct point divides among the clusters.
         doubts: What the fit warned of in the columns and in the result.
+        ranges: Where the values of each column lie, if X had dense columns.
         extension: Set if all of the above describes only a sample of X.
+        projection: A matrix that the prepared rows were multiplied by, to give `dataset`.
     """
 
     dataset: Dataset
@@ -86,7 +97,9 @@ class Fitted:
     factors: Any
     shares: Shares
     doubts: tuple[str, ...]
+    ranges: Ranges | None
     extension: Extension | None = None
+    projection: Floats | None = None
 
     @classmethod
     def of(cls, given: Input, selection: Selection) -> Fitted:
@@ -100,6 +113,7 @@ class Fitted:
             factors=mixed([state.factors for state in states]) if states else None,
             shares=_shares(given.dataset, clustering),
             doubts=(*given.doubts, *selection.doubts),
+            ranges=Ranges.of(given.reader.preparation.schema, given.matrix, clustering.labels),
         )
 
     def extended(self, sample: Sample, selection: Selection) -> tuple[Fitted, Selection]:
@@ -125,11 +139,23 @@ class Fitted:
 
     @property
     def predictor(self) -> Predictor:
-        n_clusters = self.shares.matrix.shape[1]
-        if self.extension is not None:
-            return Predictor(self.reader, self.extension.rule, n_clusters, is_sampled=True)
-        rule = NeighborVote(self.dataset, self.labels, self.shares.matrix)
-        return Predictor(self.reader, rule, n_clusters, is_sampled=False)
+        """What labels new rows. With a user's own metric, remoteness would be too slow a check."""
+        shares = self.shares.matrix
+        vote = NeighborVote(self.dataset, self.labels, shares)
+        return Predictor(
+            reader=self.reader,
+            rule=vote if self.extension is None else self.extension.rule,
+            n_clusters=shares.shape[1],
+            is_sampled=self.extension is not None,
+            remoteness=None if callable(self.reader.metric) else self.remoteness,
+            ranges=self.ranges,
+            projection=self.projection,
+        )
+
+    @property
+    def scorer(self) -> Predictor:
+        """The same, with remoteness under any metric."""
+        return replace(self.predictor, remoteness=self.remoteness)
 
     @cached_property
     def remoteness(self) -> Remoteness | None:

@@ -5,8 +5,10 @@ All of it is ordinary work on X. It runs no circuit, and imports neither PennyLa
 
 from qspec.predict._draw import Sample
 from qspec.predict._extension import Extension
+from qspec.predict._means import NearestMean
 from qspec.predict._placement import place_the_rest
 from qspec.predict._predictor import Predictor
+from qspec.predict._ranges import Ranges
 from qspec.predict._reader import Reader, is_square, unmasked
 from qspec.predict._remoteness import Remoteness, stratified_sample
 from qspec.predict._shares import Shares

@@ -53,14 +53,14 @@ class Reader:
                     "X is a graph, but the model was fitted on points. Pass such rows."
                 )
             return read_network(data)
-        if self.nodes is not None and row_labels(data) is not None:
-            data = aligned(data, self.nodes)
         return self.prepared(self.unprepared(data))
 
     def unprepared(self, data: Any) -> Any:
         """Return the matrix of some rows in the columns' own units."""
         if self.is_read:
             return data
+        if self.nodes is not None and row_labels(data) is not None:
+            data = aligned(data, self.nodes)
         return self.preparation.schema.read(unmasked(data, self.affinity, self.metric))
 
     def prepared(self, matrix: Any) -> Any:

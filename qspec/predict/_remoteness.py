@@ -35,10 +35,12 @@ class Remoteness:
 
     Attributes:
         landmarks: Some fitted points of each cluster.
+        chosen: Where they are among the fit's distinct points.
         usual: Each cluster's median remoteness.
     """
 
     landmarks: Dataset
+    chosen: Labels
     usual: Floats
 
     @classmethod
@@ -51,7 +53,7 @@ class Remoteness:
             size = np.clip(size, _FEWEST_LANDMARKS, _MOST_LANDMARKS)
             chosen = stratified_sample(labels, size, 2 * _NEIGHBORS)
             landmarks = Dataset.of_distinct(dataset.points[chosen], dataset.metric, "exact")
-        self = cls(landmarks, np.zeros(0))
+        self = cls(landmarks, chosen, np.zeros(0))
         return replace(self, usual=_medians(self._of_distinct(dataset, chosen), labels[chosen]))
 
     def of_fitted(self, dataset: Dataset, points: Labels) -> Floats:
@@ -71,6 +73,10 @@ class Remoteness:
     def closeness(self, values: Floats, labels: Labels) -> Floats:
         """Return a value for each row, from 1 amid its cluster down to 0 far from all."""
         return 1 / (1 + np.minimum(self.ratios(values, labels) / _HALF_WAY, 1e6) ** 4)
+
+    def are_far(self, rows: Any, labels: Labels) -> bool:
+        """Whether most of some prepared rows have a closeness under ½."""
+        return bool(np.median(self.ratios(self.of_rows(rows), labels)) > _HALF_WAY)
 
     def _of_distinct(self, dataset: Dataset, points: Labels) -> Floats:
         if dataset.metric == "precomputed":

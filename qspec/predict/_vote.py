@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -40,11 +41,7 @@ class Vote:
     def probabilities(self) -> Floats:
         """Return shares that sum to 1, and that are highest for each row's label."""
         n_rows, n_clusters = self.shares.shape
-        require_memory(
-            8 * n_rows * n_clusters,
-            f"A table of {n_rows:,} rows and {n_clusters:,} clusters",
-            "Pass the rows a part at a time, or read probabilities_.",
-        )
+        require_room_for_shares(n_rows, n_clusters)
         shares = self.shares.toarray()
         shares += np.maximum(1 - shares.sum(axis=1, keepdims=True), _LEAD) / n_clusters
         own = np.arange(n_rows), self.labels
@@ -54,6 +51,15 @@ class Vote:
         shares[own] = leading
         shares /= shares.sum(axis=1, keepdims=True)
         return shares
+
+
+def require_room_for_shares(n_rows: int, n_clusters: int) -> None:
+    """Refuse a table of shares that cannot fit in memory."""
+    require_memory(
+        8 * n_rows * n_clusters,
+        f"A table of {n_rows:,} rows and {n_clusters:,} clusters",
+        "Pass the rows a part at a time, or read probabilities_.",
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,10 +118,23 @@ class NeighborVote:
     def vote(self, data: Any) -> Vote:
         """Poll the neighbours of new points, or of new nodes."""
         if isinstance(data, Network):
-            return _along_edges(self.dataset, self.labels, self.shares, data)
+            return _along_edges(self.places_of(data.names), self.labels, self.shares, data)
         if self.dataset.points is None:
             return _by_affinity(self.labels, self.shares, data)
         return self.poll(Voters.of(self.dataset, data))
+
+    def places_of(self, names: Sequence[Hashable]) -> Labels:
+        """Return where some nodes are among the fitted ones, with −1 for a new node.
+
+        A file spells the node 7 as "7". So names that match no other way are compared as text.
+        """
+        own = self.dataset.names or range(len(self.labels))
+        fitted = {name: place for place, name in enumerate(own)}
+        places = np.array([fitted.pop(name, -1) for name in names], dtype=np.intp)
+        spelled = {str(name): place for name, place in fitted.items()}
+        for node in np.flatnonzero(places < 0).tolist():
+            places[node] = spelled.pop(str(names[node]), -1)
+        return places
 
     def poll(self, voters: Voters) -> Vote:
         """Poll neighbours that have been found."""
@@ -127,12 +146,8 @@ class NeighborVote:
         return Vote(labels, _mean(weights, self.shares))
 
 
-def _along_edges(
-    dataset: Dataset, labels: Labels, shares: sparse.csr_array, network: Network
-) -> Vote:
+def _along_edges(nodes: Labels, labels: Labels, shares: sparse.csr_array, network: Network) -> Vote:
     """Fitted nodes keep their labels, which spread to the new nodes one edge at a time."""
-    fitted = {name: node for node, name in enumerate(dataset.names or range(len(labels)))}
-    nodes = np.array([fitted.get(name, -1) for name in network.names], dtype=np.intp)
     found = np.where(nodes >= 0, labels[nodes], -1)
     known = np.flatnonzero(nodes >= 0)
     rounds = spread(found, network.weights.__getitem__)
