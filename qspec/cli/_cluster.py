@@ -8,11 +8,20 @@ import warnings
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from qspec.cli._console import in_terms_of_flags, progress, remark
-from qspec.cli._output import check_destinations, check_table_format, is_graph_format, save, write
+from qspec.cli._features import Clustered
+from qspec.cli._output import (
+    check_destinations,
+    check_table_format,
+    is_graph_format,
+    save,
+    write,
+    write_rows,
+)
 from qspec.cli._parser import UsageError
 from qspec.cli._picture import draw, picture_format
 from qspec.cli._record import run_record
@@ -21,11 +30,12 @@ from qspec.cli._sharded import ShardedInput, is_sharded, opened_in_shards
 from qspec.cli._summary import describe_fit, describe_graph, own_warnings
 from qspec.cli._whole import WholeInput
 from qspec.io import Contents, Reading
+from qspec.table import default_names
 
 if TYPE_CHECKING:
     from qspec.report import Description, Records
 
-_OTHER_OUTPUTS = ("plot", "json", "report", "qasm")
+_OTHER_OUTPUTS = ("plot", "json", "report", "qasm", "save_model")
 
 
 def run(arguments: Namespace) -> None:
@@ -47,7 +57,9 @@ def run(arguments: Namespace) -> None:
 def _cluster(
     arguments: Namespace, reading: Reading, source: WholeInput | ShardedInput, out: str
 ) -> None:
-    plot, record, report, qasm = (getattr(arguments, name, None) for name in _OTHER_OUTPUTS)
+    plot, record, report, qasm, model_file = (
+        getattr(arguments, name, None) for name in _OTHER_OUTPUTS
+    )
     dataset = source.dataset
     with progress(arguments, "loading PennyLane"):
         model = build_estimator(arguments, dataset)
@@ -74,7 +86,9 @@ def _cluster(
     describe_fit(model, seconds, description)
 
     # The rows come first, being the result; the rest is still saved if `head` closes the pipe.
-    closed = _write_rows(arguments, source, model, out)
+    closed = write_rows(arguments, source, model, out)
+    if model_file:
+        save("model", model_file, _model_file(model, dataset, reading))
     if record:
         counts = source.n_points, source.n_rows
         save("record", record, run_record(reading, dataset, counts, model, seconds, warned))
@@ -105,8 +119,9 @@ def _check_outputs(
     record: str | None,
     report: str | None,
     qasm: str | None,
+    model_file: str | None,
 ) -> None:
-    texts = {"--json": record, "--report": report, "--qasm": qasm}
+    texts = {"--json": record, "--report": report, "--qasm": qasm, "--save-model": model_file}
     printed = [flag for flag, destination in texts.items() if destination == "-"]
     if printed and out == "-":
         raise UsageError(f"With {printed[0]} -, send the rows elsewhere with --out.")
@@ -138,21 +153,20 @@ def _description(
     )
 
 
-def _write_rows(
-    arguments: Namespace, source: WholeInput | ShardedInput, model: Any, out: str
-) -> BrokenPipeError | None:
-    """Write the rows with their clusters, and return the error if their reader has gone."""
-    try:
-        with progress(arguments, "writing"):
-            content = source.labelled(model, out, "probabilities" in arguments)
-            if out != "-":
-                save("labels", out, content)
-        # The terminal may be showing these rows, so the line of progress has gone by now.
-        if out == "-":
-            write(out, content)
-    except BrokenPipeError as error:
-        return error
-    return None
+def _model_file(model: Any, dataset: Clustered, reading: Reading) -> bytes:
+    """Return the saved model, with what only the command knows of a square matrix."""
+    from qspec.saving import SavedModel, as_bytes
+
+    saved = SavedModel.of(model)
+    reader = saved.predictor.reader
+    if dataset.kind != "points":
+        reader = replace(reader, nodes=list(dataset.table.columns[0]))
+    elif reading.metric == "precomputed" and not reading.transpose:
+        nodes = dataset.columns if dataset.table.has_header else ()
+        is_named = list(nodes) not in ([], default_names(len(nodes)))
+        preparation = replace(reader.preparation, log=reading.log)
+        reader = replace(reader, nodes=nodes if is_named else None, preparation=preparation)
+    return as_bytes(replace(saved, predictor=replace(saved.predictor, reader=reader)))
 
 
 @contextmanager

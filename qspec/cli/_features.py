@@ -12,6 +12,7 @@ from scipy import sparse
 from qspec._arrays import Labels, as_dense, check_finite, refuse_entries
 from qspec._notes import remark, taking_notes
 from qspec._words import counted, listed, quoted
+from qspec.cli._matching import in_matrix, in_table
 from qspec.io import Contents, Reading, check_column_count, numbered, of_nodes, read_dataset
 from qspec.table import (
     Column,
@@ -79,42 +80,68 @@ class Clustered(Contents):
         return spread
 
 
-def read_file(reading: Reading) -> Clustered:
-    """Read a whole file, and choose its features. The `notes` say what was skipped or assumed."""
+def read_file(reading: Reading, fitted: Schema | None = None) -> Clustered:
+    """Read a whole file, and choose its features or find those that were `fitted`.
+
+    The `notes` say what was skipped or assumed.
+    """
     with taking_notes() as notes:
-        contents = read_dataset(reading)
-        found = (
-            _of_points(contents, reading) if contents.kind == "points" else Clustered.of(contents)
-        )
+        if fitted is not None:
+            found = _of_new_rows(reading, fitted)
+        elif (contents := read_dataset(reading)).kind == "points":
+            found = _of_points(contents, reading)
+        else:
+            found = Clustered.of(contents)
     return replace(found, notes=tuple(notes))
 
 
-def _of_points(contents: Contents, reading: Reading) -> Clustered:
-    contents, pilot = with_entries(contents, reading), Pilot.of(contents.n_rows)
-    schema = schema_for(contents, pilot.among(contents.data), pilot, reading)
+def _of_points(contents: Contents, reading: Reading, fitted: Schema | None = None) -> Clustered:
+    pilot = Pilot.of(contents.n_rows)
+    schema = schema_for(contents, pilot.among(contents.data), pilot, reading, fitted)
+    contents = with_entries(contents, schema)
     matrix, counts, is_complete = read_part(contents.data, schema, reading)
-    complete = settle_missing(schema, counts, is_complete, reading)
+    complete = settle_missing(schema, counts, is_complete, reading, is_new=fitted is not None)
     clustered = with_features(contents, schema, matrix, complete, reading)
     if reading.transpose or reading.metric == "precomputed":
         return _as_one_matrix(clustered, schema, reading)
-    look_for_suspects(clustered, reading)
+    if fitted is None:
+        look_for_suspects(clustered, reading)
     return clustered
 
 
-def with_entries(contents: Contents, reading: Reading) -> Contents:
-    """Give each entry of a vector a column, if `--columns` may name it."""
-    if isinstance(contents.data, Table) and names_entries(contents.data, reading.columns):
+def _of_new_rows(reading: Reading, fitted: Schema) -> Clustered:
+    # To name any metric but the default says that a table holds points, whatever its headings.
+    contents = read_dataset(replace(reading, metric="l2"))
+    if contents.kind != "points":
+        raise ValueError("The input is a graph, but the model was fitted on rows. Pass such rows.")
+    if reading.transpose:
+        # The model needs all of its features, so missing values wait until the rows are turned.
+        contents = _of_points(contents, replace(reading, missing="keep"))
+        reading = replace(reading, transpose=False, columns=None)
+    return _of_points(contents, reading, fitted)
+
+
+def with_entries(contents: Contents, schema: Schema) -> Contents:
+    """Give each entry of a vector a column, if the schema has one for it."""
+    if isinstance(contents.data, Table) and tuple(contents.data.names) != schema.names:
         table = contents.data.flattened()
         return replace(contents, data=table, table=table)
     return contents
 
 
-def schema_for(contents: Contents, rows: Any, pilot: Pilot, reading: Reading) -> Schema:
-    """Choose the features, from the pilot's rows."""
+def schema_for(
+    contents: Contents, rows: Any, pilot: Pilot, reading: Reading, fitted: Schema | None = None
+) -> Schema:
+    """Choose the features from the pilot's rows, or find those that were `fitted`."""
+    if fitted is not None:
+        if isinstance(rows, Table):
+            return in_table(fitted, rows, pilot, reading)
+        return in_matrix(fitted, contents.columns, reading)
     if not isinstance(rows, Table):
         chosen = reading.columns and tuple(find_columns(contents.columns, reading.columns))
         return Schema(len(contents.columns), contents.columns, chosen=chosen or None)
     if reading.columns is not None:
+        rows = rows.flattened() if names_entries(rows, reading.columns) else rows
         return chosen_schema(rows, reading.columns, reading.decimal)
     # Distances along a line would pass for a serial number.
     if reading.metric == "precomputed" and len(rows.names) in (1, pilot.n_rows):
@@ -153,17 +180,21 @@ def missing_rule(schema: Schema | None, reading: Reading) -> str:
 
 
 def settle_missing(
-    schema: Schema, counts: Labels, is_complete: np.ndarray, reading: Reading
+    schema: Schema, counts: Labels, is_complete: np.ndarray, reading: Reading, is_new: bool = False
 ) -> np.ndarray | None:
-    """Say what becomes of the missing values, and return which rows are kept unless all are."""
-    if is_complete.all():
+    """Say what becomes of the missing values, and return which rows are kept unless all are.
+
+    With `is_new`, the rows are for a saved model, which needs all of its columns and no other row.
+    """
+    if is_complete.all() or reading.missing == "keep":
         return None
     values, blamed = (
         counted(int(counts.sum()), "missing value"),
         _blame(schema.column_names, counts),
     )
     if missing_rule(schema, reading) == "fill":
-        how = "the column's median" + ", or a category of their own" * schema.has_categories
+        how = "the fitted median" if is_new else "the column's median"
+        how += ", or a category of their own" * schema.has_categories
         remedy = "" if reading.missing else " To leave such rows out, pass --missing skip."
         remark("note", f"Filled {values} with {how}: {blamed}.{remedy}")
         return None
@@ -172,12 +203,11 @@ def settle_missing(
         return None
     n_kept, n_lost = int(is_complete.sum()), int((~is_complete).sum())
     lost = f"{n_lost:,} of {counted(len(is_complete), 'row')} {'has' if n_lost == 1 else 'have'}"
-    remedy = (
-        f"The columns to blame: {blamed}. Leave them out with --columns, or pass --missing fill."
-    )
+    first = "Fill them in" if is_new else "Leave them out with --columns"
+    remedy = f"The columns to blame: {blamed}. {first}, or pass --missing fill."
     if reading.transpose and n_kept:
         remark("note", f"Left out {counted(n_lost, 'row')} with a missing value, in {blamed}.")
-    elif n_kept < 2:
+    elif n_kept < (1 if is_new else 2):
         raise ValueError(f"{lost} a missing value, which leaves too few to cluster. {remedy}")
     elif n_lost > n_kept:
         remark("warning", f"Most rows get no cluster: {lost} a missing value. {remedy}")

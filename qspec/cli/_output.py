@@ -5,15 +5,16 @@ import os
 import stat
 import sys
 import tempfile
+from argparse import Namespace
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, TextIO
 
 from qspec._files import write_atomically
-from qspec.cli._console import say_field
+from qspec.cli._console import progress, say_field
 from qspec.cli._features import Clustered
 from qspec.cli._graphml import labelled_graph
-from qspec.cli._rows import added_columns, header_line, row_lines
+from qspec.cli._rows import Results, header_line, row_lines
 
 _NOT_WRITTEN = (
     *(".xlsx", ".xls", ".ods", ".npy", ".npz", ".parquet", ".h5ad", ".arff", ".mtx"),
@@ -77,15 +78,30 @@ def save(what: str, destination: str, content: bytes | Iterable[bytes]) -> None:
         say_field(what, str(Path(destination).absolute()))
 
 
+def write_rows(arguments: Namespace, source: Any, model: Any, out: str) -> BrokenPipeError | None:
+    """Write an input's rows with their clusters, and return the error if their reader has gone."""
+    try:
+        with progress(arguments, "writing"):
+            content = source.labelled(model, out, "probabilities" in arguments)
+            if out != "-":
+                save("labels", out, content)
+        # The terminal may be showing these rows, so the line of progress has gone by now.
+        if out == "-":
+            write(out, content)
+    except BrokenPipeError as error:
+        return error
+    return None
+
+
 def labelled(
     dataset: Clustered, model: Any, destination: str, with_probabilities: bool = False
 ) -> bytes:
     """Return the input with its clusters, in the format that the name asks for."""
-    probabilities = model.probabilities_ if with_probabilities else None
+    results = Results.of(model, with_probabilities)
     if is_graph_format(destination):
-        return packed(labelled_graph(dataset, model, probabilities), destination)
+        return packed(labelled_graph(dataset, model, results.probabilities), destination)
     table, delimiter = dataset.table, delimiter_of(destination)
-    added = added_columns(table.n_rows, dataset.kept, model.labels_, probabilities)
+    added = results.columns(table.n_rows, dataset.kept)
     lines = [header_line(table, added, delimiter), *row_lines(table, added, delimiter)]
     return packed(b"".join(lines), destination)
 

@@ -34,6 +34,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"qspec {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     _add_cluster(commands)
+    _add_predict(commands)
     _add_estimate(commands)
     return parser
 
@@ -87,6 +88,7 @@ def _add_cluster(commands: Any) -> None:
     add("--plot", type=path, metavar="PATH", help="draw the clusters, as .png, .svg or .pdf")
     add("--qasm", type=path, metavar="PATH", help="save the circuit as gates, in OpenQASM 2")
     add("--json", type=path, metavar="PATH", help="save a record of the settings and results")
+    add("--save-model", type=path, metavar="PATH", help="save the model, for 'qspec predict'")
     add(
         "--verbose",
         action=argparse.BooleanOptionalAction,
@@ -126,6 +128,50 @@ def _add_cluster(commands: Any) -> None:
         help="how eigenvalues are counted (default: auto)",
     )
     _add_running(command)
+
+
+def _add_predict(commands: Any) -> None:
+    command = commands.add_parser(
+        "predict",
+        usage="%(prog)s MODEL FILE [--out labels.csv] [--probabilities] [options]",
+        help="label new rows or nodes with a saved model",
+        description="Label new rows or nodes with a saved model. No circuit is run. The rows go to "
+        "standard output with a 'cluster' column, and a summary goes to standard error.",
+    )
+    add = command.add_argument
+    add("model", type=path, metavar="MODEL", help="a file from --save-model or qspec.save")
+    add("file", type=path, metavar="FILE", help=f"{_FILE_HELP}; or a folder of Parquet files")
+    add("-o", "--out", type=path, metavar="PATH", help="write the rows here: CSV, .tsv or .gz")
+    add(
+        "--probabilities",
+        action="store_true",
+        help="add a 'probability' column, which is low for a strange or a doubtful row",
+    )
+    add(
+        "--verbose",
+        action=argparse.BooleanOptionalAction,
+        help="show progress (default: on a terminal only)",
+    )
+    add(
+        "--scheduler",
+        metavar="ADDRESS",
+        help="read Parquet or .npy on this Dask cluster (default: a local one, for a folder or a "
+        "large file)",
+    )
+    add = command.add_argument_group("input (default: found from the file)").add_argument
+    add("--edges", action="store_true", help="each row is an edge: two node names, then any weight")
+    add(
+        "--columns",
+        metavar="A,B",
+        help="the model's columns in its order, or an edge's ends and weight (default: by name)",
+    )
+    add(
+        "--missing",
+        choices=("skip", "fill", "error"),
+        help="a row with a missing value gets an empty cluster, gets the fitted median, or stops "
+        "the command (default: as in the fit)",
+    )
+    _add_layout(add)
 
 
 def _add_estimate(commands: Any) -> None:
@@ -185,6 +231,10 @@ def _add_reading(command: argparse.ArgumentParser) -> None:
     )
     add("--standardize", action="store_true", help="give every feature mean 0 and variance 1")
     add("--log", action="store_true", help="take log(1 + x) of the numbers first, as counts need")
+    _add_layout(add)
+
+
+def _add_layout(add: Callable[..., object]) -> None:
     add("--transpose", action="store_true", help="cluster the columns, and not the rows")
     add("--header", action=argparse.BooleanOptionalAction, help="whether the columns have names")
     add("--skip-rows", type=whole(0), metavar="N", help="ignore the first N rows of the file")

@@ -1,6 +1,9 @@
 """The input's rows as CSV, with their clusters."""
 
-from collections.abc import Collection, Iterator, Mapping
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from itertools import count
 from typing import Any
 
@@ -16,16 +19,40 @@ _FORMULA_STARTS = ("=", "+", "-", "@")
 _CELLS_PER_CHUNK, _FEWEST_ROWS = 2**20, 2**8
 
 
-def added_columns(
-    n_rows: int, kept: np.ndarray, labels: np.ndarray, probabilities: np.ndarray | None
-) -> dict[str, Column]:
-    """Return what the output adds to each row. That is empty for a row that was left out."""
-    added = {"cluster": Column.of_numbers(labels)}
-    if probabilities is not None:
-        added["probability"] = Column.of_text(f"{value:.6g}" for value in probabilities.tolist())
-    places = np.ma.masked_all(n_rows, dtype=np.intp)
-    places[kept] = np.arange(len(kept))
-    return {name: column.take(places) for name, column in added.items()}
+@dataclass(frozen=True, eq=False)
+class Results:
+    """What the output adds to the rows that have a cluster.
+
+    Attributes:
+        probabilities: None unless they were asked for.
+        names: Each cluster's known class, if any has one.
+    """
+
+    labels: np.ndarray
+    probabilities: np.ndarray | None = None
+    names: Sequence[Any] | None = None
+
+    @classmethod
+    def of(cls, model: Any, with_probabilities: bool) -> Results:
+        probabilities = model.probabilities_ if with_probabilities else None
+        return cls(model.labels_, probabilities, getattr(model, "cluster_names_", None))
+
+    def at(self, rows: slice) -> Results:
+        own = None if self.probabilities is None else self.probabilities[rows]
+        return Results(self.labels[rows], own, self.names)
+
+    def columns(self, n_rows: int, kept: np.ndarray) -> dict[str, Column]:
+        """Return the added columns for so many rows. They are empty but for the `kept` ones."""
+        added = {"cluster": Column.of_numbers(self.labels)}
+        if self.names and any(name is not None for name in self.names):
+            names = Column.of_text(("" if own is None else str(own) for own in self.names), "text")
+            added["cluster_name"] = names.take(self.labels)
+        if self.probabilities is not None:
+            cells = (f"{value:.6g}" for value in self.probabilities.tolist())
+            added["probability"] = Column.of_text(cells)
+        places = np.ma.masked_all(n_rows, dtype=np.intp)
+        places[kept] = np.arange(len(kept))
+        return {name: column.take(places) for name, column in added.items()}
 
 
 def headings_of(table: Table) -> list[str]:

@@ -13,9 +13,14 @@ from qspec.cli._console import remark
 _LOOPBACK = "127.0.0.1"
 
 
+def has_dask() -> bool:
+    """Whether Dask's cluster is installed."""
+    return find_spec("distributed") is not None
+
+
 def require_dask() -> None:
     """Refuse to go on without Dask."""
-    if find_spec("distributed") is None:
+    if not has_dask():
         raise ImportError(
             "A folder, a large file with --sample-size, and --scheduler need Dask. Install it "
             "with: pip install 'quantum-spectral-clustering[dask]'"

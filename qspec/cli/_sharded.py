@@ -27,7 +27,7 @@ from qspec.cli._features import (
     with_features,
 )
 from qspec.cli._output import delimiter_of, packed
-from qspec.cli._rows import added_columns, header_line, headings_of, row_lines
+from qspec.cli._rows import Results, header_line, headings_of, row_lines
 from qspec.cli._scheduler import connect, require_dask
 from qspec.cli._summary import describe_input
 from qspec.io import Contents, Reading, Shard, contents_of, find_shards, from_table, is_large
@@ -50,9 +50,12 @@ def is_sharded(arguments: Namespace) -> bool:
 
 @contextmanager
 def opened_in_shards(
-    arguments: Namespace, reading: Reading, destinations: list[str]
+    arguments: Namespace, reading: Reading, destinations: list[str], fitted: Schema | None = None
 ) -> Iterator[ShardedInput]:
-    """Start or join the cluster, say what the input holds, and yield it."""
+    """Start or join the cluster, say what the input holds, and yield it.
+
+    `fitted` has the columns of a saved model, if the rows are for one.
+    """
     _require_rows_of_features(reading)
     with taking_notes() as notes:
         shards = find_shards(reading.file)
@@ -63,7 +66,7 @@ def opened_in_shards(
     with connect(getattr(arguments, "scheduler", None), len(shards)) as client:
         try:
             with progress(arguments, "reading"), taking_notes() as more_notes:
-                source = ShardedInput(client, shards, reading)
+                source = ShardedInput(client, shards, reading, fitted)
             source.dataset = replace(source.dataset, notes=(*notes, *more_notes))
             for note in source.dataset.notes:
                 remark(*note)
@@ -83,29 +86,33 @@ class ShardedInput:
         dataset: Some rows from all over the input, which show what its columns are.
     """
 
-    def __init__(self, client: Any, shards: list[Shard], reading: Reading) -> None:
+    def __init__(
+        self, client: Any, shards: list[Shard], reading: Reading, fitted: Schema | None
+    ) -> None:
         self._client, self._shards, self._reading = client, shards, reading
         self.n_rows = shards[-1].start + shards[-1].n_rows
         pilot = Pilot.of(self.n_rows)
         contents = self._gathered(pilot.rows)
-        if isinstance(contents.data, Table) and from_table(contents.data, reading).kind != "points":
+        is_open = fitted is None and isinstance(contents.data, Table)
+        if is_open and from_table(contents.data, reading).kind != "points":
             raise ValueError("A list of edges is read whole, as one file without --sample-size.")
-        self._schema = schema_for(contents, contents.data, pilot, reading)
+        self._schema = schema_for(contents, contents.data, pilot, reading, fitted)
         found = self._run([partial(_survey, self._schema, reading, shard) for shard in shards])
         is_complete = np.concatenate([own for _, own in found])
         counts = np.sum([own for own, _ in found], axis=0)
-        kept = settle_missing(self._schema, counts, is_complete, reading)
+        kept = settle_missing(self._schema, counts, is_complete, reading, fitted is not None)
         self._is_kept = np.ones(self.n_rows, dtype=bool) if kept is None else kept
         self.n_points = int(self._is_kept.sum())
         self.dataset = self._clustered(contents, pilot.rows)
-        look_for_suspects(self.dataset, reading)
+        if fitted is None:
+            look_for_suspects(self.dataset, reading)
 
     @property
     def fit_input(self) -> Any:
         from dask import delayed
 
         kept = [self._is_kept[shard.start :][: shard.n_rows] for shard in self._shards]
-        read = partial(_features, self._schema, self._reading)
+        read = partial(_features, self._schema)
         parts = [
             delayed(partial(read, *own), pure=False)()
             for own in zip(self._shards, kept, strict=True)
@@ -122,13 +129,14 @@ class ShardedInput:
 
     def labelled(self, model: Any, destination: str, with_probabilities: bool) -> Iterator[bytes]:
         """Yield the output in order. The workers run only a little ahead, so little waits."""
-        added = ["cluster", "probability"] if with_probabilities else ["cluster"]
+        results = Results.of(model, with_probabilities)
+        added = results.at(slice(1)).columns(1, np.arange(1))
         header = header_line(self.dataset.table, added, delimiter_of(destination))
         yield packed(header, destination)
         ahead = 2 * max(sum(self._client.nthreads().values()), 1)
         waiting: deque[Any] = deque()
         with stage("rows", self.n_rows) as advance:
-            for future, n_rows in self._written(model, destination, with_probabilities):
+            for future, n_rows in self._written(results, destination):
                 waiting.append(future)
                 if len(waiting) > ahead:
                     yield waiting.popleft().result()
@@ -136,23 +144,19 @@ class ShardedInput:
             while waiting:
                 yield waiting.popleft().result()
 
-    def _written(
-        self, model: Any, destination: str, with_probabilities: bool
-    ) -> Iterator[tuple[Any, int]]:
+    def _written(self, results: Results, destination: str) -> Iterator[tuple[Any, int]]:
         """Submit the writing of one run of rows after another, and yield each with its length."""
         table = self.dataset.table
         step, done = max(_CELLS_PER_TASK // len(headings_of(table)), 1), 0
         widths = [len(table.headings(column)) for column in range(len(table.names))]
-        write = partial(_text, self._schema, self._reading, widths, destination)
+        write = partial(_text, self._schema, widths, destination)
         for shard in self._shards:
             loaded = self._client.submit(shard.load, pure=False)
             for first in range(0, shard.n_rows, step):
                 run = slice(first, min(first + step, shard.n_rows))
                 rows = slice(shard.start + run.start, shard.start + run.stop)
                 points = slice(done, done := done + int(self._is_kept[rows].sum()))
-                probabilities = model.probabilities_[points] if with_probabilities else None
-                results = self._is_kept[rows], model.labels_[points], probabilities
-                task = partial(write, shard, run, *results)
+                task = partial(write, shard, run, self._is_kept[rows], results.at(points))
                 yield self._client.submit(task, loaded, pure=False), run.stop - run.start
 
     def _gathered(self, rows: np.ndarray) -> Contents:
@@ -160,9 +164,10 @@ class ShardedInput:
         starts = [shard.start for shard in self._shards[1:]]
         holders = zip(self._shards, np.split(rows, np.searchsorted(rows, starts)), strict=True)
         pieces = self._run([partial(shard.take, own) for shard, own in holders if len(own)])
-        return with_entries(contents_of(pieces, rows), self._reading)
+        return contents_of(pieces, rows)
 
     def _clustered(self, contents: Contents, rows: np.ndarray) -> Clustered:
+        contents = with_entries(contents, self._schema)
         matrix = self._schema.read_stored(contents.data)
         return with_features(contents, self._schema, matrix, self._is_kept[rows], self._reading)
 
@@ -189,36 +194,34 @@ def _require_rows_of_features(reading: Reading) -> None:
         )
 
 
-def _data(reading: Reading, shard: Shard) -> Any:
-    return with_entries(contents_of([shard.load()], shard.rows), reading).data
+def _data(schema: Schema, shard: Shard) -> Any:
+    return with_entries(contents_of([shard.load()], shard.rows), schema).data
 
 
 def _survey(schema: Schema, reading: Reading, shard: Shard) -> tuple[np.ndarray, np.ndarray]:
     """Check every value. Return how many each feature lacks, and which rows lack none."""
     with numbered_as(shard.rows):
-        return read_part(_data(reading, shard), schema, reading)[1:]
+        return read_part(_data(schema, shard), schema, reading)[1:]
 
 
-def _features(schema: Schema, reading: Reading, shard: Shard, is_kept: np.ndarray) -> Any:
-    matrix = schema.read_stored(_data(reading, shard))
+def _features(schema: Schema, shard: Shard, is_kept: np.ndarray) -> Any:
+    matrix = schema.read_stored(_data(schema, shard))
     return matrix if is_kept.all() else matrix[is_kept]
 
 
 def _text(
     schema: Schema,
-    reading: Reading,
     widths: list[int],
     destination: str,
     shard: Shard,
     run: slice,
     is_kept: np.ndarray,
-    labels: np.ndarray,
-    probabilities: np.ndarray | None,
+    results: Results,
     loaded: Any,
 ) -> bytes:
-    table = with_entries(contents_of([loaded[run]], shard.rows[run]), reading).table
+    table = with_entries(contents_of([loaded[run]], shard.rows[run]), schema).table
     table = _in_widths(schema.respelled(table) if schema.features else table, widths)
-    added = added_columns(table.n_rows, np.flatnonzero(is_kept), labels, probabilities)
+    added = results.columns(table.n_rows, np.flatnonzero(is_kept))
     return packed(b"".join(row_lines(table, added, delimiter_of(destination))), destination)
 
 
