@@ -12,7 +12,7 @@ from scipy import sparse
 from qspec._arrays import Labels, as_dense, check_finite, refuse_entries
 from qspec._notes import remark, taking_notes
 from qspec._words import counted, listed, quoted
-from qspec.cli._matching import in_matrix, in_table
+from qspec.cli._matching import in_matrix, in_table, under_headings
 from qspec.io import Contents, Reading, check_column_count, numbered, of_nodes, read_dataset
 from qspec.table import (
     Column,
@@ -114,6 +114,9 @@ def _of_new_rows(reading: Reading, fitted: Schema) -> Clustered:
     contents = read_dataset(replace(reading, metric="l2"))
     if contents.kind != "points":
         raise ValueError("The input is a graph, but the model was fitted on rows. Pass such rows.")
+    if isinstance(contents.data, Table) and reading.header is None:
+        table = under_headings(fitted, contents.data)
+        contents = replace(contents, data=table, table=table)
     if reading.transpose:
         # The model needs all of its features, so missing values wait until the rows are turned.
         contents = _of_points(contents, replace(reading, missing="keep"))

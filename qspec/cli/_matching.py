@@ -27,6 +27,18 @@ from qspec.table import (
 _IN_ORDER = "name them in the model's order with --columns"
 
 
+def under_headings(fitted: Schema, table: Table) -> Table:
+    """Take the first row for the header after all, if it names the model's columns."""
+    if table.has_header or fitted.names is None:
+        return table
+    first = [column[0] for column in table.columns]
+    if not set(fitted.column_names) <= set(first):
+        return table
+    if table.n_rows == 1:
+        raise ValueError("The input has a header, and no rows. Check the step that wrote it.")
+    return replace(table.take(slice(1, None)), names=first, has_header=True)
+
+
 def in_matrix(fitted: Schema, names: Sequence[str], reading: Reading) -> Schema:
     """Return the schema that reads a matrix, whose columns have these names, as the fit's rows."""
     if texts := [own.name for own in fitted.features if own.categories]:

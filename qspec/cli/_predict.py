@@ -155,6 +155,17 @@ def _describe(dataset: Clustered) -> None:
 
 
 def _judge(predictor: Predictor, dataset: Clustered) -> None:
+    """Say how the rows differ from the fitted ones."""
+    schema = dataset.schema
+    assert schema is not None
+    for own, span in zip(schema.features, schema.spans, strict=True):
+        if own.categories and len(rows := np.flatnonzero(~dataset.data[:, span].any(axis=1))):
+            cell = dataset.table.columns[own.position][int(dataset.kept[rows[0]])]
+            remark(
+                "note",
+                f"The column {quoted(own.name)} has categories that the model does not know, such "
+                f"as {quoted(cell)}. They count as unlike every known one.",
+            )
     if doubt := predictor.doubt(dataset.data):
         remark("warning", doubt)
 

@@ -87,7 +87,7 @@ class ShardedInput:
     """
 
     def __init__(
-        self, client: Any, shards: list[Shard], reading: Reading, fitted: Schema | None
+        self, client: Any, shards: list[Shard], reading: Reading, fitted: Schema | None = None
     ) -> None:
         self._client, self._shards, self._reading = client, shards, reading
         self.n_rows = shards[-1].start + shards[-1].n_rows

@@ -62,7 +62,7 @@ class Predictor:
 
     def probabilities(self, data: Any) -> Any:
         """Return each row's share in each cluster."""
-        if self._is_batched(data) and not is_dask(data):
+        if not is_dask(data) and self._is_batched(data):
             require_room_for_shares(data.shape[0], self.n_clusters)
         return self._answer(_shares, data, np.empty((0, self.n_clusters)))
 

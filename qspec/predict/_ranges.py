@@ -81,7 +81,7 @@ class Ranges:
         found = []
         for column in np.argsort(-shares, kind="stable")[: np.count_nonzero(shares)]:
             entry = spans[column].start if spans else column
-            how = f"median {medians[entry]:,.6g}, fitted {self.medians[entry]:,.6g}"
+            how = f"median {_rounded(medians[entry])}, fitted {_rounded(self.medians[entry])}"
             if spans and (feature := schema.features[column]).categories:
                 how = "new categories"
             elif spans and feature.kind == "date":
@@ -90,6 +90,10 @@ class Ranges:
                 how = f"{shares[column]:.0%} outside the fitted range"
             found.append(f"{quoted(names[column])} ({how})")
         return found
+
+
+def _rounded(value: float) -> str:
+    return f"{value:,.0f}" if 1e3 <= abs(value) < 1e15 else f"{value:.4g}"
 
 
 def _comparable(schema: Schema, matrix: np.ndarray) -> Floats:

@@ -160,6 +160,17 @@ def test_a_files_own_spelling_counts_and_the_fits_settles_a_doubt(qspec, saved):
     assert clusters(qspec("predict model new.csv --decimal .")) == [0]
 
 
+def test_the_models_names_show_a_header_and_a_new_category_is_noted(qspec):
+    Path("old.csv").write_text("size,colour\n" + "big,red\nsmall,blue\n" * 10)
+    qspec("cluster old.csv -k 2 --header --save-model model")
+    Path("new.csv").write_text("colour,size\nblue,small\ngreen,big\n")
+    result = qspec("predict model new.csv")
+    assert result.out == "colour,size,cluster\nblue,small,1\ngreen,big,0\n"
+    assert "does not know, such as 'green'" in result.err
+    Path("new.csv").write_text("colour,size\n")
+    assert "a header, and no rows" in qspec("predict model new.csv").err
+
+
 def test_missing_values_are_treated_as_in_the_fit_unless_a_flag_says_otherwise(qspec, fitted):
     rows = FRAME[:2].copy()
     rows.loc[1, "b"] = np.nan
