@@ -16,6 +16,7 @@ nav:
   - Guide:
       - Your data: inputs.md
       - The command line: cli.md
+      - Saved models: models.md
       - The default graph and k: defaults.md
       - Large data: scale.md
       - Pictures: plotting.md

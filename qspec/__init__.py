@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from qspec._estimator import QuantumSpectralClustering
     from qspec._fitted import Member
     from qspec.report import describe
+    from qspec.saving import load, save
 
 __version__ = "0.1.0"
 
@@ -24,6 +25,8 @@ __all__ = [
     "QuantumSpectralClustering",
     "ShotError",
     "describe",
+    "load",
+    "save",
 ]
 
 _HOMES = {
@@ -31,6 +34,8 @@ _HOMES = {
     "QuantumSpectralClustering": "_estimator",
     "Member": "_fitted",
     "describe": "report",
+    "load": "saving",
+    "save": "saving",
 }
 _MODULES = (
     "backends",

@@ -225,6 +225,7 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
         """Label new points by a vote of their nearest fitted points. No circuit is run.
 
         A fit on a sample takes the nearest cluster mean instead, if that did better on the sample.
+        A batch that lies far from the fitted rows gets a warning, with the columns that moved.
 
         Args:
             X: A row for each new point. With a precomputed affinity or metric, it has a column for
@@ -243,6 +244,18 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
             X: Rows as for `predict`.
         """
         return self._predictor().probabilities(X)
+
+    def score_samples(self, X: Any) -> NDArray[np.float64]:
+        """Return how usual each row is: about −1 for most, and lower for a strange one.
+
+        A point scores −3 if it lies 3 times as far from fitted points as is usual in its cluster.
+        A node scores −1 divided by its share in its cluster. No circuit is run.
+
+        Args:
+            X: Rows as for `predict`.
+        """
+        check_is_fitted(self, "labels_")
+        return self.fitted_.scorer.scores(X)
 
     @property
     def probabilities_(self) -> NDArray[np.float64]:

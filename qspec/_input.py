@@ -93,12 +93,14 @@ class Input:
         reader: Reads new rows alike.
         sample: Set if those are only some of X's rows.
         doubts: What was warned of in the columns.
+        matrix: The fitted rows in their own units, if X had columns.
     """
 
     dataset: Dataset
     reader: Reader
     sample: Sample | None = None
     doubts: tuple[str, ...] = ()
+    matrix: Any = None
 
     def as_clustered(self, dataset: Dataset) -> Input:
         """Return the input with the preparation that a graph was built on."""
@@ -167,7 +169,7 @@ def _read_points(data: Any, intake: Intake, rng: np.random.Generator) -> Input:
         matrix = reader.unprepared(parts.whole())
     dataset, *spare = (_dataset_of(matrix, each, intake) for each in readers)
     warn_if_square(matrix)
-    return Input(replace(dataset, unscaled=next(iter(spare), None)), reader, sample, doubts)
+    return Input(replace(dataset, unscaled=next(iter(spare), None)), reader, sample, doubts, matrix)
 
 
 def _read_pilot(

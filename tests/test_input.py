@@ -85,7 +85,7 @@ def test_haversine_warns_of_degrees_and_of_swapped_columns():
     for places in (degrees, np.radians(degrees[:, ::-1])):
         with pytest.warns(ClusteringWarning, match="in radians"):
             dataset_of(model(metric="haversine"), places)
-    with pytest.warns(ClusteringWarning, match="in radians"):
+    with pytest.warns(ClusteringWarning, match="lie far"), pytest.warns(match="in radians"):
         fitted.predict(degrees)
 
 

@@ -20,7 +20,7 @@ from qspec.table._schema import (
 from qspec.table._suspects import as_ranges
 from qspec.table._table import Table, find_columns, wanted_items
 
-_LABEL = re.compile(r"cluster(_previous\d*)?|labels?|class|target", re.IGNORECASE)
+_LABEL = re.compile(r"cluster(_name)?(_previous\d*)?|labels?|class|target", re.IGNORECASE)
 _WITH_UNIT = re.compile(r"-?[\d.,]+ ?(°[CF]?|[kcm]?[gm])")
 
 
@@ -90,7 +90,8 @@ def _no_number(table: Table, index: int) -> str | None:
                 f"{quoted(column.sample[0])} carry a unit. Remove the unit to use it.",
             )
         return "text"
-    if index == len(table.names) - 1 and table.names[-2:] == ["cluster", "probability"]:
+    is_last = index == len(table.names) - 1 > 0
+    if is_last and name == "probability" and table.names[-2] in ("cluster", "cluster_name"):
         return "an earlier result"
     return "labels" if _LABEL.fullmatch(name) and whole_numbers(table, index) is not None else None
 

@@ -174,7 +174,8 @@ def test_both_estimators_cluster_a_mixed_frame_and_a_saved_model_predicts():
     assert model.labels_.tolist() == [0, 1] * 30
     assert list(model.feature_names_in_) == list(FRAME)
     new = FRAME[:4].assign(plan="school")
-    assert pickle.loads(pickle.dumps(model)).predict(new).tolist() == [0, 1, 0, 1]
+    with pytest.warns(ClusteringWarning, match="new categories"):
+        assert pickle.loads(pickle.dumps(model)).predict(new).tolist() == [0, 1, 0, 1]
 
 
 MEMBERS = pd.DataFrame(
