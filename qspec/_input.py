@@ -95,12 +95,14 @@ class Input:
         reader: Reads new rows alike.
         sample: Set if those are only some of X's rows.
         doubts: What was warned of in the columns.
+        matrix: The fitted rows in their own units, if X had columns.
     """
 
     dataset: Dataset
     reader: Reader
     sample: Sample | None = None
     doubts: tuple[str, ...] = ()
+    matrix: Any = None
     guidance: Guidance | None = None
 
     def guided(self, guidance: Guidance | None) -> Input:
@@ -179,9 +181,8 @@ def _read_points(data: Any, intake: Intake, rng: np.random.Generator) -> Input:
         matrix = reader.unprepared(parts.whole())
     dataset, *spare = (_dataset_of(matrix, each, intake) for each in readers)
     warn_if_square(matrix)
-    return Input(replace(dataset, unscaled=next(iter(spare), None)), reader, sample, doubts).guided(
-        guidance
-    )
+    dataset = replace(dataset, unscaled=next(iter(spare), None))
+    return Input(dataset, reader, sample, doubts, matrix).guided(guidance)
 
 
 def _read_pilot(
