@@ -87,7 +87,7 @@ class Fitted:
         doubts: What the fit warned of in the columns and in the result.
         ranges: Where the values of each column lie, if X had dense columns.
         extension: Set if all of the above describes only a sample of X.
-        projection: A matrix that the prepared rows were multiplied by, to give `dataset`.
+        projection: If features were trained, the matrix that makes them of the prepared rows.
     """
 
     dataset: Dataset
@@ -114,6 +114,7 @@ class Fitted:
             shares=_shares(given.dataset, clustering),
             doubts=(*given.doubts, *selection.doubts),
             ranges=Ranges.of(given.reader.preparation.schema, given.matrix, clustering.labels),
+            projection=selection.projection,
         )
 
     def extended(self, sample: Sample, selection: Selection) -> tuple[Fitted, Selection]:
@@ -122,7 +123,13 @@ class Fitted:
         remoteness = self._remoteness_for(sample.parts.n_rows)
         partitions = [self.labels, *evidence.partitions.values()]
         extension = Extension.of(
-            sample, self.reader, self.dataset, partitions, self.shares.matrix, remoteness
+            sample,
+            self.reader,
+            self.projection,
+            self._voters,
+            partitions,
+            self.shares.matrix,
+            remoteness,
         )
         extension.probabilities[rows] = self._probabilities(remoteness)
         labels, *others = extension.partitions
@@ -141,7 +148,7 @@ class Fitted:
     def predictor(self) -> Predictor:
         """What labels new rows. With a user's own metric, remoteness would be too slow a check."""
         shares = self.shares.matrix
-        vote = NeighborVote(self.dataset, self.labels, shares)
+        vote = NeighborVote(self._voters, self.labels, shares)
         return Predictor(
             reader=self.reader,
             rule=vote if self.extension is None else self.extension.rule,
@@ -169,11 +176,16 @@ class Fitted:
             return self.extension.probabilities
         return self._probabilities(self.remoteness)
 
+    @cached_property
+    def _voters(self) -> Dataset:
+        """The fitted rows in the features by which new rows find their neighbours."""
+        return self.dataset if self.projection is None else self.dataset.projected(self.projection)
+
     def _remoteness_for(self, n_rows: int) -> Remoteness:
-        return Remoteness.of(self.dataset, self.labels[self.dataset.representatives], n_rows)
+        return Remoteness.of(self._voters, self.labels[self.dataset.representatives], n_rows)
 
     def _probabilities(self, remoteness: Remoteness | None) -> Floats:
-        dataset, own = self.dataset, self.shares.own
+        dataset, own = self._voters, self.shares.own
         if remoteness is not None:
             values = remoteness.of_fitted(dataset, np.arange(dataset.n_points))
             own = own * remoteness.closeness(values, self.labels[dataset.representatives])

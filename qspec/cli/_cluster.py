@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 from qspec.cli._console import in_terms_of_flags, progress, remark
 from qspec.cli._features import Clustered
+from qspec.cli._known import describe_slips, known_classes
 from qspec.cli._output import (
     check_destinations,
     check_table_format,
@@ -60,7 +61,9 @@ def _cluster(
     plot, record, report, qasm, model_file = (
         getattr(arguments, name, None) for name in _OTHER_OUTPUTS
     )
-    dataset = source.dataset
+    dataset, known = source.dataset, None
+    if reading.known is not None:
+        known = known_classes(source.cells_of(reading.known), source.kept)
     with progress(arguments, "loading PennyLane"):
         model = build_estimator(arguments, dataset)
         if report:
@@ -70,13 +73,13 @@ def _cluster(
             require_libraries()
     if "dry_run" in arguments:
         with _library_output():
-            plan = model.dry_run(source.fit_input)
+            plan = model.dry_run(source.fit_input, known=known)
         write("-", f"{plan}\n".encode())
         return
 
     start = time.perf_counter()
     with _library_output() as warned:
-        model.fit(source.fit_input)
+        model.fit(source.fit_input, known=known)
     seconds = time.perf_counter() - start
     warned += own_warnings(model)
     with progress(arguments, "describing"):
@@ -84,6 +87,8 @@ def _cluster(
         description = _description(model, dataset, records, reading, warned)
     describe_graph(dataset, reading, model.fitted_.dataset.columns)
     describe_fit(model, seconds, description)
+    if known is not None:
+        describe_slips(model.likely_slips_, dataset, source.kept)
 
     # The rows come first, being the result; the rest is still saved if `head` closes the pipe.
     closed = write_rows(arguments, source, model, out)

@@ -12,6 +12,7 @@ from scipy import sparse
 from qspec._arrays import Labels, as_dense, check_finite, refuse_entries
 from qspec._notes import remark, taking_notes
 from qspec._words import counted, listed, quoted
+from qspec.cli._known import known_column
 from qspec.cli._matching import in_matrix, in_table, under_headings
 from qspec.io import Contents, Reading, check_column_count, numbered, of_nodes, read_dataset
 from qspec.table import (
@@ -145,11 +146,13 @@ def schema_for(
         return Schema(len(contents.columns), contents.columns, chosen=chosen or None)
     if reading.columns is not None:
         rows = rows.flattened() if names_entries(rows, reading.columns) else rows
-        return chosen_schema(rows, reading.columns, reading.decimal)
+        return chosen_schema(
+            rows, reading.columns, reading.decimal, known_column(rows.names, reading.known)
+        )
     # Distances along a line would pass for a serial number.
     if reading.metric == "precomputed" and len(rows.names) in (1, pilot.n_rows):
         return Schema.of(rows, range(len(rows.names)), {}, reading.decimal)
-    return default_schema(rows, pilot, reading.decimal)
+    return default_schema(rows, pilot, reading.decimal, known_column(rows.names, reading.known))
 
 
 def read_part(data: Any, schema: Schema, reading: Reading) -> tuple[Any, Labels, np.ndarray]:
@@ -268,6 +271,8 @@ def look_for_suspects(clustered: Clustered, reading: Reading) -> None:
 
 def _as_one_matrix(clustered: Clustered, schema: Schema, reading: Reading) -> Clustered:
     """Return distances, or a point for each feature. Neither has rows that stand alone."""
+    if reading.transpose and reading.known is not None:
+        raise ValueError("--known gives classes to rows, but --transpose clusters the columns.")
     if texts := [own.name for own in schema.features if own.categories or own.kind == "date"]:
         raise ValueError(
             f"{'--transpose' if reading.transpose else '--metric precomputed'} takes numbers, but "

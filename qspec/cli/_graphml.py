@@ -31,6 +31,11 @@ def labelled_graph(dataset: Clustered, model: Any, probabilities: np.ndarray | N
     graph = nx.Graph()
     graph.add_nodes_from(ids)
     added = {"cluster": model.labels_}
+    if any(name is not None for name in model.cluster_names_):
+        classes = [
+            "" if own is None else _NOT_IN_XML.sub("", str(own)) for own in model.cluster_names_
+        ]
+        added["cluster_name"] = np.array(classes)[model.labels_]
     if probabilities is not None:
         added["probability"] = probabilities
     headings = renamed([name for name, _ in columns], added)

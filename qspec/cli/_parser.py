@@ -71,6 +71,12 @@ def _add_cluster(commands: Any) -> None:
             flag, type=whole(1, MAX_CLUSTERS), metavar="K", help=f"find {bound} this many"
         )
 
+    command.add_argument_group("guidance").add_argument(
+        "--known",
+        metavar="COLUMN",
+        help="a column with the class of some rows, and blank for the others; it is not clustered",
+    )
+
     add = command.add_argument_group("output").add_argument
     add(
         "-o",

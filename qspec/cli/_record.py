@@ -62,6 +62,7 @@ def run_record(
         "result": {
             **{name: getattr(model, f"{name}_") for name in _RESULTS},
             "cluster_sizes": np.bincount(model.labels_).tolist(),
+            "cluster_names": model.cluster_names_,
             "other_n_clusters": model.evidence_.alternatives,
             "n_fitted": n_points if sampled is None else len(sampled),
             "n_unplaced": np.count_nonzero(~model.placed_),

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from qspec._arrays import Labels
 from qspec._errors import numbered_as
 from qspec._notes import taking_notes
 from qspec._progress import stage
@@ -26,6 +27,7 @@ from qspec.cli._features import (
     with_entries,
     with_features,
 )
+from qspec.cli._known import Cells, cells_of
 from qspec.cli._output import delimiter_of, packed
 from qspec.cli._rows import Results, header_line, headings_of, row_lines
 from qspec.cli._scheduler import connect, require_dask
@@ -119,10 +121,18 @@ class ShardedInput:
         ]
         return self.dataset.read_rows(DaskParts(parts, [int(own.sum()) for own in kept]))
 
+    @property
+    def kept(self) -> Labels:
+        return np.flatnonzero(self._is_kept)
+
+    def cells_of(self, column: str) -> Cells:
+        found = self._run([partial(_cells, column, shard) for shard in self._shards])
+        return {row: cell for cells in found for row, cell in cells.items()}
+
     def fitted_rows(self, model: Any) -> tuple[Clustered, Records]:
         from qspec.cli._contents import records_of
 
-        rows = np.flatnonzero(self._is_kept)
+        rows = self.kept
         rows = rows if model.sample_indices_ is None else rows[model.sample_indices_]
         clustered = self._clustered(self._gathered(rows), rows)
         return clustered, replace(records_of(clustered), numbers=rows + 1)
@@ -202,6 +212,10 @@ def _survey(schema: Schema, reading: Reading, shard: Shard) -> tuple[np.ndarray,
     """Check every value. Return how many each feature lacks, and which rows lack none."""
     with numbered_as(shard.rows):
         return read_part(_data(schema, shard), schema, reading)[1:]
+
+
+def _cells(column: str, shard: Shard) -> Cells:
+    return cells_of(contents_of([shard.load()], shard.rows), column, shard.start)
 
 
 def _features(schema: Schema, shard: Shard, is_kept: np.ndarray) -> Any:

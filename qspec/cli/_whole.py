@@ -5,7 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
+from qspec._arrays import Labels
 from qspec.cli._features import Clustered
+from qspec.cli._known import Cells, cells_of
 from qspec.cli._output import labelled
 
 if TYPE_CHECKING:
@@ -30,6 +32,14 @@ class WholeInput:
     @property
     def fit_input(self) -> Any:
         return self.dataset.fit_input
+
+    @property
+    def kept(self) -> Labels:
+        """Where the rows that are clustered are in the input."""
+        return self.dataset.kept
+
+    def cells_of(self, column: str) -> Cells:
+        return cells_of(self.dataset, column)
 
     def fitted_rows(self, model: Any) -> tuple[Clustered, Records]:
         """Return the rows that the circuit saw, to be drawn and to be described."""

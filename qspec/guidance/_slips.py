@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from qspec._arrays import Labels
-from qspec._words import counted, listed
+from qspec._words import counted
 from qspec.guidance._guidance import Guidance
 
 # ρ speaks firmly against a row that has more than the first share in another class's cluster, and
@@ -23,12 +23,10 @@ def likely_slips(guidance: Guidance, labels: Labels, shares: sparse.csr_array) -
     ]
 
 
-def of_slips(guidance: Guidance, slips: Labels) -> str:
-    """Return the warning about them."""
-    where = f"rows {listed(slips.tolist())} (counting from 0)"
-    if guidance.nodes is not None:
-        where = f"nodes {listed([repr(guidance.nodes[row]) for row in slips])}"
+def of_slips(count: int) -> str:
+    """Return the warning about so many of them."""
     return (
-        f"The data speak firmly against the class of {counted(len(slips), 'known row')}: {where}. "
-        "They keep their class. Check them; likely_slips_ lists all."
+        f"The data speak firmly against the class of {counted(count, 'known row')}. Such a row "
+        "keeps its class. Check the likely slips: the model's likely_slips_ has them, as does the "
+        "command's summary."
     )

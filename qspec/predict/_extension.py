@@ -40,6 +40,7 @@ class Extension:
         cls,
         sample: Sample,
         reader: Reader,
+        projection: Floats | None,
         dataset: Dataset,
         partitions: Sequence[Labels],
         shares: sparse.csr_array,
@@ -51,7 +52,7 @@ class Extension:
             means = better_means(dataset, partitions)
             pairs = zip(means, partitions, strict=True)
             rules = [mean or NeighborVote(dataset, labels, shares) for mean, labels in pairs]
-            batches = sample.parts.apply(_Labeller(reader, rules, remoteness))
+            batches = sample.parts.apply(_Labeller(reader, projection, rules, remoteness))
         found = np.hstack([labels for labels, _ in batches])
         found[:, rows] = partitions
         numbered = list(map(by_first_appearance, found))
@@ -70,12 +71,14 @@ class _Labeller:
     """Labels rows for all of a fit's partitions, with at most one search for their voters."""
 
     reader: Reader
+    projection: Floats | None
     rules: list[NeighborVote | NearestMean]
     remoteness: Remoteness
 
     def __call__(self, rows: Any) -> tuple[np.ndarray, np.ndarray]:
         """Return the labels and the probabilities, in short types since there may be very many."""
         points, voters, votes = self.reader(rows), None, []
+        points = points if self.projection is None else points @ self.projection
         for rule in self.rules:
             if isinstance(rule, NearestMean):
                 votes.append(rule.vote(points))

@@ -19,6 +19,8 @@ from qspec.selection._points import Points
 _AGREEING = 0.75
 # The spread of provisional clusters is measured on so many rows.
 _ROWS_FOR_SPREAD = 4000
+# The updates in each of the two rounds of training.
+_STEPS = 40
 # A linear map keeps the meaning of these.
 _TRAINED_METRICS = ("euclidean", "cosine")
 
@@ -47,21 +49,24 @@ class Guided:
 
         from qspec.training import MetricLearner, principal_axes, whitening
 
-        def mixed_with(trained: list[Candidate]) -> Mixture:
-            return Mixture(algorithm, replace(graphs, members=[*graphs.members, *trained]))
+        def mixed_with(others: list[Candidate]) -> Mixture:
+            return Mixture(algorithm, replace(graphs, members=[*graphs.members, *others]))
 
         dataset, rng = points.dataset, algorithm.rng
         rows, places = dataset.points, dataset.groups[guidance.places]
         axes = principal_axes(rows, rng)
+
+        def trained(some: Labels, classes: Labels) -> Floats:
+            start = axes @ whitening(rows[some] @ axes, classes)
+            learner = MetricLearner(parameters=start, steps=_STEPS, random_state=rng)
+            return learner._train(rows, replace(guidance, places=places)).components_.T  # noqa: SLF001
+
         # A few rows show little of the classes' spread, and nothing of further clusters. So they
         # only lead to provisional clusters, whose spread is the start of training.
-        first = points.projected(axes @ whitening(rows[places] @ axes, guidance.blocks))
+        first = points.projected(trained(places, guidance.blocks))
         labels = mixed_with(_like(graphs, first, quick=True)).trial(k).labels
         some = dataset.sample(_ROWS_FOR_SPREAD)
-        start = axes @ whitening(rows[some] @ axes, labels[dataset.representatives[some]])
-        learner = MetricLearner(parameters=start, random_state=rng)
-        among = replace(guidance, places=places)
-        projection = learner._train(rows, among).components_.T  # noqa: SLF001
+        projection = trained(some, labels[dataset.representatives[some]])
         return cls(mixed_with(_like(graphs, points.projected(projection))), projection)
 
 

@@ -205,7 +205,7 @@ def _by_guidance(
     narrow = _may_mix(plain.algorithm, request) and guided.mixture.prefers_narrow(k)
     selection = _at(guided.mixture, k, reason, None, narrow)
     slips = _guided.slips(guidance, selection.graphs, selection.clustering)
-    doubts = (*selection.doubts, *[of_slips(guidance, slips)] * bool(len(slips)))
+    doubts = (*selection.doubts, *[of_slips(len(slips))] * bool(len(slips)))
     return replace(
         selection, doubts=doubts, projection=guided.projection, slips=tuple(slips.tolist())
     )

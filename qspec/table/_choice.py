@@ -32,9 +32,16 @@ def names_entries(table: Table, wanted: str | None) -> bool:
     }
 
 
-def chosen_schema(table: Table, wanted: str, decimal: str | None) -> Schema:
-    """Learn the columns that `--columns` names."""
+def chosen_schema(
+    table: Table, wanted: str, decimal: str | None, known: int | None = None
+) -> Schema:
+    """Learn the columns that `--columns` names. `known` is the place of the column of classes."""
     chosen = find_columns(table.names, wanted)
+    if known is not None and known in chosen:
+        raise ValueError(
+            f"{table.label(known)} holds the known classes, so it cannot be clustered too. Leave "
+            "it out of --columns."
+        )
     kinds = {table.columns[column].kind: column for column in chosen}
     if "vector" in kinds and "category" in kinds:
         raise ValueError(
@@ -45,12 +52,15 @@ def chosen_schema(table: Table, wanted: str, decimal: str | None) -> Schema:
     return Schema.of(table, chosen, dict.fromkeys(others, "not chosen"), decimal)
 
 
-def default_schema(table: Table, pilot: Pilot, decimal: str | None) -> Schema:
+def default_schema(
+    table: Table, pilot: Pilot, decimal: str | None, known: int | None = None
+) -> Schema:
     """Learn the vectors, or else the numbers, or else the text."""
     everything = range(len(table.names))
     reasons = beside_vectors(table)
     if not reasons and table.columns[0].kind != "vector":
         ids = dict.fromkeys(id_columns(table, pilot), "id")
+        ids |= {} if known is None else {known: "known classes"}
         reasons = {c: why for c in everything if (why := ids.get(c) or _no_number(table, c))}
         usable = [c for c in reasons if reasons[c] in ("text", "category") and _is_usable(table, c)]
         if len(reasons) == len(everything):

@@ -201,7 +201,7 @@ class Circuit:
         return qp.expval(marked_projector(self._threshold, registers.phase))
 
     def _amplified(self, weights: jax.Array) -> tuple[Any, Any]:
-        """Measure the eigenstate register, which is nearly ρ, and the chance of a marked reading."""
+        """Measure the eigenstate register, which is nearly ρ, and the marked weight."""
         laplacian, registers = self._estimate_phases(weights)
         # The eigenvalue 0 is always marked, which bounds the marked weight from below.
         steps = FixedPointAmplification.iterations_for(0.5 / 2**laplacian.n_qubits)

@@ -53,7 +53,8 @@ class MetricLearner(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstim
         steps: The number of updates.
         batch_size: The rows of each update's graph. None is 128 on `qspec.spectral`, and 8 on a
             device that runs gates.
-        n_neighbors: As in `affinity`.
+        n_neighbors: As in `affinity`. None is 8, or a quarter of a small batch, whose graph would
+            otherwise join all rows alike.
         phase_qubits: As in `contrast`.
         device: The PennyLane device of the contrast's QNode, or its name.
         diff_method: How PennyLane differentiates that QNode.
@@ -90,7 +91,7 @@ class MetricLearner(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstim
         optimizer: Any = None,
         steps: int = 60,
         batch_size: int | None = None,
-        n_neighbors: int = NEIGHBORS,
+        n_neighbors: int | None = None,
         phase_qubits: int = PHASE_QUBITS,
         device: Any = SPECTRAL,
         diff_method: Any = "best",
@@ -154,7 +155,8 @@ class MetricLearner(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstim
             allowed = "an optax optimiser, such as optax.adam(0.05), or None"
             raise refusal("optimizer", allowed, self.optimizer)
         whole_number("steps", self.steps, least=0)
-        whole_number("n_neighbors", self.n_neighbors)
+        if self.n_neighbors is not None:
+            whole_number("n_neighbors", self.n_neighbors)
         if self.batch_size is not None:
             whole_number("batch_size", self.batch_size, least=4, most=_MOST_ROWS)
 
@@ -198,7 +200,8 @@ class MetricLearner(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstim
         size = self.batch_size or (_ROWS_BY_FORMULA if circuit.is_by_formula else _ROWS_BY_GATES)
         parameters = jax.tree.map(lambda leaf: jnp.asarray(leaf) * 1.0, parameters)
         state, history = optimizer.init(parameters), []
-        settings = feature_map, optimizer, circuit, int(self.n_neighbors)
+        n_neighbors = self.n_neighbors or min(NEIGHBORS, max(min(size, rows.shape[0]) // 4, 1))
+        settings = feature_map, optimizer, circuit, int(n_neighbors)
         for some, pattern in islice(batches(guidance, rows.shape[0], size, rng), self.steps):
             batch = as_dense(rows[some]) if start is None else _in_unit_range(rows[some] @ start)
             if circuit.is_by_formula:

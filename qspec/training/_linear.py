@@ -45,7 +45,9 @@ def whitening(rows: Any, classes: Labels) -> Floats:
     if not errors.any():
         return np.eye(width)
     scatter, freedom = errors.T @ errors, len(rows) - len(means)
-    prior = _PRIOR_ROWS_A_COLUMN * np.trace(scatter) / freedom * np.eye(width)
+    # One wide column, which is what guidance is often there to overrule, must not set the guess.
+    usual = np.median(scatter.diagonal()[scatter.diagonal() > 0]) / freedom
+    prior = _PRIOR_ROWS_A_COLUMN * width * usual * np.eye(width)
     within = (scatter + prior) / (freedom + _PRIOR_ROWS_A_COLUMN * width)
     axes, variances, _ = np.linalg.svd(within, hermitian=True)
     rounding = axes * variances**-0.5 @ axes.T

@@ -180,7 +180,7 @@ def test_a_slip_keeps_its_class_is_listed_and_misleads_no_other_row():
     known = some_known(truth, 5)
     slip = np.flatnonzero(known == 2)[0]
     known[slip] = 0
-    with pytest.warns(ClusteringWarning, match=f"class of 1 known row: rows {slip} "):
+    with pytest.warns(ClusteringWarning, match="class of 1 known row"):
         model = fit(points, 4, known=known)
     assert model.likely_slips_.tolist() == [slip]
     assert np.flatnonzero(named(model) != truth).tolist() == [slip]

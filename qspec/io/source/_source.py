@@ -31,6 +31,7 @@ class Reading:
     array: str | None = None
     transpose: bool = False
     log: bool = False
+    known: str | None = None
 
     @property
     def expects_graph(self) -> bool:
