@@ -17,7 +17,7 @@ from qspec.circuits import FLAT, Amplifier, Evolution, Program, Window
 from qspec.graph import Dataset, Laplacian, by_first_appearance
 from qspec.predict import place_the_rest
 from qspec.readout import Observation, Observed, Readout, readout_for
-from qspec.search import Factored, Measured, Optimizer, Sampled, SearchResult
+from qspec.search import Factored, Measured, Measuring, Optimizer, SearchResult
 from qspec.spectrum import Cut, Filter, Probe, cut_by_filter
 
 # So many phase qubits resolve a graph's lightest edges.
@@ -54,7 +54,7 @@ class Part:
         """The most that a simulator left out, as a share of ρ's trace."""
         if self.seen.state is not None:
             return self.seen.state.bound
-        return self.cut.histogram.bound(self.cut.threshold) / max(self.cut.count, 1)
+        return self.cut.bound / max(self.cut.count, 1)
 
     def cohesions(self, labels: Labels) -> Floats:
         """Return the ⟨M⟩ that each cluster would have alone. Shots give only the whole."""
@@ -195,7 +195,7 @@ class Algorithm:
             )
         return cut
 
-    def _maximize(self, n_clusters: int, objective: Factored | Sampled) -> SearchResult:
+    def _maximize(self, n_clusters: int, objective: Factored | Measuring) -> SearchResult:
         with stage("search"):
             found = self.optimizer.maximize(objective, n_clusters, self.rng)
         labels = np.asarray(found.labels)

@@ -8,7 +8,7 @@ from qspec.backends import Runner
 from qspec.graph import Dataset
 from qspec.readout._exact import ExactReadout
 from qspec.readout._interface import Readout
-from qspec.readout._shots import SampledReadout
+from qspec.readout.shots import SampledReadout
 
 
 def readout_for(runner: Runner, dataset: Dataset, rng: np.random.Generator) -> Readout:

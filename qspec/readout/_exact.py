@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -12,13 +12,9 @@ from sklearn.utils.extmath import row_norms
 
 from qspec._arrays import as_dense
 from qspec.backends import Runner
-from qspec.circuits import (
-    Amplified,
-    Amplifier,
-    Encoded,
-)
+from qspec.circuits import Amplified, Amplifier
 from qspec.graph import Dataset
-from qspec.readout._interface import FAINTEST_EXACT, Maximize, Observation, Observed
+from qspec.readout._interface import FAINTEST_EXACT, Maximize, Observation, Observed, amplified
 from qspec.search import (
     Factored,
     Measured,
@@ -28,13 +24,7 @@ from qspec.search import (
     expectation,
     merge_components,
 )
-from qspec.spectrum import (
-    Cut,
-    Probe,
-    cut_at_threshold,
-    cut_for_clusters,
-    weight_from_count,
-)
+from qspec.spectrum import Cut, Probe, settled_cut
 
 
 @dataclass(frozen=True)
@@ -51,11 +41,7 @@ class ExactReadout:
         return settled_cut(probe, n_clusters, threshold, counting)
 
     def circuit(self, probe: Probe, cut: Cut, amplifier: Amplifier | None) -> Amplified:
-        encoded = encoded_for(probe, cut)
-        if amplifier is None:
-            return Amplified(encoded, cut.threshold)
-        weight = weight_from_count(cut.count, cut.threshold, encoded)
-        return Amplified(encoded, cut.threshold, amplifier, amplifier.iterations_for(weight))
+        return amplified(probe, cut, amplifier, cut.count)[0]
 
     def observe(
         self, circuits: Sequence[Amplified], cut: Cut, weighted: bool, maximize: Maximize
@@ -94,20 +80,3 @@ def mixed(factors: Sequence[Any]) -> Any:
     joined = np.hstack([as_dense(each) for each in factors])
     joined /= np.sqrt(len(factors))
     return joined
-
-
-def encoded_for(probe: Probe, cut: Cut) -> Encoded:
-    """Return the phase estimation from which the cut was read."""
-    return replace(probe, window=cut.histogram.window).encoded(cut.histogram.phase_qubits)
-
-
-def settled_cut(
-    probe: Probe, n_clusters: int | None, threshold: float | None, counting: str
-) -> Cut:
-    """Raise the precision until the count is a whole number."""
-    if n_clusters is not None:
-        return cut_for_clusters(probe, n_clusters, by_counting=counting == "quantum")
-    assert threshold is not None
-    # Gate by gate, counting takes 2^t′ Grover steps, so there it is run only on request.
-    cheap = counting == "auto" and not probe.runner.devices.gate_by_gate
-    return cut_at_threshold(probe, threshold, quantum=cheap or counting == "quantum")

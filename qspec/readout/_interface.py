@@ -3,30 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 from scipy import sparse
 
 from qspec._arrays import Labels
-from qspec.circuits import (
-    Amplifier,
-    MarkedState,
-    Program,
-)
-from qspec.search import (
-    Factored,
-    Measured,
-    Sampled,
-    SearchResult,
-    Weighing,
-)
-from qspec.spectrum import (
-    Cut,
-    Probe,
-)
+from qspec.circuits import Amplified, Amplifier, MarkedState, Program
+from qspec.search import Factored, Measured, Measuring, SearchResult, Weighing
+from qspec.spectrum import Cut, Probe, weight_from_count
 
-Maximize = Callable[[Factored | Sampled], SearchResult]
+Maximize = Callable[[Factored | Measuring], SearchResult]
 
 # A node is placed if its chance in ρ is at least this share of the mean. The filter's leak hides
 # the direction of a fainter one.
@@ -79,3 +66,14 @@ class Readout(Protocol):
         self, circuits: Sequence[Any], cut: Cut, weighted: bool, maximize: Maximize
     ) -> Observed:
         """Have `maximize` search the mean ⟨M⟩ of the circuits. `cut` is that of the first."""
+
+
+def amplified(
+    probe: Probe, cut: Cut, amplifier: Amplifier | None, count: float
+) -> tuple[Amplified, float]:
+    """Return the cut's circuit with the best steps for a count, and the weight that they raise."""
+    encoded = replace(probe, window=cut.histogram.window).encoded(cut.histogram.phase_qubits)
+    weight = weight_from_count(count, cut.threshold, encoded)
+    if amplifier is None:
+        return Amplified(encoded, cut.threshold), weight
+    return Amplified(encoded, cut.threshold, amplifier, amplifier.iterations_for(weight)), weight

@@ -1,6 +1,6 @@
 """What the algorithm costs on a quantum computer, worked out without building its circuits.
 
-It uses `circuits`, the compiler, and the rules by which `spectrum` and `search` spend shots.
+It uses `circuits`, the compiler, and the rules by which `spectrum` and `readout` spend shots.
 """
 
 from qspec.resources._estimate import estimate

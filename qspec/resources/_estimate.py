@@ -20,6 +20,7 @@ from qspec.circuits import (
     WalkEvolution,
     grid_from,
 )
+from qspec.readout import PAIRS_PER_NODE
 from qspec.resources._problem import (
     PLANNED_READINGS,
     Graph,
@@ -32,7 +33,6 @@ from qspec.resources._report import Estimate, Workload
 from qspec.resources._stages import count_stages
 from qspec.resources._trotter import TrotterCosts
 from qspec.resources._walk import WalkCosts
-from qspec.search import PAIRS_PER_NODE
 from qspec.spectrum import counting_qubits_for
 
 Costs = TrotterCosts | WalkCosts

@@ -1,10 +1,9 @@
 """Maximising ⟨M⟩ over partitions. It uses the runner, `circuits` and `graph`."""
 
-from qspec.search._density import Factored, expectation
+from qspec.search._density import Estimated, Factored, expectation
 from qspec.search._hill_climb import HillClimb, Sketch
 from qspec.search._interface import Objective, Optimizer, SearchResult
-from qspec.search._pairs import PAIRS_PER_NODE
-from qspec.search._sampled import Measured, Sampled, read_diagonal
+from qspec.search._measuring import Measured, Measuring
 from qspec.search._surplus import merge_components
 from qspec.search._weighing import Origin, Weighing
 from qspec.search.relaxation import Relaxation, soft_indicator

@@ -19,6 +19,8 @@ from qspec.search._weighing import Origin, Weighing
 _ALL = slice(None)
 # A column with less than this share of the heaviest's weight can move no point.
 _LIGHTEST = 1e-8
+# Random rows take so many steps along a measured ρ, to become alike within a cluster.
+_WALK_STEPS = 6
 
 
 @dataclass(frozen=True)
@@ -100,6 +102,17 @@ class Estimated:
 
     def among(self, points: Labels) -> Estimated:
         return Estimated(self.matrix[points][:, points], self.sizes[points])
+
+    def profiles(self, n_clusters: int, rng: np.random.Generator) -> Floats:
+        """Return a row per point, alike for points that a few entries link, to seed clusters."""
+        rows = rng.standard_normal((len(self.sizes), 4 * n_clusters + 8))
+        for _ in range(_WALK_STEPS):
+            rows += n_clusters * self.apply(rows) / self.sizes[:, None]
+        return rows / np.linalg.norm(rows, axis=1, keepdims=True)
+
+    def __call__(self, labels: Labels) -> float:
+        members = indicator(labels)
+        return float((members.T @ self.apply(members)).diagonal() @ (1 / (self.sizes @ members)))
 
 
 def expectation(factors: Any, weighing: Weighing, labels: Labels) -> float:

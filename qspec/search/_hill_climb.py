@@ -13,9 +13,8 @@ from qspec._checks import one_of, refusal, whole_number
 from qspec.search._ascent import ascend
 from qspec.search._density import Estimated, Factored
 from qspec.search._interface import SearchResult
-from qspec.search._measured_climb import climb_by_measuring
-from qspec.search._sampled import Sampled
-from qspec.search._starts import pivot_start, spread_starts
+from qspec.search._measuring import Measuring, climb_by_measuring
+from qspec.search._starts import pivot_start, spread_starts, starts_for
 from qspec.search._subsample import Subsample
 
 # Restarts run on a sample of this many points, or this many per cluster if that is more.
@@ -27,8 +26,6 @@ _POOL_PER_CLUSTER, _LARGEST_POOL = 12, 3000
 _FEW_CLUSTERS = 20
 # No other start is tried if it could raise ⟨M⟩ by no more than this share.
 _SEPARATE = 1e-6
-# How many doubtful points are put to the device after pair readout.
-_CHECKED_POINTS = 4
 
 
 @dataclass(frozen=True)
@@ -66,8 +63,8 @@ class HillClimb:
 
     def maximize(self, objective: Any, n_clusters: int, rng: np.random.Generator) -> SearchResult:
         """Return the best partition found, and ⟨M⟩ after each update of its climb."""
-        if isinstance(objective, Sampled):
-            return self._with_shots(objective, n_clusters, rng)
+        if isinstance(objective, Measuring):
+            return self._by_measuring(objective, n_clusters, rng)
         density = Factored(objective.factors, objective.sizes)
         sample = Subsample.of(density, max(_SAMPLE, _SAMPLE_PER_CLUSTER * n_clusters), rng)
         found = _best_climb(sample.density, self._starts(sample.density, n_clusters, rng))
@@ -93,23 +90,17 @@ class HillClimb:
     def _finish(self, density: Factored, labels: Labels, n_clusters: int) -> SearchResult:
         return ascend(density, labels, n_clusters)
 
-    def _with_shots(
-        self, objective: Sampled, n_clusters: int, rng: np.random.Generator
+    def _by_measuring(
+        self, objective: Measuring, n_clusters: int, rng: np.random.Generator
     ) -> SearchResult:
+        def climb(density: Estimated) -> Labels:
+            return _best_climb(density, starts_for(density, n_clusters, self.restarts, rng)).labels
+
         if self.readout == "paper":
             labels = rng.permutation(objective.n_points) % n_clusters
             points = rng.permutation(objective.n_points)
         else:
-            while True:
-                pairs = objective.pairs
-                rows = pairs.profiles(rng)
-                drawn = spread_starts(rows, pairs.sizes, n_clusters, self.restarts - 1, rng)
-                labels = _best_climb(pairs.density, [pivot_start(rows, n_clusters), *drawn]).labels
-                points = pairs.doubtful(labels)[:_CHECKED_POINTS]
-                if not len(points) or not objective.read_more_pairs():
-                    break
-            if not objective.resolves_one_move(labels, self.significance):
-                points = points[:0]
+            labels, points = objective.propose(climb, self.significance)
         return climb_by_measuring(objective, labels, points, self.significance)
 
 

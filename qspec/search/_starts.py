@@ -8,6 +8,7 @@ import numpy as np
 from sklearn.utils.extmath import row_norms
 
 from qspec._arrays import Floats, Labels
+from qspec.search._density import Estimated, Factored
 
 # The next pivots are looked for among so many of the least explained rows, and as many others.
 _CANDIDATES = 256
@@ -17,6 +18,15 @@ _TIE = 1e-9
 _TABLE_SPEEDUP = 4
 # The distances among more rows would take over 300 MB.
 _MOST_TABLE_ROWS = 6000
+
+
+def starts_for(
+    density: Factored | Estimated, n_clusters: int, count: int, rng: np.random.Generator
+) -> list[Labels]:
+    """Return so many starts: one from pivots, and the others drawn."""
+    rows = density.rows if isinstance(density, Factored) else density.profiles(n_clusters, rng)
+    drawn = spread_starts(rows, density.sizes, n_clusters, count - 1, rng)
+    return [pivot_start(rows, n_clusters), *drawn]
 
 
 def pivot_start(rows: Floats, n_clusters: int) -> Labels:

@@ -14,6 +14,7 @@ from qspec._limits import MAX_CLUSTERS
 from qspec._words import counted
 from qspec.circuits import FLAT
 from qspec.graph import Dataset
+from qspec.readout import sampled_cut
 from qspec.selection import _constants as tuned
 from qspec.selection import _doubts
 from qspec.selection._candidates import Candidate, Candidates
@@ -23,7 +24,7 @@ from qspec.selection._networks import Mainland, as_given
 from qspec.selection._points import Points
 from qspec.selection._scan import other_scales, scan, winner
 from qspec.selection._survey import levels_for
-from qspec.spectrum import Evidence, Trial, sampled_cut
+from qspec.spectrum import Evidence, Trial
 
 Test = Callable[[Mixture, Partition], bool]
 

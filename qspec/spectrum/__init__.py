@@ -10,10 +10,15 @@ from qspec.spectrum._filter import (
     filter_for_zeros,
     gap_holds_edge,
 )
-from qspec.spectrum._histogram import PhaseHistogram, weight_from_count
+from qspec.spectrum._histogram import PhaseHistogram, pool, weight_from_count
 from qspec.spectrum._levels import Levels, read_levels
-from qspec.spectrum._probe import Cut, Probe
-from qspec.spectrum._sampled import LEAST_SIGNAL, sampled_cut, sampled_cut_for_clusters, slack_for
-from qspec.spectrum._threshold import cut_at_threshold, cut_for_clusters
+from qspec.spectrum._probe import LEAST_SIGNAL, Cut, Probe, slack_for, too_noisy, without_noise
+from qspec.spectrum._threshold import (
+    SETTLED,
+    first_reading,
+    require_few_clusters,
+    settled_cut,
+    unsettled,
+)
 
 __all__ = ["Evidence", "PhaseHistogram"]

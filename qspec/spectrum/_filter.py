@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from operator import itemgetter
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -11,8 +12,7 @@ from qspec._arrays import Floats
 from qspec._limits import TRUNCATION_TOLERANCE
 from qspec.circuits import FLAT, PhaseGrid, Window
 from qspec.spectrum._levels import Levels
-from qspec.spectrum._probe import Cut, Probe
-from qspec.spectrum._sampled import LEAST_SIGNAL, too_noisy
+from qspec.spectrum._probe import LEAST_SIGNAL, Cut, Probe, too_noisy
 from qspec.spectrum._threshold import surplus
 
 # The orders of taper to choose among. Their kernels span the factor of two between two widths.
@@ -20,6 +20,8 @@ _ORDERS = (2, 4, 6, 8, 12, 16, 24)
 # How far the angle arcsin √p of any level may be from the one wanted. That passes a level with a
 # chance of 0.98 in place of 1, or of 0.02 in place of 0.
 _CLOSE_ENOUGH = 0.14
+# Failing that, the closest filter on so many widths is taken.
+_MOST_WIDTHS = 6
 # The edge is at least this share of the passband wide, so that equal eigenvalues pass alike.
 _SHARPEST = 1 / 200
 # The filter has died out by this share of the way to the last level, which spares a simulator
@@ -54,10 +56,9 @@ def design_filter(probe: Probe, levels: Floats, rank: int, softness: float) -> F
         softness: The width of the filter's edge, as a share of the range of those that pass. A
             gap that is wider than this holds the whole edge.
     """
-    cap, is_width_fixed = probe.precisions[-1], len(probe.precisions) == 1
     windows: tuple[Window, ...] = (FLAT,) if probe.window == FLAT else _ORDERS
     if rank >= len(levels):
-        return Filter(cap if is_width_fixed else 1, windows[0], 1.0)
+        return Filter(probe.precisions[0] if len(probe.precisions) == 1 else 1, windows[0], 1.0)
     # Each eigenvalue past the last level may be marked with this chance.
     spare = TRUNCATION_TOLERANCE / 2 * rank / max(probe.laplacian.n_nodes - len(levels), 1)
     deviations = -float(ndtri(min(spare, _MOST_LEAK)))
@@ -87,21 +88,22 @@ def design_filter(probe: Probe, levels: Floats, rank: int, softness: float) -> F
         leak = grid.leak(end, max(end, 0.5), [grid.cut(threshold)])[0]
         return missed if leak <= spare else 2 * _CLOSE_ENOUGH
 
-    # No narrower register has a reading inside the edge.
-    first = probe.resolving(max(middle - 2 * spread, 0), middle + 2 * spread) - 2
-    first = cap if is_width_fixed else min(max(first, 2), cap)
-    tried: dict[Filter, float] = {}
-    for width in range(first, min(first + 6, cap) + 1):
+    def best_at(width: int) -> tuple[float, Filter]:
+        tried = []
         for window in windows:
             grid = replace(probe, window=window).encoded(width).grid
             # The chance is ½ half a reading below the threshold.
             nearest = int(grid.positions(middle) + 0.5)
-            for readings in (max(nearest, 1), nearest + 1):
-                threshold = grid.threshold(readings)
-                tried[Filter(width, window, threshold)] = error(grid, threshold)
-        if min(tried.values()) <= _CLOSE_ENOUGH:
-            break
-    return min(tried, key=tried.__getitem__)
+            for threshold in map(grid.threshold, (max(nearest, 1), nearest + 1)):
+                tried.append((error(grid, threshold), Filter(width, window, threshold)))
+        return min(tried, key=itemgetter(0))
+
+    def further(tried: list[tuple[float, Filter]]) -> int:
+        return tried[-1][0] > _CLOSE_ENOUGH and len(tried) < _MOST_WIDTHS
+
+    # No narrower register has a reading inside the edge.
+    first = probe.resolving(max(middle - 2 * spread, 0), middle + 2 * spread) - 2
+    return min(probe.widen(max(first, 2), best_at, further), key=itemgetter(0))[1]
 
 
 def gap_holds_edge(levels: Floats, rank: int, softness: float) -> bool:

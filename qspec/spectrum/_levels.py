@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
+from functools import cache
 
 import numpy as np
 
@@ -11,8 +12,7 @@ from qspec._arrays import Floats
 from qspec._limits import MAX_CLUSTERS, MAX_REPEATS
 from qspec.circuits import FLAT, encoding_of
 from qspec.spectrum._histogram import PhaseHistogram, pool
-from qspec.spectrum._probe import Probe
-from qspec.spectrum._sampled import LEAST_SIGNAL, without_noise
+from qspec.spectrum._probe import LEAST_SIGNAL, Probe, without_noise
 
 # A taper spreads equal eigenvalues over this many readings, so nothing closer can be told apart.
 _BLUR = 4
@@ -61,30 +61,33 @@ def read_levels(probe: Probe, number: int, needed: int | None = None, start: int
         number = 3 * number + 1
     number = min(number, probe.laplacian.n_nodes)
     most_levels = min(probe.laplacian.n_nodes, MAX_CLUSTERS)
-    cap, floor = probe.precisions[-1], encoding_of(probe.evolution, probe.laplacian).floor
-    target = _target_separation(probe, needed)
-    width = _first_width(probe, start)
-    signal = probe.signal(width)
-    while True:
-        histogram = _histogram(probe, width, number, needed or number // 3, signal)
+    floor = encoding_of(probe.evolution, probe.laplacian).floor
+    target, signal = _target_separation(probe, needed), cache(probe.signal)
+    blur = _FLAT_BLUR if probe.window == FLAT else _BLUR
+
+    def read(width: int) -> tuple[PhaseHistogram, Floats, Floats]:
+        """Return the histogram, its levels, and how many readings each lies above the lowest."""
+        nonlocal number
+        histogram = _histogram(probe, width, number, needed or number // 3, signal(width))
         grid, values = histogram.grid, np.maximum(histogram.steps(number), floor)
-        are_all_zero = values[-1] <= floor
-        if are_all_zero and number < most_levels:
+        if values[-1] <= floor and number < most_levels:
             # A simulator knows every exact zero, but only the rounded ones that are asked for.
             number = min(2 * number, most_levels)
-            continue
-        # How many readings each level lies above the lowest.
-        separations = grid.positions(values) - grid.positions(values[0])
-        blur = _BLUR if grid.order else _FLAT_BLUR
-        separation = _deciding_separation(separations, needed, blur)
-        if separation >= target or width == cap:
-            break
-        wider = min(width + _further_qubits(probe, separation, target), cap)
-        signal = probe.signal(wider)
-        if signal < LEAST_SIGNAL:
-            break
-        width = wider
+            return read(width)
+        return histogram, values, grid.positions(values) - grid.positions(values[0])
 
+    def further(readings: list[tuple[PhaseHistogram, Floats, Floats]]) -> int:
+        histogram, _, separations = readings[-1]
+        if (separation := _deciding_separation(separations, needed, blur)) >= target:
+            return 0
+        # Each qubit doubles the separation. Gate by gate, one too many doubles the depth.
+        doublings = math.ceil(math.log2(target / max(separation, 1)))
+        qubits = 1 if probe.runner.devices.gate_by_gate else doublings
+        wider = min(histogram.phase_qubits + qubits, probe.precisions[-1])
+        return qubits if signal(wider) >= LEAST_SIGNAL else 0
+
+    histogram, values, separations = probe.widen(_first_width(probe, start), read, further)[-1]
+    grid = histogram.grid
     is_lowest = separations <= blur
     n_lowest = int(is_lowest.sum())
     if is_lowest.all():
@@ -94,7 +97,7 @@ def read_levels(probe: Probe, number: int, needed: int | None = None, start: int
     if grid.order and grid.positions(values[0]) <= blur:
         # The taper has spread these out from 0, so none is put above the first reading.
         values = np.where(is_lowest, np.minimum(values, grid.values(1)), values)
-    return Levels(values, n_lowest, width)
+    return Levels(values, n_lowest, histogram.phase_qubits)
 
 
 def _is_depth_costly(probe: Probe) -> bool:
@@ -109,26 +112,20 @@ def _is_width_free(probe: Probe) -> bool:
 
 def _target_separation(probe: Probe, needed: int | None) -> int:
     """Return how many readings above the lowest level another must lie to be resolved."""
-    if _is_depth_costly(probe):
-        return _LEAST_SEPARATION
-    if _is_width_free(probe) or needed is None:
-        return _WIDE_SEPARATION
-    return _LEAST_SEPARATION
+    is_wide = _is_width_free(probe) or (needed is None and not _is_depth_costly(probe))
+    return _WIDE_SEPARATION if is_wide else _LEAST_SEPARATION
 
 
 def _first_width(probe: Probe, start: int) -> int:
     """Return the width of phase register to try first, which is `start` or more."""
-    runner, cap = probe.runner, probe.precisions[-1]
-    if len(probe.precisions) == 1:
-        return cap
+    runner = probe.runner
     if probe.window == FLAT and not runner.shots:
         # The flat window leaks, and only the widest register is sure to drown that.
-        return cap
+        return probe.precisions[-1]
     if runner.shots and not runner.devices.gate_by_gate:
         # Here it is the circuits that cost, not their width. This is the paper's choice.
         start = max(start, probe.laplacian.n_qubits + 3)
-    usual = _WIDE_START if _is_width_free(probe) else _NARROW_START
-    return min(max(start, usual), cap)
+    return max(start, _WIDE_START if _is_width_free(probe) else _NARROW_START)
 
 
 def _deciding_separation(separations: Floats, needed: int | None, blur: float) -> float:
@@ -139,14 +136,6 @@ def _deciding_separation(separations: Floats, needed: int | None, blur: float) -
         return math.inf
     past_the_blur = separations[separations > blur]
     return float(past_the_blur[0]) if len(past_the_blur) else 0.0
-
-
-def _further_qubits(probe: Probe, separation: float, target: int) -> int:
-    """Return how many phase qubits to add. Each doubles the separation."""
-    if probe.runner.devices.gate_by_gate:
-        # One qubit too many doubles the depth.
-        return 1
-    return math.ceil(math.log2(target / max(separation, 1)))
 
 
 def _histogram(probe: Probe, width: int, number: int, count: int, signal: float) -> PhaseHistogram:

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
@@ -16,6 +18,10 @@ from qspec.graph import Laplacian
 from qspec.spectrum._counting import counting_qubits_for, marked_weight
 from qspec.spectrum._histogram import PhaseHistogram, count_from_weight, pool
 
+Result = TypeVar("Result")
+
+# With less signal than this, a corrected count says more about the noise than about the graph.
+LEAST_SIGNAL = 0.15
 # A taper on very few qubits reads at random even without noise, so no check can tell.
 _LEAST_CONTRAST = 0.01
 
@@ -37,6 +43,11 @@ class Cut:
     count: float
     components: int = 0
     doubt: str = ""
+
+    @property
+    def bound(self) -> float:
+        """The most that a simulator may have left out of the count."""
+        return self.histogram.bound(self.threshold)
 
 
 @dataclass(frozen=True)
@@ -62,6 +73,22 @@ class Probe:
     def encoded(self, phase_qubits: int) -> Encoded:
         return Encoded(self.laplacian, phase_qubits, self.evolution, self.window)
 
+    def widen(
+        self, first: int, read: Callable[[int], Result], further: Callable[[list[Result]], int]
+    ) -> list[Result]:
+        """Put one question to ever wider phase registers, and return every answer.
+
+        Args:
+            first: The width to start from, unless only one is allowed. None passes the cap.
+            read: Returns the answer at one width.
+            further: Returns how many phase qubits to add after the answers so far; 0 to stop.
+        """
+        cap = self.precisions[-1]
+        answers = [read(width := min(first, cap) if len(self.precisions) > 1 else cap)]
+        while width < cap and (qubits := further(answers)):
+            answers.append(read(width := min(width + qubits, cap)))
+        return answers
+
     def resolving(self, low: float, high: float) -> int:
         """Return the width of phase register with at least four readings between two values."""
         start, stop = encoding_of(self.evolution, self.laplacian).scale.phases([low, high])
@@ -80,11 +107,6 @@ class Probe:
         """Return a histogram that resolves the `lowest` eigenvalues, `sharp` of them closely."""
         results = self.run_histogram(phase_qubits, lowest, sharp, up_to)
         return pool(results, self.encoded(phase_qubits), self.runner.shots)
-
-    def steps(self, number: int) -> Floats:
-        """Return the phases of the lowest eigenvalues, read at the highest precision."""
-        number = min(number, self.laplacian.n_nodes)
-        return self.histogram(self.precisions[-1], number, sharp=0).steps(number)
 
     def signal(self, phase_qubits: int) -> float:
         """Return the share of phase estimations that the device's noise leaves intact.
@@ -113,3 +135,26 @@ class Probe:
         (distribution,) = self.runner.run([partial(encoded.counting, threshold, width)], "counting")
         cut = encoded.grid.cut(threshold)
         return float(count_from_weight(marked_weight(distribution), cut, encoded))
+
+
+def without_noise(histogram: PhaseHistogram, encoded: Encoded, signal: float) -> PhaseHistogram:
+    """Take the random readings out of a histogram, unless hardly any others are left."""
+    if not LEAST_SIGNAL <= signal < 1:
+        return histogram
+    cuts = encoded.grid.cuts(histogram.phases)
+    random = count_from_weight(cuts / encoded.grid.size, cuts, encoded)
+    return replace(histogram, counts=random + (histogram.counts - random) / signal)
+
+
+def too_noisy(signal: float, phase_qubits: int) -> str:
+    register = "1 phase qubit" if phase_qubits == 1 else f"{phase_qubits} phase qubits"
+    return (
+        f"The device is too noisy for this graph: {signal:.0%} of the signal survives phase "
+        f"estimation on {register}, so the clusters may be wrong. Use a quieter "
+        "device or a smaller graph."
+    )
+
+
+def slack_for(n_clusters: int) -> float:
+    """Return how much weight the next eigenvalues may add without moving the best partition."""
+    return max(0.75, n_clusters / 4)

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
+from typing import NamedTuple
 
 from qspec._limits import MAX_CLUSTERS, MAX_PHASE_QUBITS, TRUNCATION_TOLERANCE
 from qspec.circuits import PhaseGrid
@@ -15,37 +15,60 @@ Counter = Callable[[float], float]
 
 # A count this near to an integer has settled.
 SETTLED = 0.15
+# The searches try every second width of register.
+_STRIDE = 2
 # Two eigenvalues that still share a reading this far from zero are taken to be equal.
 _TIED_READING = 2**20
 # Below this reading, a count that misses k is put down to too few phase qubits, and not to a tie.
 _FINE_READING = 2**6
 
 
-def cut_at_threshold(probe: Probe, threshold: float, quantum: bool) -> Cut:
+def settled_cut(
+    probe: Probe, n_clusters: int | None, threshold: float | None, counting: str
+) -> Cut:
+    """Find a threshold from k, or else k from a threshold, with a count that is a whole number."""
+    if n_clusters is not None:
+        return _cut_for_clusters(probe, n_clusters, by_counting=counting == "quantum")
+    assert threshold is not None
+    # Gate by gate, counting takes 2^t′ Grover steps, so there it is run only on request.
+    cheap = counting == "auto" and not probe.runner.devices.gate_by_gate
+    return _cut_at_threshold(probe, threshold, quantum=cheap or counting == "quantum")
+
+
+def _cut_at_threshold(probe: Probe, threshold: float, quantum: bool) -> Cut:
     """Count the eigenvalues below a threshold, by quantum counting or from the histogram."""
-    for phase_qubits in _growing(probe.precisions, probe.resolving(0, threshold)):
+
+    def read(phase_qubits: int) -> Cut:
         histogram = probe.histogram(phase_qubits, MAX_CLUSTERS + 2, MAX_CLUSTERS + 2, threshold)
         count = histogram.count(threshold)
         require_few_clusters(count, threshold)
-        bound = histogram.bound(threshold)
         if quantum and (probe.runner.shots or _is_whole(count)):
             count = probe.count(phase_qubits, count, threshold)
-        if _is_whole(count) and bound <= TRUNCATION_TOLERANCE * count:
-            break
-    doubt = "" if _is_whole(count) else unsettled(count, phase_qubits)
-    return Cut(histogram, threshold, max(round(count), 1), count, doubt=doubt)
+        doubt = "" if _is_whole(count) else unsettled(count, phase_qubits)
+        return Cut(histogram, threshold, max(round(count), 1), count, doubt=doubt)
+
+    def further(cuts: list[Cut]) -> int:
+        last = cuts[-1]
+        return _STRIDE if last.doubt or last.bound > TRUNCATION_TOLERANCE * last.count else 0
+
+    return probe.widen(max(probe.precisions[0], probe.resolving(0, threshold)), read, further)[-1]
 
 
-def cut_for_clusters(probe: Probe, n_clusters: int, by_counting: bool) -> Cut:
+class _Search(NamedTuple):
+    """One binary search. `start` is the first reading at which the count comes near k."""
+
+    cut: Cut
+    start: int
+    has_gap: bool
+
+
+def _cut_for_clusters(probe: Probe, n_clusters: int, by_counting: bool) -> Cut:
     """Find a threshold with `n_clusters` eigenvalues below it, by the paper's binary search.
 
     Each step reads the histogram, or runs a counting circuit if `by_counting`.
     """
-    misses: list[Cut] = []
-    last_bound = math.inf
-    pending = _growing(probe.precisions)
-    while pending:
-        phase_qubits = pending.pop(0)
+
+    def read(phase_qubits: int) -> _Search:
         histogram = probe.histogram(phase_qubits, n_clusters + 1, n_clusters)
         grid = histogram.grid
         size, at = grid.n_readings(1), grid.threshold
@@ -54,31 +77,34 @@ def cut_for_clusters(probe: Probe, n_clusters: int, by_counting: bool) -> Cut:
             count = cache(partial(probe.count, phase_qubits, n_clusters + 1))
         start = min(first_reading(count, n_clusters - 0.5, grid), size)
         stop = first_reading(count, n_clusters + 0.5, grid)
-
         # A count can pass through k on its way across a repeated eigenvalue, so it has to stay
         # there for a stretch of readings.
         middle, reach = (start + stop - 1) // 2, (stop - start) // 4
         stretch = middle - reach, middle, min(middle + max(reach, 1), size)
         errors = (abs(count(at(cut)) - n_clusters) for cut in stretch)
         has_gap = start < stop and not any(error > SETTLED for error in errors)
-        if not has_gap:
-            misses.append(Cut(histogram, at(start), n_clusters, count(at(start))))
-            if start > _TIED_READING:
-                break
-            can_skip_ahead = len(pending) > 1 and pending[-1] == MAX_PHASE_QUBITS
-            if len(misses) == 2 and can_skip_ahead:
-                pending = _growing(probe.precisions, max(pending[0], _needed(probe, n_clusters)))
-            continue
-        found = Cut(histogram, at(middle), n_clusters, count(at(middle)))
-        bound = histogram.bound(found.threshold)
-        # Where precision no longer lowers the bound, the device will add eigenpairs instead.
-        done = bound <= TRUNCATION_TOLERANCE * n_clusters or bound >= last_bound
-        if phase_qubits == MAX_PHASE_QUBITS:
-            return _lowered(found, start)
-        if done or phase_qubits == probe.precisions[-1]:
-            return found
-        last_bound = bound
-    return _best_miss(misses)
+        threshold = at(middle if has_gap else start)
+        return _Search(Cut(histogram, threshold, n_clusters, count(threshold)), start, has_gap)
+
+    def further(searches: list[_Search]) -> int:
+        cut, start, has_gap = searches[-1]
+        *earlier, _ = (each.cut for each in searches if each.has_gap == has_gap)
+        if has_gap:
+            # Where precision no longer lowers the bound, the device will add eigenpairs instead.
+            has_stalled = bool(earlier) and cut.bound >= earlier[-1].bound
+            return 0 if has_stalled or cut.bound <= TRUNCATION_TOLERANCE * n_clusters else _STRIDE
+        if start > _TIED_READING:
+            return 0
+        width = cut.histogram.phase_qubits
+        if len(earlier) == 1 and width + _STRIDE < probe.precisions[-1] == MAX_PHASE_QUBITS:
+            return max(_STRIDE, _needed(probe, n_clusters) - width)
+        return _STRIDE
+
+    searches = probe.widen(probe.precisions[0], read, further)
+    cut, start, has_gap = searches[-1]
+    if not has_gap:
+        return _best_miss([each.cut for each in searches if not each.has_gap])
+    return _lowered(cut, start) if cut.histogram.phase_qubits == MAX_PHASE_QUBITS else cut
 
 
 def _lowered(cut: Cut, start: int) -> Cut:
@@ -88,7 +114,7 @@ def _lowered(cut: Cut, start: int) -> Cut:
     """
     histogram, grid = cut.histogram, cut.histogram.grid
     reading = grid.n_readings(cut.threshold)
-    while histogram.bound(cut.threshold) > TRUNCATION_TOLERANCE * cut.n_clusters:
+    while cut.bound > TRUNCATION_TOLERANCE * cut.n_clusters:
         reading = (start + reading) // 2
         count = histogram.count(grid.threshold(reading))
         if reading == start or abs(count - cut.n_clusters) > TRUNCATION_TOLERANCE:
@@ -141,14 +167,10 @@ def _is_whole(count: float) -> bool:
     return abs(count - round(count)) <= SETTLED
 
 
-def _growing(precisions: range, least: int = 0) -> list[int]:
-    """Return every second precision from `least` up, and the cap."""
-    return [*range(max(precisions[0], least), precisions[-1], 2), precisions[-1]]
-
-
 def _needed(probe: Probe, n_clusters: int) -> int:
     """Look at the gap once at the cap, to pass over the precisions that cannot resolve it."""
-    steps = probe.steps(n_clusters + 1)
+    number = min(n_clusters + 1, probe.laplacian.n_nodes)
+    steps = probe.histogram(MAX_PHASE_QUBITS, number, sharp=0).steps(number)
     below, above = steps[n_clusters - 1], steps[n_clusters] if len(steps) > n_clusters else 1
     return probe.resolving(min(below, above - above / _TIED_READING), above) - 1
 

@@ -42,7 +42,8 @@ def test_quantum_counting_agrees_with_the_histogram():
 def test_steps_find_lone_eigenvalues_to_a_tenth_of_a_reading(order):
     laplacian = regularised(1)
     values = np.linalg.eigvalsh(laplacian.matrix.toarray())
-    steps = probe(laplacian, "qspec.spectral", order).steps(len(values))
+    histogram = probe(laplacian, "qspec.spectral", order).histogram(12, len(values), sharp=0)
+    steps = histogram.steps(len(values))
     np.testing.assert_allclose(steps, values, atol=0.1 / 2**12)
 
 

@@ -3,19 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from itertools import chain
 from typing import Any
 
 import numpy as np
 
-from qspec._arrays import Floats, Labels, indicator
+from qspec._arrays import Floats, Labels
 from qspec._checks import one_of, whole_number
 from qspec._errors import ConvergenceError
 from qspec._limits import require_memory
 from qspec.search._density import Estimated, Factored
 from qspec.search._interface import SearchResult
-from qspec.search._sampled import Sampled
-from qspec.search._starts import pivot_start, spread_starts
+from qspec.search._measuring import Measuring
+from qspec.search._starts import starts_for
 
 _DIFF_METHODS = (None, "adjoint", "parameter-shift")
 _STEPS = 300
@@ -111,11 +110,7 @@ class Relaxation:
         sizes = objective.sizes
         if self.starts:
             density = _density(objective)
-            sampled = isinstance(objective, Sampled)
-            rows = objective.pairs.profiles(rng) if sampled else objective.factors / sizes[:, None]
-            drawn = spread_starts(rows, sizes, n_clusters, self.starts - 1, rng)
-            seeded = chain([pivot_start(rows, n_clusters)], drawn)
-            labels = max(seeded, key=lambda each: _value(density, each))
+            labels = max(starts_for(density, n_clusters, self.starts, rng), key=density)
         else:
             labels = rng.permutation(len(sizes)) % n_clusters
         # Sharing out by size dilutes every cluster alike; equal shares would swamp a small one.
@@ -125,17 +120,9 @@ class Relaxation:
 
 
 def _density(objective: Any) -> Factored | Estimated:
-    if isinstance(objective, Sampled):
-        return objective.pairs.density
+    if isinstance(objective, Measuring):
+        return objective.estimate()
     return Factored(objective.factors, objective.sizes)
-
-
-def _value(density: Factored | Estimated, labels: Labels) -> float:
-    """Return ⟨M⟩ without running a circuit."""
-    if isinstance(density, Factored):
-        return density(labels)
-    members = indicator(labels)
-    return float((members.T @ density.apply(members)).diagonal() @ (1 / (density.sizes @ members)))
 
 
 def _rounded(scores: Floats) -> Labels:

@@ -12,15 +12,11 @@ from scipy import sparse
 from qspec._arrays import Floats, Labels, indicator
 from qspec._errors import ShotError
 from qspec._limits import MAX_REPEATS
-from qspec.backends import Runner
-from qspec.circuits import Amplified
-from qspec.search._density import Estimated
-from qspec.search._weighing import Weighing
+from qspec.search import Estimated, Origin
 
 # Pairs of two different nodes, per node: what is aimed for, and what is too few to read.
 PAIRS_PER_NODE = 16
 _FEWEST_PER_NODE = 4
-_WALK_STEPS = 6
 
 
 @dataclass(frozen=True)
@@ -38,13 +34,6 @@ class Pairs:
         return Estimated(
             sparse.csr_array(scale @ self.counts @ scale) / self.n_clusters, self.sizes
         )
-
-    def profiles(self, rng: np.random.Generator) -> Floats:
-        """Return a row per point, alike for points that a few pairs link, to seed clusters from."""
-        rows = rng.standard_normal((len(self.sizes), 4 * self.n_clusters + 8))
-        for _ in range(_WALK_STEPS):
-            rows += self.n_clusters * self.density.apply(rows) / self.sizes[:, None]
-        return rows / np.linalg.norm(rows, axis=1, keepdims=True)
 
     def partners(self, labels: Labels, n_clusters: int | None = None) -> sparse.csr_array:
         """Return how often each point came up with another point of each cluster."""
@@ -64,9 +53,10 @@ class Pairs:
         return np.argsort(margin, kind="stable")[: np.count_nonzero(margin < 2)]
 
 
-def read_pairs(runner: Runner, circuit: Amplified, weighing: Weighing, n_clusters: int) -> Pairs:
+def read_pairs(origin: Origin, n_clusters: int) -> Pairs:
     """Repeat the pair circuit until there are enough pairs, and every point is in some."""
-    groups, sizes = weighing.groups, weighing.sizes
+    runner, circuit = origin.runner, origin.circuit
+    groups, sizes = origin.weighing.groups, origin.weighing.sizes
     n_nodes = int(sizes.sum())
     pairs, runs, repeats = np.empty((0, 2), dtype=np.intp), 0, 1
     while repeats:

@@ -3,86 +3,60 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
-from qspec._arrays import Floats, Labels
+from qspec._arrays import Labels
 from qspec._errors import ShotError
 from qspec._limits import MAX_REPEATS
-from qspec.backends import Runner
-from qspec.circuits import Amplified
-from qspec.search._pairs import Pairs, read_pairs
-from qspec.search._weighing import Origin, Weighing
+from qspec.readout.shots._pairs import Pairs, read_pairs
+from qspec.search import Estimated, Measured, Measuring, Origin
 
 # A term of ⟨M⟩ from fewer accepted shots than this has no meaningful error bar.
 _LEAST_ACCEPTED = 30
 # Noise dilutes the pairs, so on a device that may have it they are read up to this many times.
 _MOST_PAIR_READINGS = 6
-# ρ's diagonal is measured with this many marked shots a node, for amplitudes good to 7%.
-_READS_PER_NODE = 50
+# How many doubtful points are put to the device after pair readout.
+_CHECKED_POINTS = 4
 
 
-@dataclass(frozen=True)
-class Measured:
-    """A measured value and its standard error."""
+class Sampled(Measuring):
+    """The objective with shots. Each cluster's term of ⟨M⟩ is one circuit, measured once.
 
-    value: float
-    error: float
+    Attributes:
+        pairs: Pair readout, if the search has asked for it.
+    """
 
-
-def read_diagonal(runner: Runner, circuit: Amplified) -> Floats:
-    """Return ρ's diagonal: how often each node is read in a marked shot."""
-    (reads,) = runner.run([circuit.nodes], "diagonal")
-    wanted = math.ceil(_READS_PER_NODE * len(reads) / max(reads.sum(), 1))
-    if repeats := min(wanted, MAX_REPEATS) - 1:
-        reads = reads + np.sum(runner.run([circuit.nodes] * repeats, "diagonal"), axis=0)
-    if reads.sum() < _READS_PER_NODE / 5 * len(reads):
-        raise ShotError(
-            f"{(repeats + 1) * (runner.shots or 0):,} shots read a node only {reads.sum():,} "
-            f"times, too few to weigh {len(reads):,} nodes. {circuit.remedy}"
-        )
-    return reads / reads.sum()
-
-
-class Sampled:
-    """The objective with shots. Each cluster's term of ⟨M⟩ is one circuit, measured once."""
-
-    factors = None
-
-    def __init__(
-        self, runner: Runner, circuit: Amplified, weighing: Weighing, n_clusters: int
-    ) -> None:
-        self._runner, self._circuit = runner, circuit
-        self._groups, self._n_clusters = weighing.groups, n_clusters
-        self._amplitudes, self.sizes = weighing.amplitudes, weighing.sizes
-        self._weighing, self.origins = weighing, (Origin(runner, circuit, weighing),)
-        self.n_points = len(self.sizes)
+    def __init__(self, origin: Origin, n_clusters: int) -> None:
+        super().__init__((origin,))
+        self._runner, self._circuit, self._n_clusters = origin.runner, origin.circuit, n_clusters
+        self._groups, self._amplitudes = origin.weighing.groups, origin.weighing.amplitudes
         # For each cluster measured: its shots in all, marked, accepted, and inside the cluster.
         self._tallies: dict[tuple[int, ...], NDArray[np.int64]] = {}
-        self._pair_readings = 1
+        self.pairs: Pairs | None = None
 
-    @cached_property
-    def pairs(self) -> Pairs:
-        """Pair readout, which is run when first asked for."""
-        return read_pairs(self._runner, self._circuit, self._weighing, self._n_clusters)
+    def estimate(self) -> Estimated:
+        return (self.pairs or self._read_pairs()).density
 
-    @property
-    def pairs_so_far(self) -> Pairs | None:
-        """Pair readout if the search has run it. Asking for this sends no circuit."""
-        return vars(self).get("pairs")
+    def propose(
+        self, climb: Callable[[Estimated], Labels], significance: float
+    ) -> tuple[Labels, Labels]:
+        for again in range(_MOST_PAIR_READINGS if self._runner.devices.may_be_noisy else 1):
+            pairs = self.pairs if self.pairs and not again else self._read_pairs()
+            labels = climb(pairs.density)
+            if not len(points := pairs.doubtful(labels)[:_CHECKED_POINTS]):
+                break
+        return labels, points if self.resolves_one_move(labels, significance) else points[:0]
 
-    def read_more_pairs(self) -> bool:
-        """Add as many pairs again as were first read, if that may help, and say if it was done."""
-        if not self._runner.devices.may_be_noisy or self._pair_readings == _MOST_PAIR_READINGS:
-            return False
-        self._pair_readings += 1
-        more = read_pairs(self._runner, self._circuit, self._weighing, self._n_clusters)
-        self.pairs = replace(more, counts=self.pairs.counts + more.counts)
-        return True
+    def _read_pairs(self) -> Pairs:
+        """Run pair readout, and add what it gives to the pairs so far."""
+        more = read_pairs(self.origins[0], self._n_clusters)
+        self.pairs = replace(more, counts=self.pairs.counts + more.counts) if self.pairs else more
+        return self.pairs
 
     @property
     def success_probability(self) -> float:
@@ -90,14 +64,7 @@ class Sampled:
         shots, marked, _, _ = np.sum(list(self._tallies.values()), axis=0)
         return float(marked / shots)
 
-    def apply(self, columns: Floats) -> Floats:
-        return self.pairs.density.apply(columns)
-
-    def __call__(self, labels: ArrayLike) -> float:
-        return self.measure(np.asarray(labels)).value
-
     def measure(self, labels: Labels, clusters: Iterable[int] | None = None) -> Measured:
-        """Return ⟨M⟩, or the sum of its terms for some of the clusters."""
         nodes = np.where(self._groups >= 0, labels[self._groups], -1)
         names = np.unique(labels) if clusters is None else clusters
         members = [tuple(np.flatnonzero(nodes == name).tolist()) for name in names]
@@ -135,7 +102,7 @@ class Sampled:
                 f"{mixed:.3f} that pure noise gives, so the labels mean little. Use a quieter "
                 "device, a smaller graph or more shots."
             )
-        if self.pairs_so_far is None:
+        if self.pairs is None:
             # A random partition gives 1/k, and there a move gains far less than it does later on.
             random = 1 / self._n_clusters
             if estimate.value < random + (1 - random) / 4:

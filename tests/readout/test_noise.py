@@ -8,7 +8,7 @@ import pytest
 
 from qspec import QuantumSpectralClustering
 from qspec._errors import ClusteringWarning, ShotError
-from qspec.spectrum._sampled import too_noisy
+from qspec.spectrum import too_noisy
 
 GROUPS = [0, 1] * 4
 
