@@ -32,6 +32,7 @@ def blocks_on(laplacian, evolution, phase_qubits, window):
 KINDS = {
     "plain": [
         circuits.EntangledPreparation(range(4)),
+        circuits.ClusterPreparation([0, 1, 3], range(2), amplitudes=[1, -2, 3]),
         circuits.Taper(range(3), window=2),
         circuits.ThresholdOracle(0.3, range(3), window="smooth"),
         circuits.OneHotEvolution(PATH, 2, range(3)),

@@ -103,6 +103,11 @@ class DeviceChoice:
         is_closed = self.way is Way.CLOSED_FORM or (self.way is Way.REWRITTEN and self._automatic)
         return MAX_PHASE_QUBITS if is_closed else 0
 
+    @staticmethod
+    def is_by_formula(name: str) -> bool:
+        """Say whether the device of that name holds no state vector."""
+        return name == SpectralDevice.name
+
     def room(self, laplacian: Laplacian, has_shots: bool) -> int:
         """Return how many phase qubits fit on the wires with which the user opened the device."""
         wires = getattr(self._request, "wires", None)

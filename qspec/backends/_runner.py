@@ -12,7 +12,6 @@ import numpy as np
 import pennylane as qp
 from pennylane.devices import Device
 from pennylane.exceptions import DeviceError
-from pennylane.measurements import MeasurementProcess
 from pennylane.tape import QuantumScript
 from tqdm import tqdm
 
@@ -20,10 +19,11 @@ from qspec._arrays import Floats
 from qspec.backends._devices import LIGHTNING, DeviceChoice, Way
 from qspec.backends._one_hot import wired_for, x_means
 from qspec.backends._size import require_few_gates, too_deep_for_noise
+from qspec.backends._standard import interpret, needs_state, with_standard_measurement
 from qspec.backends.compiler import compile_for_hardware
-from qspec.backends.providers import Adapter, JobQueue, Jobs, Rehearsal, Usage, adapter_for
+from qspec.backends.providers import JobQueue, Jobs, Rehearsal, Usage, adapter_for
 from qspec.backends.simulation import Rewriter, SpectralDevice, require_state_vector
-from qspec.circuits import MarkedStateMP, OneHotCircuit, OverlapMP
+from qspec.circuits import OneHotCircuit
 
 Circuit = Callable[[], Any]
 Execute = Callable[[Device, Sequence[QuantumScript]], Sequence[Any]]
@@ -78,9 +78,12 @@ class Runner:
         """The circuits and shots so far."""
         return self._queue.usage
 
-    def run(self, circuits: Sequence[Circuit], stage: str) -> list[Any]:
-        """Return the results of quantum functions of one width, with one measurement each."""
-        tapes = [qp.tape.make_qscript(circuit, shots=self.shots)() for circuit in circuits]
+    def run(self, circuits: Sequence[Circuit], stage: str, shots: int | None = None) -> list[Any]:
+        """Return the results of quantum functions of one width, with one measurement each.
+
+        Each takes the fit's shots, unless `shots` asks for fewer.
+        """
+        tapes = [qp.tape.make_qscript(each, shots=shots or self.shots)() for each in circuits]
         if self._progress is not None:
             self._progress.set_description(stage)
         self.last_device, way, qubits = self.devices.resolve(tapes[0])
@@ -178,42 +181,21 @@ class Runner:
         compiled = way is Way.COMPILED or (self._stand_in is not None and bool(self.shots))
         require_few_gates(tapes[0], compiled)
         adapter = adapter_for(device)
+        is_state = adapter.only_state or needs_state(tapes[0].measurements[0], compiled)
         ready: dict[int, QuantumScript] = {}
         for tape in tapes:
             if tape.hash not in ready:
-                plain = _with_standard_measurement(tape, adapter.only_state)
+                plain = with_standard_measurement(tape, is_state)
                 if compiled:
                     (plain,), _ = compile_for_hardware(plain)
                     self._warn_if_too_deep(plain)
                 ready[tape.hash] = adapter.fit(plain)
         results = self._queue.run(device, [ready[tape.hash] for tape in tapes], stage)
         return [
-            _interpret(tape.measurements[0], result, adapter)
+            interpret(tape.measurements[0], result, is_state, adapter.name)
             for tape, result in zip(tapes, results, strict=True)
         ]
 
 
 def _execute(device: Device, tapes: Sequence[QuantumScript]) -> Sequence[Any]:
     return qp.execute(tapes, device, diff_method=None, interface=None, cache=False)
-
-
-def _with_standard_measurement(tape: QuantumScript, only_state: bool = False) -> QuantumScript:
-    """Ask only for what every device can give: counts, probabilities or the state."""
-    (measurement,) = tape.measurements
-    if tape.shots:
-        standard = qp.counts(wires=measurement.wires)
-    else:
-        is_state = only_state or isinstance(measurement, MarkedStateMP)
-        standard = qp.state() if is_state else qp.probs(wires=measurement.wires)
-    rotation = measurement.basis_change() if isinstance(measurement, OverlapMP) else []
-    return tape.copy(operations=[*tape.operations, *rotation], measurements=[standard])
-
-
-def _interpret(measurement: MeasurementProcess, result: Any, adapter: Adapter) -> Any:
-    if isinstance(result, dict):
-        return measurement.process_counts(result, measurement.wires)
-    if not (adapter.only_state or isinstance(measurement, MarkedStateMP)):
-        return measurement.process_state(np.sqrt(np.maximum(result, 0)), measurement.wires)
-    if np.ndim(result) != 1:
-        raise DeviceError(f"{adapter.name} gives no state vector to read ρ from. Pass shots=.")
-    return measurement.process_state(result, range(len(result).bit_length() - 1))

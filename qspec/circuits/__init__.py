@@ -10,7 +10,9 @@ from qspec.circuits._amplification import (
     RepeatedSteps,
     grover_success,
 )
+from qspec.circuits._cluster_state import unit_amplitudes
 from qspec.circuits._measurements import (
+    DrawsMP,
     MarkedState,
     MarkedStateMP,
     NodesMP,
@@ -21,13 +23,13 @@ from qspec.circuits._measurements import (
     marked_state,
     phase_histogram,
 )
-from qspec.circuits._observables import cluster_observable, marked_projector, unit_amplitudes
+from qspec.circuits._observables import bit_matrices, cluster_observable, marked_projector
 from qspec.circuits._one_hot import EdgeTerms, OneHotCircuit, OneHotEvolution, Unrolled, XMeansMP
 from qspec.circuits._oracle import ThresholdOracle, mark, shift_pattern
 from qspec.circuits._pair_readout import PairReadout
 from qspec.circuits._phase_estimation import PhaseEstimation, estimate_phase
-from qspec.circuits._preparation import EntangledPreparation, Taper
-from qspec.circuits._programs import Amplified, Amplifier, Encoded, Program, as_qnode
+from qspec.circuits._preparation import ClusterPreparation, EntangledPreparation, Taper
+from qspec.circuits._programs import Amplified, Amplifier, Encoded, FromCluster, Program, as_qnode
 from qspec.circuits._registers import Registers
 from qspec.circuits.evolutions import (
     EVOLUTIONS,
@@ -70,6 +72,7 @@ from qspec.circuits.phase_grid import (
 
 __all__ = [
     "Amplification",
+    "ClusterPreparation",
     "Encoding",
     "EntangledPreparation",
     "Evolution",

@@ -6,7 +6,7 @@ Each is defined here from a state or from counts, so it means the same on every 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,7 @@ from pennylane.operation import Operator
 from scipy.linalg.lapack import dpstrf
 
 from qspec.circuits._block import Wires
-from qspec.circuits._observables import cluster_state
+from qspec.circuits._cluster_state import cluster_state
 from qspec.circuits._phase_register import grid_for
 from qspec.circuits._registers import Registers
 from qspec.circuits.evolutions import prepare_amplitudes
@@ -40,11 +40,13 @@ class MarkedState:
         factors: The matrix F with ρ = FFᵀ and a row for each node. It is sparse for a graph of
             very many components.
         bound: The most that the device may have left out, as a share of ρ's trace.
+        padding: The part of `probability` that lies on basis states which name no node.
     """
 
     probability: float
     factors: Any
     bound: float = 0.0
+    padding: float = field(default=0.0, kw_only=True)
 
 
 class _Summary(MeasurementProcess):
@@ -111,8 +113,8 @@ class _Tally(_Summary, SampleMeasurement):
         order = list(wire_order)
         bits = np.array([list(key) for key in counts]) == "1"
         bits = bits[:, [order.index(wire) for wire in self.wires]]
-        fields = np.split(bits, np.cumsum(widths)[:-1], axis=1)
-        readings = [field @ (1 << np.arange(field.shape[1])[::-1]) for field in fields]
+        parts = np.split(bits, np.cumsum(widths)[:-1], axis=1)
+        readings = [part @ (1 << np.arange(part.shape[1])[::-1]) for part in parts]
         return [*readings, np.array([int(times) for times in counts.values()])]
 
 
@@ -185,7 +187,8 @@ class MarkedStateMP(_Summary, StateMeasurement):
         # M is real and symmetric, so it sees only the real part of ρ.
         rho = marked.real[:n_nodes, :n_nodes].astype(float)
         triangle, order, rank, _ = dpstrf(rho / (rho.trace() or 1), lower=True)
-        return MarkedState(float(marked.real.trace()), np.tril(triangle)[np.argsort(order), :rank])
+        chances, factors = marked.real.diagonal(), np.tril(triangle)[np.argsort(order), :rank]
+        return MarkedState(float(chances.sum()), factors, padding=float(chances[n_nodes:].sum()))
 
 
 class PairsMP(_Tally):
@@ -246,6 +249,31 @@ class NodesMP(_Tally):
         return np.bincount(node[kept], times[kept], laplacian.n_nodes).astype(np.int64)
 
 
+class DrawsMP(_Tally, StateMeasurement):
+    """How often each node is drawn from a filtered cluster, and last how often the flag is set.
+
+    Its wires are the flag, the phase register and the eigenstate register. Without shots it gives
+    chances.
+    """
+
+    _shortname = "draws"
+    _node_registers = 1
+
+    def process_state(self, state: Any, wire_order: Wires) -> NDArray[np.float64]:
+        chances = np.sum(np.abs(self._amplitudes(np.asarray(state), wire_order)) ** 2, axis=1)
+        flagged = chances[len(chances) // 2 :]
+        return np.r_[flagged[: self.settings["laplacian"].n_nodes], flagged.sum()]
+
+    def process_counts(self, counts: Mapping[str, int], wire_order: Wires) -> NDArray[np.int64]:
+        laplacian = self.settings["laplacian"]
+        flag, phase, node, times = self._read(
+            counts, wire_order, 1, self.grid.phase_qubits, laplacian.n_qubits
+        )
+        kept = (flag == 1) & (phase == 0) & (node < laplacian.n_nodes)
+        drawn = np.bincount(node[kept], times[kept], laplacian.n_nodes)
+        return np.r_[drawn, flag @ times].astype(np.int64)
+
+
 @dataclass(frozen=True)
 class StandIn:
     """A standard measurement in place of qspec's, for a device that knows only PennyLane's.
@@ -298,7 +326,7 @@ def phase_histogram(
     """
     grid = grid_for(wires, window)
     own = PhaseHistogramMP(wires, lowest=lowest, up_to=float(up_to), sharp=lowest, **grid.settings)
-    if not _needs_stand_in(_recording_device()):
+    if not (_needs_stand_in(_recording_device()) or qp.compiler.active()):
         return own
     qp.QueuingManager.remove(own)
     return StandIn(qp.probs(wires=wires), own.process_chances)

@@ -6,10 +6,12 @@ from collections.abc import Sequence
 
 import numpy as np
 import pennylane as qp
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from pennylane.operation import Operator
 
+from qspec._arrays import Floats
 from qspec.circuits._block import Wires
+from qspec.circuits._cluster_state import checked_amplitudes, cluster_state
 from qspec.circuits._phase_register import grid_for
 from qspec.circuits.evolutions import PhaseScale
 from qspec.circuits.phase_grid import Window
@@ -41,13 +43,13 @@ def cluster_observable(
         )
     clusters = [np.flatnonzero(labels == name) for name in np.unique(labels)]
     if amplitudes is None:
-        return _sum([qp.Projector(cluster_state(each, len(wires)), wires) for each in clusters])
+        return _sum([_onto_state(cluster_state(each, len(wires)), wires) for each in clusters])
     sizes = checked_amplitudes(amplitudes, len(labels))
     return _sum(
         [
             qp.s_prod(
                 float(np.mean(sizes[each] ** 2)),
-                qp.Projector(cluster_state(each, len(wires), sizes[each]), wires),
+                _onto_state(cluster_state(each, len(wires), sizes[each]), wires),
             )
             for each in clusters
             if sizes[each].any()
@@ -71,34 +73,31 @@ def marked_projector(
             It defaults in the same way.
     """
     prefixes = grid_for(wires, window, scale).prefixes(threshold)
-    return _sum([qp.Projector(np.array(bits), wires[: len(bits)]) for bits in prefixes])
+    return _sum([_onto_bits(bits, wires[: len(bits)]) for bits in prefixes])
 
 
-def checked_amplitudes(amplitudes: ArrayLike, n_nodes: int) -> NDArray[np.float64]:
-    """Return the nodes' amplitudes as an array, if they can weigh an observable."""
-    sizes = np.asarray(amplitudes)
-    if sizes.shape != (n_nodes,):
-        raise ValueError(f"Pass one amplitude for each of {n_nodes} nodes; got {sizes.shape}.")
-    if np.iscomplexobj(sizes) or not (np.all(np.isfinite(sizes) & (sizes >= 0)) and sizes.any()):
-        raise ValueError("amplitudes must be real, finite, non-negative and not all zero.")
-    return sizes.astype(float)
+def bit_matrices(bits: Sequence[int], wires: Wires) -> list[Operator]:
+    """Return the projector onto a bit string as a matrix on each wire."""
+    return [
+        qp.Hermitian(np.diag([1 - bit, bit]) + 0j, wire)
+        for bit, wire in zip(bits, wires, strict=True)
+    ]
 
 
-def cluster_state(
-    members: Sequence[int] | NDArray[np.intp], width: int, amplitudes: ArrayLike | None = None
-) -> NDArray[np.float64]:
-    """Return a column of X at unit length. The members' amplitudes are equal unless given."""
-    state = np.zeros(2**width)
-    state[np.asarray(members)] = unit_amplitudes(len(members), amplitudes)
-    return state
+# Catalyst compiles no `qp.Projector`, so under `qp.qjit` these two give matrices. It
+# takes only complex ones.
 
 
-def unit_amplitudes(n_members: int, amplitudes: ArrayLike | None) -> NDArray[np.float64]:
-    """Return the entries of :func:`cluster_state` at its members."""
-    if amplitudes is None:
-        return np.full(n_members, n_members**-0.5)
-    scaled = np.asarray(amplitudes) / np.max(amplitudes)
-    return scaled / np.linalg.norm(scaled)
+def _onto_bits(bits: Sequence[int], wires: Wires) -> Operator:
+    if qp.compiler.active():
+        return qp.prod(*bit_matrices(bits, wires))
+    return qp.Projector(np.array(bits), wires)
+
+
+def _onto_state(state: Floats, wires: Wires) -> Operator:
+    if qp.compiler.active():
+        return qp.Hermitian(np.outer(state, state) + 0j, wires)
+    return qp.Projector(state, wires)
 
 
 def _sum(terms: list[Operator]) -> Operator:

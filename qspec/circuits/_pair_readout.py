@@ -24,6 +24,9 @@ class PairReadout(PhaseBlock):
     1 and the phase register 0, the other two registers name nodes a and b with a chance
     proportional to ρ(a, b)².
 
+    After a `ClusterPreparation` of the state x there is one such register. The same readings then
+    leave p(L)x on it, for the filter p, so measuring it draws a node that belongs with the cluster.
+
     Args:
         laplacian: The graph, as a `qspec.graph.Laplacian`.
         threshold: The eigenvalue below which a reading is marked (the paper's λ̃).

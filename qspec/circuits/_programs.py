@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pennylane as qp
 from numpy.typing import ArrayLike
 from pennylane.devices import Device
 
+from qspec._arrays import Floats, Labels
 from qspec._checks import refusal
 from qspec.circuits._amplification import (
     Amplification,
@@ -17,11 +18,20 @@ from qspec.circuits._amplification import (
     encoding_gates,
 )
 from qspec.circuits._block import Wires
-from qspec.circuits._measurements import NodesMP, OverlapMP, PairsMP, PhaseHistogramMP, marked_state
-from qspec.circuits._observables import checked_amplitudes, cluster_state
+from qspec.circuits._cluster_state import checked_amplitudes, cluster_state
+from qspec.circuits._measurements import (
+    DrawsMP,
+    NodesMP,
+    OverlapMP,
+    PairsMP,
+    PhaseHistogramMP,
+    marked_state,
+)
+from qspec.circuits._observables import cluster_observable, marked_projector
 from qspec.circuits._one_hot import Unrolled
 from qspec.circuits._pair_readout import PairReadout
 from qspec.circuits._phase_estimation import PhaseEstimation, block_grid
+from qspec.circuits._preparation import ClusterPreparation
 from qspec.circuits._registers import Registers
 from qspec.circuits.evolutions import Evolution, prepare_amplitudes
 from qspec.circuits.phase_grid import FLAT, PhaseGrid, Window
@@ -49,6 +59,12 @@ class Encoded:
 
     def prepare(self) -> None:
         encoding_gates(self.laplacian, self.registers, self.evolution, self.window)
+
+    def from_cluster(self, nodes: Labels, amplitudes: Floats | None = None) -> FromCluster:
+        """Return the same phase estimation on a cluster. Every node has one of `amplitudes`."""
+        own = None if amplitudes is None else amplitudes[nodes]
+        settings = self.laplacian, self.phase_qubits, self.evolution, self.window
+        return FromCluster(*settings, nodes=nodes, amplitudes=own)
 
     def histogram(self, lowest: int, sharp: int, up_to: float = 1.0) -> Any:
         self.prepare()
@@ -88,9 +104,27 @@ class Encoded:
         return qp.probs(wires=counting)
 
 
+@dataclass(frozen=True, eq=False)
+class FromCluster(Encoded):
+    """The same phase estimation, on one cluster's state in place of the entangled registers."""
+
+    nodes: Labels = field(kw_only=True, repr=False)
+    amplitudes: Floats | None = field(default=None, kw_only=True, repr=False)
+
+    @property
+    def registers(self) -> Registers:
+        width, evolution = self.phase_qubits, self.evolution
+        return Registers.of(self.laplacian, width, evolution=evolution, ancilla=False)
+
+    def prepare(self) -> None:
+        registers = self.registers
+        ClusterPreparation(self.nodes, registers.eigenstate, amplitudes=self.amplitudes)
+        PhaseEstimation(self.laplacian, registers.wires, self.evolution, window=self.window)
+
+
 @dataclass(frozen=True)
 class Amplified:
-    """The circuits that start from the paper's |ψ⟩_out."""
+    """The circuits that start from the paper's |ψ⟩_out, or from a cluster with no Grover step."""
 
     encoded: Encoded
     threshold: float
@@ -150,6 +184,24 @@ class Amplified:
             window=self.encoded.window,
         )
 
+    def expectation(self, labels: Labels | None = None, amplitudes: Floats | None = None) -> Any:
+        """Measure ⟨Π ⊗ M⟩, where Π is the projector onto marked readings; ⟨Π⟩ without labels."""
+        registers = self.encoded.registers
+        self.prepare()
+        observable = marked_projector(self.threshold, registers.phase)
+        if labels is not None:
+            observable @= cluster_observable(labels, registers.eigenstate, amplitudes=amplitudes)
+        return qp.expval(observable)
+
+    def from_cluster(self, nodes: Labels, amplitudes: Floats | None) -> Amplified:
+        """Return the circuits that put one cluster through the same filter."""
+        return Amplified(self.encoded.from_cluster(nodes, amplitudes), self.threshold)
+
+    def draws(self) -> Any:
+        """Draw the nodes that belong with the cluster from which the circuit starts."""
+        self.prepare()
+        return self._undone(DrawsMP)
+
     def overlap(self, members: tuple[int, ...], amplitudes: ArrayLike | None = None) -> Any:
         """Measure the overlap with a cluster's state. `amplitudes` has an entry for every node."""
         settings = {**self.marking, "members": members}
@@ -172,12 +224,16 @@ class Amplified:
         # With one marked reading there is nothing to undo, which saves a phase estimation.
         if grid.marks_zero_alone(grid.cut(self.threshold)):
             return PairsMP(registers.measured, laplacian=laplacian, flagged=False, **grid.settings)
+        return self._undone(PairsMP)
+
+    def _undone(self, measurement: type[DrawsMP | PairsMP]) -> Any:
+        """Flag a marked reading, undo phase estimation, and measure the flag and the registers."""
+        laplacian, registers, grid = self.laplacian, self.encoded.registers, self.encoded.grid
         flag = len(registers.wires)
         wires = [flag, *registers.phase, *registers.evolved]
         PairReadout(laplacian, self.threshold, wires, self.encoded.evolution, window=grid.window)
-        return PairsMP(
-            [flag, *registers.measured], laplacian=laplacian, flagged=True, **grid.settings
-        )
+        measured = [flag, *registers.measured]
+        return measurement(measured, laplacian=laplacian, flagged=True, **grid.settings)
 
     @property
     def marking(self) -> dict[str, Any]:

@@ -17,7 +17,8 @@ class Registers:
     Attributes:
         phase: The wires that read an eigenvalue.
         eigenstate: The wires that name a node, and so hold an eigenvector.
-        ancilla: As many wires again, entangled with the eigenstate register.
+        ancilla: As many wires again, entangled with the eigenstate register. A circuit that starts
+            from a `ClusterPreparation` has none.
         coin: Wires that the evolution entangles with a node. Only a walk has any.
         work: Wires that the evolution borrows at 0 and returns at 0.
 
@@ -39,7 +40,12 @@ class Registers:
 
     @classmethod
     def of(
-        cls, laplacian: Laplacian, phase_qubits: int, *, evolution: Evolution = EXACT
+        cls,
+        laplacian: Laplacian,
+        phase_qubits: int,
+        *,
+        evolution: Evolution = EXACT,
+        ancilla: bool = True,
     ) -> Registers:
         """Lay the registers out on the wires 0, 1, 2, ...
 
@@ -47,22 +53,23 @@ class Registers:
             laplacian: The graph, whose number of nodes sets the width of two registers.
             phase_qubits: How many wires read an eigenvalue.
             evolution: The evolution that the circuit will use, since a walk needs more wires.
+            ancilla: Whether there is an ancilla register.
         """
-        width = phase_qubits + 2 * laplacian.n_qubits + encoding_of(evolution, laplacian).qubits
-        return cls.from_wires(laplacian, range(width), evolution)
+        others = (1 + ancilla) * laplacian.n_qubits + encoding_of(evolution, laplacian).qubits
+        return cls.from_wires(laplacian, range(phase_qubits + others), evolution, ancilla)
 
     @classmethod
     def from_wires(
-        cls, laplacian: Laplacian, wires: Wires, evolution: Evolution = EXACT
+        cls, laplacian: Laplacian, wires: Wires, evolution: Evolution = EXACT, ancilla: bool = True
     ) -> Registers:
         width, encoding = laplacian.n_qubits, encoding_of(evolution, laplacian)
-        others = 2 * width + encoding.qubits
-        purpose = f"a phase register and two registers of {width}"
+        others = (1 + ancilla) * width + encoding.qubits
+        purpose = f"a phase register and {'two registers' if ancilla else 'one'} of {width}"
         if encoding.qubits:
             purpose += f", and the evolution's {encoding.qubits} (see Registers.of)"
         require_wires(wires, others + 1, purpose)
         *paper, coin, work = split_wires(
-            wires, len(wires) - others, width, width, encoding.coin_qubits
+            wires, len(wires) - others, width, width * ancilla, encoding.coin_qubits
         )
         return cls(*paper, coin=coin, work=work)
 
@@ -77,9 +84,10 @@ class Registers:
 
         For e^{2πiL} they are the eigenstate register. A coin would mix that register's eigenvector
         with other states, so an evolution that has one acts on the ancilla register, which holds
-        the same eigenvector. Either way, ρ is found on the eigenstate register.
+        the same eigenvector, if there is one. Either way, ρ is found on the eigenstate register.
         """
-        return (self.ancilla if self.coin else self.eigenstate) + self.coin + self.work
+        node = self.ancilla if self.coin and self.ancilla else self.eigenstate
+        return node + self.coin + self.work
 
     @property
     def measured(self) -> tuple[Hashable, ...]:

@@ -29,6 +29,7 @@ from qspec.backends.simulation.eigensolver import (
 )
 from qspec.circuits import (
     Angles,
+    DrawsMP,
     MarkedStateMP,
     NodesMP,
     OverlapMP,
@@ -167,7 +168,7 @@ def _highest_cut(plan: Plan, measurement: MeasurementProcess) -> int:
             return measurement.cut
         case PairsMP():
             return 1
-        case PhaseHistogramMP():
+        case PhaseHistogramMP() | DrawsMP():
             return 0
         case ExpectationMP():
             parts = terms(plan, measurement.obs)

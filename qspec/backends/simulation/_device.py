@@ -17,7 +17,7 @@ from qspec._limits import MAX_PHASE_QUBITS
 from qspec.backends.simulation._closed_form import closed_form
 from qspec.backends.simulation._measure import measure
 from qspec.backends.simulation._one_hot import is_one_hot, simulate_one_hot
-from qspec.backends.simulation._outcome import Outcome
+from qspec.backends.simulation._outcome import outcome_of
 from qspec.backends.simulation._plan import SUPPORTED, Unrecognized, recognize
 from qspec.backends.simulation.gradients import (
     OWN_METHODS,
@@ -92,4 +92,4 @@ class SpectralDevice(Device):
                 f"double can resolve; got {plan.phase_qubits}."
             )
         simulate = TracedSimulation.of if runs_in_jax(tape, plan) else closed_form
-        return measure(tape, Outcome(plan, simulate(plan, tape.measurements)), self._rng)
+        return measure(tape, outcome_of(plan, simulate(plan, tape.measurements)), self._rng)

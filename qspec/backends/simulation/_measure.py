@@ -13,17 +13,19 @@ from pennylane.wires import Wires
 
 from qspec._arrays import Floats
 from qspec._limits import require_memory
-from qspec.backends.simulation._outcome import Outcome
+from qspec.backends.simulation._outcome import ClusterOutcome, Outcome
 from qspec.backends.simulation._plan import register_of, terms
 from qspec.backends.simulation._sampling import (
     draw,
     draw_expectation,
+    draw_from_cluster,
     draw_nodes,
     draw_overlap,
     draw_pairs,
     draw_readings,
 )
 from qspec.circuits import (
+    DrawsMP,
     MarkedStateMP,
     NodesMP,
     OverlapMP,
@@ -62,6 +64,9 @@ def _measure(
             return outcome.marked_state(measurement.cut)
         case NodesMP():
             return draw_nodes(outcome, measurement.cut, shots or 0, rng)
+        case DrawsMP():
+            assert isinstance(outcome, ClusterOutcome)
+            return draw_from_cluster(outcome, shots, rng) if shots else outcome.draw_chances()
         case PairsMP():
             return draw_pairs(outcome, shots or 0, rng)
         case OverlapMP():

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Generic, TypeVar
 
@@ -86,10 +87,12 @@ class Outcome(Generic[AnySimulation]):
         least = weights.max() * (_NEGLIGIBLE_IN_SINGLE if is_single else _NEGLIGIBLE_SHARE)
         # The values ascend, and a run of columns is copied several times as fast as a list.
         kept = np.flatnonzero(weights > least).max(initial=-1) + 1
+        probability = float(min(self.chance_below([cut])[0], 1))
         return MarkedState(
-            probability=float(min(self.chance_below([cut])[0], 1)),
+            probability=probability,
             factors=_scaled_columns(vectors[:, :kept], np.sqrt(weights[:kept] / total)),
             bound=float(self.chance_left_out(np.array([cut]))[0] / total),
+            padding=max(probability - float(weights.sum()), 0.0),
         )
 
     @property
@@ -160,6 +163,41 @@ class Outcome(Generic[AnySimulation]):
 
     def _cast(self, values: Any) -> Any:
         return self.xp.asarray(values, self.simulation.dtype)
+
+
+class ClusterOutcome(Outcome[AnySimulation]):
+    """The state that starts from one cluster, which weighs each eigenvector by its overlap."""
+
+    def expectation(self, terms: Sequence[Projector]) -> Any:
+        from_start = [replace(term, state=self.plan.start) for term in terms]
+        return self._count_of_terms(from_start, self._grid.size)
+
+    def chance_below(self: ClusterOutcome[Any], cuts: ArrayLike) -> Floats:
+        cuts, weights = np.asarray(cuts, dtype=np.int64), self._overlaps**2
+        padding = np.sum(self._start[self._n_nodes :] ** 2) * self._grid.padding(cuts)
+        return np.where(cuts == self._grid.size, 1, self.simulation.traces(cuts, weights) + padding)
+
+    def chance_left_out(self: ClusterOutcome[Any], cuts: NDArray[np.int64]) -> Floats:
+        return self.simulation.left_out(cuts) * (cuts < self._grid.size)
+
+    def draw_chances(self: ClusterOutcome[EigenSimulation]) -> Floats:
+        """Return the result of a `DrawsMP`: undoing phase estimation leaves p(L) on the start."""
+        filtered = self.simulation.chances(self.plan.cut) * self._overlaps
+        return np.r_[(self.simulation.pairs.vectors @ filtered) ** 2, filtered @ self._overlaps]
+
+    @property
+    def _start(self) -> Floats:
+        assert self.plan.start is not None
+        return self.plan.start
+
+    @cached_property
+    def _overlaps(self: ClusterOutcome[Any]) -> Floats:
+        return self._start[: self._n_nodes] @ self.simulation.pairs.vectors
+
+
+def outcome_of(plan: Plan, simulation: AnySimulation) -> Outcome[AnySimulation]:
+    """Return the state at the end of the plan."""
+    return (Outcome if plan.start is None else ClusterOutcome)(plan, simulation)
 
 
 def _scaled_columns(matrix: Any, scales: Floats) -> Any:

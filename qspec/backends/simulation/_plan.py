@@ -19,8 +19,11 @@ from pennylane.measurements import (
 from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
+from qspec._arrays import Floats
 from qspec.circuits import (
     Angles,
+    ClusterPreparation,
+    DrawsMP,
     EntangledPreparation,
     GroverStep,
     MarkedStateMP,
@@ -44,8 +47,9 @@ SUPPORTED = (
     "with one threshold and one window. It measures phase_histogram, marked_state, "
     "qp.density_matrix of the eigenstate register, qp.expval of marked_projector, "
     "cluster_observable or their product, and qp.probs, qp.sample or qp.counts within the phase, "
-    "eigenstate or counting register. It also supports a gate on one wire, then OneHotEvolution, "
-    "then qp.expval of X, Y or Z on single wires"
+    "eigenstate or counting register. It also supports ClusterPreparation, then PhaseEstimation, "
+    "then phase_histogram or qp.expval of marked_projector; and a gate on one wire, then "
+    "OneHotEvolution, then qp.expval of X, Y or Z on single wires"
 )
 
 
@@ -63,6 +67,7 @@ class Plan:
         schedule: The angles of its Grover steps.
         counting: The counting register, if it counts.
         flag: The flag wire, if it ends in pair readout.
+        start: The state of a cluster, if it starts from that and not from the entangled registers.
     """
 
     laplacian: Laplacian
@@ -72,6 +77,7 @@ class Plan:
     schedule: tuple[Angles, ...] = ()
     counting: tuple[Hashable, ...] = ()
     flag: tuple[Hashable, ...] = ()
+    start: Floats | None = None
 
     @property
     def phase_qubits(self) -> int:
@@ -87,7 +93,7 @@ class Projector:
 
     start: int
     stop: int
-    state: NDArray[np.complex128] | None = None
+    state: NDArray[np.complex128] | Floats | None = None
     factor: float = 1.0
     side: int = 0
 
@@ -144,7 +150,9 @@ def terms(plan: Plan, observable: Operator) -> list[Projector]:
 
 
 def _encoding(operations: Sequence[Operator]) -> Plan:
-    if [type(op) for op in operations] != [EntangledPreparation, PhaseEstimation]:
+    kinds = [type(op) for op in operations]
+    is_entangled = kinds == [EntangledPreparation, PhaseEstimation]
+    if not (is_entangled or kinds == [ClusterPreparation, PhaseEstimation]):
         raise Unrecognized(f"a circuit that starts with {[op.name for op in operations]}")
     preparation, estimation = operations
     laplacian, evolution = (estimation.hyperparameters[key] for key in ("laplacian", "evolution"))
@@ -152,15 +160,18 @@ def _encoding(operations: Sequence[Operator]) -> Plan:
         raise Unrecognized(f"{evolution!r}, which only runs gate by gate")
     phase, width = estimation.phase_wires, laplacian.n_qubits
     wires = (*phase, *preparation.wires, *estimation.wires[len(phase) + width :])
-    if len(preparation.wires) == 2 * width and len(set(wires)) == len(wires):
-        registers = Registers.from_wires(laplacian, wires, evolution)
+    if len(preparation.wires) == (1 + is_entangled) * width and len(set(wires)) == len(wires):
+        registers = Registers.from_wires(laplacian, wires, evolution, is_entangled)
         if tuple(estimation.wires) == phase + registers.evolved:
-            return Plan(evolution.encoded_laplacian(laplacian), registers, estimation.grid)
+            encoded = evolution.encoded_laplacian(laplacian)
+            start = None if is_entangled else preparation.state()
+            return Plan(encoded, registers, estimation.grid, start=start)
     raise Unrecognized("PhaseEstimation on other wires than registers.phase + registers.evolved")
 
 
 def _extended(plan: Plan, operation: Operator, estimation: Operator) -> Plan:
-    known = isinstance(operation, GroverStep | RepeatedSteps | QuantumCounting | PairReadout)
+    is_search = isinstance(operation, GroverStep | RepeatedSteps | QuantumCounting)
+    known = isinstance(operation, PairReadout) or (is_search and plan.start is None)
     if not known or plan.counting or plan.flag:
         raise Unrecognized(f"the operation {operation.name} at that place")
     settings, registers, wires = operation.hyperparameters, plan.registers, tuple(operation.wires)
@@ -187,6 +198,12 @@ def _extended(plan: Plan, operation: Operator, estimation: Operator) -> Plan:
 
 def _is_known(plan: Plan, measurement: MeasurementProcess, sampled: bool) -> bool:
     registers, wires = plan.registers, tuple(measurement.wires)
+    if plan.start is not None:
+        if plan.flag:
+            return isinstance(measurement, DrawsMP) and wires == plan.flag + registers.measured
+        is_summary = isinstance(measurement, ExpectationMP | PhaseHistogramMP)
+        if not (is_summary and set(wires) <= set(registers.phase)):
+            return False
     if isinstance(measurement, PairsMP):
         undone = bool(plan.flag) or plan.grid.marks_zero_alone(plan.cut)
         return sampled and wires == plan.flag + registers.measured and undone

@@ -16,13 +16,13 @@ from pennylane.tape import QuantumScript
 from qspec._arrays import Floats
 from qspec._limits import require_memory
 from qspec.backends.simulation._measure import measure
-from qspec.backends.simulation._outcome import Outcome
+from qspec.backends.simulation._outcome import outcome_of
 from qspec.backends.simulation._plan import Plan, Unrecognized, recognize
 from qspec.backends.simulation._simulation import EigenSimulation
 from qspec.backends.simulation.eigensolver import Eigenpairs, lowest_eigenpairs
 from qspec.backends.simulation.gradients import is_trained
-from qspec.circuits import Angles, estimate_phase
-from qspec.graph import PADDING_EIGENVALUE
+from qspec.circuits import Angles, PhaseGrid, estimate_phase
+from qspec.graph import PADDING_EIGENVALUE, Laplacian
 
 # Lightning applies a wide diagonal slowly, and controlled matrices of this width fastest.
 _BLOCK_QUBITS = 4
@@ -71,11 +71,11 @@ def eigenbasis_rewrite(tape: QuantumScript, seed: Any = None) -> Transformed:
 
 
 class Rewriter:
-    """The rewrite for a series of circuits, which share the last phase estimation."""
+    """The rewrite for a series of circuits, which share each graph's last phase estimation."""
 
     def __init__(self, rng: np.random.Generator) -> None:
         self._rng = rng
-        self._last: tuple[tuple[Any, ...], _Rewritten] | None = None
+        self._last: dict[Laplacian, tuple[PhaseGrid, _Rewritten]] = {}
 
     def __call__(self, tape: QuantumScript) -> Transformed:
         untouched: Transformed = [tape], lambda results: results[0]
@@ -85,10 +85,9 @@ class Rewriter:
             plan = recognize(tape)
         except Unrecognized:
             return untouched
-        key = plan.laplacian, plan.grid
-        if self._last and self._last[0] == key:
-            known = self._last[1]
-            return [], lambda _: measure(tape, Outcome(plan, known), self._rng)
+        grid, known = self._last.get(plan.laplacian, (None, None))
+        if known and grid == plan.grid:
+            return [], lambda _: measure(tape, outcome_of(plan, known), self._rng)
 
         require_state_vector(rewritten_qubits(plan), "The rewritten circuit")
         pairs = lowest_eigenpairs(plan.laplacian, plan.laplacian.n_nodes)
@@ -98,8 +97,9 @@ class Rewriter:
             below = np.zeros((len(joint) + 1, len(pairs.values)))
             np.cumsum(joint[:, : len(pairs.values)], axis=0, out=below[1:])
             below *= joint.shape[1]
-            self._last = key, _Rewritten(pairs, below)
-            return measure(tape, Outcome(plan, self._last[1]), self._rng)
+            simulation = _Rewritten(pairs, below)
+            self._last[plan.laplacian] = plan.grid, simulation
+            return measure(tape, outcome_of(plan, simulation), self._rng)
 
         return [_diagonal_phase_estimation(plan, pairs.values)], finish
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from qspec.backends.simulation._outcome import Outcome
+from qspec.backends.simulation._outcome import ClusterOutcome, Outcome
 from qspec.backends.simulation._plan import Projector
 from qspec.circuits import OverlapMP, unit_amplitudes, zero_amplitude
 
@@ -47,6 +47,13 @@ def draw_nodes(outcome: Outcome, cut: int, shots: int, rng: np.random.Generator)
     """Return the result of a `NodesMP`."""
     chances = outcome.simulation.pairs.vectors**2 @ outcome.eigenvector_chances(cut)
     return draw(np.r_[chances, 1 - chances.sum()], shots, rng)[:-1]
+
+
+def draw_from_cluster(outcome: ClusterOutcome, shots: int, rng: np.random.Generator) -> Integers:
+    """Return the result of a `DrawsMP`. A shot that draws a node has also set the flag."""
+    nodes, (flagged,) = np.split(outcome.draw_chances(), [-1])
+    times = draw(np.r_[nodes, flagged - nodes.sum(), 1 - flagged], shots, rng)
+    return np.r_[times[:-2], shots - times[-1]]
 
 
 def draw_overlap(

@@ -75,9 +75,11 @@ class EigenSimulation(Simulation, ABC):
     def trace(self, cut: int) -> float:
         return float(self.chances(cut).sum())
 
-    def traces(self, cuts: NDArray[np.int64]) -> Floats:
+    def traces(self, cuts: NDArray[np.int64], weights: Floats | None = None) -> Floats:
+        """Return the sum of the eigenvectors' chances, or a weighted sum, for each cut."""
         pieces = np.array_split(cuts, 1 + len(cuts) * len(self.pairs.values) // MOST_CHANCES)
-        return np.concatenate([self.below(piece).sum(axis=0) for piece in pieces])
+        tables = map(self.below, pieces)
+        return np.concatenate([t.sum(axis=0) if weights is None else weights @ t for t in tables])
 
     def overlap(self, cut: int, columns: Floats) -> float:
         return float(((columns.T @ self.pairs.vectors) ** 2 @ self.chances(cut)).sum())

@@ -104,7 +104,7 @@ def expand(gates: Iterable[Gate]) -> Iterator[Gate]:
 
 
 def prepare_amplitudes(amplitudes: ArrayLike, wires: Sequence[Hashable]) -> list[Operator]:
-    """Return RY and CNOT gates that take |0…0⟩ to a state with real, non-negative amplitudes.
+    """Return RY and CNOT gates that take |0…0⟩ to a state with real amplitudes.
 
     Args:
         amplitudes: One per basis state. They are normalised here.
@@ -116,12 +116,14 @@ def prepare_amplitudes(amplitudes: ArrayLike, wires: Sequence[Hashable]) -> list
         raise ValueError(
             f"{len(wires)} wires need {2 ** len(wires)} amplitudes; got shape {values.shape}."
         )
-    if np.iscomplexobj(values) or not (np.all(np.isfinite(values) & (values >= 0)) and any(values)):
-        raise ValueError("Amplitudes must be real, finite, non-negative and not all zero.")
-    values = values / values.max()
+    if np.iscomplexobj(values) or not (np.isfinite(values).all() and values.any()):
+        raise ValueError("Amplitudes must be real, finite and not all zero.")
+    values = values / np.abs(values).max()
     gates = []
     for index, target in enumerate(wires):
-        norms = np.linalg.norm(values.reshape(2**index, 2, -1), axis=2)
+        halves = values.reshape(2**index, 2, -1)
+        # The last rotation gives the signs.
+        norms = halves[..., 0] if target == wires[-1] else np.linalg.norm(halves, axis=2)
         angles = 2 * np.arctan2(norms[:, 1], norms[:, 0])
         angles[~norms.any(axis=1)] = np.nan
         gates += _rotate_from_zero(angles, wires[:index], target)

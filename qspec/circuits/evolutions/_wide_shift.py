@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections.abc import Hashable, Sequence
 from typing import Any
 
+import numpy as np
 import pennylane as qp
+from pennylane.devices.qubit import apply_operation
 from pennylane.operation import Operator
 
 from qspec.circuits._block import Wires
@@ -37,6 +39,24 @@ class WideShift(qp.ops.ControlledOp):
                 angles = [one if one == two else 2 * one - two + (two - one) * self.data[0]]
             gates.append(getattr(qp, name)(*angles, wires=wires))
         return gates
+
+
+@apply_operation.register
+def _apply_wide_shift(
+    op: WideShift, state: Any, is_state_batched: bool = False, *_: Any, **__: Any
+) -> Any:
+    """Apply it on `default.qubit`, which would otherwise build its matrix: 2 TiB on 19 wires."""
+    n_wires = qp.math.ndim(state) - is_state_batched
+    place: list[Any] = [slice(None)] * n_wires
+    for wire, value in zip(op.wires, [*op.control_values, 1], strict=True):
+        place[wire] = int(value)
+    is_shifted = np.zeros([2 if wire in op.wires else 1 for wire in range(n_wires)])
+    is_shifted[tuple(place)] = 1
+    change = qp.math.exp(1j * qp.math.cast_like(op.data[0], state)) - 1
+    if op.batch_size is not None:
+        change = qp.math.reshape(change, [-1] + [1] * n_wires)
+    change = qp.math.convert_like(is_shifted, change) * change
+    return qp.math.multiply(state, 1 + change, like=qp.math.get_interface(state, change))
 
 
 def controlled_shift(

@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.stats import chi2_contingency
 
 from qspec.backends import eigenbasis_rewrite
-from qspec.backends._runner import _with_standard_measurement
+from qspec.backends._standard import with_standard_measurement
 from qspec.circuits import (
     Amplification,
     ExactEvolution,
@@ -172,7 +172,7 @@ def test_shots_are_distributed_like_lightnings(way, threshold, form, window):
         circuit = partial(amplified.overlap, (0, 2), amplitudes)
         tape = qp.tape.make_qscript(circuit, shots=shots)()
         device = qp.device("lightning.qubit", seed=0)
-        (counts,) = qp.execute([_with_standard_measurement(tape)], device)
+        (counts,) = qp.execute([with_standard_measurement(tape, False)], device)
         drawn = tape.measurements[0].process_counts(counts, registers.wires)
         found = run(way, circuit, shots)
         assert_one_distribution(*(-np.diff(np.r_[shots, each, 0]) for each in (found, drawn)))

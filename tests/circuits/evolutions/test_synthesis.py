@@ -70,8 +70,8 @@ def test_cnots_are_counted_without_being_written_out(name, n_controls):
 @pytest.mark.parametrize("filled", [0.3, 0.6, 1])
 def test_amplitudes_are_prepared(n_wires, filled):
     rng = np.random.default_rng(n_wires)
-    for levels in (2, 2, 2, 1000):
-        amplitudes = rng.integers(1, levels, 2**n_wires) * (rng.random(2**n_wires) < filled)
+    for levels in ((1, 2), (1, 2), (1, 2), (1, 1000), (-1, 2), (-1000, 1000)):
+        amplitudes = rng.integers(*levels, 2**n_wires) * (rng.random(2**n_wires) < filled)
         amplitudes[rng.integers(2**n_wires)] = 1
         operators = prepare_amplitudes(amplitudes, range(n_wires))
         state = matrix(operators, n_wires)[:, 0]
@@ -88,7 +88,7 @@ def test_simple_states_take_few_cnots(members, cnots):
     assert sum(op.name == "CNOT" for op in operators) == cnots
 
 
-@pytest.mark.parametrize("amplitudes", [[1, 0, 0], [0, 0], [1, -1], [1, np.nan], [1, 1j]])
+@pytest.mark.parametrize("amplitudes", [[1, 0, 0], [0, 0], [1, np.nan], [1, 1j]])
 def test_bad_amplitudes_are_refused(amplitudes):
     with pytest.raises(ValueError, match="mplitudes"):
         prepare_amplitudes(amplitudes, [0])
