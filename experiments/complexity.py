@@ -3,7 +3,8 @@
 The quantum figures come from `qspec.resources.estimate`. The classical ones are CPU times of whole
 fits to two moons: `ClassicalSpectralClustering`, and qspec simulated on --device.
 
-With --physical it only prices the paper's 256 points on a surface code, which needs Qualtran.
+With --physical it only prices the paper's 256 points on a surface code, which needs Qualtran. The
+cheapest fits come from a few hundred simulated ones, so that takes some minutes.
 """
 
 from __future__ import annotations
@@ -12,12 +13,15 @@ import time
 import timeit
 
 import numpy as np
+from sklearn.metrics import adjusted_rand_score
 
 from _datasets import PAPER_NEIGHBORS, moons
 from _harness import Experiment, argument_parser, grid
 from qspec import ClassicalSpectralClustering, QuantumSpectralClustering
 from qspec.circuits import WalkEvolution
-from qspec.resources import Cost, estimate
+from qspec.resources import Cost, Estimate, estimate
+from qspec.resources._report import TASKS
+from qspec.search import HillClimb
 
 N_CLUSTERS = 2
 # Exponents are fitted to the largest sizes, where fixed costs matter least.
@@ -30,7 +34,8 @@ GATE_CURVES = {
     "paper_bound": "the paper's √k·N^1.5",
 }
 OTHER_CURVES = {
-    "walk_pair_readout_t": "T gates in all shots of pair readout",
+    "walk_pairs_fit_t": "T gates in a fit by pair readout",
+    "walk_cluster_states_fit_t": "T gates in a fit from cluster states",
     "walk_cnot": "CNOTs in one amplification",
     "walk_t": "T gates in one amplification",
     "walk_shots": "shots of pair readout",
@@ -48,15 +53,26 @@ EVOLUTIONS = {
     "walk": WalkEvolution(work_qubits=10**9),
     "walk_few_qubits": WalkEvolution(work_qubits=300),
 }
-# At an error rate of 1e-3 the factory cannot protect all of Trotter's gates.
 MACHINES = [
-    *grid(evolution=["walk"], error_rate=[1e-3, 1e-4]),
-    *grid(evolution=["trotter"], error_rate=[1e-4]),
+    {"error_rate": 1e-3, "factories": 1},
+    {"error_rate": 1e-3, "factories": 4},
+    {"error_rate": 1e-4, "factories": 1},
+]
+PRICED_FITS = [
+    *grid(evolution=["walk"], readout=["pairs", "cluster_states"], cheapest=[False, True]),
+    *grid(evolution=["trotter"], readout=["pairs", "cluster_states"], cheapest=[False]),
 ]
 
 
 def t_gates(cost: Cost) -> float:
     return float(cost.t_gates + T_PER_TOFFOLI * cost.toffoli)
+
+
+def whole_fit(result: Estimate, readout: str) -> float:
+    """Return the T gates of all the shots of a readout, and of its cheapest way to count."""
+    totals = {name: each.shots * t_gates(each.per_shot) for name, each in result.workloads.items()}
+    countings, task = TASKS[readout]
+    return min(totals[name] for name in countings) + totals[task]
 
 
 def estimated_costs(n_nodes: int, layer_seconds: float) -> dict:
@@ -66,7 +82,7 @@ def estimated_costs(n_nodes: int, layer_seconds: float) -> dict:
             n_nodes=n_nodes, degree=PAPER_NEIGHBORS, n_clusters=N_CLUSTERS, evolution=evolution
         )
         stage = result.stages["amplification"]
-        pairs, paper = result.workloads["pair readout"], result.workloads["paper's readout"]
+        pairs = result.workloads["pair readout"]
         cheapest = (result.workloads["quantum counting"], pairs)
         layers = sum(workload.shots * workload.per_shot.depth for workload in cheapest)
         figures = {"t": t_gates(stage), "logical_qubits": stage.logical_qubits}
@@ -75,8 +91,7 @@ def estimated_costs(n_nodes: int, layer_seconds: float) -> dict:
                 "cnot": float(stage.cnot),
                 "loading_t": t_gates(result.stages["graph loading (one U)"]),
                 "shots": pairs.shots,
-                "pair_readout_t": pairs.shots * t_gates(pairs.per_shot),
-                "paper_readout_t": paper.shots * t_gates(paper.per_shot),
+                **{f"{readout}_fit_t": whole_fit(result, readout) for readout in TASKS},
                 "seconds": layers * layer_seconds,
             }
         row |= {f"{name}_{key}": value for key, value in figures.items()}
@@ -103,26 +118,42 @@ def measure(n_nodes: int, largest_timed: int, layer_seconds: float, device: str,
     return estimated_costs(n_nodes, layer_seconds) | times
 
 
-def on_surface_code(evolution: str, error_rate: float, device: str, seed: int) -> dict:
-    """Fit the paper's moons in the paper's form, and price that fit."""
-    points, _ = moons(seed=seed)
+def on_surface_code(
+    evolution: str, readout: str, cheapest: bool, device: str, seed: int
+) -> list[dict]:
+    """Fit the paper's moons in the paper's form, and price that fit on each machine."""
+    points, truth = moons(seed=seed)
     shared = {"affinity": "nearest_neighbors", "n_neighbors": PAPER_NEIGHBORS, "random_state": seed}
     # Trotter's gates cannot be simulated at this size, so the exact evolution stands in.
     simulated = "exact" if evolution == "trotter" else evolution
     form = {"laplacian": "unnormalized", "window": "flat", "evolution": simulated}
-    model = QuantumSpectralClustering(N_CLUSTERS, device=device, **form, **shared).fit(points)
-    result = estimate(model, evolution=evolution)
-    cost = result.physical(error_rate)
+    model = QuantumSpectralClustering(N_CLUSTERS, device=device, **form, **shared)
+    if readout == "cluster_states" and not cheapest:
+        # With shots this readout chooses its own register, and is priced as it ran.
+        model.set_params(optimizer=HillClimb(readout=readout), shots=10_000)
+    result = estimate(model.fit(points), evolution=evolution, readout=readout, cheapest=cheapest)
     classical = ClassicalSpectralClustering(N_CLUSTERS, **shared)
     times = timeit.repeat(lambda: classical.fit(points), timer=time.process_time, number=1)
-    return {
+    fit = {
+        "ari": adjusted_rand_score(truth, model.labels_),
         "phase_qubits": result.phase_qubits,
+        "per_node": result.per_node,
+        "classical_seconds": float(np.median(times)),
+    }
+    return [fit | machine | priced(result, machine) for machine in MACHINES]
+
+
+def priced(result: Estimate, machine: dict) -> dict:
+    try:
+        cost = result.physical(**machine)
+    except ValueError:
+        return {"note": "too many gates to protect"}
+    return {
         "physical_qubits": cost.qubits,
         "code_distance": cost.code_distance,
         "shot_seconds": cost.shot_seconds,
         "fit_days": cost.seconds / 86_400,
         "failure_probability": cost.failure_probability,
-        "classical_seconds": float(np.median(times)),
     }
 
 
@@ -146,7 +177,7 @@ def main() -> None:
 
     if options.physical:
         settings = {"device": options.device, "seed": options.seed}
-        rows = experiment.run(on_surface_code, MACHINES, timed=True, **settings)
+        rows = experiment.run(on_surface_code, PRICED_FITS, timed=True, **settings)
         experiment.write_table(rows, "physical")
         return
 

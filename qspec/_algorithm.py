@@ -16,8 +16,8 @@ from qspec.backends import Runner
 from qspec.circuits import FLAT, Amplifier, Evolution, Program, Window
 from qspec.graph import Dataset, Laplacian, by_first_appearance
 from qspec.predict import place_the_rest
-from qspec.readout import Observation, Observed, Readout, readout_for
-from qspec.search import Factored, Measured, Measuring, Optimizer, SearchResult
+from qspec.readout import Observation, Observed, Readout, SampledClusterReadout, readout_for
+from qspec.search import Factored, HillClimb, Measured, Measuring, Optimizer, SearchResult
 from qspec.spectrum import Cut, Filter, Probe, cut_by_filter
 
 # So many phase qubits resolve a graph's lightest edges.
@@ -123,9 +123,15 @@ class Algorithm:
         """Whether a circuit that only prepares a choice costs as much as any other."""
         return self.is_coarse or bool(self.runner.shots)
 
+    @property
+    def is_on_a_budget(self) -> bool:
+        """Whether the readout chooses its own filter, from fewer shots than levels would take."""
+        return isinstance(self.readout, SampledClusterReadout)
+
     def on(self, dataset: Dataset) -> Algorithm:
         """Return the same algorithm for other data."""
-        return replace(self, dataset=dataset, readout=readout_for(self.runner, dataset, self.rng))
+        readout = readout_for(self.runner, dataset, self.rng, self.optimizer)
+        return replace(self, dataset=dataset, readout=readout)
 
     def probe(self, laplacian: Laplacian) -> Probe:
         """Return the means to put questions to a graph."""
@@ -171,13 +177,20 @@ class Algorithm:
         labels = by_first_appearance(labels[self.dataset.groups])
         value = float(np.mean([each.objective.value for each in seen]))
         amplitudes = [each.weighing.amplitudes_for(labels) for each in seen]
+        idle = ""
+        if cuts[0].components and len(cuts) == 1 and self.optimizer != HillClimb():
+            idle = "The optimizer did not run, since every merging of components has the same ⟨M⟩."
+        circuits = [each.circuit or shared for each, shared in zip(seen, circuits, strict=True)]
+        placed = weighing.groups >= 0
+        if observed.followers is not None:
+            placed &= ~observed.followers[weighing.groups]
         return Clustering(
             labels=labels,
-            placed=weighing.groups >= 0,
+            placed=placed,
             objective=replace(seen[0].objective, value=min(value, 1.0)),
             history=np.array(found.history if len(found.history) else [value], dtype=float),
             parts=tuple(map(Part, cuts, circuits, seen, amplitudes)),
-            doubts=tuple(filter(None, [cuts[0].doubt, observed.doubt])),
+            doubts=tuple(filter(None, [cuts[0].doubt, observed.doubt, idle])),
         )
 
     def _count(self, probe: Probe, n_clusters: int | None, threshold: Filter | float | None) -> Cut:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from numbers import Real
 from typing import Any
 
@@ -10,6 +11,7 @@ from pennylane.devices import Device
 from sklearn.utils import check_random_state
 
 from qspec import search
+from qspec._algorithm import Algorithm
 from qspec._checks import one_of, refusal, whole_number
 from qspec._limits import MAX_CLUSTERS, MAX_PHASE_QUBITS, MAX_POINTS
 from qspec.backends import DeviceChoice, Jobs
@@ -91,6 +93,7 @@ def check_one_hot(model: Any, evolution: Evolution, optimizer: search.Optimizer)
         ),
         'amplification="fixed_point"': (model.amplification == "fixed_point", "Leave it out"),
         'counting="quantum"': (model.counting == "quantum", "Leave it out"),
+        'readout="cluster_states"': (_readout(optimizer) == "cluster_states", "Leave it out"),
         "an optimiser's diff_method": (getattr(optimizer, "diff_method", None), "Leave it out"),
     }
     for option, (is_given, remedy) in conflicts.items():
@@ -99,6 +102,47 @@ def check_one_hot(model: Any, evolution: Evolution, optimizer: search.Optimizer)
                 f'node_encoding="one_hot" does not take {option}. {remedy}, or pass '
                 'node_encoding="binary".'
             )
+
+
+def warn_of_idle_options(model: Any, algorithm: Algorithm) -> None:
+    """Warn of each option that was changed from its default, and that this fit has no use for."""
+    runner, optimizer = algorithm.runner, algorithm.optimizer
+    usual, readout = search.HillClimb(), _readout(optimizer)
+    climb = optimizer if isinstance(optimizer, search.HillClimb) else usual
+    is_one_hot = model.node_encoding == "one_hot"
+    is_by_formula = (
+        runner.devices.runs_one_hot_by_formula
+        if is_one_hot
+        else runner.devices.is_by_formula(runner.devices.name)
+    )
+    idle: dict[str, str] = {}
+    if algorithm.dataset.points is None:
+        plain = {
+            "affinity": "auto",
+            "n_neighbors": None,
+            "metric": "euclidean",
+            "neighbor_search": "auto",
+        }
+        for name, default in plain.items():
+            if (value := getattr(model, name)) not in (default, "precomputed"):
+                idle[f"{name}={value!r}"] = "X is a graph, and this option builds one from points"
+    elif model.neighbor_search == "approximate" != algorithm.dataset.search_used:
+        idle["neighbor_search='approximate'"] = "X holds the distances themselves"
+    if not model.rewrite and is_by_formula:
+        idle["rewrite=False"] = 'this fit runs by formula, and device="lightning.qubit" runs gates'
+    if model.jobs not in (None, Jobs()) and not runner.shots:
+        idle["jobs"] = "only circuits with shots are budgeted, batched and cached"
+    if model.amplification == "fixed_point" and readout == "cluster_states":
+        idle['amplification="fixed_point"'] = "cluster states take no Grover step"
+    measures_moves = runner.shots and readout != "cluster_states" and not is_one_hot
+    if climb.restarts not in (1, usual.restarts) and readout == "paper" and measures_moves:
+        idle[f"restarts={climb.restarts}"] = "with shots, the paper's climb takes one start"
+    if climb.significance != usual.significance and not measures_moves:
+        idle[f"significance={climb.significance}"] = "this fit measures no single move with shots"
+    if climb.budget != usual.budget and not algorithm.is_on_a_budget:
+        idle[f"budget={climb.budget}"] = 'it limits the shots of readout="cluster_states"'
+    for option, reason in idle.items():
+        warnings.warn(f"{option} has no effect: {reason}. Leave it out.", stacklevel=4)
 
 
 def resolve_form(model: Any, evolution: Evolution, devices: DeviceChoice) -> tuple[str, str]:
@@ -142,6 +186,10 @@ def resolve_seed(random_state: Any) -> int:
     except ValueError:
         allowed = "None, an integer from 0 to 2**32 - 1, a RandomState or a Generator"
         raise refusal("random_state", allowed, random_state) from None
+
+
+def _readout(optimizer: search.Optimizer) -> str | None:
+    return optimizer.readout if isinstance(optimizer, search.HillClimb) else None
 
 
 def _check_bounds(model: Any) -> None:

@@ -21,8 +21,8 @@ from tests.oracle import ClosedForm, cliques, random_graph
 
 
 def fit(points, affinity="nearest_neighbors", **options):
-    model = QuantumSpectralClustering(affinity=affinity, n_neighbors=8, random_state=0, **options)
-    return model.fit(points)
+    options["n_neighbors"] = None if affinity == "precomputed" else 8
+    return QuantumSpectralClustering(affinity=affinity, random_state=0, **options).fit(points)
 
 
 @pytest.mark.parametrize("device", ["lightning.qubit", "auto"])

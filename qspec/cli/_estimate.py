@@ -15,7 +15,9 @@ from qspec.cli._settings import build_estimator, given, given_fields, library_ar
 from qspec.cli._summary import describe_fit, describe_graph
 from qspec.io import Reading
 
-_GRAPH_ARGUMENTS = ("affinity", "n_neighbors", "metric")
+_GRAPH_ARGUMENTS = ("affinity", "n_neighbors", "metric", "neighbor_search")
+_OF_A_FIT = ("readout", "cheapest", "agreement")
+_MACHINE_ARGUMENTS = ("error_rate", "cycle_time", "factories")
 
 
 def run(arguments: Namespace) -> None:
@@ -27,21 +29,31 @@ def run(arguments: Namespace) -> None:
         raise UsageError("The input and graph options need FILE. With --nodes, use --degree.")
     if size and "fit" in arguments:
         raise UsageError("--fit needs FILE: a size alone cannot be clustered.")
+    if given(arguments, ("cheapest", "agreement")) and not (
+        "fit" in arguments and "cheapest" in arguments
+    ):
+        raise UsageError("--cheapest needs FILE and --fit, and --agreement needs --cheapest.")
     record: str | None = getattr(arguments, "json", None)
     table = None if record == "-" else "-"
     check_destinations(getattr(arguments, "file", None), {"the table": table, "--json": record})
     result = _for_size(arguments) if size else _for_file(arguments)
-    if record:
-        save("record", record, estimate_record(result))
-    if table:
-        write(table, f"{result}\n".encode())
-        if physical := _physical(arguments, result):
-            write(table, f"\n{physical}\n".encode())
+    physical = None
+    try:
+        if table:
+            write(table, f"{result}\n".encode())
+        if table or given(arguments, _MACHINE_ARGUMENTS):
+            physical = _physical(arguments, result)
+    finally:
+        # A machine that is refused must not cost the estimate.
+        if record:
+            save("record", record, estimate_record(result, physical))
+    if table and physical:
+        write(table, f"\n{physical}\n".encode())
 
 
 def _physical(arguments: Namespace, result: Any) -> Any:
     """Return the cost on a surface code. Unless a flag asks for it, a note may take its place."""
-    machine = given(arguments, ("error_rate", "cycle_time"))
+    machine = given(arguments, _MACHINE_ARGUMENTS)
     try:
         with progress(arguments, "choosing a surface code"):
             return result.physical(**machine)
@@ -73,7 +85,9 @@ def _for_file(arguments: Namespace) -> Any:
     model = _fitted(arguments, reading, dataset) if "fit" in arguments else None
     with progress(arguments, "estimating"):
         if model is not None:
-            return estimate(model, evolution=settings.get("evolution"))
+            return estimate(
+                model, evolution=settings.get("evolution"), **given(arguments, _OF_A_FIT)
+            )
         return estimate(_first_graph(arguments, reading, dataset), **settings)
 
 
@@ -81,7 +95,9 @@ def _fitted(arguments: Namespace, reading: Reading, dataset: Clustered) -> Any:
     """Return a fit with the same flags. The exact evolution stands in for one that is slow."""
     from qspec.circuits import EVOLUTIONS, has_known_spectrum
 
-    model, start = build_estimator(arguments, dataset), time.perf_counter()
+    # The readout is only priced. Every exact fit finds its labels from the same circuit.
+    of_the_fit = Namespace(**{k: v for k, v in vars(arguments).items() if k not in _OF_A_FIT})
+    model, start = build_estimator(of_the_fit, dataset), time.perf_counter()
     evolution = model.evolution
     if not has_known_spectrum(EVOLUTIONS[evolution]() if isinstance(evolution, str) else evolution):
         model.set_params(evolution="exact")
@@ -98,6 +114,8 @@ def _first_graph(arguments: Namespace, reading: Reading, dataset: Clustered) -> 
     from qspec.selection import simplest_graph
 
     affinity = "precomputed" if dataset.is_graph else reading.affinity
+    if dataset.is_graph and given(arguments, _GRAPH_ARGUMENTS[1:]):
+        remark("warning", "FILE is a graph, so the flags that join points have no effect.")
     metric = getattr(arguments, "metric", "euclidean")
     search = getattr(arguments, "neighbor_search", "auto")
     n_neighbors = getattr(arguments, "n_neighbors", None)

@@ -3,6 +3,7 @@
 import json
 import math
 import platform
+from collections import Counter
 from dataclasses import asdict, is_dataclass, replace
 from importlib import metadata
 from typing import Any
@@ -67,6 +68,7 @@ def run_record(
             "n_unplaced": np.count_nonzero(~model.placed_),
             "circuits": model.usage_.total_circuits,
             "shots": model.usage_.total_shots,
+            "stages": Counter(each.stage for each in model.usage_.circuits),
             "seconds": round(seconds, 3),
             "warnings": warnings,
         },
@@ -74,9 +76,9 @@ def run_record(
     return _as_json("qspec-run", record)
 
 
-def estimate_record(estimate: Any) -> bytes:
-    """Return a `qspec.resources.Estimate` as JSON."""
-    return _as_json("qspec-estimate", {"estimate": estimate})
+def estimate_record(estimate: Any, physical: Any) -> bytes:
+    """Return a `qspec.resources.Estimate` as JSON, with its `PhysicalCost` or None."""
+    return _as_json("qspec-estimate", {"estimate": estimate, "physical": physical})
 
 
 def _as_json(kind: str, content: dict[str, Any]) -> bytes:

@@ -1,7 +1,7 @@
 """From parsed flags to the objects that they configure."""
 
 from argparse import Namespace
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import fields
 from typing import Any
 
@@ -28,10 +28,11 @@ def given_fields(arguments: Namespace, owner: Any) -> dict[str, Any]:
     return given(arguments, (field.name for field in fields(owner)))
 
 
-def library_arguments(arguments: Namespace, names: Iterable[str]) -> dict[str, Any]:
+def library_arguments(arguments: Namespace, names: Collection[str]) -> dict[str, Any]:
     """Return the named arguments as the library takes them, with several flags made one object."""
     from qspec.backends import Jobs
     from qspec.circuits import EVOLUTIONS
+    from qspec.search import HillClimb
 
     settings = given(arguments, names)
     if settings.get("amplification") == "none":
@@ -41,6 +42,10 @@ def library_arguments(arguments: Namespace, names: Iterable[str]) -> dict[str, A
             if settings.get("evolution", name) != name:
                 raise UsageError(f"{flags} need --evolution {name}.")
             settings["evolution"] = EVOLUTIONS[name](**options)
+    if "optimizer" in names and (climb := given(arguments, ("readout", "budget"))):
+        if getattr(arguments, "optimizer", "hill_climb") != "hill_climb":
+            raise UsageError("--readout and --budget need --optimizer hill_climb.")
+        settings["optimizer"] = HillClimb(**climb)
     if jobs := given_fields(arguments, Jobs):
         settings["jobs"] = Jobs(**jobs)
     return settings

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils.extmath import row_norms
 
-from qspec._arrays import as_dense
+from qspec._arrays import Labels, as_dense
 from qspec.backends import Runner
 from qspec.circuits import Amplified, Amplifier
 from qspec.graph import Dataset
@@ -18,6 +18,7 @@ from qspec.readout._interface import FAINTEST_EXACT, Maximize, Observation, Obse
 from qspec.search import (
     Factored,
     Measured,
+    Measuring,
     Origin,
     SearchResult,
     Weighing,
@@ -29,7 +30,7 @@ from qspec.spectrum import Cut, Probe, settled_cut
 
 @dataclass(frozen=True)
 class ExactReadout:
-    """Reads ρ once, and works out every ⟨M⟩ from it."""
+    """Reads ρ once for the search. On a state vector, a circuit then measures the final ⟨M⟩."""
 
     runner: Runner
     dataset: Dataset
@@ -55,22 +56,30 @@ class ExactReadout:
         if weighted:
             diagonals = [row_norms(state.factors, squared=True) for state in states]
             weighings = Weighing.by_diagonals(diagonals, groups, FAINTEST_EXACT, cut.n_clusters)
-        placed = weighings[0].placed
+        origins = tuple(map(partial(Origin, self.runner), circuits, weighings, states))
         if cut.components and len(circuits) == 1:
-            places, factors = np.flatnonzero(placed), weighings[0].of_points(states[0].factors)
+            places = np.flatnonzero(weighings[0].placed)
+            factors = weighings[0].of_points(states[0].factors)
             merged = merge_components(
                 factors, places, cut.components, self.dataset, cut.n_clusters, self.rng
             )
             found = SearchResult(merged)
         else:
-            origins = tuple(map(partial(Origin, self.runner), circuits, weighings))
-            found = maximize(Factored.mixing([state.factors for state in states], origins))
-        values = [
-            Measured(expectation(state.factors, weighing, found.labels), 0.0)
-            for state, weighing in zip(states, weighings, strict=True)
-        ]
-        chances = [state.probability for state in states]
-        return Observed(found, list(map(Observation, weighings, values, chances, devices, states)))
+            found = maximize(self._objective(origins, cut.n_clusters))
+        return Observed(found, list(map(partial(self._seen, found.labels), origins, devices)))
+
+    def _objective(self, origins: tuple[Origin, ...], n_clusters: int) -> Factored | Measuring:
+        return Factored.mixing([each.state.factors for each in origins if each.state], origins)
+
+    def _seen(self, labels: Labels, origin: Origin, device: str) -> Observation:
+        weighing, state = origin.weighing, origin.state
+        assert state is not None
+        if self.runner.devices.is_by_formula(device):
+            # The observable has 2ⁿ amplitudes for each cluster, and the formula is this very sum.
+            value = expectation(state.factors, weighing, labels)
+        else:
+            value = origin.expectation(labels)
+        return Observation(weighing, Measured(value, 0.0), state.probability, device, state)
 
 
 def mixed(factors: Sequence[Any]) -> Any:

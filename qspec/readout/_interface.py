@@ -6,6 +6,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
+import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from qspec._arrays import Labels
@@ -27,7 +29,8 @@ class Observation:
     Attributes:
         device: The name of the device that ran it.
         state: ρ; None with shots.
-        partners: If pair readout was run, counts each placed point's partners by cluster.
+        partners: If nodes were drawn, counts each placed point's partners or draws by cluster.
+        circuit: The circuit that measured ⟨M⟩ for the first cluster, if each has its own.
     """
 
     weighing: Weighing
@@ -36,6 +39,7 @@ class Observation:
     device: str
     state: MarkedState | None = None
     partners: Callable[[Labels, int], sparse.csr_array] | None = None
+    circuit: Amplified | None = None
 
 
 @dataclass(frozen=True)
@@ -44,11 +48,13 @@ class Observed:
 
     Attributes:
         doubt: Why the measurements do not fully support the labels; empty if they do.
+        followers: Which of those points have their neighbours' label, and not a measured one.
     """
 
     found: SearchResult
     observations: Sequence[Observation]
     doubt: str = ""
+    followers: NDArray[np.bool_] | None = None
 
 
 class Readout(Protocol):

@@ -2,25 +2,35 @@
 
 from __future__ import annotations
 
-from math import ceil, pi
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from math import pi
+from numbers import Real
 from typing import Any
 
+import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from qspec._checks import whole_number
+from qspec._checks import one_of, refusal, whole_number
 from qspec._estimator import QuantumSpectralClustering
 from qspec._limits import MAX_PHASE_QUBITS
+from qspec.backends import Usage
 from qspec.circuits import (
     EVOLUTIONS,
     FLAT,
+    Amplified,
+    ExactEvolution,
     FixedPointAmplification,
+    FromCluster,
     PhaseGrid,
     TrotterEvolution,
     Unrolled,
     WalkEvolution,
     grid_from,
+    has_known_spectrum,
 )
-from qspec.readout import PAIRS_PER_NODE
+from qspec.resources._cheapest import cheapest_fit
 from qspec.resources._problem import (
     PLANNED_READINGS,
     Graph,
@@ -29,8 +39,10 @@ from qspec.resources._problem import (
     papers_threshold,
     resolving,
 )
-from qspec.resources._report import Estimate, Workload
+from qspec.resources._report import TASKS, Estimate, Workload
+from qspec.resources._shots import measured_runs, planned_runs
 from qspec.resources._stages import count_stages
+from qspec.resources._tally import Tally
 from qspec.resources._trotter import TrotterCosts
 from qspec.resources._walk import WalkCosts
 from qspec.spectrum import counting_qubits_for
@@ -41,10 +53,7 @@ _COSTS: dict[type, Any] = {TrotterEvolution: TrotterCosts, WalkEvolution: WalkCo
 
 # The fixed-point search's phases differ from step to step, and none is special.
 _GENERIC_ANGLE = 1.0
-
-# A counting shot lands next to the true angle with probability 8/π² or more, so the median of
-# this many is wrong less than once in a hundred runs.
-_COUNTING_SHOTS = 15
+_AGREEMENT = 0.99
 
 
 def estimate(
@@ -52,71 +61,126 @@ def estimate(
     *,
     n_nodes: int | None = None,
     degree: int | None = None,
-    n_clusters: int = 2,
+    n_clusters: int | None = None,
     phase_qubits: int | None = None,
     threshold: float | None = None,
-    amplification: str | None = "grover",
+    amplification: str | None = "auto",
     evolution: str | TrotterEvolution | WalkEvolution | None = None,
     laplacian: str = "auto",
     window: str | int = "auto",
+    readout: str | None = None,
+    cheapest: bool = False,
+    agreement: float | None = None,
 ) -> Estimate:
     """Estimate qubits, gates and shots, for a graph, a size of graph or a fitted model.
 
-    Nothing is simulated or diagonalised. So without a fit, it is taken on trust that `n_clusters`
+    Only `cheapest` simulates anything. So without a fit, it is taken on trust that `n_clusters`
     eigenvalues lie below the threshold and that the phase register resolves them. The result's
     `success_assumed` says so.
 
     Args:
         graph: A dense or sparse matrix of edge weights, a `qspec.graph.Laplacian`, or a fitted
             `QuantumSpectralClustering`. A fit is costed with the graph, precision, window and
-            Grover steps that it used, so it takes no other argument but `evolution`.
+            Grover steps that it used, so it takes only `evolution` and the last three arguments.
         n_nodes: The number of nodes, in place of a graph.
         degree: The neighbours of each node, in place of a graph.
-        n_clusters: The number of clusters.
+        n_clusters: The number of clusters; by default 2.
         phase_qubits: The width of the phase register. By default it is the paper's n + 3 for 2ⁿ
             nodes, and one more for each halving of the paper's threshold. A walk takes what
             gives it as sharp a filter.
         threshold: The eigenvalue below which readings are marked. By default 2^−(n + 1), the
             paper's rule of thumb.
-        amplification: "grover", "fixed_point", or None for no Grover steps.
+        amplification: "grover", which "auto" takes, "fixed_point", or None for no Grover steps.
         evolution: "trotter", "walk", or a `TrotterEvolution` or `WalkEvolution` with settings of
             its own. By default it is a fit's own if that is one of these, and otherwise "trotter".
         laplacian: "unnormalized" is the paper's form and "normalized" the degree-normalised one.
             "auto" is the form of a `Laplacian`, and otherwise the paper's.
         window: "flat" is the paper's start for the phase register, which "auto" takes. "smooth",
             or an even order, is a taper.
+        readout: Which readout `Estimate.physical` prices: "pairs", "paper" or "cluster_states". By
+            default it is cluster states for `cheapest` or a fit that used them, and else pairs.
+        cheapest: Cost the fewest phase qubits, and then the fewest shots, with which 19 of 20
+            simulated fits find a fitted model's labels. That takes a few hundred fits.
+        agreement: The ARI with the model's labels that counts as finding them; by default 0.99.
 
     Examples:
         >>> cost = estimate(n_nodes=256, degree=8, evolution="walk").stages["amplification"]
         >>> cost.toffoli < 2_500_000, cost.logical_qubits < 400
         (True, True)
     """
+    one_of("readout", readout, [*TASKS, None])
+    agreement = _checked_agreement(cheapest, agreement, readout)
     if isinstance(graph, QuantumSpectralClustering):
-        others = n_nodes, degree, n_clusters, phase_qubits, threshold, amplification, laplacian
-        if (*others, window) != (None, None, 2, None, None, "grover", "auto", "auto"):
+        check_is_fitted(graph, "labels_")
+        others = n_nodes, degree, phase_qubits, threshold, laplacian, window
+        is_plain = n_clusters in (None, 2) and amplification in ("auto", "grover")
+        if not is_plain or others != (None, None, None, None, "auto", "auto"):
             raise ValueError(
-                "A fitted model is costed as it ran, so pass no other argument but evolution. "
-                "To change a setting, fit again with it, or pass a graph."
+                "A fitted model is costed as it ran, so pass no other argument but evolution, "
+                "readout, cheapest and agreement. To change a setting, fit again with it, or pass "
+                "a graph."
             )
-        return _of_fit(graph, evolution)
+        for name, given, own in (
+            ("n_clusters", n_clusters or "auto", graph.n_clusters_),
+            ("amplification", amplification, graph.amplification),
+        ):
+            if given not in ("auto", own):
+                message = f"{name}={given!r} has no effect: the fit is costed with its {own!r}."
+                warnings.warn(message, stacklevel=2)
+        return _of_fit(graph, evolution, readout, agreement)
+    if cheapest:
+        raise ValueError(
+            "cheapest=True looks for the labels of a fit, and a graph or a size has none. Pass a "
+            "fitted QuantumSpectralClustering."
+        )
     size, evolution = Graph.given(graph, n_nodes, degree, laplacian), _resolved(evolution)
     costs, n_states = _costs(size, evolution), 2**size.n_qubits
-    n_clusters = whole_number("n_clusters", n_clusters, 1, size.n_nodes)
+    n_clusters = whole_number(
+        "n_clusters", 2 if n_clusters is None else n_clusters, 1, size.n_nodes
+    )
     threshold = papers_threshold(size.n_qubits) if threshold is None else threshold
     window = FLAT if window == "auto" else window
     if phase_qubits is None:
         grid = resolving(threshold, size.n_qubits, window, costs.scale)
+        if threshold > (papers := papers_threshold(size.n_qubits)):
+            warnings.warn(
+                f"threshold={threshold:g} has no effect: one above the paper's {papers:g} saves no "
+                "phase qubit unless a fit shows it. Pass phase_qubits too, or a fitted model.",
+                stacklevel=2,
+            )
         # The oracle's few gates follow the bits of the cut, so a lower threshold could save some.
         threshold = grid.threshold(PLANNED_READINGS)
     else:
         width = whole_number("phase_qubits", phase_qubits, 1, MAX_PHASE_QUBITS)
         grid = grid_from(width, {"window": window, "scale": costs.scale})
-    search = Search.planned(amplification, n_clusters / n_states)
-    return _priced(size, evolution, costs, grid, threshold, n_clusters, search)
+    search = Search.planned(
+        "grover" if amplification == "auto" else amplification, n_clusters / n_states
+    )
+    result = _priced(size, evolution, costs, grid, threshold, n_clusters, search)
+    return replace(result, readout=readout or "pairs")
 
 
-def _of_fit(model: QuantumSpectralClustering, evolution: Any) -> Estimate:
-    check_is_fitted(model, "labels_")
+def _checked_agreement(cheapest: bool, agreement: Any, readout: str | None) -> float | None:
+    """Return the ARI that the cheapest fit must reach; None if it is not sought."""
+    if not isinstance(cheapest, bool | np.bool_):
+        raise refusal("cheapest", "True or False", cheapest)
+    if cheapest and readout == "paper":
+        raise ValueError(
+            'cheapest=True takes readout="cluster_states" or "pairs". The paper\'s readout needs '
+            "too many shots to try, and is never the cheapest."
+        )
+    if agreement is None:
+        return _AGREEMENT if cheapest else None
+    if not cheapest:
+        raise ValueError("agreement is the goal of cheapest=True. Pass that too, or leave it out.")
+    if not (isinstance(agreement, Real) and 0 < float(agreement) <= 1):
+        raise refusal("agreement", "an ARI above 0 and at most 1", agreement)
+    return float(agreement)
+
+
+def _of_fit(
+    model: QuantumSpectralClustering, evolution: Any, readout: str | None, agreement: float | None
+) -> Estimate:
     circuit = model.fitted_.circuit
     if isinstance(circuit, Unrolled):
         raise ValueError(
@@ -128,11 +192,40 @@ def _of_fit(model: QuantumSpectralClustering, evolution: Any) -> Estimate:
         evolution = encoded.evolution
     graph, evolution = Graph.of(encoded.laplacian), _resolved(evolution)
     costs = _costs(graph, evolution)
-    grid = on_scale(encoded.grid, circuit.threshold, costs.scale)
+    success, usages, effort = float(model.success_probability_), [model.usage_], None
+    if agreement is not None:
+        readout = readout or "cluster_states"
+        simulated = evolution if has_known_spectrum(evolution) else ExactEvolution()
+        found = cheapest_fit(model, simulated, readout, agreement)
+        assert isinstance(found.part.circuit, Amplified)
+        circuit, success = found.part.circuit, found.part.seen.success_probability
+        encoded, usages, effort = circuit.encoded, list(found.usages), found.effort
+    is_assumed = evolution != encoded.evolution
     fixed_point = circuit.amplifier is FixedPointAmplification
-    success = float(model.success_probability_)
-    search = Search(circuit.iterations, success, fixed_point, evolution != encoded.evolution)
-    return _priced(graph, evolution, costs, grid, circuit.threshold, model.n_clusters_, search)
+    search = Search(circuit.iterations, success, fixed_point, is_assumed)
+    grid, k = on_scale(encoded.grid, circuit.threshold, costs.scale), model.n_clusters_
+    own = "cluster_states" if isinstance(encoded, FromCluster) else "pairs"
+    readout = readout or own
+    if own == "cluster_states":
+        # The paper's circuit was not amplified in this fit, so its Grover steps are planned.
+        planned = Search.planned(model.amplification, k / 2**graph.n_qubits)
+        search = replace(planned, assumed=is_assumed or readout != own)
+    result = _priced(graph, evolution, costs, grid, circuit.threshold, k, search)
+    if own == readout == "cluster_states":
+        result = replace(result, grover_iterations=0, success_probability=success)
+    if agreement is not None or (
+        own == "cluster_states" and any(each.shots for each in model.usage_.circuits)
+    ):
+        result = _as_run(result, own, usages)
+    return replace(result, readout=readout, per_node=effort)
+
+
+def _as_run(result: Estimate, readout: str, usages: Sequence[Usage]) -> Estimate:
+    """Put the most circuits and shots that some fits took in place of those that were planned."""
+    workloads = dict(result.workloads)
+    for name, runs in measured_runs(readout, usages).items():
+        workloads[name] = Workload(*runs, workloads[name].per_shot)
+    return replace(result, workloads=workloads)
 
 
 def _resolved(evolution: Any) -> Any:
@@ -168,9 +261,14 @@ def _priced(
     )
     encoded = parts.preparation + parts.phase_estimation
     amplified = encoded + search.iterations * parts.grover_step
-    counting, pairs = encoded + parts.counting, amplified + parts.pair_readout
-    overlap = amplified + parts.overlap_readout
+    pair_readout = parts.undoing if flag_qubits else Tally()
+    counting, pairs = encoded + parts.counting, amplified + pair_readout
+    overlap = amplified + parts.cluster_state
     precision = min(circuit.rotation_precision() for circuit in (counting, pairs, overlap))
+    filtered = parts.cluster_state + parts.phase_estimation
+    drawn = filtered + parts.undoing
+    # Circuits from cluster states are far shorter, so their rotations may be coarser.
+    coarser = drawn.rotation_precision()
 
     evolved = n_qubits + costs.coin_qubits + costs.work_qubits
     width = phase_qubits + n_qubits + evolved
@@ -180,19 +278,20 @@ def _priced(
         "phase estimation": (parts.phase_estimation, phase_qubits + evolved),
         "amplification": (search.iterations * parts.grover_step, width),
         "quantum counting": (parts.counting, counting_qubits + width),
-        "pair readout": (parts.pair_readout, flag_qubits + phase_qubits + evolved),
-        "paper's readout": (parts.overlap_readout, n_qubits),
+        "pair readout": (pair_readout, flag_qubits + phase_qubits + evolved),
+        "paper's readout": (parts.cluster_state, n_qubits),
     }
-    # The paper's hill climb tries kN moves, and each changes two terms of ⟨M⟩.
-    terms = 2 * n_clusters * graph.n_nodes
-    shots_per_term = _overlap_shots(graph.n_nodes, n_clusters, search.success)
-    pair_shots = _pair_shots(graph.n_nodes, search.success)
-    workloads = {
-        "histogram counting": (1, _histogram_shots(2**n_qubits, n_clusters), encoded, width),
-        "quantum counting": (1, _COUNTING_SHOTS, counting, counting_qubits + width),
-        "pair readout": (1, pair_shots, pairs, flag_qubits + width),
-        "paper's readout": (terms, terms * shots_per_term, overlap, width),
+    narrow = phase_qubits + evolved
+    per_shot = {
+        "histogram counting": encoded.cost(width, precision),
+        "quantum counting": counting.cost(counting_qubits + width, precision),
+        "pair readout": pairs.cost(flag_qubits + width, precision),
+        "paper's readout": overlap.cost(width, precision),
+        "counting from cluster states": filtered.cost(narrow, coarser),
+        "cluster states": drawn.cost(1 + narrow, coarser),
     }
+    runs = planned_runs(graph, n_clusters, search.success)
+    priced = {name: tally.cost(qubits, precision) for name, (tally, qubits) in stages.items()}
     return Estimate(
         n_nodes=graph.n_nodes,
         n_edges=graph.n_edges,
@@ -202,34 +301,11 @@ def _priced(
         grover_iterations=search.iterations,
         success_probability=search.success,
         counted=costs.counted,
-        stages={name: tally.cost(qubits, precision) for name, (tally, qubits) in stages.items()},
-        workloads={
-            name: Workload(circuits, shots, tally.cost(qubits, precision))
-            for name, (circuits, shots, tally, qubits) in workloads.items()
-        },
+        stages=priced | {"cluster preparation": parts.cluster_state.cost(n_qubits, coarser)},
+        workloads={name: Workload(*runs[name], cost) for name, cost in per_shot.items()},
         evolution=repr(evolution),
         laplacian="normalized" if graph.normalized else "unnormalized",
         window=grid.window,
         work_qubits=costs.work_qubits,
         success_assumed=search.assumed,
     )
-
-
-def _histogram_shots(n_states: int, n_clusters: int) -> int:
-    """Return the shots that bring the standard error of the count down to ¼."""
-    return 16 * n_clusters * max(n_states - n_clusters, 1)
-
-
-def _pair_shots(n_nodes: int, success_probability: float) -> int:
-    """Return the shots that yield enough accepted pairs."""
-    return ceil(PAIRS_PER_NODE * n_nodes / success_probability)
-
-
-def _overlap_shots(n_nodes: int, n_clusters: int, success_probability: float) -> int:
-    """Return the shots for one term of ⟨M⟩ that tell one move from noise.
-
-    A move changes ⟨M⟩ by about 2/N. It is judged from two terms, before and after, each a chance
-    of about 1/k; these shots bring the standard error of the change down to 1/N.
-    """
-    variance = (n_clusters - 1) / n_clusters**2
-    return max(1, ceil(4 * variance * n_nodes**2 / success_probability))

@@ -7,8 +7,12 @@ from dataclasses import KW_ONLY, astuple, dataclass, replace
 
 from qspec.resources._physical import LogicalCounts, PhysicalCost, on_surface_code
 
-_COUNTINGS = "histogram counting", "quantum counting"
-_READOUT = "pair readout"
+# For each readout, the ways in which it may count, and its own task.
+TASKS = {
+    "pairs": (("histogram counting", "quantum counting"), "pair readout"),
+    "paper": (("histogram counting", "quantum counting"), "paper's readout"),
+    "cluster_states": (("counting from cluster states",), "cluster states"),
+}
 
 
 @dataclass(frozen=True)
@@ -66,7 +70,7 @@ class Estimate:
         counted: Whether the gates of the evolution were counted for this very graph, and not
             modelled from its size. A walk's CNOTs, depth and rotations are always modelled.
         stages: The parts of the circuits, by name.
-        workloads: Two ways to count the clusters and two ways to read them out, by name. A fit
+        workloads: Three ways to count the clusters and three to read them out, by name. A fit
             needs one of each.
         evolution: The evolution that was costed, with its settings.
         laplacian: "unnormalized" or "normalized".
@@ -74,6 +78,9 @@ class Estimate:
         work_qubits: The evolution's work qubits, which are part of every width that includes it.
         success_assumed: Whether `success_probability`, and so the shots, are taken on trust. Only
             a fit with the evolution that is costed measures it.
+        readout: The readout that `physical` prices.
+        per_node: For the cheapest fit, the `budget` that cluster states need, or the pairs for each
+            node that pair readout does. Otherwise None.
     """
 
     n_nodes: int
@@ -93,25 +100,32 @@ class Estimate:
     window: str | int = "flat"
     work_qubits: int = 0
     success_assumed: bool = True
+    readout: str = "pairs"
+    per_node: int | None = None
 
-    def physical(self, error_rate: float = 1e-3, cycle_time: float = 1e-6) -> PhysicalCost:
+    def physical(
+        self, error_rate: float = 1e-3, cycle_time: float = 1e-6, *, factories: int = 1
+    ) -> PhysicalCost:
         """Return the qubits and the time of a whole fit on a surface code, by Qualtran's model.
 
-        The fit is the cheaper way to count, then pair readout. The code is chosen so that the
+        The fit is the `readout`, after its cheapest way to count. The code is chosen so that the
         chance of any error in all their shots is at most 1%. It needs the `qualtran` extra.
 
         Args:
             error_rate: The chance that one physical operation fails.
             cycle_time: The seconds that one round of error correction takes.
+            factories: How many factories make magic states side by side. Each adds qubits, and
+                together they divide the time.
 
         Raises:
             ValueError: At this error rate, the model cannot protect so many gates.
         """
         tasks = {name: _logical(workload) for name, workload in self.workloads.items()}
-        counting = min(_COUNTINGS, key=lambda name: tasks[name].magic_states)
-        shot = _logical(replace(self.workloads[_READOUT], shots=1))
-        fit = {name: tasks[name] for name in (counting, _READOUT)}
-        return on_surface_code(fit, shot, error_rate, cycle_time)
+        countings, readout = TASKS[self.readout]
+        counting = min(countings, key=lambda name: tasks[name].magic_states)
+        shot = _logical(replace(self.workloads[readout], shots=1))
+        fit = {name: tasks[name] for name in (counting, readout)}
+        return on_surface_code(fit, shot, error_rate, cycle_time, factories)
 
     def __str__(self) -> str:
         source = "counted for this graph" if self.counted else "modelled from the graph's size"
@@ -127,6 +141,11 @@ class Estimate:
         )
         if self.success_assumed:
             summary += " (assumed)\nIt may be far lower. Only a fit with this evolution tells."
+        if self.per_node:
+            unit = "pairs" if self.readout == "pairs" else "phase estimations"
+            summary += (
+                f"\nThe cheapest fit: {TASKS[self.readout][1]}, {self.per_node} {unit} a node"
+            )
         stages = _table(
             ("Stage", "Qubits", "Depth", "CNOT", "Logical qubits", "Toffoli", "T"),
             {name: astuple(cost) for name, cost in self.stages.items()},

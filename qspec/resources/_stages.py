@@ -32,16 +32,16 @@ class Stages:
         phase_estimation: The window, all the controlled powers and the Fourier transform.
         grover_step: One step of the amplification.
         counting: All the controlled steps of quantum counting, and its Fourier transform.
-        pair_readout: What pair readout adds to the amplified state.
-        overlap_readout: What one term of ⟨M⟩ adds to it, at most.
+        undoing: Flagging a marked reading, and undoing phase estimation.
+        cluster_state: Preparing any real state of the eigenstate register, or undoing that.
     """
 
     preparation: Tally
     phase_estimation: Tally
     grover_step: Tally
     counting: Tally
-    pair_readout: Tally
-    overlap_readout: Tally
+    undoing: Tally
+    cluster_state: Tally
 
 
 @qp.QueuingManager.stop_recording()
@@ -76,16 +76,10 @@ def count_stages(
         return oracle + reflection + 2 * (preparation + phase_estimation)
 
     counting = (2**counting_qubits - 1) * step(pi, control) + _fourier_transform(counting_qubits)
-    pair_readout = Tally()
-    if not grid.marks_zero_alone(grid.cut(threshold)):
-        pair_readout = _count(mark(threshold, phase, pi, control, grid=grid)) + phase_estimation
-    overlap_cnots = 2**n_qubits - n_qubits - 1
-    overlap_readout = Tally(
-        overlap_cnots, LAYERS_PER_CNOT * overlap_cnots + 1, Counter({("RZ", 0): 2**n_qubits - 1})
-    )
-    return Stages(
-        preparation, phase_estimation, step(angle, []), counting, pair_readout, overlap_readout
-    )
+    undoing = _count(mark(threshold, phase, pi, control, grid=grid)) + phase_estimation
+    cnots = 2**n_qubits - n_qubits - 1
+    cluster_state = Tally(cnots, LAYERS_PER_CNOT * cnots + 1, Counter({("RZ", 0): 2**n_qubits - 1}))
+    return Stages(preparation, phase_estimation, step(angle, []), counting, undoing, cluster_state)
 
 
 def _fourier_transform(width: int, window: Window = FLAT) -> Tally:

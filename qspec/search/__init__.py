@@ -3,7 +3,7 @@
 from qspec.search._density import Estimated, Factored, expectation
 from qspec.search._hill_climb import HillClimb, Sketch
 from qspec.search._interface import Objective, Optimizer, SearchResult
-from qspec.search._measuring import Measured, Measuring
+from qspec.search._measuring import Measured, Measuring, climb_by_measuring
 from qspec.search._surplus import merge_components
 from qspec.search._weighing import Origin, Weighing
 from qspec.search.relaxation import Relaxation, soft_indicator

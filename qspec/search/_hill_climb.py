@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+import warnings
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from qspec._checks import one_of, refusal, whole_number
 from qspec.search._ascent import ascend
 from qspec.search._density import Estimated, Factored
 from qspec.search._interface import SearchResult
-from qspec.search._measuring import Measuring, climb_by_measuring
+from qspec.search._measuring import Measure, Measuring, climb_by_measuring, exact_measure
 from qspec.search._starts import pivot_start, spread_starts, starts_for
 from qspec.search._subsample import Subsample
 
@@ -26,6 +27,10 @@ _POOL_PER_CLUSTER, _LARGEST_POOL = 12, 3000
 _FEW_CLUSTERS = 20
 # No other start is tried if it could raise ⟨M⟩ by no more than this share.
 _SEPARATE = 1e-6
+# With fewer phase estimations a node, some stage of a fit from cluster states would get no shot.
+_LEAST_BUDGET = 4
+# Past so many moves in a sweep, the paper's climb takes minutes on exact results.
+_MANY_MOVES = 10_000
 
 
 @dataclass(frozen=True)
@@ -35,10 +40,14 @@ class HillClimb:
     Attributes:
         restarts: The number of starts. The best result is kept. With k above 20 and no
             shots, it is cut to 20/k of that, since starts then end almost equally well.
-        readout: How to climb with shots. "pairs" starts from measured pairs of nodes that belong
-            together, and needs tens of circuits. "paper" starts from a random partition and
-            measures every move, in about one circuit for each point and cluster.
-        significance: With shots, how many standard errors a move must gain to be accepted.
+        readout: What the climb asks of the circuits. "pairs" reads ρ once from exact results, and
+            with shots estimates it from pairs of nodes that belong together. "paper" starts from a
+            random partition and measures ⟨M⟩ for every move, in about one circuit for each point
+            and cluster; with shots it takes one start. "cluster_states" puts each cluster's state
+            through the filter, and draws the nodes that belong with it. It takes the fewest shots.
+        significance: With shots, how many standard errors a measured move must gain to be accepted.
+        budget: With cluster states and shots, the most phase estimations for each node, counting
+            included. A graph of fewer than 256 nodes gets as many as one of 256.
 
     Examples:
         >>> import numpy as np
@@ -54,17 +63,34 @@ class HillClimb:
     restarts: int = 10
     readout: str = "pairs"
     significance: float = 3.0
+    budget: int = field(default=30, kw_only=True)
 
     def __post_init__(self) -> None:
         whole_number("restarts", self.restarts)
-        one_of("readout", self.readout, ("pairs", "paper"))
+        one_of("readout", self.readout, ("pairs", "paper", "cluster_states"))
+        whole_number("budget", self.budget, least=_LEAST_BUDGET)
         if not self.significance >= 0:
             raise refusal("significance", "0 or more", self.significance)
 
     def maximize(self, objective: Any, n_clusters: int, rng: np.random.Generator) -> SearchResult:
         """Return the best partition found, and ⟨M⟩ after each update of its climb."""
+        if self.readout == "cluster_states" and self.readout not in getattr(
+            objective, "readouts", ()
+        ):
+            raise ValueError(
+                'readout="cluster_states" decides which circuits a fit runs, so the fit must know '
+                "of it. Pass this HillClimb itself as optimizer=."
+            )
         if isinstance(objective, Measuring):
             return self._by_measuring(objective, n_clusters, rng)
+        if self.readout == "paper":
+            if getattr(objective, "origins", ()):
+                return self._by_expectations(objective, n_clusters, rng)
+            warnings.warn(
+                'readout="paper" has no effect here, since this objective has no circuit that '
+                'measures ⟨M⟩. It needs a fit with node_encoding="binary".',
+                stacklevel=2,
+            )
         density = Factored(objective.factors, objective.sizes)
         sample = Subsample.of(density, max(_SAMPLE, _SAMPLE_PER_CLUSTER * n_clusters), rng)
         found = _best_climb(sample.density, self._starts(sample.density, n_clusters, rng))
@@ -97,11 +123,32 @@ class HillClimb:
             return _best_climb(density, starts_for(density, n_clusters, self.restarts, rng)).labels
 
         if self.readout == "paper":
-            labels = rng.permutation(objective.n_points) % n_clusters
-            points = rng.permutation(objective.n_points)
-        else:
-            labels, points = objective.propose(climb, self.significance)
-        return climb_by_measuring(objective, labels, points, self.significance)
+            return self._from_random(objective.measure, objective.n_points, n_clusters, rng)
+        return objective.search(climb, self.significance)
+
+    def _by_expectations(
+        self, objective: Factored, n_clusters: int, rng: np.random.Generator
+    ) -> SearchResult:
+        """Climb as the paper does, on the exact expectation values of the objective's circuits."""
+        if (moves := objective.n_points * (n_clusters - 1)) > _MANY_MOVES:
+            warnings.warn(
+                f'readout="paper" runs a circuit for each of {moves:,} moves in every sweep, which '
+                'can take hours. readout="pairs" climbs the same ⟨M⟩ from one circuit.',
+                RuntimeWarning,
+                stacklevel=2,
+            )
+        measure, climbs = exact_measure(objective.origins), []
+        for _ in range(self.restarts if n_clusters > 1 else 1):
+            climbs.append(self._from_random(measure, objective.n_points, n_clusters, rng))
+            if climbs[-1].history[-1] >= 1 - _SEPARATE:
+                break
+        return max(climbs, key=lambda each: each.history[-1])
+
+    def _from_random(
+        self, measure: Measure, n_points: int, n_clusters: int, rng: np.random.Generator
+    ) -> SearchResult:
+        labels = rng.permutation(n_points) % n_clusters
+        return climb_by_measuring(measure, labels, rng.permutation(n_points), self.significance)
 
 
 @dataclass(frozen=True)

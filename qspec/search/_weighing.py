@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from scipy import sparse
 
 from qspec._arrays import Floats, Labels
 from qspec.backends import Runner
-from qspec.circuits import Amplified
+from qspec.circuits import Amplified, MarkedState
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,12 @@ class Weighing:
         return cls(np.ones(groups.max() + 1, dtype=bool), groups)
 
     @classmethod
+    def among(cls, placed: NDArray[np.bool_], groups: Labels, amplitudes: Floats) -> Weighing:
+        """Return the observable with these amplitudes, on the nodes of some points."""
+        kept = placed[groups]
+        return cls(placed, np.where(kept, np.cumsum(placed)[groups] - 1, -1), kept * amplitudes)
+
+    @classmethod
     def by_diagonals(
         cls, diagonals: Sequence[Floats], groups: Labels, faintest: float, n_clusters: int
     ) -> list[Weighing]:
@@ -56,10 +62,9 @@ class Weighing:
         chances = np.bincount(groups, relative) / np.bincount(groups)
         placed = chances >= faintest
         placed[np.argpartition(-chances, n_clusters - 1)[:n_clusters]] = True
-        kept = placed[groups]
-        places = np.where(kept, np.cumsum(placed)[groups] - 1, -1)
+        n_nodes = np.count_nonzero(placed[groups])
         floored = (np.maximum(diagonal, faintest * diagonal.mean()) for diagonal in diagonals)
-        return [cls(placed, places, kept / np.sqrt(kept.sum() * each)) for each in floored]
+        return [cls.among(placed, groups, 1 / np.sqrt(n_nodes * each)) for each in floored]
 
     @property
     def nodes(self) -> Labels:
@@ -78,6 +83,10 @@ class Weighing:
         entries = np.ones(len(nodes)) if self.amplitudes is None else self.amplitudes[nodes]
         return sparse.csr_array((entries, (self.groups[nodes], nodes)), shape)
 
+    def of_nodes(self, labels: Labels) -> Labels:
+        """Turn a label for each placed point into one for each node; −1 if it is not placed."""
+        return np.where(self.groups >= 0, labels[self.groups], -1)
+
     def of_points(self, factors: Any) -> Any:
         """Turn ρ's factors into those that the search sees, with one row for each placed point."""
         return self.gathering @ factors
@@ -93,8 +102,28 @@ class Weighing:
 
 @dataclass(frozen=True)
 class Origin:
-    """Where one ρ came from, for a search that runs circuits of its own."""
+    """Where one ρ came from, for a search that runs circuits of its own.
+
+    Attributes:
+        state: ρ itself; None with shots.
+    """
 
     runner: Runner
     circuit: Amplified
     weighing: Weighing
+    state: MarkedState | None = None
+
+    @property
+    def acceptance(self) -> float:
+        """The exact chance of a marked reading together with a node, which M is measured given."""
+        assert self.state is not None
+        return (self.state.probability - self.state.padding) or 1.0
+
+    def expectation(self, labels: Labels, clusters: Iterable[int] | None = None) -> float:
+        """Return ⟨M⟩, or its terms for some clusters, as the circuit's exact `qp.expval`."""
+        nodes, amplitudes = self.weighing.of_nodes(labels), self.weighing.amplitudes
+        if clusters is not None:
+            is_wanted = np.isin(nodes, list(clusters))
+            amplitudes = np.where(is_wanted, 1.0 if amplitudes is None else amplitudes, 0.0)
+        circuit = partial(self.circuit.expectation, nodes, amplitudes)
+        return float(self.runner.run([circuit], "objective")[0]) / self.acceptance

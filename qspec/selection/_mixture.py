@@ -117,7 +117,7 @@ class Mixture:
 
     def members(self, k: int) -> tuple[Survey, ...]:
         """Return the graphs that are mixed for k clusters."""
-        if self.first.probe.is_papers and not len(self.first.levels):
+        if self.first.leaves_the_filter and not len(self.first.levels):
             return (self.first,)
         if separating := self._separating(k):
             # Other graphs could only spoil separate clusters, as by merging two small ones.

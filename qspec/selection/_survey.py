@@ -47,6 +47,11 @@ class Survey:
         """How many components the levels read so far show. Regularisation hides them."""
         return 1 if self.graph.regularization else self.levels.n_lowest
 
+    @property
+    def leaves_the_filter(self) -> bool:
+        """Whether the algorithm finds a filter for k by itself, so that no level need be read."""
+        return self.probe.is_papers or self.algorithm.is_on_a_budget
+
     @cached_property
     def reach(self) -> int:
         """The largest k for whose filters a simulator can hold the eigenvectors."""
@@ -108,10 +113,10 @@ class Survey:
         return min(max(_part_of(k), self.n_pieces), k)
 
     def term(self, k: int, softness: float) -> Term:
-        """Return this graph with a filter that passes k levels, or with the paper's own search."""
+        """Return this graph with a filter that passes k levels, unless that is left open."""
         if k not in self._terms:
             probe = self.probe
-            if probe.is_papers or (probe.window == FLAT and not probe.runner.shots):
+            if self.leaves_the_filter or (probe.window == FLAT and not probe.runner.shots):
                 self._terms[k] = Term(replace(probe, precisions=self._resolving(k)))
             else:
                 self._terms[k] = Term(probe, self._filter(k, softness))

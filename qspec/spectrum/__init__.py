@@ -12,7 +12,15 @@ from qspec.spectrum._filter import (
 )
 from qspec.spectrum._histogram import PhaseHistogram, pool, weight_from_count
 from qspec.spectrum._levels import Levels, read_levels
-from qspec.spectrum._probe import LEAST_SIGNAL, Cut, Probe, slack_for, too_noisy, without_noise
+from qspec.spectrum._probe import (
+    LEAST_SIGNAL,
+    Cut,
+    Probe,
+    slack_for,
+    too_many,
+    too_noisy,
+    without_noise,
+)
 from qspec.spectrum._threshold import (
     SETTLED,
     first_reading,

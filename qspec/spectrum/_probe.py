@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TypeVar
 
@@ -35,6 +35,7 @@ class Cut:
         count: The measured number of eigenvalues below the threshold.
         components: The number of zero eigenvalues if they outnumber the clusters, else 0.
         doubt: Why the count does not fully support `n_clusters`; empty if it does.
+        error: The count's standard error, if the readout needs it.
     """
 
     histogram: PhaseHistogram
@@ -43,6 +44,7 @@ class Cut:
     count: float
     components: int = 0
     doubt: str = ""
+    error: float = field(default=0.0, kw_only=True)
 
     @property
     def bound(self) -> float:
@@ -108,7 +110,7 @@ class Probe:
         results = self.run_histogram(phase_qubits, lowest, sharp, up_to)
         return pool(results, self.encoded(phase_qubits), self.runner.shots)
 
-    def signal(self, phase_qubits: int) -> float:
+    def signal(self, phase_qubits: int, shots: int | None = None) -> float:
         """Return the share of phase estimations that the device's noise leaves intact.
 
         The rest are taken to read anything with equal chance.
@@ -123,7 +125,7 @@ class Probe:
         cut, contrast = cuts[contrasts.argmax()], contrasts.max()
         if contrast < _LEAST_CONTRAST:
             return 1.0
-        (result,) = self.runner.run([encoded.noise_check], "noise check")
+        (result,) = self.runner.run([encoded.noise_check], "noise check", shots)
         phases, chances, _ = result
         right = float(chances[phases <= grid.edges(cut)][-1])
         return float(np.clip((right - cut / grid.size) / contrast, 0, 1))
@@ -152,6 +154,14 @@ def too_noisy(signal: float, phase_qubits: int) -> str:
         f"The device is too noisy for this graph: {signal:.0%} of the signal survives phase "
         f"estimation on {register}, so the clusters may be wrong. Use a quieter "
         "device or a smaller graph."
+    )
+
+
+def too_many(count: float, error: float, phase_qubits: int, n_clusters: int) -> str:
+    return (
+        f"With {phase_qubits} phase qubits, {count:.1f} ± {error:.1f} eigenvalues read below the "
+        f"threshold, more than n_clusters={n_clusters}. The graph has more components than that, "
+        "or needs more phase_qubits."
     )
 
 

@@ -30,19 +30,22 @@ def settled_cut(
     if n_clusters is not None:
         return _cut_for_clusters(probe, n_clusters, by_counting=counting == "quantum")
     assert threshold is not None
-    # Gate by gate, counting takes 2^t′ Grover steps, so there it is run only on request.
-    cheap = counting == "auto" and not probe.runner.devices.gate_by_gate
-    return _cut_at_threshold(probe, threshold, quantum=cheap or counting == "quantum")
+    return _cut_at_threshold(probe, threshold, counting)
 
 
-def _cut_at_threshold(probe: Probe, threshold: float, quantum: bool) -> Cut:
+def _cut_at_threshold(probe: Probe, threshold: float, counting: str) -> Cut:
     """Count the eigenvalues below a threshold, by quantum counting or from the histogram."""
+    # Gate by gate, counting takes 2^t′ Grover steps, so there it is run only on request.
+    is_cheap = counting == "auto" and not probe.runner.devices.gate_by_gate
 
     def read(phase_qubits: int) -> Cut:
         histogram = probe.histogram(phase_qubits, MAX_CLUSTERS + 2, MAX_CLUSTERS + 2, threshold)
         count = histogram.count(threshold)
         require_few_clusters(count, threshold)
-        if quantum and (probe.runner.shots or _is_whole(count)):
+        # An exact histogram shows which widths will not be the last, and those are spared.
+        may_settle = bool(probe.runner.shots) or _is_whole(count)
+        is_last = phase_qubits == probe.precisions[-1]
+        if (may_settle or is_last) if counting == "quantum" else (may_settle and is_cheap):
             count = probe.count(phase_qubits, count, threshold)
         doubt = "" if _is_whole(count) else unsettled(count, phase_qubits)
         return Cut(histogram, threshold, max(round(count), 1), count, doubt=doubt)

@@ -35,9 +35,10 @@ def test_complexity_times_small_sizes_and_estimates_all(tmp_path, monkeypatch):
         row["quantity"]: float(row["exponent"]) for row in read(tmp_path / "exponents.csv")
     }
     assert exponents["paper_bound"] == pytest.approx(1.5)
-    assert exponents["trotter_paper_readout_t"] == pytest.approx(
-        exponents["trotter_pair_readout_t"] + 2, 0.01
+    assert exponents["trotter_paper_fit_t"] == pytest.approx(
+        exponents["trotter_pairs_fit_t"] + 2, 0.02
     )
+    assert exponents["walk_cluster_states_fit_t"] < exponents["walk_pairs_fit_t"] - 0.4
     assert exponents["walk_t"] < 1.65 < exponents["walk_cnot"] < exponents["trotter_t"]
 
 

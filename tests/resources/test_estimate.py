@@ -150,6 +150,7 @@ def random_problem(seed):
     }
 
 
+@pytest.mark.filterwarnings("ignore:threshold=.* has no effect")
 @pytest.mark.parametrize("seed", range(8))
 def test_a_harder_problem_never_costs_less(seed):
     problem = random_problem(seed)

@@ -24,6 +24,7 @@ from qspec.spectrum import (
     pool,
     require_few_clusters,
     slack_for,
+    too_many,
     too_noisy,
     unsettled,
     weight_from_count,
@@ -96,11 +97,7 @@ def sampled_cut_for_clusters(probe: Probe, n_clusters: int) -> Cut:
         start, stop = (first_reading(histogram.count, n_clusters + h, grid) for h in (-0.5, 0.5))
         tally.threshold = grid.threshold(max(start, (start + stop - 1) // 2))
     if tally.count > enough:
-        doubt = (
-            f"With {tally.phase_qubits} phase qubits, {tally.count:.1f} ± {tally.error():.1f} "
-            f"eigenvalues read below the threshold, more than n_clusters={n_clusters}. The graph "
-            "has more components than that, or needs more phase_qubits."
-        )
+        doubt = too_many(tally.count, tally.error(), tally.phase_qubits, n_clusters)
     return Cut(histogram, tally.threshold, n_clusters, tally.count, doubt=doubt)
 
 

@@ -14,7 +14,7 @@ from qspec._arrays import Labels
 from qspec._errors import ShotError
 from qspec._limits import MAX_REPEATS
 from qspec.readout.shots._pairs import Pairs, read_pairs
-from qspec.search import Estimated, Measured, Measuring, Origin
+from qspec.search import Estimated, Measured, Measuring, Origin, SearchResult, climb_by_measuring
 
 # A term of ⟨M⟩ from fewer accepted shots than this has no meaningful error bar.
 _LEAST_ACCEPTED = 30
@@ -31,8 +31,11 @@ class Sampled(Measuring):
         pairs: Pair readout, if the search has asked for it.
     """
 
-    def __init__(self, origin: Origin, n_clusters: int) -> None:
+    readouts = ("pairs", "paper")
+
+    def __init__(self, origin: Origin, n_clusters: int, pairs_per_node: int) -> None:
         super().__init__((origin,))
+        self._pairs_per_node = pairs_per_node
         self._runner, self._circuit, self._n_clusters = origin.runner, origin.circuit, n_clusters
         self._groups, self._amplitudes = origin.weighing.groups, origin.weighing.amplitudes
         # For each cluster measured: its shots in all, marked, accepted, and inside the cluster.
@@ -42,19 +45,18 @@ class Sampled(Measuring):
     def estimate(self) -> Estimated:
         return (self.pairs or self._read_pairs()).density
 
-    def propose(
-        self, climb: Callable[[Estimated], Labels], significance: float
-    ) -> tuple[Labels, Labels]:
+    def search(self, climb: Callable[[Estimated], Labels], significance: float) -> SearchResult:
         for again in range(_MOST_PAIR_READINGS if self._runner.devices.may_be_noisy else 1):
             pairs = self.pairs if self.pairs and not again else self._read_pairs()
             labels = climb(pairs.density)
             if not len(points := pairs.doubtful(labels)[:_CHECKED_POINTS]):
                 break
-        return labels, points if self.resolves_one_move(labels, significance) else points[:0]
+        points = points if self.resolves_one_move(labels, significance) else points[:0]
+        return climb_by_measuring(self.measure, labels, points, significance)
 
     def _read_pairs(self) -> Pairs:
         """Run pair readout, and add what it gives to the pairs so far."""
-        more = read_pairs(self.origins[0], self._n_clusters)
+        more = read_pairs(self.origins[0], self._n_clusters, self._pairs_per_node)
         self.pairs = replace(more, counts=self.pairs.counts + more.counts) if self.pairs else more
         return self.pairs
 
@@ -65,7 +67,7 @@ class Sampled(Measuring):
         return float(marked / shots)
 
     def measure(self, labels: Labels, clusters: Iterable[int] | None = None) -> Measured:
-        nodes = np.where(self._groups >= 0, labels[self._groups], -1)
+        nodes = self.origins[0].weighing.of_nodes(labels)
         names = np.unique(labels) if clusters is None else clusters
         members = [tuple(np.flatnonzero(nodes == name).tolist()) for name in names]
         self._tally(members)

@@ -14,9 +14,8 @@ from qspec._errors import ShotError
 from qspec._limits import MAX_REPEATS
 from qspec.search import Estimated, Origin
 
-# Pairs of two different nodes, per node: what is aimed for, and what is too few to read.
+# Pairs of two different nodes, per node: what a fit aims for. A quarter of it is too few to read.
 PAIRS_PER_NODE = 16
-_FEWEST_PER_NODE = 4
 
 
 @dataclass(frozen=True)
@@ -53,7 +52,7 @@ class Pairs:
         return np.argsort(margin, kind="stable")[: np.count_nonzero(margin < 2)]
 
 
-def read_pairs(origin: Origin, n_clusters: int) -> Pairs:
+def read_pairs(origin: Origin, n_clusters: int, per_node: int) -> Pairs:
     """Repeat the pair circuit until there are enough pairs, and every point is in some."""
     runner, circuit = origin.runner, origin.circuit
     groups, sizes = origin.weighing.groups, origin.weighing.sizes
@@ -66,14 +65,14 @@ def read_pairs(origin: Origin, n_clusters: int) -> Pairs:
         seen = np.bincount(groups[pairs].ravel(), minlength=len(sizes))
         # With nearly as many clusters as nodes, most nodes can only pair with themselves.
         linking = np.count_nonzero(pairs[:, 0] != pairs[:, 1]) + len(pairs) * n_clusters / n_nodes
-        progress = min(linking / (PAIRS_PER_NODE * n_nodes), (seen.min() + 1) / 9)
+        progress = min(linking / (per_node * n_nodes), (seen.min() + 1) / (per_node / 2 + 1))
         needed = math.ceil(runs / max(progress, 0.5))
         repeats = max(min(needed, MAX_REPEATS) - runs, 0)
-    if linking < _FEWEST_PER_NODE * n_nodes or not seen.all():
+    if linking < per_node / 4 * n_nodes or not seen.all():
         raise ShotError(
             f"{runs * (runner.shots or 0):,} shots gave only {len(pairs):,} pairs of nodes, "
             f"which cover {np.count_nonzero(seen):,} points. {n_nodes:,} points need "
-            f"about {PAIRS_PER_NODE * n_nodes:,} pairs. {circuit.remedy}"
+            f"about {per_node * n_nodes:,} pairs. {circuit.remedy}"
         )
     counts = sparse.csr_array((np.ones(len(pairs)), tuple(groups[pairs].T)), (len(sizes),) * 2)
     return Pairs(counts + counts.T, sizes, n_clusters)

@@ -17,6 +17,7 @@ from qspec.graph import Dataset
 from qspec.readout._interface import Maximize, Observation, Observed, amplified
 from qspec.readout.shots._count import sampled_cut, sampled_cut_for_clusters
 from qspec.readout.shots._objective import Sampled
+from qspec.readout.shots._pairs import PAIRS_PER_NODE
 from qspec.search import Origin, Weighing
 from qspec.spectrum import Cut, Probe, settled_cut
 
@@ -35,6 +36,7 @@ class SampledReadout:
 
     runner: Runner
     dataset: Dataset
+    pairs_per_node: int = PAIRS_PER_NODE
 
     def count(
         self, probe: Probe, n_clusters: int | None, threshold: float | None, counting: str
@@ -64,7 +66,9 @@ class SampledReadout:
         if weighted:
             diagonal = _read_diagonal(self.runner, circuit)
             (weighing,) = Weighing.by_diagonals([diagonal], groups, _FAINTEST, cut.n_clusters)
-        sampled = Sampled(Origin(self.runner, circuit, weighing), cut.n_clusters)
+        sampled = Sampled(
+            Origin(self.runner, circuit, weighing), cut.n_clusters, self.pairs_per_node
+        )
         found = maximize(sampled)
         value, doubt = sampled.measure(found.labels), sampled.doubt(found.labels)
         chance, device = sampled.success_probability, self.runner.last_device
