@@ -12,6 +12,7 @@ _FILE_HELP = (
     "a table, a matrix or a graph, such as CSV, .xlsx, Parquet, JSON lines, .npy, .h5ad or "
     "GraphML, plain or compressed; - for standard input"
 )
+_READOUTS = ("pairs", "paper", "cluster_states")
 
 
 class UsageError(Exception):
@@ -194,6 +195,7 @@ def _add_estimate(commands: Any) -> None:
     add("--degree", type=whole(1), metavar="D", help="the neighbours of each node")
     add("--error-rate", type=float, metavar="P", help="of a physical operation (default: 1e-3)")
     add("--cycle-time", type=float, metavar="SECONDS", help="of error correction (default: 1e-6)")
+    add("--factories", type=whole(1), metavar="N", help="that make magic states (default: 1)")
     add(
         "-k",
         "--clusters",
@@ -207,6 +209,17 @@ def _add_estimate(commands: Any) -> None:
         "--fit",
         action="store_true",
         help="cluster FILE on a simulator first, and cost the circuit that this really used",
+    )
+    add(
+        "--cheapest",
+        action="store_true",
+        help="with --fit, cost the fewest phase qubits and shots that still find its labels",
+    )
+    add("--agreement", type=threshold, metavar="ARI", help="that --cheapest needs (default: 0.99)")
+    add(
+        "--readout",
+        choices=_READOUTS,
+        help="the one to price in hours (default: pairs, or with --cheapest cluster_states)",
     )
     add("--json", type=path, metavar="PATH", help="save the estimate; - prints it as JSON")
     _add_reading(command)
@@ -322,6 +335,18 @@ def _add_running(command: argparse.ArgumentParser) -> None:
         "--optimizer",
         choices=("hill_climb", "relaxation"),
         help="how <M> is maximised (default: hill_climb)",
+    )
+    add(
+        "--readout",
+        choices=_READOUTS,
+        help="what the hill climb measures; 'paper' takes <M> for every move, and "
+        "'cluster_states' the fewest shots (default: pairs)",
+    )
+    add(
+        "--budget",
+        type=whole(4),
+        metavar="N",
+        help="with cluster states and shots, the most phase estimations a node (default: 30)",
     )
     add("--device", metavar="NAME", help="a PennyLane device (default: auto)")
     add("--shots", type=whole(1), metavar="N", help="shots per circuit (default: exact values)")

@@ -3,43 +3,34 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 from sklearn.utils.extmath import row_norms
 
-from qspec._arrays import as_dense
+from qspec._arrays import Labels, as_dense
 from qspec.backends import Runner
-from qspec.circuits import (
-    Amplified,
-    Amplifier,
-    Encoded,
-)
+from qspec.circuits import Amplified, Amplifier
 from qspec.graph import Dataset
-from qspec.readout._interface import FAINTEST_EXACT, Maximize, Observation, Observed
+from qspec.readout._interface import FAINTEST_EXACT, Maximize, Observation, Observed, amplified
 from qspec.search import (
     Factored,
     Measured,
+    Measuring,
     Origin,
     SearchResult,
     Weighing,
     expectation,
     merge_components,
 )
-from qspec.spectrum import (
-    Cut,
-    Probe,
-    cut_at_threshold,
-    cut_for_clusters,
-    weight_from_count,
-)
+from qspec.spectrum import Cut, Probe, settled_cut
 
 
 @dataclass(frozen=True)
 class ExactReadout:
-    """Reads ρ once, and works out every ⟨M⟩ from it."""
+    """Reads ρ once for the search. On a state vector, a circuit then measures the final ⟨M⟩."""
 
     runner: Runner
     dataset: Dataset
@@ -51,11 +42,7 @@ class ExactReadout:
         return settled_cut(probe, n_clusters, threshold, counting)
 
     def circuit(self, probe: Probe, cut: Cut, amplifier: Amplifier | None) -> Amplified:
-        encoded = encoded_for(probe, cut)
-        if amplifier is None:
-            return Amplified(encoded, cut.threshold)
-        weight = weight_from_count(cut.count, cut.threshold, encoded)
-        return Amplified(encoded, cut.threshold, amplifier, amplifier.iterations_for(weight))
+        return amplified(probe, cut, amplifier, cut.count)[0]
 
     def observe(
         self, circuits: Sequence[Amplified], cut: Cut, weighted: bool, maximize: Maximize
@@ -69,22 +56,30 @@ class ExactReadout:
         if weighted:
             diagonals = [row_norms(state.factors, squared=True) for state in states]
             weighings = Weighing.by_diagonals(diagonals, groups, FAINTEST_EXACT, cut.n_clusters)
-        placed = weighings[0].placed
+        origins = tuple(map(partial(Origin, self.runner), circuits, weighings, states))
         if cut.components and len(circuits) == 1:
-            places, factors = np.flatnonzero(placed), weighings[0].of_points(states[0].factors)
+            places = np.flatnonzero(weighings[0].placed)
+            factors = weighings[0].of_points(states[0].factors)
             merged = merge_components(
                 factors, places, cut.components, self.dataset, cut.n_clusters, self.rng
             )
             found = SearchResult(merged)
         else:
-            origins = tuple(map(partial(Origin, self.runner), circuits, weighings))
-            found = maximize(Factored.mixing([state.factors for state in states], origins))
-        values = [
-            Measured(expectation(state.factors, weighing, found.labels), 0.0)
-            for state, weighing in zip(states, weighings, strict=True)
-        ]
-        chances = [state.probability for state in states]
-        return Observed(found, list(map(Observation, weighings, values, chances, devices, states)))
+            found = maximize(self._objective(origins, cut.n_clusters))
+        return Observed(found, list(map(partial(self._seen, found.labels), origins, devices)))
+
+    def _objective(self, origins: tuple[Origin, ...], n_clusters: int) -> Factored | Measuring:
+        return Factored.mixing([each.state.factors for each in origins if each.state], origins)
+
+    def _seen(self, labels: Labels, origin: Origin, device: str) -> Observation:
+        weighing, state = origin.weighing, origin.state
+        assert state is not None
+        if self.runner.devices.is_by_formula(device):
+            # The observable has 2ⁿ amplitudes for each cluster, and the formula is this very sum.
+            value = expectation(state.factors, weighing, labels)
+        else:
+            value = origin.expectation(labels)
+        return Observation(weighing, Measured(value, 0.0), state.probability, device, state)
 
 
 def mixed(factors: Sequence[Any]) -> Any:
@@ -94,20 +89,3 @@ def mixed(factors: Sequence[Any]) -> Any:
     joined = np.hstack([as_dense(each) for each in factors])
     joined /= np.sqrt(len(factors))
     return joined
-
-
-def encoded_for(probe: Probe, cut: Cut) -> Encoded:
-    """Return the phase estimation from which the cut was read."""
-    return replace(probe, window=cut.histogram.window).encoded(cut.histogram.phase_qubits)
-
-
-def settled_cut(
-    probe: Probe, n_clusters: int | None, threshold: float | None, counting: str
-) -> Cut:
-    """Raise the precision until the count is a whole number."""
-    if n_clusters is not None:
-        return cut_for_clusters(probe, n_clusters, by_counting=counting == "quantum")
-    assert threshold is not None
-    # Gate by gate, counting takes 2^t′ Grover steps, so there it is run only on request.
-    cheap = counting == "auto" and not probe.runner.devices.gate_by_gate
-    return cut_at_threshold(probe, threshold, quantum=cheap or counting == "quantum")

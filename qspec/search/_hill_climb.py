@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+import warnings
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -13,9 +14,8 @@ from qspec._checks import one_of, refusal, whole_number
 from qspec.search._ascent import ascend
 from qspec.search._density import Estimated, Factored
 from qspec.search._interface import SearchResult
-from qspec.search._measured_climb import climb_by_measuring
-from qspec.search._sampled import Sampled
-from qspec.search._starts import pivot_start, spread_starts
+from qspec.search._measuring import Measure, Measuring, climb_by_measuring, exact_measure
+from qspec.search._starts import pivot_start, spread_starts, starts_for
 from qspec.search._subsample import Subsample
 
 # Restarts run on a sample of this many points, or this many per cluster if that is more.
@@ -27,8 +27,10 @@ _POOL_PER_CLUSTER, _LARGEST_POOL = 12, 3000
 _FEW_CLUSTERS = 20
 # No other start is tried if it could raise ⟨M⟩ by no more than this share.
 _SEPARATE = 1e-6
-# How many doubtful points are put to the device after pair readout.
-_CHECKED_POINTS = 4
+# With fewer phase estimations a node, some stage of a fit from cluster states would get no shot.
+_LEAST_BUDGET = 4
+# Past so many moves in a sweep, the paper's climb takes minutes on exact results.
+_MANY_MOVES = 10_000
 
 
 @dataclass(frozen=True)
@@ -38,10 +40,14 @@ class HillClimb:
     Attributes:
         restarts: The number of starts. The best result is kept. With k above 20 and no
             shots, it is cut to 20/k of that, since starts then end almost equally well.
-        readout: How to climb with shots. "pairs" starts from measured pairs of nodes that belong
-            together, and needs tens of circuits. "paper" starts from a random partition and
-            measures every move, in about one circuit for each point and cluster.
-        significance: With shots, how many standard errors a move must gain to be accepted.
+        readout: What the climb asks of the circuits. "pairs" reads ρ once from exact results, and
+            with shots estimates it from pairs of nodes that belong together. "paper" starts from a
+            random partition and measures ⟨M⟩ for every move, in about one circuit for each point
+            and cluster; with shots it takes one start. "cluster_states" puts each cluster's state
+            through the filter, and draws the nodes that belong with it. It takes the fewest shots.
+        significance: With shots, how many standard errors a measured move must gain to be accepted.
+        budget: With cluster states and shots, the most phase estimations for each node, counting
+            included. A graph of fewer than 256 nodes gets as many as one of 256.
 
     Examples:
         >>> import numpy as np
@@ -57,17 +63,34 @@ class HillClimb:
     restarts: int = 10
     readout: str = "pairs"
     significance: float = 3.0
+    budget: int = field(default=30, kw_only=True)
 
     def __post_init__(self) -> None:
         whole_number("restarts", self.restarts)
-        one_of("readout", self.readout, ("pairs", "paper"))
+        one_of("readout", self.readout, ("pairs", "paper", "cluster_states"))
+        whole_number("budget", self.budget, least=_LEAST_BUDGET)
         if not self.significance >= 0:
             raise refusal("significance", "0 or more", self.significance)
 
     def maximize(self, objective: Any, n_clusters: int, rng: np.random.Generator) -> SearchResult:
         """Return the best partition found, and ⟨M⟩ after each update of its climb."""
-        if isinstance(objective, Sampled):
-            return self._with_shots(objective, n_clusters, rng)
+        if self.readout == "cluster_states" and self.readout not in getattr(
+            objective, "readouts", ()
+        ):
+            raise ValueError(
+                'readout="cluster_states" decides which circuits a fit runs, so the fit must know '
+                "of it. Pass this HillClimb itself as optimizer=."
+            )
+        if isinstance(objective, Measuring):
+            return self._by_measuring(objective, n_clusters, rng)
+        if self.readout == "paper":
+            if getattr(objective, "origins", ()):
+                return self._by_expectations(objective, n_clusters, rng)
+            warnings.warn(
+                'readout="paper" has no effect here, since this objective has no circuit that '
+                'measures ⟨M⟩. It needs a fit with node_encoding="binary".',
+                stacklevel=2,
+            )
         density = Factored(objective.factors, objective.sizes)
         sample = Subsample.of(density, max(_SAMPLE, _SAMPLE_PER_CLUSTER * n_clusters), rng)
         found = _best_climb(sample.density, self._starts(sample.density, n_clusters, rng))
@@ -93,24 +116,39 @@ class HillClimb:
     def _finish(self, density: Factored, labels: Labels, n_clusters: int) -> SearchResult:
         return ascend(density, labels, n_clusters)
 
-    def _with_shots(
-        self, objective: Sampled, n_clusters: int, rng: np.random.Generator
+    def _by_measuring(
+        self, objective: Measuring, n_clusters: int, rng: np.random.Generator
     ) -> SearchResult:
+        def climb(density: Estimated) -> Labels:
+            return _best_climb(density, starts_for(density, n_clusters, self.restarts, rng)).labels
+
         if self.readout == "paper":
-            labels = rng.permutation(objective.n_points) % n_clusters
-            points = rng.permutation(objective.n_points)
-        else:
-            while True:
-                pairs = objective.pairs
-                rows = pairs.profiles(rng)
-                drawn = spread_starts(rows, pairs.sizes, n_clusters, self.restarts - 1, rng)
-                labels = _best_climb(pairs.density, [pivot_start(rows, n_clusters), *drawn]).labels
-                points = pairs.doubtful(labels)[:_CHECKED_POINTS]
-                if not len(points) or not objective.read_more_pairs():
-                    break
-            if not objective.resolves_one_move(labels, self.significance):
-                points = points[:0]
-        return climb_by_measuring(objective, labels, points, self.significance)
+            return self._from_random(objective.measure, objective.n_points, n_clusters, rng)
+        return objective.search(climb, self.significance)
+
+    def _by_expectations(
+        self, objective: Factored, n_clusters: int, rng: np.random.Generator
+    ) -> SearchResult:
+        """Climb as the paper does, on the exact expectation values of the objective's circuits."""
+        if (moves := objective.n_points * (n_clusters - 1)) > _MANY_MOVES:
+            warnings.warn(
+                f'readout="paper" runs a circuit for each of {moves:,} moves in every sweep, which '
+                'can take hours. readout="pairs" climbs the same ⟨M⟩ from one circuit.',
+                RuntimeWarning,
+                stacklevel=2,
+            )
+        measure, climbs = exact_measure(objective.origins), []
+        for _ in range(self.restarts if n_clusters > 1 else 1):
+            climbs.append(self._from_random(measure, objective.n_points, n_clusters, rng))
+            if climbs[-1].history[-1] >= 1 - _SEPARATE:
+                break
+        return max(climbs, key=lambda each: each.history[-1])
+
+    def _from_random(
+        self, measure: Measure, n_points: int, n_clusters: int, rng: np.random.Generator
+    ) -> SearchResult:
+        labels = rng.permutation(n_points) % n_clusters
+        return climb_by_measuring(measure, labels, rng.permutation(n_points), self.significance)
 
 
 @dataclass(frozen=True)
