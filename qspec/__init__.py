@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from qspec._baseline import ClassicalSpectralClustering
     from qspec._estimator import QuantumSpectralClustering
     from qspec._fitted import Member
+    from qspec._stability import stability
     from qspec.report import describe
     from qspec.saving import load, save
 
@@ -27,6 +28,7 @@ __all__ = [
     "describe",
     "load",
     "save",
+    "stability",
 ]
 
 _HOMES = {
@@ -34,6 +36,7 @@ _HOMES = {
     "QuantumSpectralClustering": "_estimator",
     "Member": "_fitted",
     "describe": "report",
+    "stability": "_stability",
     "load": "saving",
     "save": "saving",
 }

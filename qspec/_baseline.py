@@ -67,6 +67,8 @@ class ClassicalSpectralClustering(ClusterMixin, BaseEstimator):
         _parameters.check_graph_parameters(self)
         if self.n_clusters is None:
             raise ValueError("The classical algorithm needs n_clusters; got None.")
+        if self.affinity == "bipartite":
+            raise ValueError('This baseline takes no affinity="bipartite". Pass the square matrix.')
         intake = Intake(
             self.affinity, self.metric, self.neighbor_search, least_clusters=self.n_clusters
         )

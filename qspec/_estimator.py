@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -43,7 +44,8 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
         affinity: How points are joined. "auto" mixes a few weighted graphs. "nearest_neighbors"
             has an edge if either point lists the other, and "mutual_neighbors", the paper's, if
             both do. "precomputed" takes X as the matrix of edge weights, and "correlation" as
-            one of correlations or cosine similarities.
+            one of correlations or cosine similarities. "bipartite" takes weights between rows and
+            columns, as a matrix or a frame of edges, and clusters both.
         n_neighbors: How many neighbours a point lists, not counting itself. None is 10 for the
             two unweighted graphs, and chosen for "auto".
         metric: The distance between points: a scikit-learn metric or a function. "precomputed"
@@ -96,6 +98,8 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
 
     Attributes:
         labels_: The cluster of each row, from 0 without gaps, numbered by first appearance.
+        column_labels_: With affinity="bipartite", the cluster of each column. The attributes that
+            describe a graph then have the rows as its first nodes, and the columns after them.
         n_clusters_: The number of clusters.
         cluster_names_: The known class of each cluster, or None if it has no known row.
         likely_slips_: The rows whose known class the data speak firmly against. They keep it.
@@ -283,7 +287,7 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
         from the others. It ranks rows, and is not calibrated.
         """
         check_is_fitted(self, "labels_")
-        return self.fitted_.probabilities
+        return self.fitted_.probabilities[: self.fitted_.n_rows]
 
     def score(self, X: Any, y: Any = None) -> float:
         """Return the modularity: the share of the graph's weight inside clusters, beyond chance.
@@ -438,6 +442,12 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
         self.success_probability_, self.device_ = part.seen.success_probability, part.seen.device
         self.truncation_bound_ = max(each.truncation_bound for each in result.parts)
         self.neighbor_search_ = graph.dataset.search_used
+        vars(self).pop("column_labels_", None)
+        if (n_rows := self.fitted_.n_rows) is not None:
+            self.labels_, self.column_labels_ = np.split(result.labels, [n_rows])
+            partitions = {k: each[:n_rows] for k, each in self.evidence_.partitions.items()}
+            self.placed_ = self.placed_[:n_rows]
+            self.evidence_ = replace(self.evidence_, partitions=partitions)
 
     def __sklearn_tags__(self) -> Tags:
         return with_input_tags(super().__sklearn_tags__(), self.affinity, self.metric)

@@ -15,6 +15,7 @@ from qspec._arrays import Floats, Labels
 from qspec._input import Input
 from qspec.circuits import Program, Unrolled
 from qspec.graph import Dataset
+from qspec.guidance import Guidance
 from qspec.predict import (
     Extension,
     NeighborVote,
@@ -81,6 +82,7 @@ class Fitted:
         dataset: The fitted rows, as they were prepared.
         reader: Prepares new rows alike.
         labels: The cluster of each fitted row.
+        placed: Whether that comes from the circuit.
         circuits: The circuit of each member.
         factors: The matrix F with ρ = FFᵀ, where ρ is the members' mean; None if ρ was not read.
         shares: How each distinct point divides among the clusters.
@@ -88,11 +90,13 @@ class Fitted:
         ranges: Where the values of each column lie, if X had dense columns.
         extension: Set if all of the above describes only a sample of X.
         projection: If features were trained, the matrix that makes them of the prepared rows.
+        n_rows: For two-sided data, how many of the nodes are rows. The columns follow them.
     """
 
     dataset: Dataset
     reader: Reader
     labels: Labels
+    placed: np.ndarray
     circuits: tuple[Program, ...]
     factors: Any
     shares: Shares
@@ -100,6 +104,8 @@ class Fitted:
     ranges: Ranges | None
     extension: Extension | None = None
     projection: Floats | None = None
+    guidance: Guidance | None = None
+    n_rows: int | None = None
 
     @classmethod
     def of(cls, given: Input, selection: Selection) -> Fitted:
@@ -109,12 +115,15 @@ class Fitted:
             dataset=given.dataset,
             reader=given.reader,
             labels=clustering.labels,
+            placed=clustering.placed,
             circuits=tuple(_detached(part.circuit) for part in clustering.parts),
             factors=mixed([state.factors for state in states]) if states else None,
             shares=_shares(given.dataset, clustering),
             doubts=(*given.doubts, *selection.doubts),
             ranges=Ranges.of(given.reader.preparation.schema, given.matrix, clustering.labels),
             projection=selection.projection,
+            guidance=given.guidance,
+            n_rows=given.n_rows,
         )
 
     def extended(self, sample: Sample, selection: Selection) -> tuple[Fitted, Selection]:
@@ -149,6 +158,10 @@ class Fitted:
         """What labels new rows. With a user's own metric, remoteness would be too slow a check."""
         shares = self.shares.matrix
         vote = NeighborVote(self._voters, self.labels, shares)
+        if (first := self.n_rows) is not None:
+            # A new row has its edges to the columns alone.
+            columns = Dataset.of_graph(self.dataset.weights[first:, first:], self.reader.nodes)
+            vote = NeighborVote(columns, self.labels[first:], shares[first:])
         return Predictor(
             reader=self.reader,
             rule=vote if self.extension is None else self.extension.rule,
@@ -199,6 +212,8 @@ class Fitted:
 
 def on_sample(model: Any) -> Any:
     """Return a fitted model as if its sample had been all of X, to be described or drawn."""
+    if hasattr(model, "column_labels_"):
+        return _with_columns(model)
     if (rows := getattr(model, "sample_indices_", None)) is None:
         return model
     view = copy.copy(model)
@@ -206,6 +221,18 @@ def on_sample(model: Any) -> Any:
     view.labels_, view.placed_ = model.labels_[rows], model.placed_[rows]
     view.evidence_ = replace(model.evidence_, partitions=partitions)
     view.fitted_, view.sample_indices_ = replace(model.fitted_, extension=None), None
+    return view
+
+
+def _with_columns(model: Any) -> Any:
+    """Return a two-sided fit as that of a network whose nodes are its rows and its columns."""
+    view, fitted = copy.copy(model), model.fitted_
+    del view.column_labels_
+    view.affinity, view.labels_ = "precomputed", fitted.labels
+    view.placed_ = fitted.placed
+    reader = Reader.of_square("precomputed", model.metric, len(fitted.labels), fitted.dataset.names)
+    view.fitted_ = replace(fitted, reader=reader, n_rows=None)
+    view.evidence_ = replace(model.evidence_, partitions={})
     return view
 
 

@@ -19,9 +19,11 @@ from qspec.graph import (
     DEFAULT_NEIGHBORS,
     NEIGHBOR_SEARCHES,
     Dataset,
+    TwoSides,
     aligned,
     expanded,
     is_network,
+    joined_sides,
     read_dataset,
     read_network,
     reads_gaps,
@@ -75,9 +77,9 @@ class Intake:
 
     def __post_init__(self) -> None:
         one_of("neighbor_search", self.neighbor_search, NEIGHBOR_SEARCHES)
-        if self.affinity == "correlation" and self.metric != "euclidean":
+        if self.affinity in ("correlation", "bipartite") and self.metric != "euclidean":
             raise ValueError(
-                'affinity="correlation" says how alike the rows are, so drop '
+                f'affinity="{self.affinity}" says how alike the rows are, so drop '
                 f"metric={self.metric!r}."
             )
 
@@ -95,6 +97,7 @@ class Input:
         reader: Reads new rows alike.
         sample: Set if those are only some of X's rows.
         doubts: What was warned of in the columns.
+        n_rows: For two-sided data, how many of the nodes are rows. The columns follow them.
         matrix: The fitted rows in their own units, if X had columns.
     """
 
@@ -104,6 +107,7 @@ class Input:
     doubts: tuple[str, ...] = ()
     matrix: Any = None
     guidance: Guidance | None = None
+    n_rows: int | None = None
 
     def guided(self, guidance: Guidance | None) -> Input:
         """Return the input with guidance for the rows of X."""
@@ -122,13 +126,16 @@ class Input:
 def read_input(data: Any, intake: Intake, rng: np.random.Generator | None = None) -> Input:
     """Check the X of `fit`, and return its distinct points or its graph."""
     with stage("reading X"):
-        if not (is_network(data) or is_square(intake.affinity, intake.metric)):
+        is_two_sided = intake.affinity == "bipartite"
+        if not (is_two_sided or is_network(data) or is_square(intake.affinity, intake.metric)):
             return _read_points(data, intake, rng or np.random.default_rng(0))
         if intake.sample_size is not None:
             raise ValueError(
                 f"sample_size={intake.sample_size} takes rows of features. A sample of a graph, or "
                 "of a matrix of pairs, loses the edges that join its clusters. Drop sample_size."
             )
+        if is_two_sided:
+            return _read_two_sides(data, intake)
         dataset = _read_graph(data, intake) if is_network(data) else _read_square(data, intake)
     affinity = "precomputed" if dataset.points is None else intake.affinity
     reader = Reader.of_square(affinity, intake.metric, len(dataset.groups), dataset.names)
@@ -139,7 +146,10 @@ def note_columns(estimator: Any, data: Any, reader: Reader) -> None:
     """Set the attributes in which scikit-learn expects X's columns."""
     estimator.n_features_in_ = reader.preparation.schema.n_columns
     vars(estimator).pop("feature_names_in_", None)
-    names = list(data.columns) if is_dask(data) and hasattr(data, "columns") else headings(data)
+    names: Any = (
+        list(data.columns) if is_dask(data) and hasattr(data, "columns") else headings(data)
+    )
+    names = reader.nodes if estimator.affinity == "bipartite" else names
     if names and all(isinstance(name, str) for name in names):
         estimator.feature_names_in_ = np.array(names, dtype=object)
 
@@ -148,7 +158,7 @@ def with_input_tags(tags: Tags, affinity: str, metric: Any) -> Tags:
     """Tell scikit-learn which input a model takes, so that cross-validation slices it right."""
     tags.input_tags.sparse = True
     tags.input_tags.pairwise = is_square(affinity, metric)
-    tags.input_tags.positive_only = "precomputed" in (affinity, metric)
+    tags.input_tags.positive_only = "precomputed" in (affinity, metric) or affinity == "bipartite"
     tags.input_tags.allow_nan = reads_gaps(metric) and not is_square(affinity, metric)
     return tags
 
@@ -285,6 +295,21 @@ def _read_square(data: Any, intake: Intake) -> Dataset:
     matrix = as_matrix(unmasked(data, intake.affinity, intake.metric))
     dataset = read_dataset(matrix, intake.affinity, intake.metric, intake.neighbor_search)
     return replace(dataset, names=names)
+
+
+def _read_two_sides(data: Any, intake: Intake) -> Input:
+    """Join rows and columns in one graph. A new row is read as its weights to the columns."""
+    if is_network(data):
+        raise ValueError(
+            'X is a graph, whose nodes differ already, but affinity="bipartite" takes a matrix or '
+            "a frame of edges. Drop it."
+        )
+    sides = TwoSides.of(data.compute() if is_dask(data) else unmasked(data, "precomputed", None))
+    n_rows, n_columns = sides.weights.shape
+    dataset = read_dataset(joined_sides(sides.weights), "precomputed", intake.metric)
+    reader = Reader.of_square("precomputed", intake.metric, n_columns, sides.columns)
+    given = Input(replace(dataset, names=sides.nodes), reader, n_rows=n_rows)
+    return given.guided(intake.hints.read(n_rows, sides.rows))
 
 
 def _read_graph(graph: Any, intake: Intake) -> Dataset:

@@ -124,7 +124,7 @@ def warn_of_idle_options(model: Any, algorithm: Algorithm) -> None:
             "neighbor_search": "auto",
         }
         for name, default in plain.items():
-            if (value := getattr(model, name)) not in (default, "precomputed"):
+            if (value := getattr(model, name)) not in (default, "precomputed", "bipartite"):
                 idle[f"{name}={value!r}"] = "X is a graph, and this option builds one from points"
     elif model.neighbor_search == "approximate" != algorithm.dataset.search_used:
         idle["neighbor_search='approximate'"] = "X holds the distances themselves"

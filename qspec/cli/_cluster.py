@@ -171,6 +171,8 @@ def _model_file(model: Any, dataset: Clustered, reading: Reading) -> bytes:
         is_named = list(nodes) not in ([], default_names(len(nodes)))
         preparation = replace(reader.preparation, log=reading.log)
         reader = replace(reader, nodes=nodes if is_named else None, preparation=preparation)
+    if reading.is_two_sided:
+        saved = replace(saved, settings_=saved.settings_ | {"affinity": reading.affinity})
     return as_bytes(replace(saved, predictor=replace(saved.predictor, reader=reader)))
 
 

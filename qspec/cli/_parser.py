@@ -268,9 +268,17 @@ def _add_graph(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("graph").add_argument
     add(
         "--affinity",
-        choices=("auto", "nearest_neighbors", "mutual_neighbors", "precomputed", "correlation"),
-        help="how points are joined; 'precomputed' says that FILE is a graph, and 'correlation' "
-        "that it is a matrix of correlations (default: auto)",
+        choices=(
+            "auto",
+            "nearest_neighbors",
+            "mutual_neighbors",
+            "precomputed",
+            "correlation",
+            "bipartite",
+        ),
+        help="how points are joined; 'precomputed' says that FILE is a graph, 'correlation' "
+        "that it is a matrix of correlations, and 'bipartite' that it joins two kinds of node "
+        "(default: auto)",
     )
     add(
         "--neighbors",

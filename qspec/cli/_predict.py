@@ -112,7 +112,8 @@ def _label_nodes(arguments: Namespace, model: SavedModel, reading: Reading, out:
         raise ValueError(
             "The model is of a network, which is read whole. Name one file, without --scheduler."
         )
-    dataset = _read(arguments, replace(reading, affinity="precomputed"), None)
+    affinity = "bipartite" if model.settings_.get("affinity") == "bipartite" else "precomputed"
+    dataset = _read(arguments, replace(reading, affinity=affinity), None)
     rule, weights = model.predictor.rule, sparse.csr_array(dataset.data, dtype=float)
     assert isinstance(rule, NeighborVote)
     weights = sparse.csr_array(weights / 2 + weights.T / 2)

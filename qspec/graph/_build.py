@@ -17,7 +17,7 @@ from qspec.graph._distances import check_distances
 from qspec.graph._neighbor_graphs import NEIGHBOR_GRAPHS
 from qspec.graph._resemblance import CLEAR, closeness, sample_of
 
-AFFINITIES = ("auto", *NEIGHBOR_GRAPHS, "precomputed", "correlation")
+AFFINITIES = ("auto", *NEIGHBOR_GRAPHS, "precomputed", "correlation", "bipartite")
 NEIGHBOR_SEARCHES = ("auto", "exact", "approximate")
 
 # Smaller input is copied, so that changing it after the fit cannot change a prediction.

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -51,6 +52,20 @@ class Guidance:
     def in_sample(self, sample: Labels) -> Guidance:
         """Return the guidance for a fit of some rows, in rising order, which hold all its own."""
         return replace(self, places=np.searchsorted(sample, self.rows))
+
+    def arguments_among(self, places: Labels) -> dict[str, Any]:
+        """Return the arguments of `fit` that say the same of some fitted rows, in rising order."""
+        is_kept = np.isin(self.places, places)
+        own, blocks = np.searchsorted(places, self.places), self.blocks
+        is_class = is_kept & (blocks < self.n_classes)
+        linked = np.flatnonzero(is_kept & ~is_class)
+        linked = linked[np.argsort(blocks[linked], kind="stable")]
+        chain = np.c_[linked[:-1], linked[1:]]
+        return {
+            "known": dict(zip(own[is_class].tolist(), blocks[is_class].tolist(), strict=True)),
+            "must_link": own[chain[blocks[chain[:, 0]] == blocks[chain[:, 1]]]],
+            "cannot_link": own[self.apart[is_kept[self.apart].all(axis=1)]],
+        }
 
     def of_points(self, dataset: Dataset) -> Labels:
         """Return the block of each distinct point, or −1."""

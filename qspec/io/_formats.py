@@ -71,7 +71,7 @@ _FOR_FEATURES = {"standardize": "rescales", "log": "rescales", "transpose": "clu
 
 def read_dataset(reading: Reading) -> Contents:
     """Read a file, and remark on what was skipped or assumed."""
-    if reading.edges and reading.affinity not in ("auto", "precomputed"):
+    if reading.edges and reading.affinity not in ("auto", "precomputed", "bipartite"):
         raise ValueError(f"--edges gives the graph, so drop --affinity {reading.affinity}.")
     dataset = _read(reading)
     check_point_count(dataset.n_rows)

@@ -12,7 +12,13 @@ import numpy as np
 
 from qspec._notes import remark
 from qspec._words import listed, quoted
-from qspec.io.datasets import Contents, compressed_matrix, from_matrix, matrix_as_points
+from qspec.io.datasets import (
+    Contents,
+    compressed_matrix,
+    from_matrix,
+    from_rectangle,
+    matrix_as_points,
+)
 from qspec.io.source import Refusal, Source, check_bytes, check_shape, extra_module, parsed_apart
 from qspec.table import Column, Table
 
@@ -41,7 +47,8 @@ def read(source: Source) -> Contents:
     """Cluster `X`, or the matrix that `--array` names, and carry the columns of `obs`."""
     extra_module("h5py", "h5ad", "an HDF5 file, such as AnnData's .h5ad")
     reading = source.reading
-    wanted = reading.array or ("obsp/connectivities" if reading.expects_graph else "X")
+    is_square = reading.expects_graph and not reading.is_two_sided
+    wanted = reading.array or ("obsp/connectivities" if is_square else "X")
     # One wrong byte can send the HDF5 library into an endless loop.
     found = parsed_apart("HDF5 file", partial(_load, wanted), source.content)
     if reading.array is None and found.others:
@@ -52,6 +59,9 @@ def read(source: Source) -> Contents:
             f"{found.path} holds distances, which are not weights. Pass --metric precomputed, or "
             "choose obsp/connectivities."
         )
+    if reading.is_two_sided:
+        rows = list(map(str, next(iter(found.observations.values()))))
+        return from_rectangle(found.matrix, 0, [rows, list(found.features)])
     if is_pairwise or reading.expects_graph:
         graph = reading if reading.expects_graph else replace(reading, affinity="precomputed")
         dataset = from_matrix(found.matrix, graph, sparse_format=True)

@@ -88,7 +88,8 @@ def _choose(archive: _Archive, reading: Reading) -> str:
                 f"There is no array {quoted(reading.array)}. The archive has {listed(names)}."
             )
         return reading.array
-    usual = (_GRAPH, _EDGES) if reading.expects_graph else (_POINTS, _GRAPH, _EDGES)
+    is_square = reading.expects_graph and not reading.is_two_sided
+    usual = (_GRAPH, _EDGES) if is_square or reading.edges else (_POINTS, _GRAPH, _EDGES)
     found = [name for pattern in usual for name in names if pattern.fullmatch(name)]
     if not found and len(names) != 1:
         raise Refusal(f"The archive has the arrays {listed(names)}. Choose one with --array.")

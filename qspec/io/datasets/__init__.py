@@ -9,3 +9,4 @@ from qspec.io.datasets._edges import named_ends, paired_headings
 from qspec.io.datasets._kind import from_sheet, from_table
 from qspec.io.datasets._matrices import compressed_matrix, from_matrix, matrix_as_points
 from qspec.io.datasets._networks import from_network
+from qspec.io.datasets._two_sides import from_rectangle

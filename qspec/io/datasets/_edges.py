@@ -8,8 +8,9 @@ from itertools import chain, count, islice
 import numpy as np
 
 from qspec._notes import remark
-from qspec._words import counted, listed
+from qspec._words import counted, listed, quoted
 from qspec.io.datasets._contents import Contents, of_nodes
+from qspec.io.datasets._two_sides import of_two_sides
 from qspec.io.datasets._weights import (
     check_weights,
     meaning_of_name,
@@ -47,7 +48,16 @@ def read_edges(table: Table, reading: Reading) -> Contents:
     from qspec.graph import undirected
 
     columns, described = _choose_columns(table, reading.columns)
-    nodes, ends = _number_nodes([table.columns[column] for column in columns[:2]])
+    headings = [table.names[column] for column in columns[:2]] if table.has_header else None
+    sides = [table.columns[column] for column in columns[:2]]
+    if reading.is_two_sided:
+        (rows, starts), (others, stops) = (_number_nodes([side]) for side in sides)
+        named = of_two_sides(headings, [rows, others])
+        nodes, ends = list(named.columns[0]), np.c_[starts, stops + len(rows) * (stops >= 0)]
+    else:
+        nodes, ends = _number_nodes(sides)
+        named = of_nodes(Column.of_text(nodes))
+        _warn_of_two_kinds(headings, nodes, ends)
     if (unnamed := np.argwhere(ends < 0)).size and (not reading.allows_missing or not nodes):
         row, end = unnamed[0]
         raise table.refusal(
@@ -70,7 +80,7 @@ def read_edges(table: Table, reading: Reading) -> Contents:
     return Contents(
         kind="edges",
         data=undirected(ends, weights, len(nodes)),
-        table=of_nodes(Column.of_text(nodes)),
+        table=named,
         columns=tuple(table.names[column] for column in columns),
         weights=described,
     )
@@ -185,14 +195,14 @@ def _number_nodes(columns: list[Column]) -> tuple[list[str], np.ndarray]:
     """
     spellings: dict[str, int] = defaultdict(count().__next__)
     cells = chain.from_iterable(zip(*columns, strict=True))
-    ends = np.fromiter(map(spellings.__getitem__, cells), int, 2 * len(columns[0]))
+    ends = np.fromiter(map(spellings.__getitem__, cells), int, len(columns) * len(columns[0]))
     names = [_canonical(spelling) for spelling in spellings]
     nodes = list(filter(None, dict.fromkeys(names)))
     check_point_count(len(nodes))
     if all(node.isdecimal() for node in nodes):
         nodes.sort(key=float)
     index = {node: position for position, node in enumerate(nodes)}
-    return nodes, np.array([index.get(name, -1) for name in names])[ends].reshape(-1, 2)
+    return nodes, np.array([index.get(name, -1) for name in names])[ends].reshape(-1, len(columns))
 
 
 def _canonical(name: str) -> str:
@@ -203,6 +213,21 @@ def _canonical(name: str) -> str:
     if re.fullmatch(r"\d+\.0+|\d\.\d+[eE]\+\d\d", name) and float(name).is_integer():
         return str(int(float(name)))
     return " ".join(unicodedata.normalize("NFC", name).replace("’", "'").split())
+
+
+def _warn_of_two_kinds(headings: list[str] | None, nodes: list[str], ends: np.ndarray) -> None:
+    """Warn where numbers under headings such as userId and movieId have met by chance."""
+    if headings is None or named_ends(headings) or not all(map(str.isdecimal, nodes)):
+        return
+    kinds = {re.sub(r"[\W_\d]|id$|_[ab]$", "", name.lower()) for name in headings}
+    is_shared = np.isin(ends[:, 0], ends[ends[:, 1] >= 0, 1])
+    if len(kinds) == 2 and min(map(len, kinds)) > 1 and is_shared.any():
+        number, (first, second) = nodes[ends[is_shared.argmax(), 0]], map(quoted, headings)
+        remark(
+            "warning",
+            f"{first} {number} and {second} {number} were read as one node. If those columns name "
+            "two kinds of thing, pass --affinity bipartite.",
+        )
 
 
 def _warn_of_doubtful_names(table: Table, nodes: list[str], ends: np.ndarray) -> None:

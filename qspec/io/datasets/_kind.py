@@ -18,6 +18,7 @@ from qspec.io.datasets._matrices import (
     not_square,
     read_square_table,
 )
+from qspec.io.datasets._two_sides import lists_edges, read_rectangle
 from qspec.io.datasets._weights import meaning_of_name
 from qspec.io.source import Reading
 from qspec.io.tables import Row, Sheet, build_table, is_numbered_header
@@ -51,7 +52,9 @@ def from_table(table: Table, reading: Reading) -> Contents:
             return Contents("points", table, table)
         table = table.flattened()
     ends = paired_ends(table) or named_ends(table.names)
-    if reading.edges:
+    if reading.is_two_sided and not lists_edges(table, reading):
+        return read_rectangle(table, reading)
+    if reading.edges or reading.is_two_sided:
         return read_edges(table, reading)
     if reading.expects_graph:
         if is_square(table) and not ends:

@@ -10,6 +10,7 @@ from qspec._notes import remark
 from qspec._words import counted
 from qspec.io.datasets._contents import Contents, numbered, of_nodes
 from qspec.io.datasets._edges import read_edges
+from qspec.io.datasets._two_sides import from_rectangle
 from qspec.io.datasets._weights import check_weights
 from qspec.io.source import Reading, Refusal, check_shape
 from qspec.io.tables import Row
@@ -33,6 +34,8 @@ def from_matrix(
     n_rows, n_columns = matrix.shape
     if reading.edges and not sparse_format:
         return read_edges(replace(_as_table(matrix).flattened(), has_header=False), reading)
+    if reading.is_two_sided:
+        return from_rectangle(matrix, first)
     if not reading.expects_graph:
         if not sparse_format or n_rows != n_columns or reading.expects_points:
             return matrix_as_points(matrix)
@@ -135,5 +138,6 @@ def not_square(n_rows: int, n_columns: int, reading: Reading) -> ValueError:
     return ValueError(
         f"--affinity {reading.affinity} needs a square matrix of numbers, but the input has "
         f"{counted(n_rows, 'row')} and {counted(n_columns, 'column')}. Pass --edges for an edge "
-        "list, --header if the first row numbers the columns, or drop --affinity for points."
+        "list, --header if the first row numbers the columns, or drop --affinity for points. "
+        "For weights between rows and columns, pass --affinity bipartite."
     )

@@ -36,7 +36,11 @@ class Reading:
     @property
     def expects_graph(self) -> bool:
         """Whether the user declared the file a graph, or a matrix of correlations."""
-        return self.edges or self.affinity in ("precomputed", "correlation")
+        return self.edges or self.affinity in ("precomputed", "correlation", "bipartite")
+
+    @property
+    def is_two_sided(self) -> bool:
+        return self.affinity == "bipartite"
 
     @property
     def expects_points(self) -> bool:
