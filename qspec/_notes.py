@@ -1,4 +1,4 @@
-"""What a reader skipped or assumed. It is handed to the caller, who decides how to show it."""
+"""What was skipped, assumed or warned of. The caller gets it, and decides how to show it."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,6 +14,7 @@ class Note(NamedTuple):
 
 
 _NOTES: ContextVar[list[Note]] = ContextVar("notes")
+_WARNINGS: ContextVar[list[str]] = ContextVar("warnings")
 
 
 def remark(kind: str, message: object) -> None:
@@ -34,3 +35,19 @@ def taking_notes() -> Iterator[list[Note]]:
         raise
     finally:
         _NOTES.reset(token)
+
+
+def keep_warning(message: str) -> None:
+    """Add a warning to those that are being kept."""
+    _WARNINGS.get([]).append(message)
+
+
+@contextmanager
+def keeping_warnings() -> Iterator[list[str]]:
+    """Collect the warnings that qspec gives inside the block, even those that a filter hides."""
+    kept: list[str] = []
+    token = _WARNINGS.set(kept)
+    try:
+        yield kept
+    finally:
+        _WARNINGS.reset(token)

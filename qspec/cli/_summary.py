@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import sparse
 
 from qspec._words import counted, listed, quoted
-from qspec.cli._console import remark, say_field
+from qspec.cli._console import in_terms_of_flags, remark, say_field
 from qspec.cli._features import Clustered
 from qspec.io import Reading
 from qspec.table import Feature, Pilot, Preparation
 
 if TYPE_CHECKING:
-    from qspec.report import Description
+    from qspec.report import Description, Records
 
 _MOST_DESCRIBED = 20
 # A column with ten times the spread of all the others together decides every distance.
@@ -101,6 +102,28 @@ def _dominant(dataset: Clustered, preparation: Any) -> str | None:
     largest = int(variances.argmax())
     rest = np.delete(variances, largest).sum()
     return dataset.columns[largest] if variances[largest] > _DOMINANT_VARIANCE * rest > 0 else None
+
+
+def description_of(
+    model: Any,
+    records: Records,
+    dataset: Clustered,
+    reading: Reading,
+    n_skipped: int,
+    warned: list[str],
+) -> Description:
+    """Describe a fit, with all that was noted of its file and warned of."""
+    # Imported late, so that the command speaks before it waits for PennyLane.
+    from qspec.report import Description, Origin, Subject
+
+    origin = Origin(
+        title="" if reading.file == "-" else Path(reading.file).name,
+        n_skipped=n_skipped,
+        notes=[text for kind, text in dataset.notes if kind == "note"],
+        warnings=[*(text for kind, text in dataset.notes if kind == "warning"), *warned],
+        wording=in_terms_of_flags,
+    )
+    return Description(Subject.of_fit(model, records, origin))
 
 
 def describe_fit(model: Any, seconds: float, description: Description | None = None) -> None:

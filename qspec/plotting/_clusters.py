@@ -13,6 +13,7 @@ from scipy import sparse
 from sklearn.utils import check_array
 
 from qspec._fitted import on_sample
+from qspec._names import abridged, cluster_names
 from qspec.graph import is_network
 from qspec.plotting._canvas import axes_or_new, cluster_colors, fitted
 from qspec.plotting._layout import Layout, discs
@@ -25,6 +26,7 @@ _MAX_EDGES = 20_000
 _MAX_NAMES = 50
 _MAX_NODE_NAMES = 120
 _FAINTEST_EDGE = 1e-3
+_LONGEST_NAME, _LONGEST_TITLE = 28, 48
 
 _HALO: dict[str, Any] = {
     "color": "black",
@@ -60,8 +62,8 @@ def plot_clusters(
         feature_names: The names of the columns of `X`. By default those of a data frame.
         node_names: What to write beside each point, for up to 120 points. By default a graph
             without coordinates gets the names of the fitted graph or labelled square frame.
-        annotate: Write the names of the nodes, and each cluster's number or name for up to 50
-            clusters.
+        annotate: Write the names of the nodes, and each cluster's number or known class for up
+            to 50 clusters. A long name keeps its start, its end and the parts that differ.
         ax: Where to draw. By default a new figure.
 
     Returns:
@@ -78,6 +80,7 @@ def plot_clusters(
         True
     """
     found = np.asarray(fitted(model, "labels_"))
+    known = cluster_names(model) if labels is None else {}
     labels = found if labels is None else np.asarray(labels)
     if labels.shape != found.shape:
         raise ValueError(
@@ -94,6 +97,7 @@ def plot_clusters(
     names, clusters = np.unique(
         labels.astype(str) if labels.dtype == object else labels, return_inverse=True
     )
+    names = np.array(_abridged([known.get(name, name) for name in names], _LONGEST_NAME))
     weights = edge_weights(model)
     if X is None or is_network(X) or _is_precomputed(model, X):
         layout = discs(weights, np.unique(found, return_inverse=True)[1])
@@ -227,13 +231,19 @@ def _draw_edges(ax: Axes, positions: np.ndarray, weights: sparse.csr_array) -> s
     return _sample_note(len(shown), edges.nnz, "edges")
 
 
+def _abridged(names: Any, most: int) -> list[str]:
+    texts = list(map(str, names))
+    return list(map(abridged(texts, most).__getitem__, texts))
+
+
 def _label_axes(ax: Axes, layout: Layout, names: np.ndarray) -> None:
     # Dollar signs in a name are money, not mathematics.
-    ax.set_xlabel(layout.x_label, parse_math=False)
-    ax.set_ylabel(layout.y_label, parse_math=False)
+    x_label, y_label = _abridged([layout.x_label, layout.y_label], _LONGEST_TITLE)
+    ax.set_xlabel(x_label, parse_math=False)
+    ax.set_ylabel(y_label, parse_math=False)
     if layout.has_rows:
         ticks = np.arange(len(names))[:: -(-len(names) // 20)]
-        ax.set_yticks(ticks, names[ticks].astype(str), parse_math=False)
+        ax.set_yticks(ticks, names[ticks], parse_math=False)
     elif not layout.x_label:
         ax.set(xticks=[], yticks=[])
         ax.set_aspect("equal", adjustable="datalim")
@@ -241,9 +251,9 @@ def _label_axes(ax: Axes, layout: Layout, names: np.ndarray) -> None:
 
 def _name_nodes(ax: Axes, positions: np.ndarray, names: Any) -> None:
     # Below the nodes, since the name of a cluster stands above one.
-    for name, position in zip(names, positions, strict=True):
+    for name, position in zip(_abridged(names, _LONGEST_NAME), positions, strict=True):
         ax.annotate(
-            str(name),
+            name,
             position,
             xytext=(0, -4),
             textcoords="offset points",

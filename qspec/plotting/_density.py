@@ -10,11 +10,12 @@ from scipy import sparse
 
 from qspec._arrays import as_dense
 from qspec._fitted import on_sample
+from qspec._names import abridged, cluster_names
 from qspec.plotting._canvas import axes_or_new, fitted
 
 # About the pixels across a picture.
 _MAX_ROWS = 1_000
-_MAX_NAMES = 15
+_MAX_NAMES, _LONGEST_NAME = 15, 20
 
 
 def plot_density_matrix(model: Any, *, ax: Axes | None = None, colorbar: bool = True) -> Axes:
@@ -52,7 +53,7 @@ def plot_density_matrix(model: Any, *, ax: Axes | None = None, colorbar: bool = 
         clipped = rho.max() > 1.01 * limit
         extend = "max" if clipped else "neither"
         ax.figure.colorbar(image, ax=ax, label=r"$\rho_{ij}$", extend=extend)
-    _mark_clusters(ax, labels[shown])
+    _mark_clusters(ax, labels[shown], cluster_names(model))
     sample = f" ({n_rows:,} of {len(labels):,} drawn)" if n_rows < len(labels) else ""
     ax.set_xlabel(f"points by cluster{sample}")
     return ax
@@ -64,15 +65,17 @@ def _core_first(rho: np.ndarray, labels: np.ndarray) -> np.ndarray:
     return np.lexsort([-belonging, labels])
 
 
-def _mark_clusters(ax: Axes, labels: np.ndarray) -> None:
+def _mark_clusters(ax: Axes, labels: np.ndarray, known: dict[int, str]) -> None:
     names, starts, sizes = np.unique(labels, return_index=True, return_counts=True)
     middles = starts + (sizes - 1) / 2
     named: list[int] = []
     for index in np.argsort(-sizes, kind="stable"):
         if all(abs(middles[named] - middles[index]) >= len(labels) / _MAX_NAMES):
             named.append(int(index))
-    for axis in (ax.xaxis, ax.yaxis):
-        axis.set_ticks(middles[named], names[named].astype(str))
+    short = abridged(known.values(), _LONGEST_NAME)
+    texts = [short[known[name]] if name in known else str(name) for name in names[named]]
+    ax.set_xticks(middles[named], texts, parse_math=False, rotation=90 if known else 0)
+    ax.set_yticks(middles[named], texts, parse_math=False)
     ax.tick_params(length=0)
     if len(names) <= _MAX_NAMES:
         borders = starts[1:] - 0.5, -0.5, len(labels) - 0.5

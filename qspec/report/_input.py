@@ -12,74 +12,76 @@ import numpy as np
 import pyarrow as pa
 from scipy import sparse
 
-from qspec._fitted import on_sample
 from qspec.graph import is_network
 from qspec.report._features import Features, Quantity, as_text
-from qspec.report._records import Reader, Records, reader_of
-from qspec.table import DaskParts, Feature, Pilot, Schema, Table, as_table, is_dask
+from qspec.report._records import Records, reader_of
+from qspec.table import Column, Feature, Pilot, Schema, Table, as_table, is_dask
 
 # What a column holds is found from so many rows, if the fit has not seen it.
 _PROBED_ROWS = 2_000
 
 
-def read_records(model: Any, data: Any) -> Records:
-    """Check that X has a row for each label, and return the means to read the fitted ones."""
-    rows = model.sample_indices_
-    if not is_dask(data):
-        records = _of_all_rows(model, data)
-        return records if rows is None else records.at(rows)
-    parts, n_rows = DaskParts.of(data), len(model.labels_)
-    if parts.n_rows != n_rows:
-        raise _other_rows((parts.n_rows, data.shape[1]), n_rows)
-    rows = np.arange(n_rows) if rows is None else rows
-    return replace(_of_all_rows(on_sample(model), parts.take(rows)), numbers=rows)
+def checked(data: Any) -> Any:
+    """Return X as a graph or as something with a shape. NumPy can take hours over other objects."""
+    if hasattr(data, "obsm"):
+        raise ValueError(
+            "X is an AnnData object, which holds several tables. Pass one: adata.obs, "
+            "adata.to_df(), or adata.X with feature_names=adata.var_names."
+        )
+    if hasattr(data, "collect_schema") and hasattr(data, "collect"):
+        raise ValueError("X is a lazy frame, which holds no rows yet. Pass X.collect().")
+    if data is None or is_network(data) or is_dask(data) or sparse.issparse(data):
+        return data
+    if isinstance(data, Sequence) and not isinstance(data, str):
+        # An array of strings would give every text the room of the longest.
+        has_text = any(isinstance(cell, str) for cell in data)
+        return np.asarray(data, dtype=object if has_text else None)
+    if not hasattr(data, "__array__") and not isinstance(data, pa.Table):
+        raise TypeError(
+            "X must be a frame, an array, a sparse matrix, a list of texts or a graph, but its "
+            f"type is {type(data).__name__}. Convert it."
+        )
+    return data if hasattr(data, "shape") else np.asarray(data)
 
 
-def _other_rows(shape: tuple[int, ...], n_rows: int) -> ValueError:
-    return ValueError(
-        f"X has the shape {shape}, but the model was fitted on {n_rows:,} rows. "
-        "Pass a table of the same rows, in the same order."
+def records_of_graph(graph: Any, names: Sequence[Any]) -> Records:
+    """Return the names and the attributes of a graph's nodes."""
+    if hasattr(graph, "vs"):
+        columns = {key: graph.vs[key] for key in graph.vs.attributes() if key != "name"}
+    else:
+        nodes = [graph.nodes[name] for name in names]
+        keys = dict.fromkeys(key for attributes in nodes for key in attributes)
+        columns = {str(key): [attributes.get(key) for attributes in nodes] for key in keys}
+    carried = {key: reader_of(values) for key, values in columns.items()}
+
+    def table(rows: np.ndarray) -> Table:
+        return Table(list(carried), [Column.of_text(read(rows)) for read in carried.values()])
+
+    return Records(
+        np.arange(len(names)),
+        carried=carried,
+        names=reader_of(names),
+        table=table if carried else None,
     )
 
 
-def _of_all_rows(model: Any, data: Any) -> Records:
-    dataset, n_rows = model.fitted_.dataset, len(model.labels_)
-    records = Records(np.arange(n_rows))
-    if is_square := dataset.points is None or dataset.metric == "precomputed":
-        records = replace(records, names=reader_of(dataset.names or range(n_rows)))
-    if is_network(data):
-        return replace(records, carried=_node_attributes(data, dataset.names))
-    if data is None:
-        if is_square:
-            return records
-        raise ValueError("The model was fitted on points. Pass them as X, to be described.")
-    if not hasattr(data, "shape"):
-        data = np.asarray(data)
-    is_condensed = len(data.shape) == 1 and data.shape[0] != n_rows
-    if is_square and (is_condensed or tuple(data.shape) == (n_rows, n_rows)):
-        return records
-    if tuple(data.shape[:1]) != (n_rows,) or len(data.shape) > 2:
-        raise _other_rows(tuple(data.shape), n_rows)
+def records_of_table(data: Any, fitted: Schema | None, names: Sequence[str] | None) -> Records:
+    """Return those of a frame, a matrix or texts. `names` are for the columns of a matrix."""
+    records = Records(np.arange(data.shape[0]))
     if hasattr(data, "iloc") and not _is_numbered(data.index):
-        records = replace(records, names=records.names or reader_of(data.index))
-    if (frame := _as_frame(data)) is not None:
-        return _of_frame(records, model, frame)
-    return _of_matrix(records, data)
+        records = replace(records, names=reader_of(data.index))
+    if (frame := _as_frame(data)) is None:
+        return _of_matrix(records, data, names)
+    if names is not None:
+        raise ValueError(
+            "feature_names names the columns of a matrix of numbers, but X is a frame or holds "
+            "text. Drop it, and rename the columns of X if need be."
+        )
+    return _of_frame(replace(records, table=partial(_table, frame)), fitted, frame)
 
 
 def _is_numbered(index: Any) -> bool:
     return index.dtype.kind in "iu" and np.array_equal(index, np.arange(len(index)))
-
-
-def _node_attributes(graph: Any, names: Sequence[Any] | None) -> dict[str, Reader]:
-    is_igraph = hasattr(graph, "vs")
-    if names is None or len(graph.vs if is_igraph else graph) != len(names):
-        raise ValueError("X is not the graph that the model was fitted on. Pass that one.")
-    if is_igraph:
-        return {key: reader_of(graph.vs[key]) for key in graph.vs.attributes() if key != "name"}
-    nodes = [graph.nodes.get(name, {}) for name in names]
-    keys = dict.fromkeys(key for attributes in nodes for key in attributes)
-    return {str(key): reader_of([attributes.get(key) for attributes in nodes]) for key in keys}
 
 
 def _as_frame(data: Any) -> Any:
@@ -97,12 +99,20 @@ def _as_frame(data: Any) -> Any:
     if (array := np.asarray(data)).dtype.kind in "biuf":
         return None
     columns = array.reshape(len(array), -1).T
-    names = ["text"] if len(columns) == 1 else list(map(str, range(len(columns))))
-    return nw.from_native(pa.table([list(map(str, column)) for column in columns], names=names))
+    names = list(map(str, range(len(columns))))
+    if len(columns) == 1:
+        names = [str(getattr(data, "name", None) or "text")]
+    cells = [Column.of_text(map(_as_cell, column)).stored for column in columns]
+    return nw.from_native(pa.table(cells, names=names))
 
 
-def _of_matrix(records: Records, data: Any) -> Records:
-    headings = getattr(data, "columns", None)
+def _as_cell(value: Any) -> str:
+    cell = str(value)
+    return "" if not isinstance(value, str) and cell in ("None", "nan", "<NA>", "NaT") else cell
+
+
+def _of_matrix(records: Records, data: Any, given: Sequence[str] | None) -> Records:
+    headings = getattr(data, "columns", None) if given is None else given
     if hasattr(data, "sparse"):
         data = data.sparse.to_coo()
     if sparse.issparse(data):
@@ -111,6 +121,11 @@ def _of_matrix(records: Records, data: Any) -> Records:
         matrix = np.asanyarray(data).reshape(data.shape[0], -1)
     names = [f"feature {column}" for column in range(matrix.shape[1])]
     names = names if headings is None else list(map(str, headings))
+    if len(names) != matrix.shape[1]:
+        raise ValueError(
+            f"X has {matrix.shape[1]:,} columns, but feature_names has {len(names):,} names. "
+            "Pass one for each column."
+        )
     quantities = list(map(Quantity, names))
 
     def features(rows: np.ndarray) -> Features:
@@ -120,10 +135,9 @@ def _of_matrix(records: Records, data: Any) -> Records:
     return replace(records, features=features, axes=names)
 
 
-def _of_frame(records: Records, model: Any, frame: Any) -> Records:
+def _of_frame(records: Records, schema: Schema | None, frame: Any) -> Records:
     """Describe by the columns that the fit used or, if X lacks them, by those that a fit would."""
-    preparation, headings = model.fitted_.dataset.columns, set(frame.columns)
-    schema = None if preparation is None else preparation.schema
+    headings = set(frame.columns)
     if schema is not None and not schema.features:
         names = schema.names or tuple(map(str, range(schema.n_columns)))
         features = tuple(Feature(name, place, "number") for place, name in enumerate(names))

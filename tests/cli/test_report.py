@@ -1,8 +1,10 @@
 """The descriptions in the summary, `--report` and `--probabilities`."""
 
 import csv
+import html
 import io
 import re
+import warnings
 from pathlib import Path
 
 import networkx as nx
@@ -72,6 +74,62 @@ def test_the_report_has_the_files_name_and_the_commands_warnings(qspec):
     page = Path("page.html").read_text("utf-8")
     assert "<title>Clusters of points.csv</title>" in page
     assert "--clusters 1 asks for that" in page
+
+
+def page_of(qspec, line):
+    """Return the words of a command's page."""
+    result = qspec(f"cluster {line} --report page.html")
+    assert result.status == 0, result.err
+    page = Path("page.html").read_text("utf-8")
+    body = page[page.index("<body") : page.index('<script id="data"')]
+    return " ".join(html.unescape(re.sub("<[^>]*>", " ", body)).split())
+
+
+def test_the_page_counts_the_skipped_rows_and_names_what_was_not_clustered(qspec, save):
+    rows = [(f"s{row}", a if row % 5 else "", b, c) for row, (a, b, c) in enumerate(COUNTS)]
+    path = save(delimited([("shop", "age", "noise", "visits"), *rows]))
+    page = page_of(qspec, f"{path} -k 2")
+    assert "2 clusters in 32 of 40 rows" in page
+    assert "Skipped 8 of 40 rows, for a missing value" in page
+    assert "'age' (8)" in page
+    assert "Not clustered shop (text)" in page
+    filled = page_of(qspec, f"{path} -k 2 --missing fill")
+    assert "2 clusters in 40 rows" in filled
+    assert re.search(r"Missing age in 8 rows \(taken as \d+\)", filled)
+
+
+@pytest.mark.parametrize("in_parts", [False, True])
+def test_the_least_sure_rows_are_of_all_rows_and_not_of_the_sample(qspec, client, in_parts):
+    points = np.random.default_rng(0).normal(size=(2_000, 2)) + 12 * (np.arange(2_000) % 2)[:, None]
+    points[1_234] = -40
+    flags = f"--scheduler {client.scheduler.address}" * in_parts
+    np.save("rows.npy", points)
+    page = page_of(qspec, f"rows.npy -k 2 --sample-size 60 --seed 0 --plot p.png {flags}")
+    assert "60 of 2,000 rows were fitted" in page
+    assert "Why row 1235 cluster 0 0.00 far from the others" in page
+
+
+def test_no_filter_of_warnings_takes_one_off_the_page(qspec, save):
+    cloud = np.random.default_rng(0).normal(size=(40, 40))
+    path = save(delimited((cloud + cloud.T).tolist()))
+    with warnings.catch_warnings(action="ignore"):
+        page = page_of(qspec, f"{path} -k 3 --seed 0")
+    assert "no better than chance" in page
+    assert "symmetric" in page
+
+
+def test_the_page_advises_flags_and_not_pythons_arguments(qspec, save):
+    path = save(delimited([("x", "y"), *np.random.default_rng(0).normal(size=(150, 2))]))
+    page = page_of(qspec, f"{path} --seed 0")
+    assert re.search(r"Pass --clusters \d+ to get it, or --min-clusters 2", page)
+    assert "n_clusters" not in page
+    assert "The fit turned this partition down" in page
+
+
+def test_the_summary_keeps_the_joiners_of_a_persian_word(qspec, save):
+    word = "می\N{ZERO WIDTH NON-JOINER}خواهم"
+    result = qspec(f"cluster {save(delimited([(word, 'b', 'c'), *COUNTS]))} -k 2")
+    assert f"{word} high" in dict(fields(result))["cluster 1"]
 
 
 @pytest.mark.parametrize(

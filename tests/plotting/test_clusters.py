@@ -12,7 +12,7 @@ from sklearn.exceptions import NotFittedError
 
 from qspec import QuantumSpectralClustering
 from qspec.graph import Laplacian
-from qspec.plotting import _clusters, _layout, _projection, plot_clusters
+from qspec.plotting import _clusters, _layout, _projection, plot_clusters, plot_density_matrix
 
 POINTS, TRUTH = make_blobs(30, centers=[(0, 0), (20, 0), (0, 20)], random_state=0)
 
@@ -213,3 +213,22 @@ def test_a_stored_zero_is_no_edge_that_was_left_out(ax):
     plot_clusters(model, annotate=False, ax=ax)
     assert not ax.texts
     assert _clusters.edge_weights(model).data.all()
+
+
+def test_known_classes_name_the_clusters_unless_other_labels_are_drawn(model, ax, monkeypatch):
+    monkeypatch.setattr(model, "cluster_names_", ["$gold$", 0, None], raising=False)
+    texts = plot_clusters(model, POINTS, ax=ax).texts
+    assert [text.get_text() for text in texts] == ["$gold$", "class 0", "2"]
+    ax.clear()
+    texts = plot_clusters(model, POINTS, labels=TRUTH, ax=ax).texts
+    assert [text.get_text() for text in texts] == ["0", "1", "2"]
+    ax.clear()
+    ticks = plot_density_matrix(model, ax=ax).get_yticklabels()
+    assert {tick.get_text() for tick in ticks} == {"$gold$", "class 0", "2"}
+
+
+def test_long_axis_titles_keep_the_part_that_differs(model, ax):
+    names = [f"{'How much did you like it? ' * 5}({part})" for part in ("Q1", "Q2")]
+    plot_clusters(model, POINTS, feature_names=names, ax=ax)
+    assert (ax.get_xlabel()[-4:], ax.get_ylabel()[-4:]) == ("(Q1)", "(Q2)")
+    assert len(ax.get_xlabel()) <= 48

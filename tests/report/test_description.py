@@ -1,5 +1,6 @@
 import re
 from dataclasses import replace
+from types import SimpleNamespace
 
 import igraph
 import networkx as nx
@@ -11,21 +12,18 @@ from scipy import sparse
 from scipy.spatial.distance import pdist
 from sklearn.datasets import make_blobs
 from sklearn.exceptions import NotFittedError
+from sklearn.feature_extraction.text import CountVectorizer
 
 from qspec import ClassicalSpectralClustering, QuantumSpectralClustering, describe
 from qspec.report import _profiles
+from tests.report.fits import fit
 
 POINTS, TRUTH = make_blobs(60, centers=[(0, 0, 0), (0, 9, 0)], shuffle=False, random_state=0)
 TEXTS = [f"{('cats', 'dogs')[topic]} and\nmore, part {row}" for row, topic in enumerate(TRUTH)]
 
 
-def fit(data, n_clusters=2, **options):
-    model = QuantumSpectralClustering(n_clusters, device="qspec.spectral", random_state=0)
-    return model.set_params(**options).fit(data)
-
-
 def lines(*arguments, **options):
-    return str(describe(*arguments, **options)).splitlines()
+    return [": ".join(line) for line in describe(*arguments, **options).lines()]
 
 
 @pytest.fixture(scope="module")
@@ -71,17 +69,28 @@ def test_typical_rows_are_central_members(model):
         (lambda points: points[:, 1], "feature 0"),
     ],
 )
+@pytest.mark.filterwarnings("error::qspec.ClusteringWarning")
 def test_any_table_of_the_same_rows_can_describe_them(model, form, name):
     assert re.fullmatch(
         rf"cluster 1: 30 rows \(50%\); {name} high at [^;]*", lines(model, form(POINTS))[2]
     )
 
 
-@pytest.mark.parametrize("form", [list, pd.Series, lambda texts: pd.DataFrame({"text": texts})])
+@pytest.mark.parametrize(
+    "form",
+    [
+        list,
+        pd.Series,
+        pl.Series,
+        lambda texts: pd.DataFrame({"text": texts}),
+        lambda texts: pd.Series(texts, np.arange(60)[::-1] * 3),
+        lambda texts: pd.Series([None, *texts[1:]], map("T{}".format, range(60))),
+    ],
+)
 def test_embeddings_are_described_by_their_texts(model, form):
     _, cats, size, dogs = lines(model, form(TEXTS))
     assert (cats.count('"cats and more'), dogs.count('"dogs and more')) == (3, 3)
-    assert size == "cluster 1: 30 rows (50%)"
+    assert size == "cluster 1: 30 rows (50%); terms: dogs"
 
 
 @pytest.mark.filterwarnings("ignore::qspec.ClusteringWarning")
@@ -89,7 +98,7 @@ def test_a_vectors_entries_are_no_marks_and_an_index_names_the_rows():
     frame = pd.DataFrame({"id": range(60), "text": TEXTS, "vector": list(POINTS)})
     model = fit(frame)
     size, typical, *_ = lines(model, frame)
-    assert (size, typical.count('"cats')) == ("cluster 0: 30 rows (50%)", 3)
+    assert (size, typical.count('"cats')) == ("cluster 0: 30 rows (50%); terms: cats", 3)
     assert lines(model, frame.set_index(frame["id"].map("doc{}".format)))[1].count("doc") == 3
 
 
@@ -120,13 +129,54 @@ def test_another_kept_partition_is_described_without_a_fit():
         describe(model, POINTS, n_clusters=4)
 
 
+def test_a_sparse_matrix_takes_names_for_its_columns(model):
+    vectorizer = CountVectorizer()
+    counts = vectorizer.fit_transform(TEXTS)
+    said = lines(model, counts, feature_names=vectorizer.get_feature_names_out())
+    assert "cats is 1 in 100% (rest 0%, goes with dogs)" in said[0]
+
+
+def test_long_names_keep_what_differs_and_are_whole_on_request(model):
+    question = "How satisfied were you, all things considered, with the service that you had " * 2
+    names = [
+        f"{question}({part}) in the last year or so, on the whole" for part in ("Q1", "Q2", "Q3")
+    ]
+    frame = pd.DataFrame(POINTS, columns=names)
+    assert re.search(r"; How satisfied.{,40}\(Q2\).{,40} high", lines(model, frame)[2])
+    assert f"; {names[1]} high" in lines(model, frame, whole_names=True)[2]
+
+
+def test_known_classes_name_the_clusters_of_the_fits_own_partition():
+    club = nx.karate_club_graph()
+    model = fit(club, 3)
+    model.evidence_ = replace(model.evidence_, partitions={2: model.labels_.clip(0, 1)})
+    model.cluster_names_ = ["Mr. Hi", 0, None]
+    said = lines(model, club)
+    headings = [line.partition(":")[0] for line in said[::2]]
+    assert headings == ["cluster 0 (Mr. Hi)", "cluster 1 (class 0)", "cluster 2"]
+    assert set(re.findall(r"(class 0|cluster 2) \(\d+%", said[0])) == {"class 0", "cluster 2"}
+    assert "Hi" not in str(describe(model, n_clusters=2))
+
+
 def test_bad_arguments_are_refused(model):
     with pytest.raises(ValueError, match="fitted on 60 rows"):
-        describe(model, POINTS[1:])
+        describe(model, POINTS[1:], new=False)
+    with pytest.raises(ValueError, match="fitted on 60 rows"):
+        describe(model, TEXTS[1:])
     with pytest.raises(ValueError, match="Pass them as X"):
         describe(model)
     with pytest.raises(ValueError, match="not the graph"):
         describe(model, nx.path_graph(60))
+    with pytest.raises(ValueError, match="feature_names has 2 names"):
+        describe(model, POINTS, feature_names=["a", "b"])
+    with pytest.raises(ValueError, match="feature_names names the columns"):
+        describe(model, TEXTS, feature_names=["a"])
+    with pytest.raises(ValueError, match=r"AnnData.*adata\.obs"):
+        describe(model, SimpleNamespace(shape=(60, 3), obsm={}))
+    with pytest.raises(TypeError, match="its type is SimpleNamespace"):
+        describe(model, SimpleNamespace(shape=(60, 3)))
+    with pytest.raises(ValueError, match=r"X\.collect"):
+        describe(model, pl.LazyFrame(POINTS))
     with pytest.raises(NotFittedError):
         describe(QuantumSpectralClustering(), POINTS)
     with pytest.raises(TypeError, match="its type is ClassicalSpectralClustering"):

@@ -9,17 +9,13 @@ import pandas as pd
 import pytest
 from sklearn.datasets import make_blobs
 
-from qspec import QuantumSpectralClustering, describe
+from qspec import describe
 from qspec.report.page import _details, _render
+from tests.report.fits import fit
 
 pytestmark = pytest.mark.filterwarnings("ignore::qspec.ClusteringWarning")
 
 SCRIPT = "</script><script>window.ran = 1</script>"
-
-
-def fit(data, n_clusters=2, **options):
-    model = QuantumSpectralClustering(n_clusters, device="qspec.spectral", random_state=0)
-    return model.set_params(**options).fit(data)
 
 
 def data_of(page):
@@ -32,8 +28,8 @@ def body_of(page):
 
 def test_the_page_has_each_row_with_its_cells_and_the_circuit(shop_model, shops):
     page = describe(shop_model, shops.assign(note="fine")).to_html()
-    picture, details = data_of(page).values()
-    assert picture["labels"] == {"3": shop_model.labels_.tolist()}
+    details = data_of(page)["details"]
+    assert data_of(page)["labels"] == {"3": shop_model.labels_.tolist()}
     cells = dict(zip(details["headings"], details["cells"], strict=True))
     assert cells["sales"] == shops["sales"].tolist()
     assert cells["opened"] == shops["opened"].dt.strftime("%Y-%m-%d").tolist()
@@ -53,15 +49,40 @@ def test_names_and_cells_stay_text(shop_model, shops):
 
 def test_a_large_fit_is_sampled_but_keeps_its_doubtful_rows(monkeypatch):
     monkeypatch.setattr(_render, "_DRAWN_ROWS", 40)
-    monkeypatch.setattr(_details, "_ROOM", 4_000)
+    monkeypatch.setattr(_details, "_ROOM", 20_000)
     points = np.vstack([make_blobs(200, centers=[(0, 0), (12, 0)], random_state=0)[0], [-9, 0]])
     page = describe(fit(points), [f"{row} {'<é' * 200}" for row in range(201)]).to_html()
     details = data_of(page)["details"]
-    assert 35 < len(details["titles"]) <= 52
+    assert 35 < len(details["titles"]) <= 58
     assert details["titles"][-1] == "row 200"
-    assert len(json.dumps(details["cells"]).replace("<", "\\u003c")) <= 4_000
+    assert len(json.dumps(details["cells"]).replace("<", "\\u003c")) <= 20_000
     assert re.search(r"row 200.*?far from the others", body_of(page), re.S)
     assert f"A sample of {len(details['titles'])} rows" in page
+
+
+def test_an_id_comes_first_among_a_rows_cells_however_late_its_column(shop_model, shops):
+    late = shops.assign(**{f"note {n}": "fine" for n in range(30)}, shop_id=range(120))
+    details = data_of(describe(shop_model, late).to_html())["details"]
+    assert (details["headings"][:2], details["nOmitted"]) == (["shop_id", "sales"], 11)
+
+
+def test_the_key_explains_the_wordings_that_the_page_uses(shop_model, shops):
+    of_table = body_of(describe(shop_model, shops).to_html())
+    of_network = body_of(describe(fit(nx.karate_club_graph())).to_html())
+    for words in ("median is 12", "lack this value", "Typical</dt>"):
+        assert words in of_table
+        assert words not in of_network
+    assert "Touches cluster 2 (15%)</dt>" in of_network
+
+
+def test_known_classes_name_the_cards_the_picture_and_the_doubtful_rows():
+    model = fit(nx.barbell_graph(5, 1))
+    model.cluster_names_ = [SCRIPT, 7]
+    page = describe(model).to_html()
+    assert "<script>window.ran" not in page
+    assert "Cluster 1: <bdi>class 7</bdi>" in page
+    assert data_of(page)["picture"]["tags"]["2"][1] == "class 7"
+    assert "cluster 1" not in body_of(page).partition("<footer>")[2]
 
 
 def test_two_columns_keep_their_units_although_the_fit_scaled_them():
@@ -75,7 +96,7 @@ def test_a_network_has_its_edges_its_attributes_and_a_layout_for_each_k():
     club = nx.karate_club_graph()
     model = fit(club)
     model.evidence_ = replace(model.evidence_, partitions={3: np.arange(34) % 3})
-    picture, details = data_of(describe(model, club).to_html()).values()
+    picture, details, *_ = data_of(describe(model, club).to_html()).values()
     assert set(map(tuple, picture["edges"])) == set(club.edges)
     assert list(picture["positions"]) == ["2", "3"]
     assert (details["headings"], details["cells"][0][33]) == (["club"], "Officer")

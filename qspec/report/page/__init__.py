@@ -1,4 +1,3 @@
 """One HTML file with the picture, the descriptions and the circuit."""
 
 from qspec.report.page._render import render, require_libraries
-from qspec.report.page._subject import Subject

@@ -1,192 +1,155 @@
-"use strict";
+// Choosing a partition, a cluster or a row, and finding rows.
+const MOST_HOVERED = 8;
+const MOST_FOUND = 20;
+const one = (selector) => document.querySelector(selector);
+const all = (selector) => [...document.querySelectorAll(selector)];
+const [hover, opened, found, wholeNames] = ["#hover", "#opened", "#found", "#whole-names input"].map(one);
+const cardOf = (cluster) => one(`.profiles[data-k="${state.k}"] [data-cluster="${cluster}"]`);
 
-// Text from the data reaches the page only through textContent, or escaped for Plotly.
-const { picture, details } = JSON.parse(document.getElementById("data").textContent);
-const plot = document.getElementById("picture");
-const card = document.getElementById("details");
-const reason = document.getElementById("reason").textContent;
-const nRows = details.titles.length;
-const isGraph = picture.edges.length > 0;
-const hasNames = isGraph && nRows <= 40;
-const state = { k: document.body.dataset.k, cluster: null, row: null };
-
-const all = (selector) => document.querySelectorAll(selector);
-const escaped = (text) => text.replace(/[&<>]/g, (sign) => `&#${sign.charCodeAt(0)};`);
-const isFitted = () => state.k === document.body.dataset.fitted;
-const positions = () => picture.positions[state.k] ?? Object.values(picture.positions)[0];
-
-function element(tag, text) {
-  const made = document.createElement(tag);
-  made.textContent = text;
-  return made;
+function clusterName(cluster) {
+  const heading = cardOf(cluster)?.querySelector("h2 bdi");
+  return heading ? `${cluster}: ${heading.textContent}` : String(cluster);
 }
 
-function opacity(cluster, row) {
-  if (state.cluster !== null && cluster !== state.cluster) return 0.08;
-  return isFitted() ? 0.25 + 0.65 * details.probabilities[row] : 0.85;
-}
-
-function traces() {
-  const [x, y] = positions();
-  const labels = picture.labels[state.k];
-  const ends = (axis) => picture.edges.flatMap(([from, to]) => [axis[from], axis[to], null]);
-  const size = Math.min(Math.max(plot.clientHeight / 3.5 / Math.sqrt(nRows), 4), isGraph ? 11 : 13);
-  const chosen = state.row === null ? [] : [state.row];
-  const edges = {
-    x: ends(x),
-    y: ends(y),
-    mode: "lines",
-    line: { color: "#5b6475", width: 0.7 },
-    opacity: Math.min(0.4, 7 / Math.sqrt(picture.edges.length + 1)),
-    hoverinfo: "skip",
-  };
-  const points = {
-    x,
-    y,
-    mode: hasNames ? "markers+text" : "markers",
-    text: hasNames ? details.titles.map(escaped) : undefined,
-    textposition: "bottom center",
-    textfont: { size: plot.clientWidth < 500 ? 7 : 9 },
-    cliponaxis: !hasNames,
-    marker: {
-      size,
-      color: labels.map((cluster) => picture.colors[state.k][cluster]),
-      opacity: labels.map(opacity),
-      line: { width: 0 },
-    },
-    hoverinfo: "none",
-  };
-  const ring = {
-    x: chosen.map((row) => x[row]),
-    y: chosen.map((row) => y[row]),
-    mode: "markers",
-    marker: { symbol: "circle-open", size: size + 12, color: "#1c2230", line: { width: 2 } },
-    hoverinfo: "skip",
-  };
-  return [edges, points, ring];
-}
-
-// A cluster's number stands on the member nearest its middle, since a ring's middle is empty.
-// In a graph it stands above the disc, with the name of the leading member.
-function clusterNumbers() {
-  const [x, y] = positions();
-  const labels = picture.labels[state.k];
-  const colors = picture.colors[state.k];
-  if (hasNames || colors.length > 30 || colors.length < 2) return [];
-  const median = (values) => values.sort((a, b) => a - b)[values.length >> 1];
-  const spanOf = (axis) => Math.max(...axis) - Math.min(...axis) || 1;
-  const [width, height] = [spanOf(x), spanOf(y)];
-  return [...new Set(labels)].map((cluster) => {
-    const rows = [...labels.keys()].filter((row) => labels[row] === cluster);
-    const [midX, midY] = [x, y].map((axis) => median(rows.map((row) => axis[row])));
-    const away = (row) => Math.hypot((x[row] - midX) / width, (y[row] - midY) / height);
-    const cost = isGraph ? (row) => -y[row] : away;
-    const row = rows.reduce((best, other) => (cost(other) < cost(best) ? other : best));
-    const leader = document.querySelector(
-      `.profiles[data-k="${state.k}"] [data-cluster="${cluster}"] .example`,
-    );
-    const name = isGraph && colors.length <= 12 ? ` ${leader.textContent.slice(0, 16)}` : "";
-    return {
-      x: x[row],
-      y: y[row],
-      text: `<b>${cluster}</b>${escaped(name)}`,
-      showarrow: false,
-      yshift: isGraph ? 18 : 14,
-      bgcolor: "rgba(255, 255, 255, 0.85)",
-      bordercolor: colors[cluster],
-      borderpad: 2,
-    };
-  });
-}
-
-function draw() {
-  const axis = (title) => ({
-    title: { text: escaped(title), standoff: 8 },
-    showticklabels: picture.hasUnits,
-    showgrid: picture.hasUnits,
-    gridcolor: "#eceef2",
-    zeroline: false,
-    automargin: true,
-  });
-  const layout = {
-    xaxis: axis(picture.axes[0]),
-    yaxis: { ...axis(picture.axes[1]), scaleanchor: picture.axes[0] ? undefined : "x" },
-    annotations: clusterNumbers(),
-    margin: { l: 10, r: 10, t: 10, b: 14 },
-    font: { family: "system-ui, sans-serif", color: "#3a4254" },
-    showlegend: false,
-    hovermode: "closest",
-    // On a touch screen, a drag should scroll the page.
-    dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
-    uirevision: state.k,
-  };
-  document.getElementById("count").textContent = `${state.k} cluster${state.k === "1" ? "" : "s"}`;
-  document.getElementById("reason").textContent = isFitted()
-    ? reason
-    : `The fit chose ${document.body.dataset.fitted}, and kept this partition too.`;
-  for (const button of all("nav button")) {
-    button.setAttribute("aria-pressed", button.dataset.k === state.k);
-  }
-  for (const section of all(".profiles")) section.hidden = section.dataset.k !== state.k;
-  for (const profile of all("article")) {
-    profile.classList.toggle("picked", Number(profile.dataset.cluster) === state.cluster);
-  }
-  return Plotly.react(plot, traces(), layout, { displayModeBar: false, responsive: true });
-}
-
-function showDetails(row, left, top) {
-  const list = element("dl", "");
+// Returns a row's title and its first cells.
+function rowParts(entry, most = Infinity) {
+  const list = document.createElement("dl");
   const add = (heading, cell) => list.append(element("dt", heading), element("dd", cell));
-  add("cluster", picture.labels[state.k][row]);
-  if (isFitted()) add("probability", details.probabilities[row].toFixed(2));
-  details.headings.forEach((heading, column) => add(heading, details.cells[column][row]));
-  card.replaceChildren(element("b", details.titles[row]), list);
-  card.hidden = false;
+  const headings = wholeNames.checked && most === Infinity ? details.headings : details.shortHeadings;
+  add("cluster", clusterName(labels[state.k][entry]));
+  if (isFitted()) add("probability", details.probabilities[entry].toFixed(2));
+  headings.slice(0, most).forEach((heading, column) => add(heading, details.cells[column][entry]));
+  const nMore = Math.max(headings.length - most, 0) + details.nOmitted;
+  const remarks = [
+    nMore > 0 && `${nMore.toLocaleString("en")} more ${nMore > 1 ? "columns are" : "column is"} not shown.`,
+    !drawn.includes(entry) && "It is outside the sample, and so not in the picture.",
+  ];
+  const said = remarks.filter(Boolean).map((remark) => element("p", remark, "quiet"));
+  return [element("b", details.titles[entry]), list, ...said];
+}
+
+function showHover({ points: [point], event }) {
+  const frame = hover.parentElement.getBoundingClientRect();
+  hover.replaceChildren(...rowParts(drawn[point.pointIndex], MOST_HOVERED));
+  hover.hidden = false;
   const place = (wanted, size, room) =>
     `${Math.max(4, wanted + size + 16 < room ? wanted + 14 : wanted - size - 14)}px`;
-  card.style.left = place(left, card.offsetWidth, card.parentElement.clientWidth);
-  card.style.top = place(top, card.offsetHeight, card.parentElement.clientHeight);
+  hover.style.left = place(event.clientX - frame.left, hover.offsetWidth, frame.width);
+  hover.style.top = place(event.clientY - frame.top, hover.offsetHeight, frame.height);
 }
 
-// The marker of a row is looked up in the drawing, which is right at any zoom.
-function showDetailsAtMarker(row, marker) {
-  if (!marker) return;
-  const frame = card.parentElement.getBoundingClientRect();
-  const box = marker.getBoundingClientRect();
-  showDetails(row, box.right - frame.left, box.bottom - frame.top);
-}
-
-function onPick(selector, act) {
-  for (const target of all(selector)) {
-    target.addEventListener("click", () => act(target.dataset));
-    if (target.tagName === "BUTTON") continue;
-    target.addEventListener("keydown", (event) => event.key === "Enter" && act(target.dataset));
-  }
-}
-
-function change(changes) {
+function change(changes = {}) {
   Object.assign(state, changes);
-  card.hidden = true;
+  hover.hidden = true;
+  one("#count").textContent = `${state.k} cluster${state.k === "1" ? "" : "s"}`;
+  document.body.classList.toggle("whole-names", wholeNames.checked);
+  for (const button of all("nav button")) button.ariaPressed = button.dataset.k === state.k;
+  for (const part of all(".profiles, .verdict")) part.hidden = part.dataset.k !== state.k;
+  for (const card of all("article")) {
+    card.querySelector("h2 button").ariaPressed = card === cardOf(state.cluster);
+  }
+  opened.hidden = state.entry === null;
+  if (state.entry !== null) {
+    opened.lastElementChild.replaceChildren(...rowParts(state.entry));
+    // A row opens in the card of its cluster. The smallest of very many clusters have none.
+    (cardOf(labels[state.k][state.entry]) ?? one("#cards")).append(opened);
+  }
   return draw();
 }
 
-onPick("nav button", ({ k }) => change({ k, cluster: null, row: null }));
-onPick("article", ({ cluster }) =>
-  change({ cluster: state.cluster === Number(cluster) ? null : Number(cluster), row: null }),
-);
-onPick("#doubtful [data-place]", async ({ place }) => {
-  await change({ k: document.body.dataset.fitted, cluster: null, row: Number(place) });
-  plot.scrollIntoView({ block: "nearest" });
-  const ring = plot.querySelector(".trace:last-child .point");
-  showDetailsAtMarker(state.row, ring);
-});
+// On a narrow screen the picture stays on top, so a card must come to rest below it.
+function reveal(target) {
+  const figure = one("figure");
+  const isStacked = figure.getBoundingClientRect().right > target.getBoundingClientRect().left;
+  target.style.scrollMarginTop = `${8 + (isStacked ? figure.offsetHeight : 0)}px`;
+  const fits = target.offsetHeight + parseFloat(target.style.scrollMarginTop) < innerHeight;
+  target.scrollIntoView({ block: fits ? "nearest" : "start" });
+  return fits;
+}
 
-draw().then(() => {
-  const show = ({ points: [point], event }) => {
-    const frame = card.parentElement.getBoundingClientRect();
-    showDetails(point.pointIndex, event.clientX - frame.left, event.clientY - frame.top);
-  };
-  plot.on("plotly_hover", show);
-  plot.on("plotly_click", show);
-  plot.on("plotly_unhover", () => (card.hidden = true));
+let opener = null;
+
+function openRow(entry, changes = {}) {
+  opener = document.activeElement;
+  const cluster = labels[changes.k ?? state.k][entry];
+  change({ entry, cluster: state.cluster === cluster ? cluster : null, ...changes });
+  if (!reveal(cardOf(cluster) ?? opened)) reveal(opened);
+  opened.focus({ preventScroll: true });
+}
+
+function closeRow() {
+  change({ entry: null });
+  opener?.focus();
+}
+
+// Case, accents and joiners make no difference to a search.
+const plain = (text) => text.normalize("NFKD").replace(/[\p{Diacritic}\p{Cf}]/gu, "").toLowerCase();
+let searched = null;
+
+// Lists the rows that have the text in a cell. Whole cells come first, and ids before other columns.
+function search() {
+  const query = plain(one("#search").value.trim());
+  found.hidden = !query;
+  if (!query) return;
+  const columns = [details.titles, ...details.cells];
+  searched ??= columns.map((cells) => cells.map(plain));
+  const matches = new Map();
+  const isWhole = (cell) => cell === query || cell === `row ${query}`;
+  for (const test of [isWhole, (cell) => cell.includes(query)]) {
+    searched.forEach((cells, column) =>
+      cells.forEach((cell, entry) => matches.has(entry) || (test(cell) && matches.set(entry, column))),
+    );
+  }
+  const buttons = [...matches].slice(0, MOST_FOUND).map(([entry, column]) => {
+    const button = element("button", details.titles[entry], "example");
+    if (column) button.append(" ", element("q", columns[column][entry].slice(0, 80)));
+    button.dataset.row = rows[entry];
+    return button;
+  });
+  const more = matches.size > MOST_FOUND ? `, of which these are the first ${MOST_FOUND}` : "";
+  found.firstElementChild.textContent = `${matches.size.toLocaleString("en")} found${more}.`;
+  found.lastElementChild.replaceChildren(...buttons);
+}
+
+document.addEventListener("click", ({ target }) => {
+  const [row, partition, card] = ["[data-row]", "nav button", "article"].map((it) => target.closest(it));
+  if (row) {
+    const k = row.closest("#doubtful") ? document.body.dataset.fitted : state.k;
+    openRow(rows.indexOf(Number(row.dataset.row)), k === state.k ? {} : { k, cluster: null });
+  } else if (target.closest("#opened > button")) {
+    closeRow();
+  } else if (partition) {
+    change({ k: partition.dataset.k, cluster: null, entry: null });
+  } else if (card && !target.closest("#opened, details")) {
+    const cluster = Number(card.dataset.cluster);
+    change({ cluster: state.cluster === cluster ? null : cluster });
+  }
+});
+document.addEventListener("keydown", ({ key }) => key === "Escape" && !opened.hidden && closeRow());
+one("#search").addEventListener("input", search);
+one("#search").addEventListener("keydown", ({ key }) => {
+  if (key === "Enter" && !found.hidden) found.querySelector("button")?.click();
+});
+// A tap scrolls to a card, so the click that a browser sends after it would hit another point.
+plot.addEventListener("touchend", (event) => event.cancelable && event.preventDefault());
+wholeNames.addEventListener("change", () => change());
+wholeNames.parentElement.hidden =
+  !one(".whole") && details.headings.every((heading, at) => heading === details.shortHeadings[at]);
+darkTheme.addEventListener("change", () => change());
+
+// Paper cannot be unfolded.
+let folded = [];
+addEventListener("beforeprint", () => {
+  folded = all("details:not([open])");
+  for (const part of folded) part.open = true;
+});
+addEventListener("afterprint", () => folded.forEach((part) => (part.open = false)));
+
+change().then(() => {
+  placeLabels();
+  plot.on("plotly_afterplot", placeLabels);
+  plot.on("plotly_hover", showHover);
+  plot.on("plotly_unhover", () => (hover.hidden = true));
+  plot.on("plotly_click", ({ points: [point] }) => openRow(drawn[point.pointIndex]));
+  new ResizeObserver(() => Plotly.Plots.resize(plot)).observe(one("#frame"));
 });
