@@ -61,7 +61,7 @@ def treatment(subject: Subject, most: int) -> Iterator[tuple[str, str]]:
     if subject.is_new:
         yield "new", f"{counted(n_rows, noun)} labelled by predict, and not by the circuit"
     elif (n_fitted := len(subject.rows)) < n_rows:
-        fitted = f"{n_fitted:,} of {n_rows:,} rows were fitted, and give the marks and examples"
+        fitted = f"{n_fitted:,} of {n_rows:,} rows were fitted, and are described"
         yield "sample", f"{fitted}; the others were labelled from them, and count in the sizes"
     if (preparation := subject.dataset.columns) is None:
         return

@@ -164,20 +164,23 @@ class Numbers:
         squares = strengths**2 * counts * (1 - counts / max(len(labels), 1))
         # The leading term of the tail of Kuiper's distribution.
         chances = 2 * np.maximum(4 * squares - 1, 1) * np.exp(-2 * squares)
-        known = counts / np.bincount(groups.labels)
+        known, weights = counts / np.bincount(groups.labels), groups.weights[labels]
 
         def finding(group: int) -> Finding:
             is_own = labels == group
-            weights = groups.weights[labels[~is_own]]
-            return self._finding(values[is_own], values[~is_own], weights)
+            return self._finding(values[is_own], values[~is_own], weights[~is_own])
 
         is_clean_cut = np.isclose(np.maximum(higher, lower), 1)
         return Contrast(self, strengths * known, chances, is_clean_cut, finding)
 
     def _finding(self, own: Floats, others: Floats, weights: Floats) -> Finding:
         """Choose the plainest words that tell some values from others. Both are in rising order."""
-        running = np.r_[0, np.cumsum(weights)] / weights.sum()
-        steps = np.union1d(own, others)
+        running = np.r_[0, np.cumsum(weights)] / (total := weights.sum())
+        shares = [_UNUSUAL, 0.25, 0.5, 0.75, 1 - _UNUSUAL]
+        least, first, usual, third, most = others[np.searchsorted(running[1:], shares)]
+        # The best bounds lie at a value of the group, or at the others' last one before it.
+        before = others[(np.searchsorted(others, own) - 1).clip(0)]
+        steps = np.unique(np.r_[own, before, usual, others[-1]])
         # How much more of the others than of the group is at or below each value.
         lead = running[np.searchsorted(others, steps, "right")]
         lead -= np.searchsorted(own, steps, "right") / len(own)
@@ -185,13 +188,11 @@ class Numbers:
         higher, lower = lead[above], -lead[below]
         floor, ceiling = steps[above], steps[below]
         low, middle, high = own[[len(own) // 20, (len(own) - 1) // 2, -1 - len(own) // 20]]
-        shares = [_UNUSUAL, 0.25, 0.5, 0.75, 1 - _UNUSUAL]
-        least, first, usual, third, most = others[np.searchsorted(running[1:], shares)]
 
         def by_share(
             words: str, test: Callable[[Floats], np.ndarray], is_exact: bool = False
         ) -> tuple[Finding, float]:
-            here, elsewhere = test(own).mean(), np.average(test(others), weights=weights)
+            here, elsewhere = test(own).mean(), weights @ test(others) / total
             inside, outside = f"{words} in {here:.0%}", f"{elsewhere:.0%}"
             return Finding(inside, outside, test(self.values), is_exact=is_exact), here - elsewhere
 
@@ -207,7 +208,7 @@ class Numbers:
         if is_stronger or (is_apt and gain >= _NEARLY_AS_STRONG * (higher + lower)):
             return finding
         if is_two_sided and floor < ceiling:
-            return between(steps[above + 1], ceiling)[0]
+            return between(own[own > floor][0], ceiling)[0]
         if is_two_sided:
             spell = partial(self.quantity.spell, resolution=floor - ceiling)
             words = f"at most {spell(ceiling)} or above {spell(floor)}"

@@ -26,6 +26,7 @@ _TOLD_APART = 0.7
 _MOST_RIVALS = 3
 # One column implies another if it does so in this share of the rows, or has this correlation.
 _IMPLIED, _CORRELATED = 0.99, 0.9
+_FEWEST_TO_CORRELATE = 15
 _KNOWN = "known"
 _COMPARATIVES = {"high": "higher", "low": "lower", "late": "later", "early": "earlier"}
 
@@ -133,7 +134,9 @@ class _Sample:
             cause = next((own for own in chosen if self._implies(own, candidate, group)), None)
             if cause is not None:
                 cause.implied.append(candidate)
-            elif len(chosen) < _MOST_MARKS:
+            elif len(chosen) == _MOST_MARKS:
+                break
+            else:
                 chosen.append(candidate)
         leading, twin = self._told_apart(group, chosen[:_LEADING_MARKS])
         named = {own.column for own in leading}
@@ -193,7 +196,8 @@ class _Sample:
             covered = given[follows & (self._labels == group)]
             return bool(min(follows[given].mean(), covered.mean()) >= _IMPLIED)
         if isinstance(first, Numbers) and isinstance(second, Numbers):
-            return bool(abs(first.ranks @ second.ranks) >= _CORRELATED)
+            is_sound = len(self._labels) - len(self._counts) >= _FEWEST_TO_CORRELATE
+            return is_sound and bool(abs(first.ranks @ second.ranks) >= _CORRELATED)
         return _is_binned(first, second, self._labels) or _is_binned(second, first, self._labels)
 
     def _mark(self, candidate: _Candidate, group: int) -> Mark:

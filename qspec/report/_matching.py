@@ -14,7 +14,7 @@ from scipy import sparse
 from qspec._arrays import Floats, Labels, as_dense
 from qspec._warn import warn
 from qspec.graph import Dataset, is_network, read_network
-from qspec.predict import stratified_sample
+from qspec.predict import Predictor, Remoteness, stratified_sample
 from qspec.report._contrasts import ranks_within
 from qspec.report._input import checked, records_of_graph, records_of_table
 from qspec.report._records import Records, reader_of
@@ -123,7 +123,7 @@ def _of_new_rows(model: Any, data: Any, parts: Parts, names: Sequence[str] | Non
     model, fitted = copy.copy(model), model.fitted_
     labels = np.asarray(model.predict(data))
     rows = stratified_sample(labels, _DESCRIBED_ROWS, _FEWEST_PER_CLUSTER)
-    measure = partial(_firmness, fitted.predictor, fitted.reader, fitted.remoteness)
+    measure = partial(_firmness, fitted.predictor, fitted.remoteness)
     firmness = cache(lambda: np.concatenate(parts.apply(measure)))
     records = _records(model, data, parts, names, lambda: np.union1d(rows, least_sure(firmness())))
     assert records.given is not None
@@ -132,11 +132,10 @@ def _of_new_rows(model: Any, data: Any, parts: Parts, names: Sequence[str] | Non
     return Subject(model, records, {model.n_clusters_: labels}, rows, dataset, firmness, True)
 
 
-def _firmness(predictor: Any, reader: Any, remoteness: Any, rows: Any) -> Floats:
+def _firmness(predictor: Predictor, remoteness: Remoteness, rows: Any) -> Floats:
     """Return for new rows what `probabilities_` is for fitted ones."""
-    shares = predictor.probabilities(rows)
-    closeness = remoteness.closeness(remoteness.of_rows(reader(rows)), shares.argmax(axis=1))
-    return shares.max(axis=1) * closeness
+    vote = predictor.rule.vote(points := predictor.reader(rows))
+    return vote.own_shares * remoteness.closeness(remoteness.of_rows(points), vote.labels)
 
 
 def _of_graph(model: Any, graph: Any, new: bool | None) -> Subject:

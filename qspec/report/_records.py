@@ -127,4 +127,11 @@ class Records:
 
 def reader_of(values: Sequence[object]) -> Reader:
     """Return the reader of a column that is at hand."""
-    return lambda rows: ["" if values[row] is None else str(values[row]) for row in rows.tolist()]
+    return lambda rows: [_spelled(values[row]) for row in rows.tolist()]
+
+
+def _spelled(value: object) -> str:
+    if isinstance(value, tuple):
+        # A tuple would show NumPy's numbers with their types.
+        return f"({', '.join(map(str, value))})"
+    return "" if value is None else str(value)

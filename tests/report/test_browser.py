@@ -223,7 +223,10 @@ def test_every_card_and_the_key_are_printed_in_dark_ink(browser, visit, survey_p
     if browser.browser_type.name != "chromium":
         pytest.skip("Firefox cannot be made to show a page as printed.")
     page = visit(survey_page)
+    drawn = np.ptp(boxes(page, "#labels").reshape(2, 2), axis=0)
+    page.locator(".number").first.wait_for()
     page.emulate_media(media="print", color_scheme="dark")
+    assert np.ptp(boxes(page, "#labels").reshape(2, 2), axis=0) == pytest.approx(drawn, abs=1)
     page.evaluate("dispatchEvent(new Event('beforeprint'))")
     assert page.locator("#key dd").first.is_visible()
     cards = boxes(page, "article")

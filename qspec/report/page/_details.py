@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import json
-import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from qspec._arrays import Floats, Labels
+from qspec._arrays import Labels
 from qspec._names import abridged, shortened
 from qspec.report._profiles import Wording
 from qspec.report._records import Caption
@@ -89,7 +88,9 @@ def _cause(subject: Subject, row: int, wording: Wording) -> str:
         point = subject.dataset.groups[place]
         shares = model.fitted_.shares.matrix[point].toarray().ravel()
     elif subject.records.given is not None:
-        shares = _predicted_shares(subject, row)
+        predictor = model.fitted_.predictor
+        points = predictor.reader(subject.records.given(np.array([row])))
+        shares = predictor.rule.vote(points).shares.toarray().ravel()
     else:
         return "its edges disagree" if subject.is_network else "labelled from the sample"
     # The probability is the share times the closeness, and the lower of the two is to blame.
@@ -97,13 +98,6 @@ def _cause(subject: Subject, row: int, wording: Wording) -> str:
         return "far from the others"
     shares[cluster] = 0
     return f"also near {wording.name(int(shares.argmax()))}" if shares.any() else "few shots"
-
-
-def _predicted_shares(subject: Subject, row: int) -> Floats:
-    assert subject.records.given is not None
-    # The row was chosen for being strange, so that is no news.
-    with warnings.catch_warnings(action="ignore"):
-        return subject.model.predict_proba(subject.records.given(np.array([row])))[0]
 
 
 def _within_room(columns: list[list[str]], is_featured: np.ndarray) -> list[list[str]]:

@@ -68,7 +68,6 @@ function draw() {
   const axis = {
     showticklabels: picture.hasUnits,
     showgrid: picture.hasUnits,
-    gridcolor: themed("--tint"),
     zeroline: false,
     automargin: true,
   };
@@ -76,7 +75,7 @@ function draw() {
     xaxis: { ...axis },
     yaxis: { ...axis, scaleanchor: picture.isGraph ? "x" : undefined },
     margin: { l: 4, r: 4, t: picture.isGraph ? 18 : 4, b: picture.isGraph ? 14 : 4 },
-    font: { family: "system-ui, sans-serif", color: themed("--quiet") },
+    font: { family: "system-ui, sans-serif" },
     paper_bgcolor: "rgba(0, 0, 0, 0)",
     plot_bgcolor: "rgba(0, 0, 0, 0)",
     showlegend: false,
@@ -109,6 +108,8 @@ function placeLabels() {
   const layer = document.getElementById("labels");
   const [width, height] = [layer.clientWidth, layer.clientHeight];
   const points = pixels();
+  layer.parentElement.style.setProperty("--drawn-width", `${plot._fullLayout.width}px`);
+  layer.parentElement.style.setProperty("--drawn-height", `${plot._fullLayout.height}px`);
   const isInView = ([x, y]) => x >= 0 && y >= 0 && x <= width && y <= height;
   const clusters = new Map();
   points.forEach((point, place) => {
