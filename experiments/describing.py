@@ -1,4 +1,4 @@
-"""The processor time that a description and its page take, beside that of the fit.
+"""The processor time that a description, its frame and its page take, beside that of the fit.
 
 The data have eight planted clusters. A table has numbers, a category and a name for each row.
 Embeddings have 128 dimensions and a text. The network is that of `_planted.py`.
@@ -50,12 +50,14 @@ def measure(kind: str, rows: int, device: str, seed: int) -> dict[str, Any]:
     with warnings.catch_warnings(action="ignore", category=ClusteringWarning):
         _, fit = timed(lambda: model.fit(fitted))
     description, text = timed(lambda: describe(model, described))
+    _, frame = timed(description.to_frame)
     _, probabilities = timed(lambda: model.probabilities_)
     page, drawing = timed(description.to_html)
     return {
         "fit (s)": fit,
         "describe (s)": text,
         "share of the fit": text / fit,
+        "frame (s)": frame,
         "probabilities (s)": probabilities,
         "page (s)": drawing,
         "page (MB)": len(page.encode()) / 1e6,
