@@ -31,6 +31,8 @@ class Verdict(NamedTuple):
 
 def verdict(subject: Subject, n_clusters: int) -> Verdict:
     """Say whether a partition was chosen, is good too, or was turned down."""
+    if subject.is_saved:
+        return Verdict("chosen", "The clusters are those of a saved model.")
     evidence, chosen = subject.model.evidence_, subject.model.n_clusters_
     failed = evidence.beats_chance is not None and not evidence.beats_chance
     if n_clusters == chosen and failed and chosen > 1:
@@ -46,10 +48,8 @@ def verdict(subject: Subject, n_clusters: int) -> Verdict:
 
 def warnings(subject: Subject) -> list[str]:
     """Return all that was warned of, whatever Python's filters let through at the time."""
-    origin = subject.origin
-    return list(
-        dict.fromkeys(map(origin.wording, [*origin.warnings, *subject.model.fitted_.doubts]))
-    )
+    origin, doubts = subject.origin, () if subject.is_saved else subject.model.fitted_.doubts
+    return list(dict.fromkeys(map(origin.wording, [*origin.warnings, *doubts])))
 
 
 def treatment(subject: Subject, most: int) -> Iterator[tuple[str, str]]:

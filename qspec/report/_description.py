@@ -17,6 +17,7 @@ from qspec.report._frame import to_frame
 from qspec.report._matching import subject_of
 from qspec.report._profiles import Partition
 from qspec.report._subject import Subject
+from qspec.saving import SavedModel
 
 _NOTEBOOK_HEIGHT = 760
 
@@ -38,7 +39,7 @@ def describe(
     Print the result, or call its `to_frame()` for a table or its `to_html()` for a page.
 
     Args:
-        model: A fitted `QuantumSpectralClustering`.
+        model: A fitted `QuantumSpectralClustering`, or a saved model, to which all rows are new.
         X: What was fitted, or another table of the same rows, such as the texts behind embeddings.
             Further columns of a frame are shown with the rows. A network needs none. It may also
             be new rows, or a graph with new nodes, which `predict` labels.
@@ -60,23 +61,19 @@ def describe(
         cluster 1: ... nodes (...); touches cluster 0 (...)
           led by: 33, ...
     """
-    if not hasattr(model, "dry_run"):
+    if hasattr(model, "dry_run"):
+        check_is_fitted(model, "labels_")
+    elif not isinstance(model, SavedModel):
         raise TypeError(
             "The first argument must be a fitted QuantumSpectralClustering, but its type is "
             f"{type(model).__name__}. Of a pipeline, pass the last step."
         )
-    check_is_fitted(model, "labels_")
-    kept = sorted({model.n_clusters_, *model.evidence_.partitions})
-    if n_clusters is not None and n_clusters not in kept:
-        raise ValueError(
-            f"The fit kept no partition with {n_clusters=}, only with {listed(kept)}. Fit again "
-            "with that n_clusters."
-        )
     subject = subject_of(model, X, new, feature_names)
     if n_clusters is not None and n_clusters not in subject.partitions:
+        keeper = "For new rows, the fit has" if subject.is_new else "The fit kept"
         raise ValueError(
-            f"The rows of X are new, and predict labels them only with {model.n_clusters_} "
-            f"clusters. Drop {n_clusters=}, or fit again with it."
+            f"{keeper} no partition with {n_clusters=}, only with "
+            f"{listed(list(subject.partitions))}. Fit again with that n_clusters."
         )
     library = type(X).__module__.partition(".")[0]
     return Description(subject, n_clusters, whole_names, library)

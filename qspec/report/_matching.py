@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from qspec._arrays import Floats, Labels, as_dense
+from qspec._arrays import Labels, as_dense
 from qspec._warn import warn
 from qspec.graph import Dataset, is_network, read_network
-from qspec.predict import Predictor, Remoteness, stratified_sample
+from qspec.predict import Reader, is_square, stratified_sample
 from qspec.report._contrasts import ranks_within
 from qspec.report._input import checked, records_of_graph, records_of_table
 from qspec.report._records import Records, reader_of
-from qspec.report._subject import Subject, least_sure, rows_to_read
+from qspec.report._subject import Subject, least_sure, predictor_of, rows_to_read
 from qspec.table import DaskParts, LocalParts, Parts, Pilot, headings, is_dask
 
 _PROBED_ROWS, _PROBED_COLUMNS = 200, 20
@@ -29,38 +29,58 @@ _DESCRIBED_ROWS, _FEWEST_PER_CLUSTER = 5_000, 40
 
 def subject_of(model: Any, data: Any, new: bool | None, names: Sequence[str] | None) -> Subject:
     """Pair the rows of X with their labels. `new` and `names` are as `describe` takes them."""
-    data, dataset, n_rows = checked(data), model.fitted_.dataset, len(model.labels_)
-    is_square = dataset.points is None or dataset.metric == "precomputed"
-    is_table = not (data is None or is_network(data) or (is_square and _is_pairs(data, n_rows)))
+    data = checked(data)
+    is_saved = not hasattr(model, "fitted_")
+    if is_saved and (new is False or data is None):
+        raise ValueError(
+            "A saved model has no fitted table to describe. Pass rows or a graph as X, without "
+            "new=False, and predict labels them."
+        )
+    reader = (model.predictor if is_saved else model.fitted_).reader
+    has_pairs = is_square(reader.affinity, reader.metric)
+    n_rows = reader.preparation.schema.n_columns if is_saved else len(model.labels_)
+    is_table = not (data is None or is_network(data) or (has_pairs and _is_pairs(data, n_rows)))
     if names is not None and not is_table:
         raise ValueError("feature_names names the columns of a matrix X of features. Drop it.")
     if is_network(data):
-        return _of_graph(model, data, new)
-    if new and (is_square or data is None):
+        return _of_graph(model, data, is_saved or new)
+    if not (new or is_saved):
+        return _of_fitted_or_new(model, data if is_table else None, new, names)
+    if has_pairs or data is None:
         raise ValueError(
-            "new=True takes rows of features for a model of points, or a graph for a network. A "
+            "New rows must be rows of features for a model of points, or a graph for a network. A "
             "matrix of pairs has no columns to describe; label it with predict."
         )
-    nodes = reader_of(dataset.names or range(n_rows)) if is_square else None
-    if not is_table:
-        if not is_square:
+    return _of_new_rows(model, data, _parts(data), names)
+
+
+def _parts(data: Any) -> Parts:
+    return DaskParts.of(data) if is_dask(data) else LocalParts(data)
+
+
+def _of_fitted_or_new(model: Any, data: Any, new: bool | None, names: Any) -> Subject:
+    """Take a table for the fitted rows, unless it plainly holds others and `new` leaves it open."""
+    dataset, n_rows = model.fitted_.dataset, len(model.labels_)
+    has_pairs = dataset.points is None or dataset.metric == "precomputed"
+    nodes = reader_of(dataset.names or range(n_rows)) if has_pairs else None
+    if data is None:
+        if not has_pairs:
             raise ValueError("The model was fitted on points. Pass them as X, to be described.")
         return Subject.of_fit(model, Records(np.arange(n_rows), names=nodes))
 
     if len(data.shape) not in (1, 2):
         raise _other_rows(data.shape, n_rows)
-    parts = DaskParts.of(data) if is_dask(data) else LocalParts(data)
+    parts = _parts(data)
     shape = parts.n_rows, *data.shape[1:]
-    if new or (new is None and not is_square and parts.n_rows != n_rows):
+    if new is None and not has_pairs and parts.n_rows != n_rows:
         try:
             return _of_new_rows(model, data, parts, names)
         except ValueError as error:
-            if not new:
-                error.add_note(f"X was taken for new rows. {_other_rows(shape, n_rows)}")
+            error.add_note(f"X was taken for new rows. {_other_rows(shape, n_rows)}")
             raise
     if parts.n_rows != n_rows:
         raise _other_rows(shape, n_rows)
-    likeness = "unread" if is_square else _likeness(model, parts)
+    likeness = "unread" if has_pairs else _likeness(model, parts)
     if likeness == "unlike" and new is None:
         if dataset.columns.schema.names and headings(parts.take(np.arange(1))):
             return _of_new_rows(model, data, parts, names)
@@ -68,7 +88,7 @@ def subject_of(model: Any, data: Any, new: bool | None, names: Sequence[str] | N
             "X has the shape of the fitted data but other values, and is taken for another table "
             "of the same rows. Pass new=True if its rows are new, or else new=False."
         )
-    records = _records(model, data, parts, names, lambda: rows_to_read(model))
+    records = _records(model.fitted_.reader, data, parts, names, lambda: rows_to_read(model))
     given = records.given if likeness == "equal" else None
     return Subject.of_fit(model, replace(records, names=nodes or records.names, given=given))
 
@@ -85,12 +105,12 @@ def _other_rows(shape: tuple[int, ...], n_rows: int) -> ValueError:
     )
 
 
-def _records(model: Any, data: Any, parts: Parts, names: Any, needed: Any) -> Records:
+def _records(reader: Reader, data: Any, parts: Parts, names: Any, needed: Any) -> Records:
     """Return the records of X. Of rows on Dask, only those that are `needed()` are gathered."""
-    preparation = model.fitted_.dataset.columns
     rows = needed() if is_dask(data) else None
     held = data if rows is None else parts.take(rows)
-    records = records_of_table(held, preparation and preparation.schema, names)
+    schema = None if is_square(reader.affinity, reader.metric) else reader.preparation.schema
+    records = records_of_table(held, schema, names)
     records = replace(records, given=LocalParts(held).take)
     return records if rows is None else replace(records, numbers=rows).among(rows, parts.n_rows)
 
@@ -120,33 +140,27 @@ def _likeness(model: Any, parts: Parts) -> str:
 
 
 def _of_new_rows(model: Any, data: Any, parts: Parts, names: Sequence[str] | None) -> Subject:
-    model, fitted = copy.copy(model), model.fitted_
-    labels = np.asarray(model.predict(data))
+    model, predictor = copy.copy(model), predictor_of(model)
+    labels, reader = np.asarray(model.predict(data)), predictor.reader
     rows = stratified_sample(labels, _DESCRIBED_ROWS, _FEWEST_PER_CLUSTER)
-    measure = partial(_firmness, fitted.predictor, fitted.remoteness)
-    firmness = cache(lambda: np.concatenate(parts.apply(measure)))
-    records = _records(model, data, parts, names, lambda: np.union1d(rows, least_sure(firmness())))
+    assign = partial(predictor.assigned, with_probabilities=True)
+    firmness = cache(lambda: np.concatenate(parts.apply(assign))["probability"].astype(float))
+    records = _records(reader, data, parts, names, lambda: np.union1d(rows, least_sure(firmness())))
     assert records.given is not None
-    points = Dataset.of_points(fitted.reader(records.given(rows)), fitted.dataset.metric)
-    dataset = replace(points, columns=fitted.dataset.columns)
+    points = Dataset.of_points(reader(records.given(rows)), reader.metric)
+    dataset = replace(points, columns=reader.preparation)
     return Subject(model, records, {model.n_clusters_: labels}, rows, dataset, firmness, True)
 
 
-def _firmness(predictor: Predictor, remoteness: Remoteness, rows: Any) -> Floats:
-    """Return for new rows what `probabilities_` is for fitted ones."""
-    vote = predictor.rule.vote(points := predictor.reader(rows))
-    return vote.own_shares * remoteness.closeness(remoteness.of_rows(points), vote.labels)
-
-
 def _of_graph(model: Any, graph: Any, new: bool | None) -> Subject:
-    dataset = model.fitted_.dataset
-    names: Sequence[Any] = dataset.names or range(len(model.labels_))
+    reader = predictor_of(model).reader
+    names: Sequence[Any] = reader.nodes or range(reader.preparation.schema.n_columns)
     is_igraph = hasattr(graph, "vs")
     is_fitted = len(graph.vs if is_igraph else graph) == len(names)
     if is_fitted and is_igraph and "name" in graph.vs.attributes():
         is_fitted = graph.vs["name"] == list(names)
     is_fitted = is_fitted and (is_igraph or all(name in graph for name in names))
-    if dataset.points is not None or (new is False and not is_fitted):
+    if reader.affinity != "precomputed" or (new is False and not is_fitted):
         raise ValueError("X is not the graph that the model was fitted on. Pass what was fitted.")
     if is_fitted and not new:
         return Subject.of_fit(model, records_of_graph(graph, names))

@@ -16,7 +16,7 @@ from qspec.predict import stratified_sample
 from qspec.report._features import Features
 from qspec.report._marks import Mark, find_marks
 from qspec.report._records import Caption
-from qspec.report._subject import Subject
+from qspec.report._subject import Subject, predictor_of
 from qspec.report._terms import Term, find_terms
 
 # A sample of this size gives a share to about a percent. Of wide data it has fewer rows.
@@ -162,14 +162,15 @@ def _sample_size(subject: Subject) -> int:
 
 def _merits(subject: Subject, places: Labels, n_clusters: int) -> tuple[Labels, Floats]:
     """Return the places that may give examples, and how good an example each is."""
-    dataset, fitted = subject.dataset, subject.model.fitted_
-    if subject.is_network:
+    dataset, remoteness = subject.dataset, predictor_of(subject.model).remoteness
+    if remoteness is None:
         return np.arange(len(subject.rows)), dataset.weights.sum(axis=1)
     # Copies of a row would be no new examples.
     points = np.unique(dataset.groups[places])
     has_shares = n_clusters == subject.model.n_clusters_ and not subject.is_new
-    firmness = fitted.shares.own[points].clip(1e-3) if has_shares else 1
-    return dataset.representatives[points], -fitted.remoteness.of_fitted(dataset, points) / firmness
+    firmness = subject.model.fitted_.shares.own[points].clip(1e-3) if has_shares else 1
+    remote = remoteness.of_fitted(subject.as_compared(dataset), points)
+    return dataset.representatives[points], -remote / firmness
 
 
 def _best(labels: Labels, merits: Floats, n_clusters: int) -> list[Labels]:

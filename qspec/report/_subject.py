@@ -13,6 +13,7 @@ import numpy as np
 from qspec._arrays import Floats, Labels
 from qspec._names import cluster_names
 from qspec.graph import Dataset
+from qspec.predict import Predictor
 from qspec.report._records import Records
 
 _MOST_DOUBTFUL = 12
@@ -43,6 +44,7 @@ class Subject:
     """Labelled rows. A row is always given by its place among all of them.
 
     Attributes:
+        model: The fitted estimator or, for new rows, perhaps a saved model.
         partitions: The labels of all rows for each k, in rising order of k.
         rows: Those that give the marks, the examples and the picture: all, or a sample.
         dataset: Their points, or their graph.
@@ -89,12 +91,22 @@ class Subject:
         return self.dataset.points is None
 
     @property
+    def is_saved(self) -> bool:
+        """Whether the model was loaded, and so knows nothing of its circuit or its evidence."""
+        return not hasattr(self.model, "fitted_")
+
+    @property
     def noun(self) -> str:
         return "node" if self.is_network else "row"
 
     @cached_property
     def probabilities(self) -> Floats:
         return self.firmness()
+
+    def as_compared(self, dataset: Dataset) -> Dataset:
+        """Return prepared rows in the features by which the model compares them."""
+        projection = predictor_of(self.model).projection
+        return dataset if projection is None else dataset.projected(projection)
 
     def sizes(self, n_clusters: int) -> Labels:
         """Return the sizes of a partition's clusters. New rows may leave some empty."""
@@ -103,6 +115,11 @@ class Subject:
     def names(self, n_clusters: int) -> dict[int, str]:
         """Return the known classes of a partition's clusters. Only the fit's own has any."""
         return cluster_names(self.model) if n_clusters == self.model.n_clusters_ else {}
+
+
+def predictor_of(model: Any) -> Predictor:
+    """Return what labels and scores new rows, of a fitted estimator or of a saved model."""
+    return model.fitted_.scorer if hasattr(model, "fitted_") else model.predictor
 
 
 def least_sure(probabilities: Floats) -> Labels:

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from sklearn.datasets import make_blobs
 
-from qspec import ClusteringWarning, describe
+from qspec import ClusteringWarning, describe, load, save
 from tests.report.fits import fit
 
 CENTERS = [(0, 0, 0), (0, 9, 0), (9, 0, 0)]
@@ -76,12 +76,42 @@ def test_a_graph_with_new_nodes_is_described_as_it_is_now():
     assert "in 11 new nodes" in description.to_html()
 
 
+def test_a_saved_model_describes_new_rows_as_its_estimator_does(model, tmp_path):
+    save(model, tmp_path / "model.qspec")
+    loaded, rows = load(tmp_path / "model.qspec"), month(1, (10, 20, 40)).assign(churn=True)
+    description, expected = describe(loaded, rows), describe(model, rows)
+    assert description.lines() == expected.lines()
+    pd.testing.assert_frame_equal(description.to_frame(), expected.to_frame())
+    assert "The circuit that ran" not in description.to_html()
+    with pytest.raises(ValueError, match="A saved model has no fitted table"):
+        describe(loaded)
+
+    club = nx.karate_club_graph()
+    save(network := fit(club), tmp_path / "club.qspec")
+    assert describe(load(tmp_path / "club.qspec"), club).lines() == describe(network).lines()
+
+
+@pytest.mark.parametrize("sample_size", [None, 60])
+def test_a_guided_fit_is_described_by_its_classes_and_in_the_users_columns(sample_size):
+    noise = np.random.default_rng(0).normal(size=(90, 3))
+    rows = month(0).join(pd.DataFrame(noise, columns=list("xyz")))
+    rows.loc[50, "c"] = 12
+    known = {row: "pqr"[row // 30] for row in range(0, 90, 6)}
+    model = fit(month(0), 3).set_params(sample_size=sample_size).fit(rows, known=known)
+    for table in (rows, rows[20:]):
+        description = describe(model, table)
+        assert description.to_frame()["name"].tolist() == list("pqr")
+        assert "cluster 1 (q): 30 rows" in str(description)
+        assert ("new:" in str(description)) == (table is not rows)
+        assert "Cluster 2: <bdi>r</bdi>" in description.to_html()
+
+
 def test_what_new_rows_cannot_have_is_refused(model):
     with pytest.raises(ValueError, match="columns are missing: 'c'"):
         describe(model, month(1, (5, 5, 5))[["a", "b"]])
     other = fit(month(0), 3)
     other.evidence_ = replace(other.evidence_, partitions={2: other.labels_.clip(0, 1)})
-    with pytest.raises(ValueError, match="only with 3 clusters"):
+    with pytest.raises(ValueError, match=r"For new rows.*only with 3"):
         describe(other, month(1), n_clusters=2)
     weights = nx.to_numpy_array(nx.barbell_graph(5, 0))
     with pytest.raises(ValueError, match="label it with predict"):

@@ -11,9 +11,10 @@ import numpy as np
 
 from qspec._arrays import Labels
 from qspec._names import abridged, shortened
+from qspec.graph import Dataset
 from qspec.report._profiles import Wording
 from qspec.report._records import Caption
-from qspec.report._subject import Subject
+from qspec.report._subject import Subject, predictor_of
 from qspec.table import is_id_name
 
 _MOST_CARRIED, _MOST_FEATURES = 20, 30
@@ -88,8 +89,9 @@ def _cause(subject: Subject, row: int, wording: Wording) -> str:
         point = subject.dataset.groups[place]
         shares = model.fitted_.shares.matrix[point].toarray().ravel()
     elif subject.records.given is not None:
-        predictor = model.fitted_.predictor
+        predictor = predictor_of(model)
         points = predictor.reader(subject.records.given(np.array([row])))
+        points = subject.as_compared(Dataset.of_distinct(points, predictor.reader.metric)).points
         shares = predictor.rule.vote(points).shares.toarray().ravel()
     else:
         return "its edges disagree" if subject.is_network else "labelled from the sample"

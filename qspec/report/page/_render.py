@@ -95,15 +95,16 @@ def _contents(subject: Subject, first: Partition) -> dict[str, Any]:
             "drawn": np.searchsorted(rows, subject.rows[places]).tolist(),
             "labels": {k: subject.partitions[k][rows].tolist() for k in partitions},
         },
-        "drawing": _circuit.drawing(model),
-        "figures": _circuit.figures(model),
+        "drawing": None if subject.is_saved else _circuit.drawing(model),
+        "figures": None if subject.is_saved else _circuit.figures(model),
     }
 
 
 def _partitions(subject: Subject, first: Partition) -> dict[int, Partition]:
     """Describe the best few partitions, in rising order of k."""
     model, partitions = subject.model, {len(first.profiles): first}
-    for k in map(int, (model.n_clusters_, *model.evidence_.partitions)):
-        if k in subject.partitions and k not in partitions and len(partitions) < _MOST_PARTITIONS:
+    others = () if subject.is_new else model.evidence_.partitions
+    for k in map(int, (model.n_clusters_, *others)):
+        if k not in partitions and len(partitions) < _MOST_PARTITIONS:
             partitions[k] = Partition.of(subject, k)
     return dict(sorted(partitions.items()))
