@@ -381,7 +381,7 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
             algorithm = Algorithm(
                 dataset=dataset,
                 runner=runner,
-                readout=readout_for(runner, dataset, search_rng),
+                readout=readout_for(runner, dataset, search_rng, optimizer),
                 evolution=evolution,
                 window=window,
                 phase_qubits=self.phase_qubits and int(self.phase_qubits),
@@ -391,6 +391,7 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
                 rng=search_rng,
                 guidance=given.guidance,
             )
+            _parameters.warn_of_idle_options(self, algorithm)
             request = Request(
                 affinity=self.affinity,
                 n_neighbors=self.n_neighbors,

@@ -16,6 +16,7 @@ from qspec._words import counted
 from qspec.circuits import FLAT
 from qspec.graph import Dataset
 from qspec.guidance import Guidance, of_slips
+from qspec.readout import sampled_cut
 from qspec.selection import _constants as tuned
 from qspec.selection import _doubts, _guided
 from qspec.selection._candidates import Candidate, Candidates
@@ -25,7 +26,7 @@ from qspec.selection._networks import Mainland, as_given
 from qspec.selection._points import Points
 from qspec.selection._scan import other_scales, scan, winner
 from qspec.selection._survey import levels_for
-from qspec.spectrum import Evidence, Trial, sampled_cut
+from qspec.spectrum import Evidence, Trial
 
 Test = Callable[[Mixture, Partition], bool]
 
@@ -205,7 +206,7 @@ def _by_guidance(
     narrow = _may_mix(plain.algorithm, request) and guided.mixture.prefers_narrow(k)
     selection = _at(guided.mixture, k, reason, None, narrow)
     slips = _guided.slips(guidance, selection.graphs, selection.clustering)
-    doubts = (*selection.doubts, *[of_slips(guidance, slips)] * bool(len(slips)))
+    doubts = (*selection.doubts, *[of_slips(len(slips))] * bool(len(slips)))
     return replace(
         selection, doubts=doubts, projection=guided.projection, slips=tuple(slips.tolist())
     )
