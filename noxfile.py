@@ -71,6 +71,6 @@ def plugins(session: nox.Session) -> None:
 
 @nox.session
 def browser(session: nox.Session) -> None:
-    """Open the report's page in Chromium, which must be on PATH."""
+    """Open the report's page in Chromium and Firefox ESR, which must be on PATH."""
     install_group(session, "browser", "-e", ".[test]")
     session.run("pytest", "-m", "browser", "tests/report", *session.posargs)

@@ -7,6 +7,7 @@ import warnings
 from types import FrameType
 
 from qspec._errors import ClusteringWarning
+from qspec._notes import keep_warning
 
 
 def warn(message: str) -> None:
@@ -15,4 +16,5 @@ def warn(message: str) -> None:
     level = 1
     while frame and frame.f_globals.get("__name__", "").split(".")[0] in ("qspec", "sklearn"):
         frame, level = frame.f_back, level + 1
+    keep_warning(message)
     warnings.warn(message, ClusteringWarning, stacklevel=level)

@@ -10,9 +10,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from qspec.cli._console import in_terms_of_flags, progress, remark
+from qspec._notes import keeping_warnings
+from qspec.cli._console import progress, remark
 from qspec.cli._features import Clustered
 from qspec.cli._known import describe_slips, known_classes
 from qspec.cli._output import (
@@ -28,13 +29,10 @@ from qspec.cli._picture import draw, picture_format
 from qspec.cli._record import run_record
 from qspec.cli._settings import build_estimator, given_fields, read_input
 from qspec.cli._sharded import ShardedInput, is_sharded, opened_in_shards
-from qspec.cli._summary import describe_fit, describe_graph, own_warnings
+from qspec.cli._summary import describe_fit, describe_graph, description_of, own_warnings
 from qspec.cli._whole import WholeInput
-from qspec.io import Contents, Reading
+from qspec.io import Reading
 from qspec.table import default_names
-
-if TYPE_CHECKING:
-    from qspec.report import Description, Records
 
 _OTHER_OUTPUTS = ("plot", "json", "report", "qasm", "save_model")
 
@@ -78,13 +76,14 @@ def _cluster(
         return
 
     start = time.perf_counter()
-    with _library_output() as warned:
+    with _library_output() as warned, keeping_warnings() as doubts:
         model.fit(source.fit_input, known=known)
     seconds = time.perf_counter() - start
-    warned += own_warnings(model)
+    warned = list(dict.fromkeys([*warned, *doubts, *own_warnings(model)]))
     with progress(arguments, "describing"):
         fitted_rows, records = source.fitted_rows(model)
-        description = _description(model, dataset, records, reading, warned)
+        n_skipped = source.n_rows - source.n_points
+        description = description_of(model, records, dataset, reading, n_skipped, warned)
     describe_graph(dataset, reading, model.fitted_.dataset.columns)
     describe_fit(model, seconds, description)
     if known is not None:
@@ -140,22 +139,6 @@ def _check_outputs(
     if report and Path(report).suffix.lower() not in ("", ".html", ".htm"):
         raise ValueError(f"--report {report} would hold a web page. End the name in .html.")
     check_destinations(reading.file, {"--out": out, "--plot": plot, **texts})
-
-
-def _description(
-    model: Any, dataset: Contents, records: Records, reading: Reading, warned: list[str]
-) -> Description:
-    # Imported late, so that the command speaks before it waits for PennyLane.
-    from qspec.report import Description
-
-    of_reading = [text for kind, text in dataset.notes if kind == "warning"]
-    return Description(
-        model,
-        records,
-        model.n_clusters_,
-        title="" if reading.file == "-" else Path(reading.file).name,
-        warnings=[*of_reading, *map(in_terms_of_flags, warned)],
-    )
 
 
 def _model_file(model: Any, dataset: Clustered, reading: Reading) -> bytes:

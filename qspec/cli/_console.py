@@ -5,6 +5,8 @@ import sys
 from argparse import Namespace
 from contextlib import AbstractContextManager
 
+from qspec._names import printable
+
 _FLAGS = {
     "n_nodes": "--nodes",
     "n_clusters": "--clusters",
@@ -35,7 +37,7 @@ def say(line: str) -> None:
         # Imported late, for --help's sake. It moves a line of progress out of the way.
         from tqdm import tqdm
 
-        tqdm.write("".join(c if c.isprintable() else " " for c in line), file=sys.stderr)
+        tqdm.write(printable(line), file=sys.stderr)
 
 
 def is_verbose(arguments: Namespace) -> bool:

@@ -27,6 +27,8 @@ def records_of(dataset: Clustered) -> Records:
         if records.names is None and name not in clustered and not column.is_vectors
     }
     records = replace(records, carried={name: reader(column) for name, column in others.items()})
+    if schema is not None:
+        records = replace(records, given=lambda rows: dataset.data[rows])
     if schema is None or schema.has_vectors:
         return records
 

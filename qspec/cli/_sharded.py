@@ -131,11 +131,14 @@ class ShardedInput:
 
     def fitted_rows(self, model: Any) -> tuple[Clustered, Records]:
         from qspec.cli._contents import records_of
+        from qspec.report import rows_to_read
 
-        rows = self.kept
-        rows = rows if model.sample_indices_ is None else rows[model.sample_indices_]
+        rows = self.kept[places := rows_to_read(model)]
         clustered = self._clustered(self._gathered(rows), rows)
-        return clustered, replace(records_of(clustered), numbers=rows + 1)
+        records = replace(records_of(clustered), numbers=rows + 1)
+        if (sample := model.sample_indices_) is not None:
+            clustered = replace(clustered, data=clustered.data[np.searchsorted(places, sample)])
+        return clustered, records
 
     def labelled(self, model: Any, destination: str, with_probabilities: bool) -> Iterator[bytes]:
         """Yield the output in order. The workers run only a little ahead, so little waits."""

@@ -42,14 +42,14 @@ class WholeInput:
         return cells_of(self.dataset, column)
 
     def fitted_rows(self, model: Any) -> tuple[Clustered, Records]:
-        """Return the rows that the circuit saw, to be drawn and to be described."""
+        """Return the rows that the circuit saw, to be drawn, and the records of all."""
         # Imported late, so that the command speaks before it waits for PennyLane.
         from qspec.cli._contents import records_of
 
         dataset, records = self.dataset, records_of(self.dataset)
         if (rows := model.sample_indices_) is None:
             return dataset, records
-        return replace(dataset, data=dataset.data[rows]), records.at(rows)
+        return replace(dataset, data=dataset.data[rows]), records
 
     def labelled(self, model: Any, destination: str, with_probabilities: bool) -> list[bytes]:
         """Return the output, in pieces."""

@@ -63,7 +63,7 @@ def test_a_mixed_frame_is_fitted_and_described_as_in_pandas(model):
     frame = frame.astype({"code": "category"})
     fit, whole = clone(model).fit(data), clone(model).fit(frame)
     assert np.array_equal(fit.labels_, whole.labels_)
-    assert str(qspec.describe(fit, data)) == str(qspec.describe(whole, frame))
+    assert qspec.describe(fit, data).lines() == qspec.describe(whole, frame).lines()
 
 
 def test_predictions_read_nothing_until_they_are_computed(model):

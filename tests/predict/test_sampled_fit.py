@@ -153,7 +153,7 @@ def test_a_description_counts_all_rows_and_names_rows_of_x(model):
         assert set(model.labels_[rows]) == {cluster}
     assert "3,000 rows" in description.to_html()
     with pytest.raises(ValueError, match="fitted on 3,000 rows"):
-        qspec.describe(model, POINTS[:600])
+        qspec.describe(model, POINTS[:600], new=False)
 
 
 def test_a_pickle_predicts_alike_and_a_dry_run_costs_the_sample(noisy):
