@@ -442,7 +442,7 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
         self.success_probability_, self.device_ = part.seen.success_probability, part.seen.device
         self.truncation_bound_ = max(each.truncation_bound for each in result.parts)
         self.neighbor_search_ = graph.dataset.search_used
-        vars(self).pop("column_labels_", None)
+        self.__dict__.pop("column_labels_", None)
         if (n_rows := self.fitted_.n_rows) is not None:
             self.labels_, self.column_labels_ = np.split(result.labels, [n_rows])
             partitions = {k: each[:n_rows] for k, each in self.evidence_.partitions.items()}

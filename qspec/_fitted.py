@@ -212,8 +212,6 @@ class Fitted:
 
 def on_sample(model: Any) -> Any:
     """Return a fitted model as if its sample had been all of X, to be described or drawn."""
-    if hasattr(model, "column_labels_"):
-        return _with_columns(model)
     if (rows := getattr(model, "sample_indices_", None)) is None:
         return model
     view = copy.copy(model)
@@ -224,8 +222,10 @@ def on_sample(model: Any) -> Any:
     return view
 
 
-def _with_columns(model: Any) -> Any:
+def with_columns(model: Any) -> Any:
     """Return a two-sided fit as that of a network whose nodes are its rows and its columns."""
+    if not hasattr(model, "column_labels_"):
+        return model
     view, fitted = copy.copy(model), model.fitted_
     del view.column_labels_
     view.affinity, view.labels_ = "precomputed", fitted.labels

@@ -1,3 +1,5 @@
+import json
+
 import networkx as nx
 import numpy as np
 import pandas as pd
@@ -5,7 +7,7 @@ import pytest
 from sklearn.datasets import make_blobs
 from sklearn.metrics import pairwise_distances
 
-from qspec import QuantumSpectralClustering, stability
+from qspec import QuantumSpectralClustering, describe, stability
 from qspec._stability import _best_jaccard
 
 POINTS, TRUTH = make_blobs(300, centers=[(0, 0), (15, 0), (0, 15)], random_state=0)
@@ -65,3 +67,21 @@ def test_refits_keep_the_guidance():
 def test_bad_arguments_are_refused(data, options, message):
     with pytest.raises(ValueError, match=message):
         stability(fit(POINTS, 3), data, **options)
+
+
+def test_the_description_the_frame_and_the_page_show_it():
+    description = describe(fit(POINTS, 3), POINTS, stability=[0.97, 0.7, 0.4])
+    for text in (str(description), description.to_html()):
+        assert "stability 0.97 (firm)" in text
+        assert "stability 0.40 (not to be trusted)" in text
+    assert description.to_frame().stability.tolist() == [0.97, 0.7, 0.4]
+    assert "stability" not in str(describe(fit(POINTS, 3), POINTS))
+    with pytest.raises(ValueError, match="each of the 3 clusters"):
+        describe(fit(POINTS, 3), POINTS, stability=[1, 1])
+
+
+def test_the_command_measures_it(qspec):
+    pd.DataFrame(POINTS[:150], columns=["x", "y"]).to_csv("blobs.csv", index=False)
+    run = qspec("cluster blobs.csv --stability --device qspec.spectral -o out.csv --json -")
+    assert json.loads(run.out)["result"]["cluster_stability"] == [1, 1, 1]
+    assert " ".join(run.err.split()).count("stability 1.00 (firm)") == 3

@@ -43,6 +43,8 @@ def run(arguments: Namespace) -> None:
     out: str = getattr(arguments, "out", "-")
     others = [getattr(arguments, name, None) for name in _OTHER_OUTPUTS]
     _check_outputs(reading, out, *others)
+    if "stability" in arguments and "dry_run" in arguments:
+        raise UsageError("--dry-run rehearses one fit, and --stability needs many. Drop one.")
     in_shards = is_sharded(arguments)
     if is_graph_format(out) and (in_shards or "sample_size" in arguments):
         raise ValueError("A sample or a folder is written as rows, not a graph. End --out in .csv.")
@@ -59,9 +61,9 @@ def _cluster(
     plot, record, report, qasm, model_file = (
         getattr(arguments, name, None) for name in _OTHER_OUTPUTS
     )
-    dataset, known = source.dataset, None
+    dataset, guidance = source.dataset, {}
     if reading.known is not None:
-        known = known_classes(source.cells_of(reading.known), source.kept)
+        guidance["known"] = known_classes(source.cells_of(reading.known), source.kept)
     with progress(arguments, "loading PennyLane"):
         model = build_estimator(arguments, dataset)
         if report:
@@ -71,22 +73,30 @@ def _cluster(
             require_libraries()
     if "dry_run" in arguments:
         with _library_output():
-            plan = model.dry_run(source.fit_input, known=known)
+            plan = model.dry_run(source.fit_input, **guidance)
         write("-", f"{plan}\n".encode())
         return
 
     start = time.perf_counter()
     with _library_output() as warned, keeping_warnings() as doubts:
-        model.fit(source.fit_input, known=known)
+        model.fit(source.fit_input, **guidance)
     seconds = time.perf_counter() - start
     warned = list(dict.fromkeys([*warned, *doubts, *own_warnings(model)]))
+    stabilities = None
+    if "stability" in arguments:
+        from qspec import stability
+
+        with _library_output():
+            stabilities = stability(model, source.fit_input, random_state=model.random_state)
     with progress(arguments, "describing"):
         fitted_rows, records = source.fitted_rows(model)
         n_skipped = source.n_rows - source.n_points
-        description = description_of(model, records, dataset, reading, n_skipped, warned)
+        description = description_of(
+            model, records, dataset, reading, n_skipped, warned, stabilities
+        )
     describe_graph(dataset, reading, model.fitted_.dataset.columns)
     describe_fit(model, seconds, description)
-    if known is not None:
+    if guidance:
         describe_slips(model.likely_slips_, dataset, source.kept)
 
     # The rows come first, being the result; the rest is still saved if `head` closes the pipe.
@@ -95,7 +105,11 @@ def _cluster(
         save("model", model_file, _model_file(model, dataset, reading))
     if record:
         counts = source.n_points, source.n_rows
-        save("record", record, run_record(reading, dataset, counts, model, seconds, warned))
+        save(
+            "record",
+            record,
+            run_record(reading, dataset, counts, model, seconds, warned, stabilities),
+        )
     if plot:
         with progress(arguments, "drawing"):
             save("picture", plot, draw(model, fitted_rows, plot))

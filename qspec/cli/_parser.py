@@ -91,6 +91,11 @@ def _add_cluster(commands: Any) -> None:
         action="store_true",
         help="add a 'probability' column: how firmly each row belongs to its cluster",
     )
+    add(
+        "--stability",
+        action="store_true",
+        help="fit 20 subsamples too, and say how much of each cluster comes back",
+    )
     add("--report", type=path, metavar="PATH", help="save one HTML page that shows the clusters")
     add("--plot", type=path, metavar="PATH", help="draw the clusters, as .png, .svg or .pdf")
     add("--qasm", type=path, metavar="PATH", help="save the circuit as gates, in OpenQASM 2")

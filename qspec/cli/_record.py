@@ -45,6 +45,7 @@ def run_record(
     model: Any,
     seconds: float,
     warnings: list[str],
+    stability: np.ndarray | None,
 ) -> bytes:
     """Return the record of a fit as JSON. `counts` has the clustered rows, and all rows."""
     n_points, n_rows = counts
@@ -64,6 +65,7 @@ def run_record(
             **{name: getattr(model, f"{name}_") for name in _RESULTS},
             "cluster_sizes": np.bincount(model.labels_).tolist(),
             "cluster_names": model.cluster_names_,
+            "cluster_stability": None if stability is None else stability.tolist(),
             "other_n_clusters": model.evidence_.alternatives,
             "n_fitted": n_points if sampled is None else len(sampled),
             "n_unplaced": np.count_nonzero(~model.placed_),

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import sparse
 
+from qspec._arrays import Floats
 from qspec._words import counted, listed, quoted
 from qspec.cli._console import in_terms_of_flags, remark, say_field
 from qspec.cli._features import Clustered
@@ -111,6 +113,7 @@ def description_of(
     reading: Reading,
     n_skipped: int,
     warned: list[str],
+    stability: Floats | None,
 ) -> Description:
     """Describe a fit, with all that was noted of its file and warned of."""
     # Imported late, so that the command speaks before it waits for PennyLane.
@@ -123,7 +126,7 @@ def description_of(
         warnings=[*(text for kind, text in dataset.notes if kind == "warning"), *warned],
         wording=in_terms_of_flags,
     )
-    return Description(Subject.of_fit(model, records, origin))
+    return Description(replace(Subject.of_fit(model, records, origin), stability=stability))
 
 
 def describe_fit(model: Any, seconds: float, description: Description | None = None) -> None:

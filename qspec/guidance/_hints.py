@@ -71,7 +71,7 @@ def _require_consistent(
         return rows[[step - len(classes) for step in path if step >= len(classes)]]
 
     # Pieces are numbered by their first node, so a class that has joined another has its number.
-    for later in np.flatnonzero(pieces[: len(classes)] != np.arange(len(classes))):
+    for later in np.flatnonzero(pieces[: len(classes)] != np.arange(len(classes))).tolist():
         first = pieces[later]
         fault = (
             f"are tied together by must_link, but the first is known as {classes[first]!r} and the "
@@ -112,8 +112,8 @@ def _entries(known: Any, n_rows: int, nodes: Nodes) -> tuple[Labels, list[Any]]:
     """Return some rows, among them all that are known, and what `known` says of each."""
     has_index = nodes is not None and hasattr(known, "index") and hasattr(known, "items")
     if isinstance(known, Mapping) or (has_index and not _counts_rows(known.index)):
-        keys, values = zip(*known.items(), strict=True) if len(known) else ((), ())
-        return _places("known", list(keys), n_rows, nodes), list(values)
+        keys, names = zip(*known.items(), strict=True) if len(known) else ((), ())
+        return _places("known", list(keys), n_rows, nodes), list(names)
     # As an array, whole numbers beside a missing one would turn into floats.
     if as_list := getattr(known, "to_pylist", None) or getattr(known, "to_list", None):
         known = as_list()
@@ -182,4 +182,6 @@ def _places(name: str, keys: list[Any], n_rows: int, nodes: Nodes) -> Labels:
 
 
 def _is_row(key: Any, n_rows: int) -> bool:
-    return isinstance(key, int | np.integer) and not isinstance(key, bool) and 0 <= key < n_rows
+    return (
+        isinstance(key, int | np.integer) and not isinstance(key, bool) and 0 <= int(key) < n_rows
+    )

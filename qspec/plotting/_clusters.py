@@ -12,7 +12,7 @@ from matplotlib.patheffects import withStroke
 from scipy import sparse
 from sklearn.utils import check_array
 
-from qspec._fitted import on_sample
+from qspec._fitted import on_sample, with_columns
 from qspec._names import abridged, cluster_names
 from qspec.graph import is_network
 from qspec.plotting._canvas import axes_or_new, cluster_colors, fitted
@@ -79,6 +79,9 @@ def plot_clusters(
         >>> "Valjean" in [text.get_text() for text in ax.texts]
         True
     """
+    if hasattr(model, "column_labels_"):
+        # Both sides are nodes of the picture, and X has no coordinates for them.
+        model, X = with_columns(model), None
     found = np.asarray(fitted(model, "labels_"))
     known = cluster_names(model) if labels is None else {}
     labels = found if labels is None else np.asarray(labels)

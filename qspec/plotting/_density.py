@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from scipy import sparse
 
 from qspec._arrays import as_dense
-from qspec._fitted import on_sample
+from qspec._fitted import on_sample, with_columns
 from qspec._names import abridged, cluster_names
 from qspec.plotting._canvas import axes_or_new, fitted
 
@@ -35,7 +35,7 @@ def plot_density_matrix(model: Any, *, ax: Axes | None = None, colorbar: bool = 
     factors = fitted(model, "fitted_").factors
     if factors is None:
         raise ValueError("A fit with shots has no ρ to draw. Fit with shots=None on a simulator.")
-    labels = on_sample(model).labels_
+    labels = on_sample(with_columns(model)).labels_
     n_rows = min(len(labels), _MAX_ROWS)
     picks = np.linspace(0, len(labels) - 1, n_rows).round().astype(int)
     shown = np.argsort(labels, kind="stable")[picks]

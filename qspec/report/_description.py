@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from qspec._names import LONGEST_NAME, LONGEST_TEXT, printable
@@ -30,6 +31,7 @@ def describe(
     new: bool | None = None,
     feature_names: Sequence[str] | None = None,
     whole_names: bool = False,
+    stability: ArrayLike | None = None,
 ) -> Description:
     """Say what each cluster is: its size, the columns that set it apart, and its typical rows.
 
@@ -49,6 +51,7 @@ def describe(
         feature_names: The names of the columns, if X is an array or a sparse matrix.
         whole_names: Give names and texts whole. By default those of over 80 characters keep their
             start, their end and the parts that differ.
+        stability: What `qspec.stability` gave for this model, to be shown with each cluster.
 
     Examples:
         >>> import networkx as nx
@@ -68,7 +71,16 @@ def describe(
             "The first argument must be a fitted QuantumSpectralClustering, but its type is "
             f"{type(model).__name__}. Of a pipeline, pass the last step."
         )
+    if hasattr(model, "column_labels_"):
+        # Imported late, since a saved model is described without PennyLane.
+        from qspec._fitted import with_columns
+
+        if new:
+            raise ValueError("A two-sided fit is described by its own graph. Drop new=True.")
+        model, X = with_columns(model), None
     subject = subject_of(model, X, new, feature_names)
+    if stability is not None:
+        subject = subject.with_stability(stability)
     if n_clusters is not None and n_clusters not in subject.partitions:
         keeper = "For new rows, the fit has" if subject.is_new else "The fit kept"
         raise ValueError(

@@ -37,6 +37,8 @@ def to_frame(subject: Subject, n_clusters: int, library: str) -> Any:
         is_mixed = len({isinstance(name, str) for name in classes if name is not None}) > 1
         columns["name"] = [str(name) if is_mixed and name is not None else name for name in classes]
     columns["size"] = subject.sizes(n_clusters)
+    if not np.isnan(stabilities := subject.stabilities(n_clusters)).all():
+        columns["stability"] = stabilities
     for name, kind, values in _statistics(subject, n_clusters):
         while name in columns:
             name += f" ({kind})"

@@ -24,6 +24,8 @@ _SAMPLED_ROWS, _SAMPLED_CELLS, _FEWEST_ROWS = 5_000, 2**21, 1_000
 _FEWEST_PER_CLUSTER = 40
 _EXAMPLES = 3
 _MOST_NEIGHBORS = 3
+# The least mean Jaccard index for each word, after Hennig.
+_GRADES = ((0.85, "firm"), (0.6, "loose"), (0, "not to be trusted"))
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,7 @@ class Profile:
         examples: Its most typical rows or, in a network, the nodes with the most weight.
         touches: In a network, the clusters to which most of its edges' weight leaves, each with
             its share of that weight. It is None for points.
+        stability: Its mean Jaccard index over refits; NaN if that was not measured.
     """
 
     cluster: int
@@ -46,11 +49,18 @@ class Profile:
     twin: int | None
     examples: dict[int, Caption]
     touches: list[tuple[int, float]] | None
+    stability: float
 
     @property
     def extent(self) -> str:
         noun = "row" if self.touches is None else "node"
         return f"{counted(self.size, noun)} ({percent(self.share)})"
+
+    @property
+    def firmness(self) -> str:
+        """Its stability with a word for it, or nothing."""
+        words = [word for least, word in _GRADES if self.stability >= least]
+        return f"stability {self.stability:.2f} ({words[0]})" if words else ""
 
     @property
     def example_heading(self) -> str:
@@ -94,7 +104,8 @@ class Wording:
         heading += f" ({self.name(profile.cluster)})" * (profile.cluster in self.names)
         terms = ", ".join(self.short(term.word) for term in profile.terms)
         marks = [own.spell(self.short, self.name) for own in profile.marks if not own.is_minor]
-        facts = [profile.extent, terms and f"terms: {terms}", *marks, self.neighbors(profile)]
+        facts = [profile.extent, profile.firmness, terms and f"terms: {terms}", *marks]
+        facts.append(self.neighbors(profile))
         examples = [caption.spell(self.short) for caption in profile.examples.values()]
         return [
             (heading, "; ".join(filter(None, facts))),
@@ -127,6 +138,7 @@ class Partition:
         places, merits = _merits(subject, places, n_clusters)
         best = [subject.rows[places[own]] for own in _best(labels[places], merits, n_clusters)]
         captions = iter(records.captions(np.concatenate(best)))
+        stabilities = subject.stabilities(n_clusters)
         profiles = [
             Profile(
                 cluster=cluster,
@@ -137,6 +149,7 @@ class Partition:
                 twin=marks[cluster].twin,
                 examples={row: next(captions) for row in best[cluster].tolist()},
                 touches=touches[cluster],
+                stability=float(stabilities[cluster]),
             )
             for cluster, size in enumerate(sizes.tolist())
         ]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -50,6 +50,7 @@ class Subject:
         dataset: Their points, or their graph.
         firmness: Returns how firmly each of all rows belongs. That may take a search.
         is_new: Whether the labels come from `predict`.
+        stability: The mean Jaccard index of each of the fit's own clusters, if it was measured.
     """
 
     model: Any
@@ -60,6 +61,7 @@ class Subject:
     firmness: Callable[[], Floats]
     is_new: bool = False
     origin: Origin = Origin()
+    stability: Floats | None = None
 
     @classmethod
     def of_fit(cls, model: Any, records: Records, origin: Origin | None = None) -> Subject:
@@ -77,6 +79,20 @@ class Subject:
             firmness=lambda: model.probabilities_,
             origin=origin or Origin(),
         )
+
+    def with_stability(self, indices: Any) -> Subject:
+        if np.shape(indices) != (self.model.n_clusters_,):
+            raise ValueError(
+                f"stability must have a number for each of the {self.model.n_clusters_} clusters, "
+                f"as qspec.stability(model, X) gives; got the shape {np.shape(indices)}."
+            )
+        return replace(self, stability=np.asarray(indices, dtype=float))
+
+    def stabilities(self, n_clusters: int) -> Floats:
+        """Return those of a partition's clusters, which are NaN where they were not measured."""
+        if self.stability is None or n_clusters != self.model.n_clusters_:
+            return np.full(n_clusters, np.nan)
+        return self.stability
 
     @property
     def labels(self) -> Labels:

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any, Protocol
 
 import numpy as np
 
 from qspec._arrays import Floats, Labels, indicator
 from qspec._threads import map_over_rows
-from qspec.search._density import Estimated, Factored
+from qspec.search._density import Estimated
 from qspec.search._interface import SearchResult
 
 # A gain below this is rounding.
@@ -22,6 +23,20 @@ _POINTS_PER_BORDER_POINT = 8
 _FEW_PAIRS = 50_000
 
 
+class Density(Protocol):
+    """What a climb asks of ρ."""
+
+    @property
+    def sizes(self) -> Floats: ...
+
+    @property
+    def diagonal(self) -> Floats: ...
+
+    def sum_rows(self, weights: Any, points: Labels | slice = ...) -> Floats: ...
+
+    def among(self, points: Labels) -> Density: ...
+
+
 @dataclass(frozen=True)
 class _Partition:
     """The labels of the points that may move, and the sums over all. ⟨M⟩ = Σ inner / totals.
@@ -31,14 +46,14 @@ class _Partition:
         overlaps: At [c, a], Σ ρ(a, b) over the points b of cluster c.
     """
 
-    density: Factored | Estimated
+    density: Density
     labels: Labels
     overlaps: Floats
     inner: Floats
     totals: Floats
 
     @classmethod
-    def of(cls, density: Factored | Estimated, labels: Labels, n_clusters: int) -> _Partition:
+    def of(cls, density: Density, labels: Labels, n_clusters: int) -> _Partition:
         overlaps = density.sum_rows(indicator(labels, n_clusters).T)
         inner = np.bincount(labels, overlaps[labels, np.arange(len(labels))], n_clusters)
         totals = np.bincount(labels, density.sizes, n_clusters)
@@ -107,7 +122,7 @@ class _Partition:
         return np.divide(change, rest, out=np.full(len(labels), -np.inf), where=~alone)
 
 
-def ascend(density: Factored | Estimated, labels: Labels, n_clusters: int) -> SearchResult:
+def ascend(density: Density, labels: Labels, n_clusters: int) -> SearchResult:
     """Climb until no single move raises ⟨M⟩. No cluster is ever left empty.
 
     On large data, the points at the clusters' borders settle between two looks at all points.

@@ -17,12 +17,12 @@ from qspec._limits import MAX_PHASE_QUBITS
 from qspec.circuits import (
     EntangledPreparation,
     Evolution,
+    ExactEvolution,
     FixedPointAmplification,
     PhaseEstimation,
     Registers,
     marked_projector,
 )
-from qspec.circuits.evolutions import EXACT
 from qspec.graph import Laplacian
 
 SPECTRAL = "qspec.spectral"
@@ -91,7 +91,7 @@ def contrast(
     phase_qubits: int = PHASE_QUBITS,
     device: Any = SPECTRAL,
     diff_method: Any = "best",
-    evolution: Evolution = EXACT,
+    evolution: Evolution | None = None,
     shots: int | None = None,
 ) -> jax.Array:
     """Return the ⟨M⟩ of the known classes, less the ⟨M⟩ of all known rows as one cluster.
@@ -109,7 +109,8 @@ def contrast(
             kept, so more qubits pass fewer eigenvectors.
         device: A PennyLane device or its name. One that runs gates suits a dozen rows or so.
         diff_method: How PennyLane differentiates the QNode.
-        evolution: How the graph enters the circuit, as a `qspec.circuits.Evolution`.
+        evolution: How the graph enters the circuit, as a `qspec.circuits.Evolution`. None is
+            the exact one.
         shots: How often each circuit is measured; None for exact results.
 
     Examples:
@@ -130,7 +131,7 @@ def contrast(
             f"class; got {classes.dtype} of shape {classes.shape}."
         )
     weights = weights.astype(jnp.promote_types(weights.dtype, jnp.float32))
-    circuit = Circuit(phase_qubits, device, diff_method, evolution, shots)
+    circuit = Circuit(phase_qubits, device, diff_method, evolution or ExactEvolution(), shots)
     return jnp.vdot(class_pattern(classes), circuit.likeness(weights, len(weights)))
 
 

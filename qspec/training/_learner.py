@@ -166,7 +166,7 @@ class MetricLearner(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstim
     def _train(self, rows: Any, guidance: Guidance) -> Self:
         """Train on checked rows. A guided fit comes in here."""
         rng = np.random.default_rng(resolve_seed(self.random_state))
-        vars(self).pop("components_", None)
+        self.__dict__.pop("components_", None)
         if self.feature_map is not None:
             self._ascend(self.feature_map, self.parameters, _ADAM, rows, None, guidance, rng)
             self._n_features_out = self._mapped(rows[:1]).shape[1]
@@ -199,7 +199,8 @@ class MetricLearner(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstim
         optimizer = self.optimizer or usual
         size = self.batch_size or (_ROWS_BY_FORMULA if circuit.is_by_formula else _ROWS_BY_GATES)
         parameters = jax.tree.map(lambda leaf: jnp.asarray(leaf) * 1.0, parameters)
-        state, history = optimizer.init(parameters), []
+        state = optimizer.init(parameters)
+        history: list[float] = []
         n_neighbors = self.n_neighbors or min(NEIGHBORS, max(min(size, rows.shape[0]) // 4, 1))
         settings = feature_map, optimizer, circuit, int(n_neighbors)
         for some, pattern in islice(batches(guidance, rows.shape[0], size, rng), self.steps):

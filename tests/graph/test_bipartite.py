@@ -116,3 +116,16 @@ def test_the_command_reads_a_matrix(qspec, name):
 def test_two_kinds_of_number_are_not_merged_in_silence(read, capsys, headings, is_warned):
     read(f"{headings}\n1,2\n2,3\n3,1\n", edges=True)
     assert ("--affinity bipartite" in " ".join(capsys.readouterr().err.split())) == is_warned
+
+
+def test_both_sides_are_described_and_drawn():
+    from matplotlib.figure import Figure
+
+    model = fit(data := edges(ratings()))
+    description = package.describe(model, data)
+    assert str(description).count("30 nodes") == 3
+    assert "column " in str(description)
+    assert "column 7" in description.to_html()
+    ax = package.plotting.plot_clusters(model, data, ax=Figure().subplots())
+    assert ax.collections
+    assert package.plotting.plot_density_matrix(model, ax=Figure().subplots()).images
