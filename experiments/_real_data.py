@@ -2,7 +2,8 @@
 
 The folder holds networks/NAME.npz (edges, weights, labels), points/NAME.npz (X or the arrays of a
 CSR matrix of word counts, and labels), tables/NAME.csv (mixed columns, with the labels in
-`truth`) and mnist.npz. None of it ships with qspec.
+`truth`), numeric-tables/NAME.csv (the same with numbers alone, in their raw units) and mnist.npz.
+None of it ships with qspec.
 """
 
 from __future__ import annotations
@@ -17,12 +18,14 @@ from scipy import sparse
 from sklearn.feature_extraction.text import TfidfTransformer
 from sklearn.metrics import adjusted_rand_score
 
+_TABLES = ("tables", "numeric-tables")
+
 
 @dataclass(frozen=True)
 class Labelled:
     """Points, or the weights of a network, with reference labels. A label of −1 is unknown.
 
-    A mixed table is in `frame`. Its `data` are the numbers that other methods need in its place.
+    A table is in `frame`. Its `data` are the numbers that other methods need in its place.
     """
 
     data: Any
@@ -51,13 +54,14 @@ def real_names(folder: str | Path) -> list[str]:
 
 
 def table_names(folder: str | Path) -> list[str]:
-    """Return tables/NAME for every mixed table in the folder."""
-    return [f"tables/{path.stem}" for path in sorted(Path(folder).glob("tables/*.csv"))]
+    """Return tables/NAME and numeric-tables/NAME for every table in the folder."""
+    paths = (path for kind in _TABLES for path in sorted(Path(folder, kind).glob("*.csv")))
+    return [f"{path.parent.name}/{path.stem}" for path in paths]
 
 
 def load_real(folder: str | Path, name: str) -> Labelled:
     """Read one of the sets that `real_names` or `table_names` lists, or "mnist"."""
-    if name.startswith("tables/"):
+    if name.partition("/")[0] in _TABLES:
         return _load_table(Path(folder, f"{name}.csv"))
     with np.load(Path(folder, f"{name}.npz")) as file:
         labels = file["labels"].astype(int)

@@ -64,7 +64,7 @@ def cluster(method: str, data: Any, is_network: bool, k: int, device: str, seed:
     raise ValueError(f"There is no method {method!r}.")
 
 
-def numeric_tables(folder: str) -> set[str]:
+def in_mixed_units(folder: str) -> set[str]:
     """Return the sets of points whose columns are in different units."""
     if not (sources := Path(folder, "sources.csv")).exists():
         return set()
@@ -77,7 +77,7 @@ def measure(name: str, folder: str, methods: list[str], device: str, seed: int) 
     if name in real_names(folder) + table_names(folder):
         labelled = load_real(folder, name)
         ours, data, is_network = labelled.for_qspec, labelled.data, labelled.is_network
-        if name in numeric_tables(folder):
+        if name in in_mixed_units(folder):
             data = scale(data)
     else:
         labelled = load_benchmark(folder, name)

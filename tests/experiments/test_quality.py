@@ -49,3 +49,18 @@ def test_networks_and_points_get_a_mean_each_beside_leiden(tmp_path, monkeypatch
     assert (networks["name"], networks["k-means"]) == ("mean of networks", "")
     for row in (networks, blobs):
         assert [float(row[method]) for method in ("qspec", "qspec, no k", "leiden")] == [1, 1, 1]
+
+
+def test_numeric_tables_get_a_mean_of_their_own_and_the_peers_get_one_scale(tmp_path, monkeypatch):
+    points, truth = make_blobs(90, centers=[[0, 0, 0], [0, 12, 12]], random_state=0)
+    (tmp_path / "numeric-tables").mkdir()
+    table = np.c_[points * [1e4, 1, 1], truth]
+    path = tmp_path / "numeric-tables/units.csv"
+    np.savetxt(path, table, delimiter=",", header="a,b,c,truth", comments="")
+    options = ["--data", str(tmp_path), "--out", str(tmp_path), "--device", "qspec.spectral"]
+    monkeypatch.setattr(sys, "argv", ["quality.py", *options])
+    quality.main()
+
+    _, mean = csv.DictReader((tmp_path / "table.csv").read_text().splitlines())
+    assert mean["name"] == "mean of numeric-tables"
+    assert float(mean["qspec"]) == float(mean["k-means"]) == 1
