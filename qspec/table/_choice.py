@@ -35,6 +35,7 @@ def names_entries(table: Table, wanted: str | None) -> bool:
 def chosen_schema(table: Table, wanted: str, decimal: str | None) -> Schema:
     """Learn the columns that `--columns` names."""
     chosen = find_columns(table.names, wanted)
+    _require_more_than_names(table)
     kinds = {table.columns[column].kind: column for column in chosen}
     if "vector" in kinds and "category" in kinds:
         raise ValueError(
@@ -65,13 +66,17 @@ def default_schema(table: Table, pilot: Pilot, decimal: str | None) -> Schema:
             )
     if len(reasons) < len(everything):
         return Schema.of(table, [c for c in everything if c not in reasons], reasons, decimal)
-    if table.n_rows == 1:
-        raise ValueError("The input has one row of text and no rows of numbers.")
+    _require_more_than_names(table)
     carried = [f"{table.name(column)} ({reason})" for column, reason in reasons.items()]
     raise ValueError(
         f"No column holds numbers or categories to cluster: {listed(carried)}. Check "
         "--delimiter, choose with --columns, or pass --edges for a list of edges."
     )
+
+
+def _require_more_than_names(table: Table) -> None:
+    if table.n_rows == 1 and not any(own.kind in ("number", "vector") for own in table.columns):
+        raise ValueError("The input has one row of text and no rows of numbers.")
 
 
 def _no_number(table: Table, index: int) -> str | None:

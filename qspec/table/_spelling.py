@@ -22,6 +22,8 @@ _TRUTHS = dict.fromkeys(["true", "yes", "y", "t"], "1") | dict.fromkeys(
 _WHOLE = re.compile(r"0*([0-9]+)(\.0*)?")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _SIGNS = str.maketrans({"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", "’": "'"})
+# The padding of fixed-width exports, and marks that copying from a page leaves.
+_UNSEEN = str.maketrans("", "", "\0\N{SOFT HYPHEN}\u200b\u200e\u200f\u2060\ufeff")
 
 
 def _grammar(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -74,6 +76,7 @@ def truth(cell: str) -> str:
 
 def category(cell: str) -> str:
     """Return the category that a cell names, which is empty if it is missing."""
+    cell = cell.translate(_UNSEEN).strip()
     if cell.lower() in _MISSING_CATEGORY or cell == "None":
         return ""
     if cell.lower() in ("true", "false"):

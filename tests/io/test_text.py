@@ -314,3 +314,23 @@ def test_one_stray_byte_costs_no_number_and_gets_a_warning(read, capsys):
 
 def test_a_file_that_a_browser_unpacked_is_read_by_its_content(save):
     assert read_file(Reading(save(CLEAN, "input.csv.gz"))).data.tolist() == POINTS
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252", "utf-16-le", "utf-16-be", "utf-32-le"])
+@pytest.mark.parametrize("signs", ["€£", "$£"])
+@pytest.mark.parametrize("repeats", [1, 50])
+def test_a_table_full_of_signs_is_decoded(read, encoding, signs, repeats):
+    text = "p,q\n" + "{0}5,{1}3\n{0}6,{1}4\n".format(*signs) * repeats
+    assert read(text.encode(encoding)).data.tolist() == [[5, 3], [6, 4]] * repeats
+
+
+@pytest.mark.parametrize("mark", ["\0", "\u200b", "\ufeff"])
+def test_a_mark_that_is_not_seen_makes_no_new_category(read, mark):
+    data = read(f"site,x\nmall,1.5\nmall{mark},2.5\nroad,3\nroad,7\n", columns="site").data
+    assert data.tolist() == [[1, 0], [1, 0], [0, 1], [0, 1]]
+
+
+@pytest.mark.parametrize("columns", [None, "1-2"])
+def test_a_header_alone_is_named_as_the_cause(read, columns):
+    with pytest.raises(ValueError, match="one row of text"):
+        read(HEADER, columns=columns)

@@ -1,5 +1,6 @@
 """What every reader is given: the flags, the bytes, and the text that they hold."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,7 +9,7 @@ from charset_normalizer.utils import any_specified_encoding
 
 from qspec._notes import remark
 
-_UNICODE = [f"utf_{form}" for form in ("8", "16", "16_le", "16_be", "32", "32_le", "32_be")]
+_WIDE = [f"utf_{form}" for form in ("16", "16_le", "16_be", "32", "32_le", "32_be")]
 
 
 @dataclass(frozen=True)
@@ -67,10 +68,17 @@ class Source:
         if encoding := self.reading.encoding:
             return _decoded(self.content, encoding).removeprefix("\ufeff")
         declared = [any_specified_encoding(self.content) or "utf_8"] * may_declare
-        allowed = [*_UNICODE, "cp1252", *declared]
-        found = from_bytes(
-            self.content, cp_isolation=allowed, preemptive_behaviour=may_declare
-        ).best()
+        # Any table in UTF-16 or UTF-32 has zero bytes, in its digits and line ends.
+        wide = _WIDE if b"\0" in self.content else []
+        # A table is no prose, so its many signs and digits must not count against an encoding.
+        matches = from_bytes(
+            self.content,
+            threshold=math.inf,
+            cp_isolation=["utf_8", *wide, "cp1252", *declared],
+            preemptive_behaviour=may_declare,
+        )
+        # Text that is valid UTF-8 is hardly ever so by chance.
+        found = min(matches, key=lambda own: own.encoding == "cp1252" and not wide, default=None)
         if found is None:
             raise ValueError(
                 "The input is not text in UTF-8, UTF-16, UTF-32 or Windows-1252, nor a binary "
