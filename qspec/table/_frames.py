@@ -45,6 +45,9 @@ def as_table(data: Any) -> Table | None:
         return data
     if (names := headings(data)) is None or hasattr(data, "sparse") or not min(data.shape):
         return None
+    if _is_one_array(data):
+        by_column = np.ascontiguousarray(data.to_numpy().T)
+        return Table(list(map(str, names)), list(map(Column.of_numbers, by_column)))
     if _is_pandas(data):
         # Narwhals takes no repeated headings.
         data = data.set_axis(range(len(names)), axis=1)
@@ -74,7 +77,7 @@ def as_matrix(data: Any) -> Any:
         )
     if hasattr(data, "collect_schema") and hasattr(data, "collect"):
         raise ValueError("X is a lazy frame, which holds no rows yet. Pass X.collect().")
-    if not (sparse.issparse(data) or hasattr(data, "iloc")):
+    if _is_one_array(data) or not (sparse.issparse(data) or hasattr(data, "iloc")):
         data = _without_text(np.asarray(data))
     # Only a float can hold the missing values that pandas' own types of integer may have.
     dtypes = data.dtypes if _is_pandas(data) else ()
@@ -96,6 +99,14 @@ def _without_text(array: np.ndarray) -> np.ndarray:
 
 def _is_pandas(data: Any) -> bool:
     return hasattr(data, "iloc") and hasattr(data, "columns")
+
+
+def _is_one_array(data: Any) -> bool:
+    """Whether a pandas frame has one plain type of number. It is then read far faster whole."""
+    dtypes = set(data.dtypes) if _is_pandas(data) else set()
+    return len(dtypes) == 1 and all(
+        isinstance(own, np.dtype) and own.kind in "iuf" for own in dtypes
+    )
 
 
 def _of_series(series: Any) -> Column:

@@ -40,8 +40,10 @@ def counts_the_rows(name: str, values: np.ndarray, rows: np.ndarray) -> bool:
     if _COORDINATE.fullmatch(name) or len(values) < ENOUGH_ROWS:
         return False
     steps, strides = np.diff(values) * np.sign(values[-1] - values[0]), np.diff(rows)
-    share = max(np.mean(steps <= strides), strides.sum() / max(steps.sum(), 1))
-    return bool(steps.min() > 0 and share >= _SHARE_OF_UNIT_STEPS)
+    if steps.min() <= 0:
+        return False
+    share = max(np.mean(steps <= strides), strides.sum() / steps.sum())
+    return bool(share >= _SHARE_OF_UNIT_STEPS)
 
 
 def counted_the_rows(name: str, values: np.ndarray, n_rows: int) -> bool:

@@ -242,7 +242,11 @@ def _fills(schema: Schema, rows: Any) -> Floats:
     """Return each number's median, and the indicators of the category "missing"."""
     from sklearn.impute import SimpleImputer
 
-    fills = SimpleImputer(strategy="median", keep_empty_features=True).fit(rows).statistics_
+    if sparse.issparse(rows) or np.isnan(rows).any():
+        fills = SimpleImputer(strategy="median", keep_empty_features=True).fit(rows).statistics_
+    else:
+        # The imputer's masked arrays take several times as long.
+        fills = np.median(rows.astype(float), axis=0)
     for feature, span in zip(schema.features, schema.spans, strict=True):
         if feature.categories:
             fills[span] = [not name for name in feature.categories]

@@ -235,8 +235,8 @@ def whole_numbers(table: Table, index: int) -> np.ndarray | None:
     column = table.columns[index]
     if column.kind != "number" or column.odd_cells:
         return None
-    known = np.isfinite(column.values)
-    return None if (column.values[known] % 1).any() else known
+    known = np.isfinite(values := column.values)
+    return known if values.dtype.kind != "f" or (values == np.rint(values))[known].all() else None
 
 
 def unusable_because(table: Table, index: int, is_mixed: bool) -> str | None:
