@@ -68,13 +68,15 @@ def whitened(scaling: Scaling, rows: Floats, numbers: Labels) -> Scaling:
     count, everyone = math.isqrt(len(sample)), np.arange(len(sample))
     # Neighbours share the value of a flag, and its step would otherwise be stretched without end.
     rounding = np.diag(_steps(sample) ** 2 / 6)
+    # One more neighbour is taken to lie evenly in all directions, so that none is blown up. And
+    # the fewer rows there are for each entry, the more of the estimate is noise.
+    shrinkage = max(1 / (count + 1), (rows_to_whiten(len(numbers)) / len(sample)) ** 2)
     axes, volume = np.eye(len(numbers)), np.inf
     while True:
         near = _nearest(sample @ axes, everyone, count)
         differences = (sample[near] - sample[:, None]).reshape(-1, len(numbers))
         scatter = differences.T @ differences / len(differences) + rounding
-        # One more neighbour is taken to lie evenly in all directions, so that none is blown up.
-        root = np.linalg.cholesky(shrunk_covariance(scatter, 1 / (count + 1)))
+        root = np.linalg.cholesky(shrunk_covariance(scatter, shrinkage))
         last_volume, volume = volume, np.log(root.diagonal()).sum()
         axes = np.linalg.inv(root).T
         if last_volume - volume < _LEAST_SHRINKING:

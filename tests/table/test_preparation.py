@@ -82,6 +82,14 @@ def test_whitening_needs_a_row_for_each_entry_of_the_covariance():
         assert ("whitened" in done(sized_specimens(n_rows, 0)[0])) == is_whitened
 
 
+def test_few_rows_for_each_entry_of_the_covariance_whiten_little():
+    def stretch(n_rows):
+        return np.linalg.cond(prepared(sized_specimens(n_rows, 0)[0]).columns.scaling.axes)
+
+    assert stretch(21) == pytest.approx(1)
+    assert 1.1 < stretch(30) < stretch(400)
+
+
 def test_whitening_does_not_blow_up_the_difference_of_two_equal_columns():
     table = sized_specimens(400, seed=0)[0]
     table[:, 1] = table[:, 0] + 1e-3 * (np.arange(400) % 2)
