@@ -103,7 +103,7 @@ class _Edges:
 
     Attributes:
         listed: Which of the neighbours count.
-        members: Each point, followed by its listed neighbours, with −1 for the others.
+        neighborhoods: Each point, followed by its listed neighbours, with −1 for the others.
     """
 
     def __init__(self, near: Neighbors, listed: Flags, n_spaced: int) -> None:
@@ -112,8 +112,8 @@ class _Edges:
         self.spacing = self.lengths(np.s_[:, :n_spaced]).mean(axis=1)
         self.usual_spacing = np.median(self.spacing)
         points = np.arange(len(listed), dtype=np.int32)
-        self.members = np.c_[points, np.where(listed, near.indices.astype(np.int32), -1)]
-        self.n_members = listed.sum(axis=1) + 1
+        self.neighborhoods = np.c_[points, np.where(listed, near.indices.astype(np.int32), -1)]
+        self.sizes = listed.sum(axis=1) + 1
 
     def lengths(self, rows: slice | tuple[slice, slice]) -> Floats:
         """Return the distances as shares of the longest."""
@@ -137,12 +137,12 @@ class _Edges:
     def shared(self, rows: slice) -> Floats:
         """Return the cosine between the neighbourhoods, centres included, at each edge's ends."""
         ends = self.near.indices[rows]
-        theirs = self.members.take(ends, axis=0)
-        ours = np.broadcast_to(self.members[rows, None], theirs.shape)
+        theirs = self.neighborhoods.take(ends, axis=0)
+        ours = np.broadcast_to(self.neighborhoods[rows, None], theirs.shape)
         both = np.concatenate([theirs, ours], axis=2)
         both.sort(axis=2)
         common = ((both[..., 1:] == both[..., :-1]) & (both[..., 1:] >= 0)).sum(axis=2)
-        return common / np.sqrt(self.n_members[rows, None] * self.n_members[ends])
+        return common / np.sqrt(self.sizes[rows, None] * self.sizes[ends])
 
 
 def with_ties(size: int) -> int:

@@ -27,7 +27,7 @@ class _Archive:
 
     def __init__(self, content: bytes) -> None:
         self.zip = zipfile.ZipFile(io.BytesIO(content))
-        check_bytes(sum(member.file_size for member in self.zip.infolist()))
+        check_bytes(sum(entry.file_size for entry in self.zip.infolist()))
         names = [name for name in self.zip.namelist() if name.endswith(".npy")]
         self.headers = {name[:-4]: read_header(self.zip.open(name)) for name in names}
         # A sparse matrix is several arrays, whose names may share a prefix, as adj_data does.
@@ -52,7 +52,7 @@ class _Archive:
 
 
 def matches(source: Source) -> bool:
-    """Whether the file is a zip archive whose first member is an array."""
+    """Whether the file is a zip archive whose first entry is an array."""
     content = source.content
     name = content[30 : 30 + int.from_bytes(content[26:28], "little")]
     return content.startswith(b"PK\x03\x04") and name.endswith(b".npy")

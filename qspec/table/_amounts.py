@@ -108,7 +108,7 @@ def style_of(cell: str) -> str | None:
 
 
 def are_amounts(cells: Sequence[str]) -> bool:
-    """Whether these are a column of numbers, if one with gaps or slips."""
+    """Whether these are a column of numbers, if one with missing values or slips."""
     n_bare = sum(map(is_number, cells))
     styles = [style_of(cell) for cell in cells if is_text(cell)]
     if n_bare >= max(1, len(styles)):

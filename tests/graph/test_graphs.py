@@ -89,3 +89,10 @@ def test_identical_rows_become_one_point(container):
     dataset = read_dataset(points, "auto", "euclidean")
     assert dataset.groups.tolist() == [0, 1, 0, 2, 1]
     assert dataset.representatives.tolist() == [0, 1, 3]
+
+
+def test_a_subset_keeps_the_copies_of_its_points():
+    points = np.repeat([[0.0, 1.0], [2.0, 3.0], [4.0, 6.0]], [3, 1, 2], axis=0)
+    subset = read_dataset(points, "auto", "euclidean").subset(np.array([0, 2]))
+    assert subset.groups.tolist() == [0, 0, 0, 1, 1]
+    assert subset.representatives.tolist() == [0, 3]

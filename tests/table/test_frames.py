@@ -84,7 +84,7 @@ def test_a_frame_of_numbers_or_of_flags_goes_on_as_the_array(library, values):
 
 
 @pytest.mark.parametrize("metric", ["nan_euclidean", lambda a, b: np.nansum(abs(a - b))])
-def test_a_metric_that_reads_gaps_gets_them(metric):
+def test_a_metric_that_reads_missing_values_gets_them(metric):
     points = np.where(np.eye(24, 2), np.nan, POINTS)
     matrix, _ = rows_of(pd.DataFrame(points), metric=metric)
     np.testing.assert_array_equal(matrix, points)

@@ -34,7 +34,7 @@ _LARGEST_SAMPLED_SHARE = 0.2
 def search_cells(points: np.ndarray, queries: np.ndarray, count: int, receive: Receiver) -> None:
     """Shortlist the `count` nearest points to each query."""
     cells = _Cells.around(points)
-    members = cells.members if queries is points else _group(queries, cells.centers)
+    contents = cells.contents if queries is points else _group(queries, cells.centers)
     n_features = points.shape[1]
 
     def search(job: tuple[int, np.ndarray]) -> None:
@@ -56,7 +56,7 @@ def search_cells(points: np.ndarray, queries: np.ndarray, count: int, receive: R
         ]
         receive(Shortlist.from_pairs(block, rows, indices, np.concatenate(distances)))
 
-    jobs = [(home, block) for home, rows in enumerate(members) for block in split(rows, 2048)]
+    jobs = [(home, block) for home, rows in enumerate(contents) for block in split(rows, 2048)]
     map_in_threads(search, jobs)
 
 
@@ -89,14 +89,14 @@ class _Cells:
 
     Attributes:
         centers: One row per cell.
-        members: The indices of each cell's points.
+        contents: The indices of each cell's points.
         coordinates: Each cell's points, one per column.
-        radii: The distance from each centre to its farthest member.
+        radii: The distance from each centre to its farthest point.
         extents: At [a, b], the largest (p − centre a)·(centre b − centre a) over p in cell a.
     """
 
     centers: np.ndarray
-    members: list[np.ndarray]
+    contents: list[np.ndarray]
     coordinates: list[np.ndarray]
     radii: np.ndarray
     extents: np.ndarray
@@ -104,24 +104,24 @@ class _Cells:
     @classmethod
     def around(cls, points: np.ndarray) -> _Cells:
         centers = _spread_centers(points)
-        members = _group(points, centers)
+        contents = _group(points, centers)
         coordinates, radii, extents = [], [], []
-        for center, rows in zip(centers, members, strict=True):
+        for center, rows in zip(centers, contents, strict=True):
             coordinates.append(np.ascontiguousarray(points[rows].T))
             offsets = coordinates[-1].T - center
             radii.append(np.linalg.norm(offsets, axis=1).max(initial=0))
             extents.append((offsets @ (centers - center).T).max(axis=0, initial=-np.inf))
-        return cls(centers, members, coordinates, np.array(radii), np.array(extents))
+        return cls(centers, contents, coordinates, np.array(radii), np.array(extents))
 
     def in_reach(self, home: int, offsets: np.ndarray, count: int) -> np.ndarray:
         """Return the cells that may hold a neighbour of queries at these offsets from `home`."""
         n_sampled = _SAMPLED_PER_NEIGHBOR * count
-        if n_sampled > _LARGEST_SAMPLED_SHARE * sum(map(len, self.members)):
+        if n_sampled > _LARGEST_SAMPLED_SHARE * sum(map(len, self.contents)):
             return np.arange(len(self.centers))
         directions = self.centers - self.centers[home]
         lengths = row_norms(directions)
         nearest = np.argsort(lengths, kind="stable")
-        held = np.cumsum([len(self.members[cell]) for cell in nearest])
+        held = np.cumsum([len(self.contents[cell]) for cell in nearest])
         sample = self.frame(home, nearest[: np.searchsorted(held, n_sampled) + 1], offsets)
         reach = squared_reach(*sample.scores(offsets), count, offsets.shape[1])
         radii = sample.unit * np.sqrt(reach)
@@ -135,11 +135,11 @@ class _Cells:
         farthest = (row_norms(self.centers[chosen] - center) + self.radii[chosen]).max()
         # Squares stay below 2¹⁰⁰, which leaves most of the exponent's range for the near points.
         unit = max(farthest, row_norms(offsets).max(), 1e-200) / 2**50
-        indices = np.concatenate([self.members[cell] for cell in chosen])
+        indices = np.concatenate([self.contents[cell] for cell in chosen])
         columns = np.empty((len(center) + 1, len(indices)), dtype=np.float32)
         end = 0
         for cell in chosen:
-            start, end = end, end + len(self.members[cell])
+            start, end = end, end + len(self.contents[cell])
             shifted = self.coordinates[cell] - center[:, None]
             np.multiply(shifted, 1 / unit, out=columns[:-1, start:end], casting="same_kind")
         np.einsum("ij,ij->j", columns[:-1], columns[:-1], out=columns[-1])

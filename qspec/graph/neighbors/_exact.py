@@ -191,8 +191,10 @@ def _search_metric(points: Any, queries: Any, metric: Any, count: int, receive: 
 
     def table(block: np.ndarray) -> np.ndarray:
         # A user's function may know what NaN means.
-        gaps = {"ensure_all_finite": "allow-nan"} if callable(metric) else {}
-        distances = pairwise_distances(queries[block].astype(float), points, metric=metric, **gaps)
+        missing = {"ensure_all_finite": "allow-nan"} if callable(metric) else {}
+        distances = pairwise_distances(
+            queries[block].astype(float), points, metric=metric, **missing
+        )
         if metric == "nan_euclidean":
             # Two rows with no column in common have no known distance.
             return np.where(np.isnan(distances), np.inf, distances)

@@ -29,13 +29,13 @@ class InvertedFile:
         coordinates: A row for each point.
         centers: A row for each cell.
         homes: The cell of each point.
-        members: The points of each cell.
+        contents: The points of each cell.
     """
 
     coordinates: np.ndarray
     centers: np.ndarray
     homes: np.ndarray
-    members: list[np.ndarray]
+    contents: list[np.ndarray]
 
     @classmethod
     def of(cls, coordinates: np.ndarray, centers: np.ndarray, homes: np.ndarray) -> InvertedFile:
@@ -48,16 +48,16 @@ class InvertedFile:
         count, n_cells = min(count, len(self.homes)), min(n_cells, len(self.centers))
         scanned = nearest_centers(queries, self.centers, n_cells)
         heaps = faiss.ResultHeap(len(queries), count)
-        for members, places in zip(
-            self.members, _places_of(scanned, len(self.centers)), strict=True
+        for contents, places in zip(
+            self.contents, _places_of(scanned, len(self.centers)), strict=True
         ):
-            if len(members) and len(places):
+            if len(contents) and len(places):
                 _offer(
                     heaps,
                     queries,
                     places // n_cells,
-                    self.coordinates.take(members, axis=0),
-                    members,
+                    self.coordinates.take(contents, axis=0),
+                    contents,
                 )
         heaps.finalize()
         found: np.ndarray = heaps.I

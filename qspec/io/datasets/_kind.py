@@ -96,7 +96,7 @@ def _pairs_names(table: Table) -> bool:
     numbers = np.stack([first.values, second.values]).astype(float, copy=False)
     if not np.isfinite(numbers).all() or (numbers != np.rint(numbers)).any():
         return False
-    # Points on a grid are whole numbers too, but some lie on the diagonal, or leave gaps.
+    # Points on a grid are whole numbers too, but some lie on the diagonal, or skip some.
     nodes = np.unique(numbers)
     return bool(
         nodes[0] in (0, 1)
