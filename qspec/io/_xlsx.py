@@ -20,6 +20,8 @@ from qspec.table import is_number
 MAX_CELLS = 20_000_000
 
 _CELL = re.compile(rb"<(?:\w+:)?c [^>]*?\br=[\"']([A-Za-z]+)(\d+)[^>]*[^/]>")
+_THOUSANDS_POINT = re.compile(r"\s*[-+]?[1-9]\d{0,2}\.\d{3}\s*")
+_DECIMAL_COMMA = re.compile(r"\s*[-+]?[\d.]+,(\d{1,2}|\d{4,})\s*")
 
 
 def matches(source: Source) -> bool:
@@ -47,7 +49,10 @@ def read(source: Source) -> Contents:
         )
     if name not in names:
         raise ValueError(f"There is no sheet {quoted(name)}. The sheets are {listed(names)}.")
-    rows = islice(_rows(book, name, reading.decimal or "."), reading.skip_rows, None)
+    values = _values(book, name)
+    if reading.decimal is None:
+        _refuse_doubtful_points(values)
+    rows = islice(_rows(values, reading.decimal or "."), reading.skip_rows, None)
     return from_sheet(Sheet(rows, has_stored_numbers=True), reading)
 
 
@@ -78,14 +83,29 @@ def _choose(names: list[str], tables: list[str]) -> str:
 
 
 def _shows_table(book: Any, name: str) -> bool:
-    filled = (list(filter(None, row.cells)) for row in islice(_rows(book, name, "."), 100))
+    filled = (list(filter(None, row.cells)) for row in _rows(_values(book, name)[:100], "."))
     return sum(len(cells) > 1 or any(map(is_number, cells)) for cells in filled) >= 3
 
 
-def _rows(book: Any, name: str, decimal: str) -> Iterator[Row]:
+def _values(book: Any, name: str) -> list[list[Any]]:
     with _as_workbook():
-        rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+        rows: list[list[Any]] = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
     check_point_count(len(rows))
+    return rows
+
+
+def _refuse_doubtful_points(rows: list[list[Any]]) -> None:
+    """A stored 1.234 is a fraction. Typed as text, beside text such as 1,5, it may be thousands."""
+    texts = {own: at for at, row in enumerate(rows, 1) for own in row if isinstance(own, str)}
+    doubtful = next(filter(_THOUSANDS_POINT.fullmatch, texts), None)
+    if doubtful and any(map(_DECIMAL_COMMA.fullmatch, texts)):
+        raise ValueError(
+            f"Row {texts[doubtful]}: the text {quoted(doubtful)} could have a decimal mark or a "
+            "thousands separator. Pass --decimal , or --decimal . to name the decimal mark."
+        )
+
+
+def _rows(rows: list[list[Any]], decimal: str) -> Iterator[Row]:
     for number, values in enumerate(rows, 1):
         yield Row(number, [_as_text(value, decimal) for value in values])
 

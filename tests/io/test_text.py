@@ -334,3 +334,12 @@ def test_a_mark_that_is_not_seen_makes_no_new_category(read, mark):
 def test_a_header_alone_is_named_as_the_cause(read, columns):
     with pytest.raises(ValueError, match="one row of text"):
         read(HEADER, columns=columns)
+
+
+def test_a_workbooks_text_with_a_thousands_point_is_not_taken_for_a_fraction(read):
+    typed = [["x", "y", "z"], ["1,5", "2.613", 1.234], ["2,5", "44", 2.5], ["0,5", "1.100", 3]]
+    with pytest.raises(ValueError, match=r"'2\.613' could have.*--decimal"):
+        read(workbook(a=typed))
+    assert read(workbook(a=typed), decimal=",").data[0].tolist() == [1.5, 2613, 1.234]
+    stored = [["x", "y"], ["1,5", 2.613], ["2,5", 44], ["0,5", 1.125]]
+    assert read(workbook(a=stored)).data[0].tolist() == [1.5, 2.613]
