@@ -55,7 +55,7 @@ def search(method, points, metric):
     if method == "exact":
         return find_neighbors(points, NEIGHBORS, metric).indices
     if method in LIBRARIES:
-        return LIBRARIES[method](Projection.of(points, metric, None)(points))[:, 1:]
+        return LIBRARIES[method](Projection.of(points, metric)(points))[:, 1:]
     return Index.of(points, metric).neighbors(NEIGHBORS, denoise=method == "axes").indices
 
 

@@ -37,6 +37,7 @@ def chosen_schema(
 ) -> Schema:
     """Learn the columns that `--columns` names. `known` is the place of the column of classes."""
     chosen = find_columns(table.names, wanted)
+    _require_more_than_names(table)
     if known is not None and known in chosen:
         raise ValueError(
             f"{table.label(known)} holds the known classes, so it cannot be clustered too. Leave "
@@ -75,13 +76,17 @@ def default_schema(
             )
     if len(reasons) < len(everything):
         return Schema.of(table, [c for c in everything if c not in reasons], reasons, decimal)
-    if table.n_rows == 1:
-        raise ValueError("The input has one row of text and no rows of numbers.")
+    _require_more_than_names(table)
     carried = [f"{table.name(column)} ({reason})" for column, reason in reasons.items()]
     raise ValueError(
         f"No column holds numbers or categories to cluster: {listed(carried)}. Check "
         "--delimiter, choose with --columns, or pass --edges for a list of edges."
     )
+
+
+def _require_more_than_names(table: Table) -> None:
+    if table.n_rows == 1 and not any(own.kind in ("number", "vector") for own in table.columns):
+        raise ValueError("The input has one row of text and no rows of numbers.")
 
 
 def _no_number(table: Table, index: int) -> str | None:
