@@ -4,6 +4,7 @@ import pytest
 from pennylane.exceptions import DeviceError
 
 from qspec import QuantumSpectralClustering
+from qspec.circuits.evolutions._wide_shift import controlled_shift
 from tests.oracle import cliques
 
 
@@ -17,6 +18,16 @@ class OnlyState(qp.devices.DefaultQubit):
             if tape.shots or not isinstance(tape.measurements[0], qp.measurements.StateMP):
                 raise NotImplementedError
         return super().execute(circuits, execution_config)
+
+
+def test_default_qubit_shifts_a_phase_under_many_controls_without_its_matrix():
+    # The matrix on 19 wires would take 2 TiB.
+    def circuit():
+        qp.Hadamard(0)
+        controlled_shift(0.7, 0, range(1, 19), [0] * 18)
+        return qp.expval(qp.X(0))
+
+    assert qp.QNode(circuit, qp.device("default.qubit"))() == pytest.approx(np.cos(0.7))
 
 
 @pytest.mark.filterwarnings("ignore:.*not known to be a local simulator")

@@ -1,5 +1,6 @@
 """What `qspec estimate` says of a surface code, with and without Qualtran."""
 
+import json
 import sys
 from argparse import Namespace
 
@@ -43,6 +44,12 @@ def test_the_physical_cost_follows_the_table(qspec, with_qualtran):
 def test_the_machine_can_be_chosen(capsys, with_qualtran):
     _estimate.run(Namespace(**SIZE, error_rate=1e-4, cycle_time=1e-3))
     assert capsys.readouterr().out.endswith(f"{estimate(**SIZE).physical(1e-4, 1e-3)}\n")
+
+
+def test_the_record_keeps_the_machine_that_was_asked_for(qspec, with_qualtran):
+    result = qspec(f"{COMMAND} --evolution walk --readout cluster_states --factories 2 --json -")
+    expected = estimate(**SIZE, evolution="walk", readout="cluster_states").physical(factories=2)
+    assert json.loads(result.out)["physical"]["seconds"] == pytest.approx(expected.seconds)
 
 
 def test_a_fit_too_long_to_protect_keeps_its_table(qspec, with_qualtran):

@@ -29,6 +29,16 @@ def test_paper_counts_on_both_graphs_and_finds_the_blobs(run):
     assert float(blobs["ARI, counted k"]) == float(blobs["ARI, true k"]) == 1
 
 
+def test_paper_takes_a_readout_and_shots(run):
+    rows = run(paper, "--points 8 --device qspec.spectral --readout cluster_states --shots 500")
+    assert [row["ARI, true k"] for row in rows if row["graph"] == "either-way"] == ["1.0"] * 2
+
+
+def test_paper_refuses_a_size_that_the_device_cannot_hold(run):
+    with pytest.raises(SystemExit, match="Refused"):
+        run(paper, "--points 4096 --device default.qubit")
+
+
 def test_sweep_crosses_its_settings_and_outlives_a_refusal(run):
     rows = run(
         sweep,

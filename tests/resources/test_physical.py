@@ -3,8 +3,12 @@
 import sys
 
 import pytest
+from sklearn.metrics import adjusted_rand_score
 
+from _datasets import moons
+from qspec import QuantumSpectralClustering
 from qspec.resources import estimate
+from qspec.search import HillClimb
 
 
 @pytest.fixture
@@ -78,6 +82,36 @@ def test_no_machine_of_qualtrans_own_search_is_cheaper(surface_code, walk):
     assert found.seconds == pytest.approx(3600 * best.duration_hr)
     assert f"{best.footprint:,} physical qubits" in str(found)
     assert f"{best.duration_hr / 24:.3g} days" in str(found)
+
+
+def test_more_factories_divide_the_time_and_add_qubits(surface_code, walk):
+    one, four = walk.physical(), walk.physical(factories=4)
+    assert four.seconds == pytest.approx(one.seconds / 4, rel=0.1)
+    assert four.qubits > one.qubits
+    assert "4 factories" in str(four)
+    with pytest.raises(ValueError, match="factories must be"):
+        walk.physical(factories=0)
+
+
+def test_the_papers_moons_take_under_a_day_from_cluster_states(surface_code):
+    form = {"affinity": "nearest_neighbors", "n_neighbors": 8, "window": "flat"}
+    model = QuantumSpectralClustering(
+        2,
+        laplacian="unnormalized",
+        evolution="walk",
+        phase_qubits=6,
+        optimizer=HillClimb(readout="cluster_states"),
+        device="qspec.spectral",
+        shots=10_000,
+        random_state=0,
+        **form,
+    )
+    points, truth = moons()
+    assert adjusted_rand_score(truth, model.fit_predict(points)) == 1
+    cost = estimate(model).physical()
+    assert cost.tasks == ("counting from cluster states", "cluster states")
+    assert cost.seconds < 86_400
+    assert cost.qubits < 1_264_024  # what pair readout takes
 
 
 def test_a_fit_too_long_to_protect_names_an_error_rate_that_will_do(surface_code):
