@@ -1,5 +1,6 @@
 """Maximising ⟨M⟩ over partitions. It uses the runner, `circuits` and `graph`."""
 
+from qspec.search._ascent import ascend
 from qspec.search._density import Estimated, Factored, expectation
 from qspec.search._hill_climb import HillClimb, Sketch
 from qspec.search._interface import Objective, Optimizer, SearchResult
