@@ -96,7 +96,7 @@ def test_noise_reaches_inside(block):
     def error(gate, **_):
         qp.RX(0.1, gate.wires[-1])
 
-    model = qp.NoiseModel({qp.noise.op_in([qp.Hadamard, qp.PauliX, qp.IsingXY]): error})
+    model = qp.NoiseModel({qp.noise.op_in([qp.Hadamard, qp.PauliX, qp.IsingXY, qp.RY]): error})
     (noisy,), _ = qp.add_noise(QuantumScript([block]), model)
     assert not {gate.name for gate in noisy.operations} & set(circuits.__all__)
     overlap = np.vdot(final_state(noisy.operations, block.wires), final_state([block], block.wires))
