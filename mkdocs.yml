@@ -24,6 +24,7 @@ nav:
       - Your own circuits: blocks.md
       - Gradients by edge weights: gradients.md
       - Optimisers: optimizers.md
+      - Cluster states: cluster-states.md
       - Hardware: hardware.md
       - A qubit for each node: one-hot.md
       - Gates and costs: costs.md

@@ -70,6 +70,16 @@ def plugins(session: nox.Session) -> None:
 
 
 @nox.session
+def catalyst(session: nox.Session) -> None:
+    """Test `qp.qjit`, and gradients on the one version of JAX that Catalyst takes."""
+    session.install("-e", ".", "pennylane-catalyst==0.15.*", "pytest")
+    tests = ("tests/circuits/test_catalyst.py", "tests/search/relaxation")
+    session.run(
+        "pytest", "--noconftest", *tests, "tests/circuits/test_gradients.py", *session.posargs
+    )
+
+
+@nox.session
 def browser(session: nox.Session) -> None:
     """Open the report's page in Chromium, which must be on PATH."""
     install_group(session, "browser", "-e", ".[test]")

@@ -15,6 +15,8 @@ class Cirq(Adapter):
     module = "pennylane_cirq"
     simulators: ClassVar = {"cirq.simulator": 1}
     needs_argument: ClassVar = {"cirq.pasqal": "control_radius", "cirq.qsimh": "qsimh_options"}
+    # The last circuit and its result. Describing them takes longer than running it.
+    not_settings = Adapter.not_settings | {"circuit", "_result", "_state"}
 
     @classmethod
     def seeding(cls, name: str, seed: int) -> dict[str, Any]:
