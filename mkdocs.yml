@@ -18,10 +18,12 @@ nav:
       - The command line: cli.md
       - Saved models: models.md
       - The default graph and k: defaults.md
+      - Known classes and pairs: guidance.md
       - Large data: scale.md
       - Pictures: plotting.md
       - Devices: devices.md
       - Your own circuits: blocks.md
+      - Training a feature map: training.md
       - Gradients by edge weights: gradients.md
       - Optimisers: optimizers.md
       - Cluster states: cluster-states.md

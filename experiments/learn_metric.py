@@ -166,7 +166,7 @@ def main() -> None:
     peers = list(PEERS)
     if find_spec("graphlearning") is None:
         peers.remove("poisson")
-        print("Skipping Poisson learning: it needs the package graphlearning.", file=sys.stderr)
+        print('Skipping Poisson learning: it needs the "experiments" extra.', file=sys.stderr)
     seeds = range(options.seed, options.seed + options.repeats)
     cases = grid(name=names, setting=options.settings, seed=seeds)
     rows = experiment.run(measure, cases, rows=options.rows, peers=peers, **shared)

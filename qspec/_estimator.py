@@ -97,7 +97,7 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
     cover all rows of X. All else describes the sample, in the order of `sample_indices_`.
 
     Attributes:
-        labels_: The cluster of each row, from 0 without gaps, numbered by first appearance.
+        labels_: The cluster of each row, from 0 with no number left out, numbered by first appearance.
         column_labels_: With affinity="bipartite", the cluster of each column. The attributes that
             describe a graph then have the rows as its first nodes, and the columns after them.
         n_clusters_: The number of clusters.
@@ -213,8 +213,8 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
         Args:
             X: An array, a data frame or a sparse matrix, with a row for each point. Or a graph of
                 NetworkX or igraph, which needs no `affinity`; the labels follow its order of nodes.
-                A pandas or polars frame may hold text, categories, flags, dates and gaps. Of a
-                Dask array or frame, only the rows that are fitted are gathered.
+                A pandas or polars frame may hold text, categories, flags, dates and missing values.
+                Of a Dask array or frame, only the rows that are fitted are gathered.
             y: Ignored, since pipelines pass it. Classes go in `known`.
             known: The class of each row, as text or a whole number, with −1, None or a missing
                 value where it is not known. Or a dictionary from some rows to their classes.
