@@ -12,11 +12,21 @@ from scipy import sparse
 from qspec._arrays import Labels
 from qspec._progress import stage
 from qspec.graph import DEFAULT_NEIGHBORS, Dataset, even_cloud, principal_spreads, shuffled
-from qspec.selection import _constants as tuned
 from qspec.selection._candidates import Candidate, Candidates
 from qspec.selection._flow import chances_to_stay, leak
 from qspec.selection._mixture import Mixture, Partition
 from qspec.selection._points import Points
+
+# A copy has at most so many points. Shapes are quick to cluster, and a shallow valley between two
+# of them shows only among many.
+_COPY_SIZE, _SHAPE_COPY_SIZE = 1000, 5000
+# A partition must lead the copies by so many standard deviations. The graph of shapes stresses
+# every thin spot, and a search for k finds the best of those, so there it is more.
+_DEVIATIONS, _SHAPE_DEVIATIONS = 3, 4.5
+# Large copies agree more closely than their way of clustering agrees with the data's.
+_LEAST_SPREAD = 0.05
+# The most copies that are made.
+_COPIES = 12
 
 
 def points_beat_chance(mixture: Mixture, partition: Partition, points: Points) -> bool:
@@ -30,17 +40,16 @@ def points_beat_chance(mixture: Mixture, partition: Partition, points: Points) -
         # Each cluster is one row many times over, which no even cloud has.
         return True
     # The weight between clusters falls as points are added, so both sides need equally many.
-    # Shapes are quick to cluster, and a shallow valley between two of them shows only among many.
     # The paper's form is scored as shapes are, whatever its points.
     are_shapes = mixture.graphs.are_shapes and (points.normalized or points.are_shapes)
-    most = tuned.MANY_POINTS if are_shapes else tuned.SAMPLE
+    most = _SHAPE_COPY_SIZE if are_shapes else _COPY_SIZE
     chosen = dataset.sample(max(most, DEFAULT_NEIGHBORS * partition.n_clusters))
     judge = replace(points, dataset=dataset.subset(chosen)).neutral().build()
     ours = _leak(judge, partition.labels[dataset.representatives[chosen]])
     # The copies start where the data did: on one scale, but not yet whitened.
     start = dataset.columns.unwhitened(dataset.points) if dataset.columns else dataset.points
     spreads = principal_spreads(replace(dataset, points=start))
-    size = max(len(chosen), min(len(dataset.groups), tuned.SAMPLE))
+    size = max(len(chosen), min(len(dataset.groups), _COPY_SIZE))
 
     def of_a_copy(rng: np.random.Generator) -> list[float]:
         cloud = even_cloud(spreads, size, rng)
@@ -92,7 +101,7 @@ def _is_below(
 
     The flaws are skewed, and their cube roots are close to normal (Wilson and Hilferty, 1931).
     """
-    needed = tuned.SHAPE_DEVIATIONS if mixture.graphs.are_shapes else tuned.DEVIATIONS
+    needed = _SHAPE_DEVIATIONS if mixture.graphs.are_shapes else _DEVIATIONS
     ours = np.cbrt(flaws).mean()
     copies = (np.cbrt(of_a_copy(np.random.default_rng(seed))).mean() for seed in count())
     with stage("copies without clusters"):
@@ -100,11 +109,10 @@ def _is_below(
         while True:
             theirs.append(next(copies))
             usual, is_first = np.mean(theirs), len(theirs) == 1
-            # Large copies agree more closely than their way of clustering agrees with the data's.
-            least = tuned.TINY_SHARE * usual * (1 - usual)
+            least = _LEAST_SPREAD * usual * (1 - usual)
             lead, spread = (usual - ours) / needed, np.std(theirs, ddof=not is_first)
             # A few copies settle a case that is far from the bar. These bounds close in on it.
-            progress, bar = len(theirs) / tuned.COPIES, max(spread, least)
+            progress, bar = len(theirs) / _COPIES, max(spread, least)
             # Copies that agree leave little doubt of their mean, but one alone shows no agreement.
             margin = 1 / progress if is_first else progress**-0.5
             if lead > max(spread / progress, least * margin):

@@ -13,6 +13,11 @@ from qspec.selection._flow import modularity
 from qspec.selection._mixture import Partition
 from qspec.selection._survey import Survey
 
+# A cluster is small if it has no more than this share of the largest one's rows, or so many rows.
+_SMALL_SHARE, _FEW_ROWS = 0.05, 2
+# A giant cluster has at least this many times the rows of the next.
+_GIANT = 4
+
 
 def about(clustering: Clustering, survey: Survey) -> str:
     """Return what the user should be warned of in a result; empty if nothing."""
@@ -23,9 +28,9 @@ def _lopsided(labels: Labels, survey: Survey) -> str:
     """Say why the result is one giant cluster and a few small groups; empty if it is not."""
     sizes = np.bincount(labels)
     others = np.delete(sizes, sizes.argmax())
-    if not len(others) or others.max() > max(tuned.TINY_SHARE * sizes.max(), 2):
+    if not len(others) or others.max() > max(_SMALL_SHARE * sizes.max(), _FEW_ROWS):
         return ""
-    if sizes.max() < max(others.sum(), tuned.SMALLEST_GROUP * others.max()):
+    if sizes.max() < max(others.sum(), _GIANT * others.max()):
         return ""
     inside, graph = labels == sizes.argmax(), survey.graph
     size = f"One cluster holds {sizes.max():,} of the {len(labels):,} rows."

@@ -19,7 +19,18 @@ from qspec.search import Sketch
 from qspec.selection import _constants as tuned
 from qspec.selection._candidates import Candidate, Candidates
 from qspec.selection._flow import block_likelihood, chances_to_stay, leak, map_saving
-from qspec.selection._survey import Survey
+from qspec.selection._survey import NARROWING, Survey
+
+# The width of the filter's edge, over the range of the eigenvalues that pass. A soft edge keeps
+# the next few eigenvectors in play.
+_SOFT_EDGE = 0.55
+# The powers of ⟨M⟩ and of the gap in the score.
+_OBJECTIVE_POWER, _GAP_POWER = 4, 0.125
+# Even arbitrary pieces of a thin shape hold together well, and its next eigenvectors only bend
+# along it. So there both of those, and the filter, are raised to this further power.
+_SHAPE_STRICTNESS = 5
+# Where all clusters are tiny, one with this share of their mean size is no outlier.
+_USUAL_SIZE_SHARE = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +69,7 @@ class Partition:
     @property
     def is_separate(self) -> bool:
         """Whether the clusters are as good as separate, and more than a few outliers."""
-        fewest = min(tuned.SMALLEST_GROUP, self.sizes.mean() / 2)
+        fewest = min(tuned.SMALLEST_GROUP, _USUAL_SIZE_SHARE * self.sizes.mean())
         is_whole = self.cohesion > tuned.WHOLE_CLUSTERS and self.sizes.min() >= fewest
         return is_whole and self.gaps[0] >= tuned.CLEAR_GAP
 
@@ -96,7 +107,7 @@ class Mixture:
 
     def __init__(self, algorithm: Algorithm, graphs: Candidates) -> None:
         self.algorithm, self.graphs = algorithm, graphs
-        self.strictness = tuned.SHAPE_STRICTNESS if graphs.are_shapes else 1
+        self.strictness = _SHAPE_STRICTNESS if graphs.are_shapes else 1
         self.survey = cache(partial(Survey, algorithm))
         # A cache around a bound method would be a cycle, which keeps the graphs after their use.
         self._trials: dict[tuple[Sequence[Survey], int, bool], Partition] = {}
@@ -146,7 +157,7 @@ class Mixture:
 
         A tiny class has no low level. If k counts many, the last of k levels cut large classes up.
         """
-        if not tuned.NARROWING < k < self.algorithm.dataset.n_points:
+        if not NARROWING < k < self.algorithm.dataset.n_points:
             return False
         first = self.members(k)[0]
         steps = np.diff(first.levels.values[first.narrowed(k) - 1 : k + 1])
@@ -193,7 +204,7 @@ class Mixture:
         self, algorithm: Algorithm, members: Sequence[Survey], k: int, narrow: bool
     ) -> Clustering:
         # A power of a Gaussian edge is narrower by the power's root.
-        softness = tuned.SOFT_EDGE / self.strictness**0.5
+        softness = _SOFT_EDGE / self.strictness**0.5
         terms = [survey.term(survey.narrowed(k) if narrow else k, softness) for survey in members]
         if terms[0].threshold:
             # Each search starts from the same draws, so that the final one repeats its trial.
@@ -214,4 +225,4 @@ class Mixture:
 def clarity(objective: float, gaps: Sequence[float]) -> float:
     """Return how clearly the circuits show a partition, from its ⟨M⟩ and its graphs' gaps."""
     gap = float(np.clip(gaps, 0, tuned.CLEAR_GAP).mean())
-    return objective**tuned.OBJECTIVE_POWER * gap**tuned.GAP_POWER
+    return objective**_OBJECTIVE_POWER * gap**_GAP_POWER

@@ -18,6 +18,15 @@ from qspec.guidance import Guidance
 from qspec.selection import _constants as tuned
 from qspec.selection._candidates import Candidate, Candidates
 
+# A component with no more than this share of the largest one's nodes is an island.
+_ISLAND_SHARE = 0.1
+# τ over the mean degree: of the two graphs that are mixed, and of one that stands alone.
+_STRONG_TAU, _LIGHT_TAU, _ONLY_TAU = 1, 0.1, 0.5
+# A network may be a drawing of shapes if joined nodes differ in degree by less than this logarithm.
+_EVEN_DEGREES = 0.5
+# That difference is measured at so many nodes.
+_SAMPLE = 5000
+
 
 @dataclass(frozen=True)
 class Mainland:
@@ -49,7 +58,7 @@ class Mainland:
         weights = dataset.weights
         components = _components(weights)
         sizes = np.bincount(components)
-        is_main = sizes > 2 * tuned.TINY_SHARE * sizes.max()
+        is_main = sizes > _ISLAND_SHARE * sizes.max()
         is_group = ~is_main & (sizes >= tuned.SMALLEST_GROUP)
         if guidance:
             # A guided island follows its class, unless that is nowhere else.
@@ -83,23 +92,23 @@ class Mainland:
 
     def simplest(self) -> Candidate:
         """Return the one graph to take in place of the two regularised ones."""
-        return self._regularized(sparse.csr_array.sqrt, 0.5)
+        return self._regularized(sparse.csr_array.sqrt, _ONLY_TAU)
 
     def graphs(self) -> Candidates:
         """Return graphs in which neither a twig nor a few heavy edges can pass for a community."""
         if self.dataset.n_points > tuned.MANY_POINTS:
             return Candidates([self.simplest()], False)
-        strong = self._regularized(_ranks, 1)
-        light = self._regularized(sparse.csr_array.sqrt, tuned.LIGHT_REGULARIZATION)
+        strong = self._regularized(_ranks, _STRONG_TAU)
+        light = self._regularized(sparse.csr_array.sqrt, _LIGHT_TAU)
         return Candidates([strong, light], False)
 
     def has_even_degrees(self) -> bool:
         """Say whether a node's neighbours have about its own degree, as on a lattice."""
-        degrees, chosen = self.weights.sum(axis=1), self.dataset.sample(tuned.MANY_POINTS)
+        degrees, chosen = self.weights.sum(axis=1), self.dataset.sample(_SAMPLE)
         edges, logs = self.weights[chosen].tocoo(), np.log(degrees.clip(1e-300))
         contrasts = np.abs(logs[chosen][edges.row] - logs[edges.col])
         total = contrasts @ (edges.data / degrees[chosen][edges.row])
-        return bool(total < tuned.EVEN_DEGREES * np.count_nonzero(degrees[chosen]))
+        return bool(total < _EVEN_DEGREES * np.count_nonzero(degrees[chosen]))
 
     def _regularized(
         self, compress: Callable[[sparse.csr_array], sparse.csr_array], share: float

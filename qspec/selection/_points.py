@@ -24,17 +24,38 @@ from qspec.selection import _constants as tuned
 from qspec.selection._candidates import Candidate, Candidates
 from qspec.table import MIXED_SPREAD, spreads_of
 
-_SHARED = Weighting(sharing=tuned.SHARING)
+# Statistics of the points, such as their dimension, come from a sample of this size.
+_SAMPLE = 1000
+# Points that fill fewer dimensions than this are shapes.
+_SHAPE_DIMENSION = 2.5
+# Among more points, close curves are far enough apart for the usual graph.
+_MOST_FOR_CURVES = 1000
+# Neighbourhoods shrink until the data hold this many. One that spans them can show no cluster.
+_FEWEST_NEIGHBORHOODS = 3
+# The wide graphs list this many times the usual neighbours.
+_WIDE = 2
+# It takes this many times the neighbours to get past a chance gap on a line, and out of a clump.
+_ON_A_LINE, _PAST_CLUMPS = 4, 4
+# A point lies in a clump if one of its neighbours is this many times as far as the one before.
+_CLUMP_JUMP = 3
+# The graphs reach past clumps if more than this share of the points lie in one.
+_CLUMPED_SHARE = 0.5
+# The kernel joins each point to the nearer half of some landmarks. Its weights decay steeply,
+# since far more are listed than should count.
+_LANDMARKS, _LANDMARKS_PER_EDGE, _KERNEL_DECAY = 128, 2, 4
+# Each cluster needs a group of landmarks of its own, so the kernel serves no more than this.
+_KERNEL_CLUSTERS = 32
+
+# `Weighting` explains each figure.
+_SHARED = Weighting(sharing=2)
 # Cheap to cut where points thin out, as in noise and in the valley between two modes.
-_DENSITY = replace(_SHARED, thinning=tuned.THINNING, anchor=tuned.ANCHOR)
+_DENSITY = replace(_SHARED, thinning=4, anchor=0.5)
 # Among many points, neighbourhoods are dense enough to stress all that harder.
-_STRESSED = replace(
-    _DENSITY, tight=True, sharing=2 * tuned.SHARING, anchor=tuned.TINY_SHARE, capped=True
-)
+_STRESSED = replace(_DENSITY, tight=True, sharing=4, anchor=0.05, capped=True)
 # Flat weights give high eigenvalues: two fewer phase qubits, and a quarter of the depth.
-_SHALLOW = replace(_DENSITY, decay=0, thinning=tuned.THINNING // 2)
+_SHALLOW = replace(_DENSITY, decay=0, thinning=2)
 # Parts curves that run close to each other. On its own curve, a point has two nearest neighbours.
-_CURVES = Weighting(decay=tuned.STEEP_DECAY, tight=True, nearest=2)
+_CURVES = Weighting(decay=4, tight=True, nearest=2)
 
 
 @dataclass(frozen=True)
@@ -63,8 +84,7 @@ class Points:
         points = self.past_clumps()
         graphs = points.of_kind(points.are_shapes)
         spares = []
-        # Among many points, close curves are far enough apart for the usual graph.
-        if graphs.are_shapes and not points.on_a_line and self.dataset.n_points <= tuned.SAMPLE:
+        if graphs.are_shapes and not points.on_a_line and self.dataset.n_points <= _MOST_FOR_CURVES:
             spares.append(points.weighted("curves", _CURVES))
         if self.dataset.unscaled is not None:
             # Standardising also blows up columns of faint noise.
@@ -97,24 +117,24 @@ class Points:
 
     def shared(self) -> Candidate:
         """Return a wider graph, in which an edge is as heavy as its ends share neighbours."""
-        return self.weighted("shared", _SHARED, 2)
+        return self.weighted("shared", _SHARED, _WIDE)
 
     def kernel(self) -> Candidate:
         """Return a graph of all points with some landmarks, which stands in for all pairs."""
         dataset = self.dataset
 
         def build() -> sparse.csr_array:
-            landmarks = dataset.sample(tuned.LANDMARKS)
-            near = dataset.nearest(landmarks, slice(None), len(landmarks) // 2 + 1)
+            landmarks = dataset.sample(_LANDMARKS)
+            near = dataset.nearest(
+                landmarks, slice(None), len(landmarks) // _LANDMARKS_PER_EDGE + 1
+            )
             near = replace(near, distances=dataset.as_lengths(near.distances))
-            return kernel_weights(near, landmarks, np.bincount(dataset.groups), tuned.STEEP_DECAY)
+            return kernel_weights(near, landmarks, np.bincount(dataset.groups), _KERNEL_DECAY)
 
-        # Each cluster needs a group of landmarks of its own.
-        most = tuned.LANDMARKS // tuned.SMALLEST_GROUP
-        return replace(self._candidate("kernel", build), most_clusters=most)
+        return replace(self._candidate("kernel", build), most_clusters=_KERNEL_CLUSTERS)
 
     def _stressed(self) -> sparse.csr_array:
-        weights = self.weighted("stressed", _STRESSED, 2).build()
+        weights = self.weighted("stressed", _STRESSED, _WIDE).build()
         # No other graph needs the neighbours, which take more memory than this one.
         self._searches.clear()
         # Half of its edges are so light that they only slow a simulator down.
@@ -122,13 +142,12 @@ class Points:
 
     def past_clumps(self) -> Points:
         """Return these points with more neighbours, if most lie in clumps of a few near copies."""
-        # The widest graph takes twice this number.
-        number = min(tuned.WIDER * DEFAULT_NEIGHBORS, self._largest_neighborhood // 2)
+        number = min(_PAST_CLUMPS * DEFAULT_NEIGHBORS, self._largest_neighborhood // _WIDE)
         if self.n_neighbors or number <= DEFAULT_NEIGHBORS:
             return self
         distances = self.dataset.as_lengths(self._neighborhood(1).distances)
-        in_clump = (distances[:, 1:] > tuned.CLUMP_JUMP * distances[:, :-1]).any(axis=1)
-        return replace(self, n_neighbors=number) if np.mean(in_clump) > 0.5 else self
+        in_clump = (distances[:, 1:] > _CLUMP_JUMP * distances[:, :-1]).any(axis=1)
+        return replace(self, n_neighbors=number) if np.mean(in_clump) > _CLUMPED_SHARE else self
 
     def projected(self, matrix: Floats) -> Points:
         """Return the same rows with trained features."""
@@ -149,8 +168,8 @@ class Points:
         """Whether the points lie along curves and sheets."""
         if self._is_flat:
             return True
-        distances = self._neighborhood(2).distances[self.dataset.sample(tuned.SAMPLE)]
-        return bool(np.rint(dimension(self.dataset.as_lengths(distances))) <= 2)
+        distances = self._neighborhood(_WIDE).distances[self.dataset.sample(_SAMPLE)]
+        return dimension(self.dataset.as_lengths(distances)) <= _SHAPE_DIMENSION
 
     @property
     def _is_flat(self) -> bool:
@@ -163,25 +182,25 @@ class Points:
         points = self.dataset.points
         if self.dataset.metric != "euclidean" or sparse.issparse(points):
             return points.shape[1] == 1
-        *others, widest = np.sort(spreads_of(points[self.dataset.sample(tuned.SAMPLE)]))
+        *others, widest = np.sort(spreads_of(points[self.dataset.sample(_SAMPLE)]))
         return bool(widest >= MIXED_SPREAD * max(others, default=0))
 
     def _neighborhood(self, multiple: int) -> Neighbors:
         """Return a multiple of the usual neighbours, from a search that serves the graphs too."""
         if self.affinity in NEIGHBOR_GRAPHS:
             return self._near(self.n_neighbors or DEFAULT_NEIGHBORS)
-        self._near(with_ties(self._size(1 if self._is_flat else 2)))
+        self._near(with_ties(self._size(1 if self._is_flat else _WIDE)))
         return self._near(self._size(multiple))
 
     def _size(self, multiple: int) -> int:
         if self.n_neighbors:
             return min(multiple * self.n_neighbors, self.dataset.n_points - 1)
-        usual = DEFAULT_NEIGHBORS * (tuned.WIDER if self.on_a_line else 1)
+        usual = DEFAULT_NEIGHBORS * (_ON_A_LINE if self.on_a_line else 1)
         return max(min(multiple * usual, self._largest_neighborhood), 1)
 
     @property
     def _largest_neighborhood(self) -> int:
-        return self.dataset.n_points // tuned.FEWEST_NEIGHBORHOODS
+        return self.dataset.n_points // _FEWEST_NEIGHBORHOODS
 
     def _near(self, number: int) -> Neighbors:
         """Return so many neighbours of each point, from an earlier search if that will do."""

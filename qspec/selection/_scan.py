@@ -15,6 +15,24 @@ Judge = Callable[[Partition], bool]
 
 # A leak below this comes from a few stray edges, so its size says nothing.
 _NO_LEAK = 1e-3
+# A leak has stayed level if it has grown by no more than this factor.
+_LEVEL_LEAK = 1.05
+# The search goes past this k only while the score rises by this factor over a doubling of k.
+_USUAL_RANGE, _STEEP_RISE = 40, 4 / 3
+# A score has peaked once it has fallen to this share of the best.
+_PAST_THE_PEAK = 0.75
+# Each k that is tried is about this many times the last. Trials of very many clusters are slow,
+# so that series ends, and past its end the search fills in only around the best.
+_K_GROWTH, _SERIES_END = 1.2, 80
+# So many of each graph's widest gaps are tried in each range.
+_WIDEST_GAPS = 2
+# The score is too noisy to tell apart two values of k whose logarithms differ by less.
+_SAME_K = 0.05
+# Another k is good if its score is this share of the best, and another scale if it differs from
+# each better one by this factor.
+_GOOD_SHARE, _OTHER_SCALE = 0.75, 1.2
+# Separate clusters win with this share of the best score, if the best cuts through a cluster.
+_SEPARATE_SHARE = 0.9
 
 
 def scan(mixture: Mixture, least: int, most: int, is_sound: Judge) -> tuple[list[Partition], bool]:
@@ -44,7 +62,7 @@ def winner(ranked: list[Partition], is_sound: Judge) -> Partition:
     best = ranked[0]
     separate = next((each for each in ranked if each.is_separate), best)
     # A score that is only a little higher does not make up for cutting through a cluster.
-    is_close = separate.score >= (1 - 2 * tuned.TINY_SHARE) * best.score
+    is_close = separate.score >= _SEPARATE_SHARE * best.score
     if is_close and best.cohesion <= tuned.WHOLE_CLUSTERS:
         return separate
     return best if is_sound(best) else separate
@@ -57,9 +75,9 @@ def other_scales(ranked: list[Partition]) -> list[Partition]:
     for each in others:
         k = each.n_clusters
         ratios = (max(k, old.n_clusters) / min(k, old.n_clusters) for old in listed)
-        is_new = min(ratios) >= tuned.K_GROWTH
+        is_new = min(ratios) >= _OTHER_SCALE
         is_whole = each.cohesion > tuned.WHOLE_CLUSTERS
-        is_good = each.score >= tuned.GOOD_SHARE * best.score and (is_whole or not best.is_separate)
+        is_good = each.score >= _GOOD_SHARE * best.score and (is_whole or not best.is_separate)
         is_grouping = is_whole and k < best.n_clusters
         if each.is_separate or (is_new and (is_good or is_grouping)):
             listed.append(each)
@@ -76,16 +94,15 @@ def _worth_trying(mixture: Mixture, surveys: list[Survey], low: int, high: int) 
     wanted = set(possible[-1:])
     for survey in surveys:
         # A featureless graph's gaps narrow as 1/k.
-        wanted |= set(sorted(possible, key=lambda k: -k * survey.gap(k))[:2])
-    # Trials of very many clusters are slow, so there the search fills in only around the best.
-    series = [k for k in possible if k <= 2 * tuned.USUAL_RANGE and _step(k) != _step(k - 1)]
+        wanted |= set(sorted(possible, key=lambda k: -k * survey.gap(k))[:_WIDEST_GAPS])
+    series = [k for k in possible if k <= _SERIES_END and _step(k) != _step(k - 1)]
     taken = set(map(_step, wanted))
     wanted |= {k for k in series if _step(k) not in taken}
     return sorted(wanted, key=lambda k: -_highest_score(mixture, k))
 
 
 def _step(k: int) -> int:
-    return int(math.log(k, tuned.K_GROWTH))
+    return int(math.log(k, _K_GROWTH))
 
 
 def _try(
@@ -94,7 +111,7 @@ def _try(
     for k in wanted:
         best = max((each.score for each in tried.values()), default=0)
         is_clear = mixture.first.gap(k) >= tuned.CLEAR_GAP
-        if is_clear or not prune or _highest_score(mixture, k) >= tuned.GOOD_SHARE * best:
+        if is_clear or not prune or _highest_score(mixture, k) >= _GOOD_SHARE * best:
             tried[k] = mixture.trial(k)
 
 
@@ -126,16 +143,16 @@ def _may_rise(mixture: Mixture, tried: dict[int, Partition], high: int, is_sound
     early = max((each.score for each in coarse), default=0)
     late = max([last.score, *(each.score for k, each in tried.items() if 2 * k > high)])
     # The further the range reaches, the better its upper half must do beside the lower.
-    bar = min(high / tuned.USUAL_RANGE, 1) / tuned.GOOD_SHARE
+    bar = _STEEP_RISE * min(high / _USUAL_RANGE, 1)
     # Without clusters the score creeps upwards too, so a search that has found none gives up.
     return late >= bar * early and (high <= tuned.FIRST_RANGE or is_sound(best))
 
 
 def _has_peaked(mixture: Mixture, best: Partition, high: int) -> bool:
     """Say whether the score rose and fell again within a range whose successor would be slow."""
-    if high <= tuned.USUAL_RANGE or 2 * best.n_clusters <= high:
+    if high <= _USUAL_RANGE or 2 * best.n_clusters <= high:
         return False
-    least_good = tuned.GOOD_SHARE * best.score
+    least_good = _PAST_THE_PEAK * best.score
     if _highest_score(mixture, high) < least_good:
         # That spares the trial. A cut costs about as much as its levels lie above 0.
         return bool(mixture.first.levels.values[high - 1] > _NO_LEAK)
@@ -151,7 +168,7 @@ def _groups_whole_clusters(
 
     A cut through clusters leaks more the finer it is. A cut between whole ones does not.
     """
-    usual = (1 + tuned.TINY_SHARE) * max((each.leak for each in coarse), default=0)
+    usual = _LEVEL_LEAK * max((each.leak for each in coarse), default=0)
     if not mixture.graphs.are_shapes:
         return last.leak <= max(usual, _NO_LEAK) and is_sound(last)
     # A thin shape hardly leaks wherever it is cut.
@@ -172,6 +189,5 @@ def _beside_the_best(tried: dict[int, Partition]) -> set[int]:
     best = max(tried, key=lambda k: tried[k].score)
     lower = max((k for k in tried if k < best), default=best)
     upper = min((k for k in tried if k > best), default=best)
-    # The score is too noisy to tell apart two values that differ by a few percent.
     between = {(lower + best + 1) // 2, (best + upper) // 2} - set(tried)
-    return {k for k in between if abs(np.log(k / best)) > tuned.TINY_SHARE}
+    return {k for k in between if abs(np.log(k / best)) > _SAME_K}

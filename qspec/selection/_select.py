@@ -30,6 +30,9 @@ from qspec.spectrum import Evidence, Trial
 
 Test = Callable[[Mixture, Partition], bool]
 
+# On shapes, the first range of levels spans less than this, and at least so many of its first step.
+_SLOW_WALK, _GRADUAL_STEPS = 0.05, 2
+
 
 @dataclass(frozen=True)
 class Request:
@@ -130,7 +133,7 @@ def _are_shapes(mixture: Mixture, mainland: Mainland, k: int | None) -> bool:
     # On shapes a walk spreads slowly, so many levels lie close to the lowest, and rise by degrees.
     # Many clear communities give low levels too, but those are all about the same.
     first_step, rise = levels[[1, tuned.FIRST_RANGE - 1]] - levels[0]
-    return bool(2 * first_step <= rise < tuned.TINY_SHARE)
+    return bool(_GRADUAL_STEPS * first_step <= rise < _SLOW_WALK)
 
 
 def _with_groups(selection: Selection, mainland: Mainland) -> Selection:

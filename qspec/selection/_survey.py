@@ -26,6 +26,17 @@ from qspec.spectrum import (
     read_levels,
 )
 
+# The filter has died out by this many times √k levels past the k-th.
+_EXTRA_LEVELS = 7
+# It takes so many levels past the k-th to tell that they are packed.
+_LEVELS_TO_TELL = 7
+# A narrow filter passes just over one in so many of k levels. A broad one passes as many past k.
+NARROWING, _BROADENING = 3, 3
+# A level is tied with the next if their gap is under this share of the widest gap above them.
+_TIED_SHARE = 0.05
+# Levels with a narrower gap may be one repeated eigenvalue, which no precision resolves.
+_NO_GAP = 1e-3
+
 
 class Survey:
     """Reads the levels of one graph: its lowest eigenvalues, as the phase histogram shows them."""
@@ -87,7 +98,7 @@ class Survey:
     def is_packed(self, k: int) -> bool:
         """Say whether so many levels lie at the k-th that a filter for it would pass them all."""
         values = self.levels.values
-        can_tell = self._is_large and len(values) >= k + tuned.EXTRA_LEVELS
+        can_tell = self._is_large and len(values) >= k + _LEVELS_TO_TELL
         return can_tell and not can_die_out(values, k)
 
     def is_tied(self, k: int) -> bool:
@@ -96,7 +107,7 @@ class Survey:
         Every filter passes the whole group alike, so k clusters explain only a part of ρ.
         """
         widest = max(map(self.gap, range(k, len(self.levels))), default=0)
-        return self._is_large and self.gap(k) < tuned.TINY_SHARE * min(widest, 1)
+        return self._is_large and self.gap(k) < _TIED_SHARE * min(widest, 1)
 
     def is_noise(self, k: int) -> bool:
         """Say whether a random graph with such weights could have level k.
@@ -110,7 +121,7 @@ class Survey:
 
     def narrowed(self, k: int) -> int:
         """Return how many of k levels a narrow filter passes. It cannot part those of pieces."""
-        return min(max(_part_of(k), self.n_pieces), k)
+        return min(max(k // NARROWING + 1, self.n_pieces), k)
 
     def term(self, k: int, softness: float) -> Term:
         """Return this graph with a filter that passes k levels, unless that is left open."""
@@ -125,8 +136,7 @@ class Survey:
     def _resolving(self, k: int) -> range:
         """Return the widths of register, less those too narrow for the gap after k levels."""
         precisions = self.probe.precisions
-        # Levels this close may be one repeated eigenvalue, which no precision resolves.
-        if self.gap(k) <= 1e-3:
+        if self.gap(k) <= _NO_GAP:
             return precisions
         least = self.probe.resolving(*self.levels.values[k - 1 : k + 1]) - 1
         return precisions[max(min(least, precisions[-1]) - precisions[0], 0) :]
@@ -151,14 +161,10 @@ class Survey:
         return k if self.is_packed(_broad(k)) else _broad(k)
 
 
-def _part_of(k: int) -> int:
-    return k // tuned.NARROWING + 1
-
-
 def _broad(k: int) -> int:
-    return min(k + _part_of(k), MAX_CLUSTERS)
+    return min(k + k // _BROADENING + 1, MAX_CLUSTERS)
 
 
 def levels_for(k: int) -> int:
     """Return the number of levels within which the filter for k clusters dies out."""
-    return min(k + round(tuned.EXTRA_LEVELS * math.sqrt(k)), MAX_CLUSTERS + 2)
+    return min(k + round(_EXTRA_LEVELS * math.sqrt(k)), MAX_CLUSTERS + 2)

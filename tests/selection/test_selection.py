@@ -9,7 +9,7 @@ from sklearn.datasets import load_digits, load_wine, make_blobs, make_circles, m
 from sklearn.metrics import adjusted_rand_score
 
 from qspec import ClusteringWarning, QuantumSpectralClustering
-from qspec.selection import _chance, _constants, _select
+from qspec.selection import _chance, _scan, _select
 
 CORNERS = [[0, 0], [8, 0], [0, 8]]
 
@@ -75,7 +75,7 @@ def test_one_blob_is_one_cluster(shape, n_features, n_points):
 
 def test_the_hubs_of_a_blob_in_many_dimensions_are_not_taken_for_clusters(monkeypatch):
     # Even a search that would go on at any score gives up when it has found only chance.
-    monkeypatch.setattr(_constants, "USUAL_RANGE", 10**6)
+    monkeypatch.setattr(_scan, "_USUAL_RANGE", 10**6)
     model = fit(np.random.default_rng(0).normal(size=(1000, 100)))
     assert model.n_clusters_ == 1
     assert max(trial.n_clusters for trial in model.evidence_.trials) <= 20
