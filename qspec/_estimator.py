@@ -97,7 +97,7 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
     cover all rows of X. All else describes the sample, in the order of `sample_indices_`.
 
     Attributes:
-        labels_: The cluster of each row, from 0 with no number left out, numbered by first appearance.
+        labels_: The cluster of each row, numbered 0, 1, 2, … by first appearance.
         column_labels_: With affinity="bipartite", the cluster of each column. The attributes that
             describe a graph then have the rows as its first nodes, and the columns after them.
         n_clusters_: The number of clusters.

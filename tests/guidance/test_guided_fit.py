@@ -8,7 +8,7 @@ from scipy import sparse
 from sklearn.datasets import make_blobs, make_moons
 from sklearn.metrics import adjusted_rand_score, pairwise_distances
 
-from qspec import ClusteringWarning, QuantumSpectralClustering
+from qspec import ClusteringWarning, QuantumSpectralClustering, load, save
 from qspec.search import HillClimb
 
 CORNERS = [(0, 0), (20, 0), (0, 20), (20, 20)]
@@ -117,7 +117,7 @@ def test_training_finds_classes_that_cut_across_separate_groups():
 
 
 @pytest.mark.parametrize("sample_size", [None, 140])
-def test_new_rows_follow_the_trained_features(sample_size):
+def test_new_rows_follow_the_trained_features_also_once_saved(sample_size, tmp_path):
     points, truth = hidden_classes(size=400)
     points[:, 1:3] *= 4
     model = fit(points, 2, known=some_known(truth, 8), sample_size=sample_size)
@@ -125,6 +125,10 @@ def test_new_rows_follow_the_trained_features(sample_size):
     new, their_truth = hidden_classes(seed=1)
     new[:, 1:3] *= 4
     assert np.mean(np.array(model.cluster_names_)[model.predict(new)] == their_truth) > 0.97
+    save(model, tmp_path / "model")
+    loaded = load(tmp_path / "model")
+    assert loaded.predict(new).tolist() == model.predict(new).tolist()
+    assert loaded.cluster_names_ == model.cluster_names_
 
 
 def test_pairs_alone_train_the_graph():
@@ -220,6 +224,7 @@ def test_an_unguided_fit_has_no_names_and_ignores_y():
         (2, {"known": {0: 0, 1: 1}, "cannot_link": [(0, 5), (1, 5)]}, r"rows 0, 1, 5 \(c"),
         (2, {"known": np.arange(60) % 2, "sample_size": 30}, "names 60 rows.*Raise sample_size"),
         (2, {"known": {0: 0}, "node_encoding": "one_hot"}, "cannot steer.*one_hot"),
+        (2, {"known": {0: 0}, "optimizer": HillClimb(readout="cluster_states")}, "cannot steer"),
     ],
 )
 def test_guidance_that_cannot_be_followed_is_refused(k, arguments, message):
