@@ -14,6 +14,9 @@ from qspec import ClusteringWarning, QuantumSpectralClustering
 KINDS = (
     *(f"gaussian {dimensions}" for dimensions in (2, 3, 5, 10, 30, 100)),
     "square 2",
+    *(f"lognormal {dimensions}" for dimensions in (2, 8)),
+    *(f"shifted {dimensions}" for dimensions in (3, 8)),
+    "exponential 5",
     *(f"random {degree}" for degree in (4, 10)),
     *(f"attachment {edges}" for edges in (1, 2, 5)),
 )
@@ -30,6 +33,13 @@ def featureless(kind: str, size: int, seed: int) -> Any:
     match name:
         case "gaussian":
             return rng.standard_normal((size, number))
+        case "lognormal":
+            return rng.lognormal(size=(size, number))
+        case "shifted":
+            # A fit takes no logarithm of these, so they keep their whole skew.
+            return rng.lognormal(size=(size, number)) - 5
+        case "exponential":
+            return rng.exponential(size=(size, number))
         case "square":
             return rng.random((size, number))
         case "random":
@@ -40,13 +50,19 @@ def featureless(kind: str, size: int, seed: int) -> Any:
 
 
 def measure(kind: str, size: int, seeds: int, device: str, seed: int) -> dict[str, Any]:
-    found = []
+    counts = dict.fromkeys(("one cluster", "weak", "clear", "split with no warning"), 0)
     for each in range(seed, seed + seeds):
         model = QuantumSpectralClustering(device=device, random_state=each)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ClusteringWarning)
-            found.append(model.fit(featureless(kind, size, each)).n_clusters_)
-    return {"one cluster": found.count(1), "of": seeds}
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", ClusteringWarning)
+            model.fit(featureless(kind, size, each))
+        is_warned = any(issubclass(warning.category, ClusteringWarning) for warning in caught)
+        is_split = model.n_clusters_ > 1
+        counts["one cluster"] += not is_split
+        counts["weak"] += model.evidence_.strength == "weak"
+        counts["clear"] += model.evidence_.strength == "clear"
+        counts["split with no warning"] += is_split and not is_warned
+    return counts | {"of": seeds}
 
 
 def main() -> None:

@@ -14,7 +14,7 @@ from qspec.graph._correlations import as_distances
 from qspec.graph._dataset import Dataset
 from qspec.graph._distances import expanded
 from qspec.graph._edge_list import EdgeList, is_traced
-from qspec.graph._featureless import even_cloud, principal_spreads, shuffled
+from qspec.graph._featureless import Outline, shuffled
 from qspec.graph._frames import aligned, row_labels
 from qspec.graph._laplacian import NORMALIZED_SCALE, PADDING_EIGENVALUE, EdgeLaplacian, Laplacian
 from qspec.graph._neighbor_graphs import DEFAULT_NEIGHBORS, NEIGHBOR_GRAPHS

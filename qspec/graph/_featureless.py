@@ -2,35 +2,102 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import sparse
+from scipy.special import exprel
 
 from qspec._arrays import Floats
 from qspec.graph._dataset import Dataset
 
-# The spreads come from the distances among so many points, and so many of them are kept.
+# An outline comes from so many points, and keeps so many of their main axes.
 _SAMPLE, _AXES = 400, 128
+# The bends are fitted on a box of so many points, up to this rate, in so many steps.
+_PILOT, _MOST_BEND, _BISECTIONS = 1000, 8, 9
 # Each edge is offered so many swaps, which leaves next to none where it was.
 _ROUNDS = 10
 
 
-def principal_spreads(dataset: Dataset) -> Floats:
-    """Return the points' spread along their main axes, in any metric, by classical scaling."""
-    dataset = dataset.subset(dataset.sample(_SAMPLE))
-    # These are variances of the input. No Laplacian is diagonalised.
-    variances = np.linalg.eigvalsh(_centered_products(dataset))[::-1][:_AXES]
-    return np.sqrt(variances[variances > 1e-9 * variances[0]]) if variances[0] > 0 else np.ones(1)
+@dataclass(frozen=True, eq=False)
+class Outline:
+    """The spread and the skew of some points, which is all that a copy of them keeps.
+
+    Attributes:
+        sides: A row for each main axis of the points, as long as their spread along it.
+        bends: For each coordinate, the rate of the exponential that gives a box its skewness.
+    """
+
+    sides: Floats
+    bends: Floats
+
+    @classmethod
+    def of(cls, dataset: Dataset) -> Outline:
+        """Measure points in any metric. Without a few plain columns, the main axes stand in."""
+        dataset = dataset.subset(dataset.sample(_SAMPLE))
+        # These are variances of the input, by classical scaling. No Laplacian is diagonalised.
+        variances, scores = np.linalg.eigh(_centered_products(dataset))
+        kept = np.flatnonzero(variances > 1e-9 * max(variances[-1], 0))[::-1][:_AXES]
+        if not len(kept):
+            return cls(np.ones((1, 1)), np.zeros(1))
+        scores = scores[:, kept]
+        # Skew belongs to single columns, and a rotation would dilute it.
+        has_columns = _is_plain(dataset) and dataset.points.shape[1] <= _AXES
+        coordinates = _centered(dataset) if has_columns else scores * np.sqrt(variances[kept])
+        coordinates = coordinates[:, coordinates.var(axis=0) > 1e-9 * coordinates.var(axis=0).max()]
+        sides = scores.T @ coordinates
+        return cls(
+            sides, _bends(_box(sides, _PILOT, np.random.default_rng(0)), _skews(coordinates))
+        )
+
+    def cloud(self, n_points: int, rng: np.random.Generator) -> Floats:
+        """Return points that fill a box evenly, with each coordinate then bent to its skew."""
+        bent = _bent(_box(self.sides, n_points, rng), self.bends)
+        return bent / bent.std(axis=0) * np.linalg.norm(self.sides, axis=0)
+
+
+def _box(sides: Floats, n_points: int, rng: np.random.Generator) -> Floats:
+    """Return points that fill a box evenly, with variance 1 in each coordinate."""
+    cube = rng.uniform(-(3**0.5), 3**0.5, (n_points, len(sides)))
+    return cube @ (sides / np.linalg.norm(sides, axis=0))
+
+
+def _bent(values: Floats, bends: Floats) -> Floats:
+    """Return (exp(bx) − 1) / b. That is smooth and keeps the order, so it opens no valley."""
+    return values * exprel(bends * values)
+
+
+def _bends(box: Floats, skews: Floats) -> Floats:
+    """Return the bend that gives each coordinate its skewness, by bisection."""
+    bends = np.zeros(len(skews))
+    for step in _MOST_BEND / 2 ** np.arange(1, _BISECTIONS + 1):
+        bends += step * np.sign(skews - _skews(_bent(box, bends)))
+    return bends
+
+
+def _skews(rows: Floats) -> Floats:
+    scores = (rows - rows.mean(axis=0)) / rows.std(axis=0)
+    return np.mean(scores * scores * scores, axis=0)
+
+
+def _is_plain(dataset: Dataset) -> bool:
+    return dataset.metric == "euclidean" and not sparse.issparse(dataset.points)
+
+
+def _centered(dataset: Dataset) -> Floats:
+    """Return plain points about their mean, in some unit."""
+    rows = dataset.points.astype(float)
+    # The rounding in the mean of a huge, constant column would pass for spread.
+    # Halves cannot overflow when subtracted.
+    rows = rows / 2 - rows[0] / 2
+    rows /= np.abs(rows).max() or 1.0
+    return rows - rows.mean(axis=0)
 
 
 def _centered_products(dataset: Dataset) -> Floats:
     """Return the inner products about the points' mean, in some unit."""
-    if dataset.metric == "euclidean" and not sparse.issparse(dataset.points):
-        rows = dataset.points.astype(float)
-        # The rounding in the mean of a huge, constant column would pass for spread.
-        # Halves cannot overflow when subtracted.
-        rows = rows / 2 - rows[0] / 2
-        rows /= np.abs(rows).max() or 1.0
-        rows -= rows.mean(axis=0)
+    if _is_plain(dataset):
+        rows = _centered(dataset)
         return rows @ rows.T
     chosen = np.arange(dataset.n_points)
     near = dataset.nearest(chosen, chosen, len(chosen))
@@ -42,11 +109,6 @@ def _centered_products(dataset: Dataset) -> Floats:
     squares = dataset.as_lengths(distances) ** 2
     squares = (squares + squares.T) / 2
     return (squares.mean(axis=0) + squares.mean(axis=1)[:, None] - squares - squares.mean()) / 2
-
-
-def even_cloud(spreads: Floats, n_points: int, rng: np.random.Generator) -> Floats:
-    """Return points that fill a box evenly, with sides in the ratio of the spreads."""
-    return rng.random((n_points, len(spreads))) * spreads
 
 
 def shuffled(weights: sparse.csr_array, rng: np.random.Generator) -> sparse.csr_array:

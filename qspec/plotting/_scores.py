@@ -50,7 +50,9 @@ def plot_scores(model: Any, *, ax: Axes | None = None) -> Axes:
             ax.plot(shown, [scores[k] for k in shown], "o", markersize=10, label=label, **style)
             for k in shown:
                 ax.annotate(str(k), (k, scores[k]), (0, 9), textcoords="offset points", ha="center")
-    if not evidence.beats_chance:
+    if evidence.strength == "weak":
+        ax.set_title("The evidence for these clusters is weak")
+    elif not evidence.beats_chance:
         outcome = ", so there is one cluster" if model.n_clusters_ == 1 else ""
         ax.set_title(f"No number beats chance{outcome}")
     ax.set(xlabel="number of clusters", ylabel="score")

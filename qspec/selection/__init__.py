@@ -2,8 +2,8 @@
 
 `_select` is the way in. `_points` and `_networks` build the graphs.
 `_survey` reads one graph's spectrum, and `_mixture` clusters and scores several at one k.
-`_flow` measures a partition by a walk on its graph. `_scan` tries values of k, and `_chance` tests
-the winner against data without clusters.
+`_flow` measures a partition by a walk on its graph. `_scan` tries values of k, and `_chance` grades
+the winner against data without clusters. `_runs` looks for states that recur behind its clusters.
 """
 
 from qspec.selection._candidates import Candidate

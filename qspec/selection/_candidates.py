@@ -27,6 +27,7 @@ class Candidate:
             that passes more than k levels.
         most_clusters: For more clusters than this, it is left out of the mixture.
         is_trained: Whether its features were trained on guidance.
+        is_picture: Whether it joins pixels, so that its filter passes fewer than k levels.
     """
 
     name: str
@@ -38,6 +39,7 @@ class Candidate:
     broadens: Candidate | None = None
     most_clusters: int = MAX_CLUSTERS
     is_trained: bool = False
+    is_picture: bool = False
 
     @property
     def title(self) -> str:

@@ -9,19 +9,33 @@ from qspec._arrays import Labels
 from qspec._limits import MAX_CLUSTERS
 from qspec.circuits import FLAT
 from qspec.selection import _constants as tuned
+from qspec.selection._chance import Verdict
 from qspec.selection._flow import modularity
-from qspec.selection._mixture import Partition
 from qspec.selection._survey import Survey
 
 # A cluster is small if it has no more than this share of the largest one's rows, or so many rows.
 _SMALL_SHARE, _FEW_ROWS = 0.05, 2
 # A giant cluster has at least this many times the rows of the next.
 _GIANT = 4
+# A clear cluster of so many rows is no clump of outliers, however large the others are.
+_REAL_CLUSTER = 10
 
 
-def about(clustering: Clustering, survey: Survey) -> str:
-    """Return what the user should be warned of in a result; empty if nothing."""
-    return _lopsided(clustering.labels, survey) or _blurred(clustering, survey)
+def about(
+    clustering: Clustering,
+    survey: Survey,
+    verdict: Verdict | None = None,
+    is_searched: bool = False,
+) -> tuple[str, ...]:
+    """Return what the user should be warned of in a result."""
+    # A given k may be spent on a clump of outliers, but a search has weighed that against the rest.
+    fewest = tuned.SMALLEST_GROUP if is_searched else _REAL_CLUSTER
+    is_real = verdict and verdict.is_clear and np.bincount(clustering.labels).min() >= fewest
+    lopsided = "" if is_real and survey.graph.normalized else _lopsided(clustering.labels, survey)
+    doubts = [lopsided or _blurred(clustering, survey)]
+    if verdict and not verdict.is_clear and (is_searched or not any(doubts)):
+        doubts.append(_by_chance(clustering.n_clusters, survey, verdict, is_searched))
+    return tuple(filter(None, [*clustering.doubts, *doubts]))
 
 
 def _lopsided(labels: Labels, survey: Survey) -> str:
@@ -78,18 +92,26 @@ def _blurred(clustering: Clustering, survey: Survey) -> str:
     )
 
 
-def by_chance(partition: Partition) -> str:
-    """Say that data without clusters would give as good a partition."""
-    if partition.surveys[0].graph.dataset.points is None:
-        cause = "random networks with the same degrees divide as well, as does any tree"
+def _by_chance(k: int, survey: Survey, verdict: Verdict, is_searched: bool) -> str:
+    """Say that data without clusters could give as good a partition."""
+    if survey.graph.dataset.points is None:
+        copies = "random networks with the same degrees"
+        cause = f"{copies} divide as well, as does any tree"
         remedy = "check that heavier edges mean more alike, and that no edges are missing"
     else:
+        copies = "even clouds of the same outline"
         cause = "the points do not thin out between them, so one even cloud divides as well"
         remedy = "leave out columns that are noise, or try another metric"
+    if verdict.strength == "weak":
+        return (
+            f"The evidence for these {k} clusters is weak. Most {copies} divide less cleanly, "
+            f"but that may be chance (p = {verdict.p_value:.2g}). Take them as "
+            f"segments of one population. To look for clearer ones, {remedy}."
+        )
+    freed = "min_clusters" if is_searched else "n_clusters"
     return (
-        f"The {partition.n_clusters} clusters that the circuit found are no "
-        f"better than chance: {cause}. Fit without "
-        f"n_clusters to see whether another number does better, or {remedy}."
+        f"The {k} clusters that the circuit found are no better than chance: {cause}. Fit without "
+        f"{freed} to see whether another number does better, or {remedy}."
     )
 
 

@@ -26,6 +26,8 @@ from qspec.selection._survey import NARROWING, Survey
 _SOFT_EDGE = 0.55
 # The powers of ⟨M⟩ and of the gap in the score.
 _OBJECTIVE_POWER, _GAP_POWER = 4, 0.125
+# The score of points is divided by k to a power: this times what ⟨M⟩ lacks of whole clusters.
+_PRICE_POWER = 0.75
 # Even arbitrary pieces of a thin shape hold together well, and its next eigenvectors only bend
 # along it. So there both of those, and the filter, are raised to this further power.
 _SHAPE_STRICTNESS = 5
@@ -81,8 +83,18 @@ class Partition:
     def leak(self) -> float:
         return leak(*self.staying)
 
-    @cached_property
+    @property
     def score(self) -> float:
+        """The merit, less a price on k that is the higher the looser the clusters are.
+
+        Where points overlap, ever finer pieces gain a little merit, though none is a cluster.
+        """
+        is_network = self.surveys[0].graph.dataset.points is None
+        looseness = 0 if is_network else max(tuned.WHOLE_CLUSTERS - self.objective, 0)
+        return float(self.merit / self.n_clusters ** (_PRICE_POWER * looseness))
+
+    @cached_property
+    def merit(self) -> float:
         """The surprise of the partition, less for clusters that ρ does not hold together.
 
         The surprise is the relative entropy between the two chances to stay (Traag, Aldecoa and

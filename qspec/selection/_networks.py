@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -26,6 +26,8 @@ _STRONG_TAU, _LIGHT_TAU, _ONLY_TAU = 1, 0.1, 0.5
 _EVEN_DEGREES = 0.5
 # That difference is measured at so many nodes.
 _SAMPLE = 5000
+# A voxel has at most so many neighbours, and more than this share of a grid lies off its border.
+_GRID_EDGES, _GRID_INSIDE = 26, 0.5
 
 
 @dataclass(frozen=True)
@@ -102,6 +104,11 @@ class Mainland:
         light = self._regularized(sparse.csr_array.sqrt, _LIGHT_TAU)
         return Candidates([strong, light], False)
 
+    def as_shapes(self) -> Candidates:
+        """Return the mainland alone, with its own weights."""
+        (graph,) = as_given(self.dataset, self.weights, normalized=True).members
+        return Candidates([replace(graph, is_picture=self.is_grid)], True)
+
     def has_even_degrees(self) -> bool:
         """Say whether a node's neighbours have about its own degree, as on a lattice."""
         degrees, chosen = self.weights.sum(axis=1), self.dataset.sample(_SAMPLE)
@@ -109,6 +116,13 @@ class Mainland:
         contrasts = np.abs(logs[chosen][edges.row] - logs[edges.col])
         total = contrasts @ (edges.data / degrees[chosen][edges.row])
         return bool(total < _EVEN_DEGREES * np.count_nonzero(degrees[chosen]))
+
+    @property
+    def is_grid(self) -> bool:
+        """Whether most nodes have the same few edges, whatever their weights, as pixels do."""
+        counts = np.diff(self.weights.indptr)
+        most = counts.max()
+        return bool(0 < most <= _GRID_EDGES and np.mean(counts == most) > _GRID_INSIDE)
 
     def _regularized(
         self, compress: Callable[[sparse.csr_array], sparse.csr_array], share: float

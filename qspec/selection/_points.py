@@ -7,9 +7,10 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
-from qspec._arrays import Floats
+from qspec._arrays import Floats, Labels
 from qspec.graph import (
     DEFAULT_NEIGHBORS,
     NEIGHBOR_GRAPHS,
@@ -40,6 +41,9 @@ _ON_A_LINE, _PAST_CLUMPS = 4, 4
 _CLUMP_JUMP = 3
 # The graphs reach past clumps if more than this share of the points lie in one.
 _CLUMPED_SHARE = 0.5
+# A small group lies far off if its next neighbours are this many times as far as its own rows, and
+# if chance would give a point such a jump in no more than this share of data sets.
+_FAR_JUMP, _FAR_CHANCE = 2, 0.05
 # The kernel joins each point to the nearer half of some landmarks. Its weights decay steeply,
 # since far more are listed than should count.
 _LANDMARKS, _LANDMARKS_PER_EDGE, _KERNEL_DECAY = 128, 2, 4
@@ -86,6 +90,8 @@ class Points:
         spares = []
         if graphs.are_shapes and not points.on_a_line and self.dataset.n_points <= _MOST_FOR_CURVES:
             spares.append(points.weighted("curves", _CURVES))
+        if self.dataset.n_points <= tuned.MANY_POINTS:
+            spares += points.far_groups_apart()
         if self.dataset.unscaled is not None:
             # Standardising also blows up columns of faint noise.
             spares.append(
@@ -148,6 +154,19 @@ class Points:
         distances = self.dataset.as_lengths(self._neighborhood(1).distances)
         in_clump = (distances[:, 1:] > _CLUMP_JUMP * distances[:, :-1]).any(axis=1)
         return replace(self, n_neighbors=number) if np.mean(in_clump) > _CLUMPED_SHARE else self
+
+    def far_groups_apart(self) -> list[Candidate]:
+        """Return a graph without the edges out of small groups that lie far off, if there are any.
+
+        Such a group cannot fill its own neighbourhoods, so every other graph ties it to the rest.
+        """
+        near = self._neighborhood(1)
+        is_way_out = _ways_out(near.indices, self.dataset.as_lengths(near.distances))
+        if not is_way_out.any():
+            return []
+        within = replace(near, distances=np.where(is_way_out, np.inf, near.distances))
+        weights = partial(Weighting().weights, within, self._size(1))
+        return [self._candidate("apart", lambda: weights(np.bincount(self.dataset.groups)))]
 
     def projected(self, matrix: Floats) -> Points:
         """Return the same rows with trained features."""
@@ -217,6 +236,20 @@ class Points:
         elif columns is not None and columns.is_by_guess:
             name = f"standardized_{name}"
         return Candidate(name, self.dataset, build, self.normalized, is_trained=self.is_trained)
+
+
+def _ways_out(indices: Labels, distances: Floats) -> NDArray[np.bool_]:
+    """Mark the neighbours past a jump in distance that every row of a small group shares."""
+    n_points, width = distances.shape
+    ranks = np.arange(1, width)
+    # In d dimensions, the ratio after the j-th neighbour passes r with the chance r^(−jd).
+    unlikely = (n_points / _FAR_CHANCE) ** (1 / (ranks * max(dimension(distances), 1)))
+    is_jump = distances[:, 1:] > np.maximum(unlikely, _FAR_JUMP) * distances[:, :-1]
+    is_way_out = np.zeros(distances.shape, dtype=bool)
+    for rank in ranks[tuned.SMALLEST_GROUP - 2 :]:
+        jumps = is_jump[:, rank - 1]
+        is_way_out[jumps & jumps[indices[:, :rank]].all(axis=1), rank:] = True
+    return is_way_out & (distances < np.inf)
 
 
 def dimension(distances: Floats) -> float:

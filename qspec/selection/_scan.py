@@ -33,13 +33,15 @@ _SAME_K = 0.05
 _GOOD_SHARE, _OTHER_SCALE = 0.75, 1.2
 # Separate clusters win with this share of the best score, if the best cuts through a cluster.
 _SEPARATE_SHARE = 0.9
+# A group with no more than this share of the rows scores low, however far off it lies.
+_RARE_SHARE = 0.05
 
 
-def scan(mixture: Mixture, least: int, most: int, is_sound: Judge) -> tuple[list[Partition], bool]:
+def scan(mixture: Mixture, least: int, most: int, is_clear: Judge) -> tuple[list[Partition], bool]:
     """Return partitions into many values of k, the best first, and whether `most` ended the search.
 
     The range of k doubles for as long as a larger k may do better, and the best partition so
-    far passes `is_sound`, the test against chance.
+    far passes `is_clear`, the test against chance.
     """
     tried: dict[int, Partition] = {}
     low, high, goes_on = least, max(tuned.FIRST_RANGE, 2 * least), True
@@ -50,29 +52,34 @@ def scan(mixture: Mixture, least: int, most: int, is_sound: Judge) -> tuple[list
             survey.read(high + 2 if mixture.algorithm.is_costly else levels_for(high))
         _try(mixture, tried, _worth_trying(mixture, surveys, low, high))
         goes_on = not _hides_clumps(mixture, tried, high)
-        goes_on = goes_on and _may_rise(mixture, tried, high, is_sound)
+        goes_on = goes_on and _may_rise(mixture, tried, high, is_clear)
         low, high = high + 1, 2 * high
     while between := _beside_the_best(tried):
         _try(mixture, tried, between, prune=False)
     return sorted(tried.values(), key=lambda each: -each.score), goes_on
 
 
-def winner(ranked: list[Partition], is_sound: Judge) -> Partition:
-    """Return the best partition, or one into separate clusters if the best is in doubt."""
+def winner(ranked: list[Partition], is_clear: Judge) -> Partition:
+    """Return the best partition, or one into whole clusters if the best is in doubt."""
     best = ranked[0]
     separate = next((each for each in ranked if each.is_separate), best)
     # A score that is only a little higher does not make up for cutting through a cluster.
     is_close = separate.score >= _SEPARATE_SHARE * best.score
-    if is_close and best.cohesion <= tuned.WHOLE_CLUSTERS:
+    if separate is not best and is_close and best.cohesion <= tuned.WHOLE_CLUSTERS:
         return separate
-    return best if is_sound(best) else separate
+    return next(filter(is_clear, [best, separate, *filter(_sets_a_group_apart, ranked)]), best)
 
 
-def other_scales(ranked: list[Partition]) -> list[Partition]:
+def _sets_a_group_apart(partition: Partition) -> bool:
+    """Say whether the clusters are whole, and one is so small that it adds little surprise."""
+    sizes, is_whole = partition.sizes, partition.cohesion > tuned.WHOLE_CLUSTERS
+    return is_whole and tuned.SMALLEST_GROUP <= sizes.min() <= _RARE_SHARE * sizes.sum()
+
+
+def other_scales(best: Partition, ranked: list[Partition]) -> list[Partition]:
     """Return the good partitions other than the best. Of two with a close k, the better stays."""
-    best, *others = ranked
     listed = [best]
-    for each in others:
+    for each in (each for each in ranked if each is not best):
         k = each.n_clusters
         ratios = (max(k, old.n_clusters) / min(k, old.n_clusters) for old in listed)
         is_new = min(ratios) >= _OTHER_SCALE
@@ -110,8 +117,8 @@ def _try(
 ) -> None:
     for k in wanted:
         best = max((each.score for each in tried.values()), default=0)
-        is_clear = mixture.first.gap(k) >= tuned.CLEAR_GAP
-        if is_clear or not prune or _highest_score(mixture, k) >= _GOOD_SHARE * best:
+        is_wide = mixture.first.gap(k) >= tuned.CLEAR_GAP
+        if is_wide or not prune or _highest_score(mixture, k) >= _GOOD_SHARE * best:
             tried[k] = mixture.trial(k)
 
 
@@ -122,7 +129,7 @@ def _highest_score(mixture: Mixture, k: int) -> float:
     return math.log(k) * clarity(1, [widest]) ** mixture.strictness
 
 
-def _may_rise(mixture: Mixture, tried: dict[int, Partition], high: int, is_sound: Judge) -> bool:
+def _may_rise(mixture: Mixture, tried: dict[int, Partition], high: int, is_clear: Judge) -> bool:
     """Say whether a k above `high` may do better than those tried."""
     first = mixture.first
     if first.is_packed(high + 1):
@@ -132,37 +139,38 @@ def _may_rise(mixture: Mixture, tried: dict[int, Partition], high: int, is_sound
         return True
     if mixture.algorithm.is_costly:
         return first.is_tied(high)
-    best = max(tried.values(), key=lambda each: each.score)
-    if _has_peaked(mixture, best, high):
+    # Groups of whole clusters are loose too, so here the price of more clusters would mislead.
+    if _has_peaked(mixture, max(tried.values(), key=lambda each: each.merit), high):
         return False
     if first.is_tied(high):
         return True
     last, coarse = mixture.trial(high), [each for k, each in tried.items() if 2 * k <= high]
-    if _groups_whole_clusters(mixture, last, coarse, is_sound):
+    if _groups_whole_clusters(mixture, last, coarse, is_clear):
         return True
-    early = max((each.score for each in coarse), default=0)
-    late = max([last.score, *(each.score for k, each in tried.items() if 2 * k > high)])
+    early = max((each.merit for each in coarse), default=0)
+    late = max([last.merit, *(each.merit for k, each in tried.items() if 2 * k > high)])
     # The further the range reaches, the better its upper half must do beside the lower.
     bar = _STEEP_RISE * min(high / _USUAL_RANGE, 1)
-    # Without clusters the score creeps upwards too, so a search that has found none gives up.
-    return late >= bar * early and (high <= tuned.FIRST_RANGE or is_sound(best))
+    best = max(tried.values(), key=lambda each: each.score)
+    # Without clusters the merit creeps upwards too, so a search that has found none gives up.
+    return late >= bar * early and (high <= tuned.FIRST_RANGE or is_clear(best))
 
 
 def _has_peaked(mixture: Mixture, best: Partition, high: int) -> bool:
-    """Say whether the score rose and fell again within a range whose successor would be slow."""
+    """Say whether the merit rose and fell again within a range whose successor would be slow."""
     if high <= _USUAL_RANGE or 2 * best.n_clusters <= high:
         return False
-    least_good = _PAST_THE_PEAK * best.score
+    least_good = _PAST_THE_PEAK * best.merit
     if _highest_score(mixture, high) < least_good:
         # That spares the trial. A cut costs about as much as its levels lie above 0.
         return bool(mixture.first.levels.values[high - 1] > _NO_LEAK)
     last = mixture.trial(high)
-    # Among groups of whole clusters the score is jagged, and the leak is not.
-    return last.score < least_good and last.leak > max(best.leak, _NO_LEAK)
+    # Among groups of whole clusters the merit is jagged, and the leak is not.
+    return last.merit < least_good and last.leak > max(best.leak, _NO_LEAK)
 
 
 def _groups_whole_clusters(
-    mixture: Mixture, last: Partition, coarse: list[Partition], is_sound: Judge
+    mixture: Mixture, last: Partition, coarse: list[Partition], is_clear: Judge
 ) -> bool:
     """Say whether a partition only groups clusters, so that the gap above those lies ahead.
 
@@ -170,9 +178,9 @@ def _groups_whole_clusters(
     """
     usual = _LEVEL_LEAK * max((each.leak for each in coarse), default=0)
     if not mixture.graphs.are_shapes:
-        return last.leak <= max(usual, _NO_LEAK) and is_sound(last)
+        return last.leak <= max(usual, _NO_LEAK) and is_clear(last)
     # A thin shape hardly leaks wherever it is cut.
-    return last.objective > tuned.WHOLE_CLUSTERS or (last.leak < usual and is_sound(last))
+    return last.objective > tuned.WHOLE_CLUSTERS or (last.leak < usual and is_clear(last))
 
 
 def _hides_clumps(mixture: Mixture, tried: dict[int, Partition], high: int) -> bool:

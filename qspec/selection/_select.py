@@ -20,15 +20,16 @@ from qspec.readout import sampled_cut
 from qspec.selection import _constants as tuned
 from qspec.selection import _doubts, _guided
 from qspec.selection._candidates import Candidate, Candidates
-from qspec.selection._chance import network_beats_chance, points_beat_chance
+from qspec.selection._chance import Verdict, against_clouds, against_networks
 from qspec.selection._mixture import Mixture, Partition
 from qspec.selection._networks import Mainland, as_given
 from qspec.selection._points import Points
+from qspec.selection._runs import recurring_states
 from qspec.selection._scan import other_scales, scan, winner
 from qspec.selection._survey import levels_for
 from qspec.spectrum import Evidence, Trial
 
-Test = Callable[[Mixture, Partition], bool]
+Test = Callable[[Mixture, Partition], Verdict]
 
 # On shapes, the first range of levels spans less than this, and at least so many of its first step.
 _SLOW_WALK, _GRADUAL_STEPS = 0.05, 2
@@ -93,7 +94,7 @@ def _of_points(algorithm: Algorithm, request: Request) -> Selection:
         graphs = points.graphs()
     else:
         graphs = Candidates([points.simplest()], not request.normalized or points.are_shapes)
-    test = partial(points_beat_chance, points=points)
+    test = partial(against_clouds, points=points)
     return _choose(Mixture(algorithm, graphs), request, test, points if may_mix else None)
 
 
@@ -101,7 +102,7 @@ def _of_network(algorithm: Algorithm, request: Request) -> Selection:
     dataset, k = algorithm.dataset, request.n_clusters
     if not request.normalized:
         graphs = as_given(dataset, dataset.weights, normalized=False)
-        return _choose(Mixture(algorithm, graphs), request, network_beats_chance)
+        return _choose(Mixture(algorithm, graphs), request, against_networks)
 
     room = 0 if request.threshold else k or request.max_clusters
     mainland = Mainland.of(dataset, room, k or request.min_clusters, algorithm.guidance)
@@ -109,14 +110,14 @@ def _of_network(algorithm: Algorithm, request: Request) -> Selection:
     graphs = mainland.graphs() if may_mix else Candidates([mainland.simplest()], False)
     mixture = Mixture(algorithm, graphs)
     if may_mix and _are_shapes(mixture, mainland, k):
-        mixture = Mixture(algorithm, as_given(dataset, mainland.weights, normalized=True))
+        mixture = Mixture(algorithm, mainland.as_shapes())
     rest = replace(
         request,
         n_clusters=k and k - mainland.n_groups,
         min_clusters=max(request.min_clusters - mainland.n_groups, 1),
         max_clusters=request.max_clusters - mainland.n_groups,
     )
-    return _with_groups(_choose(mixture, rest, network_beats_chance), mainland)
+    return _with_groups(_choose(mixture, rest, against_networks), mainland)
 
 
 def _are_shapes(mixture: Mixture, mainland: Mainland, k: int | None) -> bool:
@@ -124,7 +125,7 @@ def _are_shapes(mixture: Mixture, mainland: Mainland, k: int | None) -> bool:
     many = min(tuned.FIRST_RANGE, mainland.dataset.n_points // 2)
     if mainland.n_main > 1 and mainland.n_main + mainland.n_groups >= (k or many):
         return True
-    if not mainland.has_even_degrees():
+    if not (mainland.is_grid or mainland.has_even_degrees()):
         return False
     least_regularized = mixture.survey(mixture.graphs.members[-1])
     levels = least_regularized.read(tuned.FIRST_RANGE, needed=1).values
@@ -133,7 +134,8 @@ def _are_shapes(mixture: Mixture, mainland: Mainland, k: int | None) -> bool:
     # On shapes a walk spreads slowly, so many levels lie close to the lowest, and rise by degrees.
     # Many clear communities give low levels too, but those are all about the same.
     first_step, rise = levels[[1, tuned.FIRST_RANGE - 1]] - levels[0]
-    return bool(_GRADUAL_STEPS * first_step <= rise < _SLOW_WALK)
+    # So are those of many objects in a picture.
+    return bool(rise < _SLOW_WALK and (mainland.is_grid or _GRADUAL_STEPS * first_step <= rise))
 
 
 def _with_groups(selection: Selection, mainland: Mainland) -> Selection:
@@ -146,10 +148,11 @@ def _with_groups(selection: Selection, mainland: Mainland) -> Selection:
         old,
         reason=f"Separate groups that are clusters: {n_groups}. The rest: {old.reason}",
         trials=tuple(replace(each, n_clusters=each.n_clusters + n_groups) for each in old.trials),
-        beats_chance=selection.clustering.n_clusters == 1 or old.beats_chance,
         alternatives=tuple(k + n_groups for k in old.alternatives),
         partitions={k + n_groups: mainland.with_groups(each) for k, each in old.partitions.items()},
     )
+    if selection.clustering.n_clusters == 1:
+        evidence = Verdict("clear").added_to(evidence)
     return replace(selection, clustering=clustering, evidence=evidence)
 
 
@@ -232,8 +235,12 @@ def _by_score(mixture: Mixture, least: int, most: int, bound: int, test: Test) -
     first = mixture.first
     if bound == 1:
         return _at(mixture, 1, "The bounds leave room for only one cluster.", None)
-    is_sound = cache(lambda partition: partition.is_separate or test(mixture, partition))
-    ranked, is_cut_short = scan(mixture, max(least, 2), most, is_sound)
+    verdict_on = cache(partial(test, mixture))
+
+    def is_clear(partition: Partition) -> bool:
+        return verdict_on(partition).is_clear
+
+    ranked, is_cut_short = scan(mixture, max(least, 2), most, is_clear)
     if not ranked:
         # No gap lies within reach, as when nearly every node stands alone.
         first.read(levels_for(tuned.FIRST_RANGE))
@@ -242,27 +249,27 @@ def _by_score(mixture: Mixture, least: int, most: int, bound: int, test: Test) -
         selection = _at(mixture, k, f"The graph has {counted(first.n_pieces, 'component')}.", None)
         _doubts.require_resolved(first, selection.clustering)
         return selection
-    best = winner(ranked, is_sound)
-    ranked = [best, *(each for each in ranked if each is not best)]
-    k = best.n_clusters
-    beats = is_sound(best)
-    others = other_scales(ranked) if beats else []
-    if beats or least > 1:
-        selection = _at(mixture, k, f"There are {k} clusters: that number scores best.", None)
+    best, why = winner(ranked, is_clear), "that number scores best"
+    verdict = verdict_on(best)
+    others = other_scales(best, ranked) if verdict.is_clear else []
+    if verdict.is_clear and (states := recurring_states(mixture, best, max(least, 2))):
+        why = f"the rows keep returning to them, and each of {best.n_clusters} would be one stay"
+        best, others = states, [best, *(each for each in others if each is not states)]
+    if verdict.strength != "none" or least > 1:
+        reason = f"There are {best.n_clusters} clusters: {why}."
+        selection = _selected(*mixture.solve(best.n_clusters), reason, verdict, is_searched=True)
+        turned_down = []
     else:
         reason = "There is one cluster: no partition is better than chance."
-        selection, others = _at(mixture, 1, reason, None), [best]
+        selection, turned_down = _at(mixture, 1, reason, None), [best]
     evidence = replace(
-        selection.evidence,
-        trials=tuple(map(_trial, ranked)),
+        verdict.added_to(selection.evidence),
+        trials=tuple(map(_trial, [best, *(each for each in ranked if each is not best)])),
         criterion="surprise",
-        beats_chance=beats,
-        alternatives=tuple(each.n_clusters for each in others if beats),
-        partitions={each.n_clusters: each.labels for each in others},
+        alternatives=tuple(each.n_clusters for each in others),
+        partitions={each.n_clusters: each.labels for each in others + turned_down},
     )
     doubts = selection.doubts
-    if not beats and least > 1:
-        doubts = (*doubts, _doubts.by_chance(best))
     if is_cut_short and most == mixture.reach < bound:
         doubts = (*doubts, _doubts.at_the_limit(mixture.algorithm.dataset.n_points, most))
     return replace(selection, evidence=evidence, doubts=doubts)
@@ -273,31 +280,34 @@ def _at(
 ) -> Selection:
     """Cluster into k, and test the result if that is asked for and affordable."""
     clustering, partition = mixture.solve(k, narrow)
-    is_sound = None
     # Surplus components have a warning of their own, and they are no matter of chance.
     is_open = 1 < k < mixture.algorithm.dataset.n_points and not clustering.doubts
-    if test and is_open and not mixture.algorithm.is_costly:
-        is_sound = partition.is_separate or test(mixture, partition)
-    survey = partition.surveys[0]
-    doubt = _doubts.about(clustering, survey)
-    if is_sound is False:
-        doubt = doubt or _doubts.by_chance(partition)
-    evidence = Evidence(
-        reason,
-        {each.graph.title: each.levels.values for each in partition.surveys if len(each.levels)},
-        () if is_sound is None else (_trial(partition),),
-        criterion="" if is_sound is None else "surprise",
-        beats_chance=is_sound,
-    )
-    graphs = [each.graph for each in partition.surveys]
-    return Selection(graphs, clustering, evidence, tuple(filter(None, [*clustering.doubts, doubt])))
+    is_tested = is_open and not mixture.algorithm.is_costly
+    verdict = test(mixture, partition) if test and is_tested else None
+    return _selected(clustering, partition, reason, verdict)
+
+
+def _selected(
+    clustering: Clustering,
+    partition: Partition,
+    reason: str,
+    verdict: Verdict | None,
+    is_searched: bool = False,
+) -> Selection:
+    """Gather a result with its evidence and its warnings."""
+    read = [each for each in partition.surveys if len(each.levels)]
+    evidence = Evidence(reason, {each.graph.title: each.levels.values.copy() for each in read})
+    if verdict:
+        tested = replace(evidence, trials=(_trial(partition),), criterion="surprise")
+        evidence = verdict.added_to(tested)
+    doubts = _doubts.about(clustering, partition.surveys[0], verdict, is_searched)
+    return Selection([each.graph for each in partition.surveys], clustering, evidence, doubts)
 
 
 def _counted(mixture: Mixture, clustering: Clustering, what: str) -> Selection:
     survey = mixture.first
     evidence = Evidence(f"The number of clusters is {what}.")
-    doubts = tuple(filter(None, [*clustering.doubts, _doubts.about(clustering, survey)]))
-    return Selection([survey.graph], clustering, evidence, doubts)
+    return Selection([survey.graph], clustering, evidence, _doubts.about(clustering, survey))
 
 
 def _trial(partition: Partition) -> Trial:

@@ -32,6 +32,9 @@ _EXTRA_LEVELS = 7
 _LEVELS_TO_TELL = 7
 # A narrow filter passes just over one in so many of k levels. A broad one passes as many past k.
 NARROWING, _BROADENING = 3, 3
+# In a picture, the last of k levels ripple across the background, and ⟨M⟩ gains more by tiling that
+# than by parting a small object. So its filter leaves out one in so many.
+_RIPPLES = 6
 # A level is tied with the next if their gap is under this share of the widest gap above them.
 _TIED_SHARE = 0.05
 # Levels with a narrower gap may be one repeated eigenvalue, which no precision resolves.
@@ -82,14 +85,12 @@ class Survey:
         return self.levels
 
     def gap(self, k: int) -> float:
-        """Return the logarithm of the ratio across the gap after k levels; 0 if none follows."""
-        levels = self.levels
-        if k >= len(levels):
-            return 0.0
-        gap = math.log(levels.values[k] / levels.values[k - 1])
+        """Return the gap after k levels. They are read for it, unless the filter needs none."""
+        is_needed = 1 < k < self.probe.laplacian.n_nodes and not self.leaves_the_filter
+        levels = self.read(k + 1) if is_needed else self.levels
         # A narrow register shows only a part of the gap above the levels that read 0.
-        is_cut_off = self.algorithm.is_coarse and k == self.n_pieces
-        return max(gap, tuned.CLEAR_GAP) if is_cut_off else gap
+        is_cut_off = self.algorithm.is_coarse and k == self.n_pieces < len(levels)
+        return max(levels.gap(k), tuned.CLEAR_GAP) if is_cut_off else levels.gap(k)
 
     def shows_only_clumps(self, k: int) -> bool:
         """Say whether the pieces outnumber both k and their own points, so that they are clumps."""
@@ -154,9 +155,12 @@ class Survey:
         return replace(design_filter(self.probe, levels, rank, softness), components=components)
 
     def _rank(self, k: int, softness: float) -> int:
-        """Return how many levels pass. A broad filter stops at a wide gap or packed levels."""
-        if not self.graph.broadens or gap_holds_edge(self.levels.values, k, softness):
+        """Return how many levels pass. A wide gap stops any filter, and packed levels a broad."""
+        is_usual = not (self.graph.broadens or self.graph.is_picture)
+        if is_usual or gap_holds_edge(self.levels.values, k, softness):
             return k
+        if self.graph.is_picture:
+            return max(k - k // _RIPPLES, min(self.n_pieces, k))
         self.read(levels_for(k), needed=k)
         return k if self.is_packed(_broad(k)) else _broad(k)
 

@@ -1,7 +1,7 @@
 """Counting eigenvalues and placing thresholds. It uses the runner, `circuits` and `graph`."""
 
 from qspec.spectrum._counting import counting_qubits_for
-from qspec.spectrum._evidence import Evidence, Trial
+from qspec.spectrum._evidence import Evidence, Strength, Trial
 from qspec.spectrum._filter import (
     Filter,
     can_die_out,

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from qspec._arrays import Floats
+
+Strength = Literal["clear", "weak", "none"]
 
 _SHOWN_TRIALS = 8
 
@@ -44,18 +47,24 @@ class Evidence:
             passes ½, 1½, 2½, ... They estimate its lowest eigenvalues.
         trials: The partitions that were compared, best first.
         criterion: The name of their score, "surprise". It is empty if nothing was scored.
-        beats_chance: Whether data without clusters would fall short of the best trial, or of the
-            result if k was given. It is None if that was not tested.
+        strength: How the best trial, or the result if k was given, compares with copies of the
+            data that have no clusters. "clear" beats chance. "weak" does better than most copies,
+            but may be chance. "none" does not. It is None if that was not tested.
+        p_value: The chance that such a copy divides as cleanly, by a one-sided t-test. It is None
+            if no copies were needed, as for separate clusters.
+        beats_chance: Whether the strength is "clear"; None if that was not tested.
         alternatives: Other good numbers of clusters, best first. They are sought only if the fit
-            was given none.
-        partitions: The labels for each of those numbers. If no partition beat chance, it holds the
-            one that came closest.
+            was given none, and its partition is clear.
+        partitions: The labels for each of those numbers. If the strength is "none" and there is one
+            cluster, it holds the partition that came closest.
     """
 
     reason: str
     steps: dict[str, Floats] = field(default_factory=dict, repr=False)
     trials: tuple[Trial, ...] = ()
     criterion: str = field(default="", kw_only=True)
+    strength: Strength | None = field(default=None, kw_only=True)
+    p_value: float | None = field(default=None, kw_only=True)
     beats_chance: bool | None = field(default=None, kw_only=True)
     alternatives: tuple[int, ...] = field(default=(), kw_only=True)
     partitions: Mapping[int, NDArray[np.intp]] = field(
@@ -64,6 +73,9 @@ class Evidence:
 
     def __str__(self) -> str:
         lines = [self.reason]
+        if self.strength:
+            figure = "" if self.p_value is None else f" (p = {self.p_value:.2g})"
+            lines.append(f"Evidence of clusters: {self.strength}{figure}.")
         if self.alternatives:
             lines.append(f"Other good numbers: {', '.join(map(str, self.alternatives))}.")
         if shown := self.trials[:_SHOWN_TRIALS]:

@@ -42,8 +42,15 @@ class Levels:
     n_lowest: int = 0
     phase_qubits: int = 0
 
+    def __post_init__(self) -> None:
+        self.values.setflags(write=False)
+
     def __len__(self) -> int:
         return len(self.values)
+
+    def gap(self, k: int) -> float:
+        """Return the logarithm of the ratio across the gap after k levels; 0 if none follows."""
+        return math.log(self.values[k] / self.values[k - 1]) if k < len(self) else 0.0
 
 
 def read_levels(probe: Probe, number: int, needed: int | None = None, start: int = 0) -> Levels:

@@ -1,10 +1,14 @@
 import networkx as nx
 import numpy as np
 import pytest
-from scipy import sparse
+from scipy import sparse, stats
 from sklearn.metrics import pairwise_distances
 
-from qspec.graph import Dataset, principal_spreads, shuffled
+from qspec.graph import Dataset, Outline, shuffled
+
+
+def principal_spreads(dataset):
+    return np.linalg.norm(Outline.of(dataset).sides, axis=1)
 
 
 def test_a_shuffled_copy_keeps_the_degrees_and_the_weights_but_not_the_communities():
@@ -51,3 +55,19 @@ def test_constant_columns_of_any_size_leave_the_spreads_alone():
     spreads = principal_spreads(Dataset.of_points(padded, "euclidean"))
     expected = np.linalg.svd(points - points.mean(axis=0), compute_uv=False)
     np.testing.assert_allclose(spreads / spreads[0], expected / expected[0], rtol=1e-5)
+
+
+def test_a_copy_has_the_spread_of_each_column_and_its_skew():
+    rng = np.random.default_rng(0)
+    points = np.c_[3 * rng.exponential(size=400), -rng.exponential(size=400), 9 * rng.random(400)]
+    copy = Outline.of(Dataset.of_points(points, "euclidean")).cloud(5000, rng)
+    ratios = copy.std(axis=0) / points.std(axis=0)
+    np.testing.assert_allclose(ratios, ratios[0])
+    np.testing.assert_allclose(stats.skew(copy), stats.skew(points), rtol=0.15, atol=0.1)
+
+
+def test_a_copy_of_two_clusters_has_no_valley():
+    rng = np.random.default_rng(0)
+    points = rng.normal(size=(400, 1)) + 20 * (np.arange(400) < 60)[:, None]
+    copy = Outline.of(Dataset.of_points(points, "euclidean")).cloud(20_000, rng)
+    assert (np.diff(np.histogram(copy, 6)[0]) < 0).all()

@@ -1,5 +1,4 @@
 import pickle
-from types import SimpleNamespace
 
 import networkx as nx
 import numpy as np
@@ -123,7 +122,10 @@ def test_bounds_that_cannot_be_met_are_refused(options, message):
 
 
 def test_separate_clusters_are_returned_when_a_finer_partition_is_only_chance(monkeypatch):
-    monkeypatch.setattr(_select, "points_beat_chance", lambda *_, **__: False)
+    def only_separate(mixture, partition, points):
+        return _chance.Verdict("clear" if partition.is_separate else "none")
+
+    monkeypatch.setattr(_select, "against_clouds", only_separate)
     points, _ = make_blobs(450, centers=[[0, 0], [5.5, 0], [40, 40]], random_state=0)
     evidence = (model := fit(points)).evidence_
     assert (model.n_clusters_, evidence.beats_chance) == (2, True)
@@ -140,9 +142,11 @@ def test_a_tree_is_one_cluster():
 
 
 @pytest.mark.parametrize("seed", [7, 9, 16])
-def test_the_thinnest_spots_of_a_sparse_square_are_not_taken_for_clusters(seed):
+def test_the_thinnest_spots_of_a_sparse_square_are_not_called_clear(seed, recwarn):
     points = np.random.default_rng([seed, 100]).random((100, 2))
-    assert fit(points, random_state=seed).n_clusters_ == 1
+    model = fit(points, random_state=seed)
+    assert not model.evidence_.beats_chance
+    assert model.n_clusters_ == 1 or "is weak" in str(recwarn.pop(ClusteringWarning).message)
 
 
 def test_many_shapes_that_touch_are_found_behind_their_groups():
@@ -289,7 +293,7 @@ def test_the_evidence_names_the_choice_and_holds_the_lowest_eigenvalues():
     eigenvalues = np.linalg.eigvalsh(model.laplacian_.toarray())[: len(steps)]
     np.testing.assert_allclose(steps, eigenvalues, rtol=0.05, atol=eigenvalues[1] / 100)
     assert best.ratio == pytest.approx(steps[best.n_clusters] / steps[best.n_clusters - 1])
-    assert str(model.evidence_).splitlines()[2].split()[:2] == [best.affinity, "2"]
+    assert str(model.evidence_).splitlines()[3].split()[:2] == [best.affinity, "2"]
 
 
 @pytest.mark.parametrize(
@@ -325,44 +329,3 @@ def test_a_narrow_register_finds_clean_components_and_refuses_a_blur():
     assert model.fit(np.eye(3)).n_clusters_ == 3
     with pytest.raises(ValueError, match=r"With 1 phase qubits.*more phase_qubits"):
         QuantumSpectralClustering(phase_qubits=1).fit(np.random.default_rng(0).random((70, 3)))
-
-
-@pytest.fixture
-def copies(monkeypatch):
-    """The number of points in each copy that a test against chance makes."""
-    sizes, trial = [], _chance._trial
-
-    def counted(mixture, copy, partition):
-        sizes.append(copy.dataset.n_points)
-        return trial(mixture, copy, partition)
-
-    monkeypatch.setattr(_chance, "_trial", counted)
-    return sizes
-
-
-def test_one_copy_settles_a_clear_case(copies):
-    points, _ = make_blobs(600, 40, centers=12, cluster_std=7, random_state=0)
-    assert (fit(points, 12).evidence_.beats_chance, len(copies)) == (True, 1)
-
-
-def test_the_papers_form_makes_large_copies_only_of_shapes(copies):
-    points, _ = make_blobs(1500, 4, centers=3 * np.eye(3, 4), random_state=0)
-    assert fit(points, 3, affinity="nearest_neighbors").evidence_.beats_chance
-    assert set(copies) == {1000}
-
-
-@pytest.mark.parametrize(
-    ("ours", "copies", "verdict", "n_made"),
-    [
-        (0.0, [0.5] * 12, True, 1),
-        (0.4, [0.5] * 12, True, 2),
-        (0.4, [0.49, 0.51] * 6, True, 5),
-        (0.4, [0.46, 0.54] * 6, False, 10),
-        (0.5, [0.5] * 12, False, 2),
-    ],
-)
-def test_copies_are_made_only_until_the_case_is_clear(ours, copies, verdict, n_made):
-    left = iter(copies)
-    mixture = SimpleNamespace(graphs=SimpleNamespace(are_shapes=False))
-    assert _chance._is_below([ours**3], lambda rng: [next(left) ** 3], mixture) == verdict
-    assert len(copies) - len(list(left)) == n_made
