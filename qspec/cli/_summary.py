@@ -19,11 +19,6 @@ from qspec.table import Feature, Pilot, Preparation
 if TYPE_CHECKING:
     from qspec.report import Description, Records
 
-_STRENGTHS = {
-    "clear": "better than chance",
-    "weak": "better than most data without clusters, but it may be chance",
-    "none": "no better than chance",
-}
 _MOST_DESCRIBED = 20
 # A column with ten times the spread of all the others together decides every distance.
 _DOMINANT_VARIANCE = 100
@@ -145,10 +140,8 @@ def describe_fit(model: Any, seconds: float, description: Description | None = N
 def _describe_clusters(model: Any, description: Description | None) -> None:
     sizes = [str(size) for size in np.bincount(model.labels_)]
     say_field("clusters", f"k = {model.n_clusters_}, of sizes {listed(sizes, 12)}")
-    if strength := model.evidence_.strength:
-        p_value = model.evidence_.p_value
-        figure = "" if p_value is None else f" (p = {p_value:.2g})"
-        say_field("evidence", f"{strength}: {_STRENGTHS[strength]}{figure}")
+    if model.evidence_.strength:
+        say_field("evidence", model.evidence_.in_words)
     for heading, text in description.lines(_MOST_DESCRIBED) if description else ():
         say_field(heading, text)
     if description and model.n_clusters_ > _MOST_DESCRIBED:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -19,11 +19,6 @@ from qspec.table import Pilot, Preparation
 _COUNTED_CELLS, _FEWEST_COUNTED = 2**20, 1_000
 _MOST_LISTED = 20
 _BY_CHANCE = "data without clusters could divide as well"
-_STRENGTHS = {
-    "clear": "The evidence is clear: data without clusters would not divide as well",
-    "weak": "The evidence is weak: this beats most data without clusters, but may be chance",
-    "none": f"These clusters did not beat chance: {_BY_CHANCE}",
-}
 
 
 class Verdict(NamedTuple):
@@ -40,24 +35,19 @@ def verdict(subject: Subject, n_clusters: int) -> Verdict:
         return Verdict("chosen", "The clusters are those of a saved model.")
     evidence, chosen = subject.model.evidence_, subject.model.n_clusters_
     if n_clusters == chosen:
-        reason, graded = subject.origin.wording(evidence.reason), strength(subject.model)
-        if graded and not evidence.beats_chance:
-            return Verdict("chosen", graded, True)
-        return Verdict("chosen", f"{reason} {graded}".strip())
+        reason = subject.origin.wording(evidence.reason)
+        if chosen == 1 or evidence.strength is None:
+            return Verdict("chosen", reason)
+        if evidence.strength == "none":
+            return Verdict("chosen", f"These clusters did not beat chance: {_BY_CHANCE}.", True)
+        graded = f"The evidence is {evidence.in_words}."
+        is_weak = evidence.strength == "weak"
+        return Verdict("chosen", graded if is_weak else f"{reason} {graded}", is_weak)
     instead = f"It chose {counted(chosen, 'cluster')}."
     if n_clusters not in evidence.alternatives:
         text = f"The fit turned this partition down, since {_BY_CHANCE}. {instead}"
         return Verdict("turned down", text, True)
     return Verdict("also good", f"The fit found this partition good too. {instead}")
-
-
-def strength(model: Any) -> str:
-    """Say how a fit's clusters compare with chance; empty if there is one, or no test was made."""
-    evidence = model.evidence_
-    if evidence.strength is None or model.n_clusters_ == 1:
-        return ""
-    figure = "" if evidence.p_value is None else f" (p = {evidence.p_value:.2g})"
-    return f"{_STRENGTHS[evidence.strength]}{figure}."
 
 
 def warnings(subject: Subject) -> list[str]:

@@ -39,7 +39,7 @@ _LEAST_SPREAD = 0.05
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Grade:
     """How a partition compares with data without clusters. See `Evidence`."""
 
     strength: Strength
@@ -55,7 +55,7 @@ class Verdict:
         )
 
 
-def against_clouds(mixture: Mixture, partition: Partition, points: Points) -> Verdict:
+def against_clouds(mixture: Mixture, partition: Partition, points: Points) -> Grade:
     """Compare with evenly filled boxes that have the spread and the skew of the points.
 
     Of all shapes with one mode, a box is the easiest to cut (Tibshirani, Walther and Hastie, 2001).
@@ -64,7 +64,7 @@ def against_clouds(mixture: Mixture, partition: Partition, points: Points) -> Ve
     dataset = partition.surveys[0].graph.dataset
     # No even cloud has separate clusters, or clusters that are each one row many times over.
     if partition.is_separate or partition.n_clusters == dataset.n_points:
-        return Verdict("clear")
+        return Grade("clear")
     # The weight between clusters falls as points are added, so both sides need equally many.
     # The paper's form is scored as shapes are, whatever its points.
     are_shapes = mixture.graphs.are_shapes and (points.normalized or points.are_shapes)
@@ -90,21 +90,21 @@ def against_clouds(mixture: Mixture, partition: Partition, points: Points) -> Ve
     return _compare([ours, 1 - partition.objectives[0]], of_a_copy, bars)
 
 
-def against_networks(mixture: Mixture, partition: Partition) -> Verdict:
+def against_networks(mixture: Mixture, partition: Partition) -> Grade:
     """Compare with networks that have the same degrees and weights, joined up at random."""
     survey = partition.surveys[0]
     weights = survey.weights
     strengths = weights.sum(axis=1)
     if partition.is_separate or (weights.nnz and partition.leak < 1e-12):
-        return Verdict("clear")
+        return Grade("clear")
     # Every tree falls apart at any edge, and its copies would be no trees.
     if weights.nnz < 2 * np.count_nonzero(strengths) or not weights.nnz:
-        return Verdict("none")
+        return Grade("none")
     # Heavy edges outweigh light ones, so a node has in effect fewer edges than it has.
     root_degree = strengths.sum() / np.sqrt(weights.power(2).sum(axis=1)).sum()
     # No partition of a random graph keeps more than 2/√degree of the walk, its second eigenvalue.
     if 1 - partition.leak > 2 / root_degree:
-        return Verdict("clear")
+        return Grade("clear")
 
     def of_a_copy(rng: np.random.Generator) -> list[float]:
         copy = shuffled(weights, rng)
@@ -127,7 +127,7 @@ def _compare(
     flaws: list[float],
     of_a_copy: Callable[[np.random.Generator], list[float]],
     bars: tuple[float, float],
-) -> Verdict:
+) -> Grade:
     """Grade a partition by how far its flaws lie below those of copies.
 
     The flaws are skewed, and their cube roots are close to normal (Wilson and Hilferty, 1931).
@@ -140,7 +140,7 @@ def _compare(
         if clear <= _p_value(ours, theirs) <= _HOPELESS:
             theirs += islice(copies, _ALL_COPIES - _FIRST_COPIES)
     p_value = _p_value(ours, theirs)
-    return Verdict("clear" if p_value < clear else "weak" if p_value < weak else "none", p_value)
+    return Grade("clear" if p_value < clear else "weak" if p_value < weak else "none", p_value)
 
 
 def _p_value(ours: float, theirs: list[float]) -> float:

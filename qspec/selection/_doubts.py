@@ -9,7 +9,7 @@ from qspec._arrays import Labels
 from qspec._limits import MAX_CLUSTERS
 from qspec.circuits import FLAT
 from qspec.selection import _constants as tuned
-from qspec.selection._chance import Verdict
+from qspec.selection._chance import Grade
 from qspec.selection._flow import modularity
 from qspec.selection._survey import Survey
 
@@ -24,17 +24,17 @@ _REAL_CLUSTER = 10
 def about(
     clustering: Clustering,
     survey: Survey,
-    verdict: Verdict | None = None,
+    grade: Grade | None = None,
     is_searched: bool = False,
 ) -> tuple[str, ...]:
     """Return what the user should be warned of in a result."""
     # A given k may be spent on a clump of outliers, but a search has weighed that against the rest.
     fewest = tuned.SMALLEST_GROUP if is_searched else _REAL_CLUSTER
-    is_real = verdict and verdict.is_clear and np.bincount(clustering.labels).min() >= fewest
+    is_real = grade and grade.is_clear and np.bincount(clustering.labels).min() >= fewest
     lopsided = "" if is_real and survey.graph.normalized else _lopsided(clustering.labels, survey)
     doubts = [lopsided or _blurred(clustering, survey)]
-    if verdict and not verdict.is_clear and (is_searched or not any(doubts)):
-        doubts.append(_by_chance(clustering.n_clusters, survey, verdict, is_searched))
+    if grade and not grade.is_clear and (is_searched or not any(doubts)):
+        doubts.append(_by_chance(clustering.n_clusters, survey, grade, is_searched))
     return tuple(filter(None, [*clustering.doubts, *doubts]))
 
 
@@ -92,7 +92,7 @@ def _blurred(clustering: Clustering, survey: Survey) -> str:
     )
 
 
-def _by_chance(k: int, survey: Survey, verdict: Verdict, is_searched: bool) -> str:
+def _by_chance(k: int, survey: Survey, grade: Grade, is_searched: bool) -> str:
     """Say that data without clusters could give as good a partition."""
     if survey.graph.dataset.points is None:
         copies = "random networks with the same degrees"
@@ -102,10 +102,10 @@ def _by_chance(k: int, survey: Survey, verdict: Verdict, is_searched: bool) -> s
         copies = "even clouds of the same outline"
         cause = "the points do not thin out between them, so one even cloud divides as well"
         remedy = "leave out columns that are noise, or try another metric"
-    if verdict.strength == "weak":
+    if grade.strength == "weak":
         return (
             f"The evidence for these {k} clusters is weak. Most {copies} divide less cleanly, "
-            f"but that may be chance (p = {verdict.p_value:.2g}). Take them as "
+            f"but that may be chance (p = {grade.p_value:.2g}). Take them as "
             f"segments of one population. To look for clearer ones, {remedy}."
         )
     freed = "min_clusters" if is_searched else "n_clusters"

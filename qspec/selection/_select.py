@@ -20,7 +20,7 @@ from qspec.readout import sampled_cut
 from qspec.selection import _constants as tuned
 from qspec.selection import _doubts, _guided
 from qspec.selection._candidates import Candidate, Candidates
-from qspec.selection._chance import Verdict, against_clouds, against_networks
+from qspec.selection._chance import Grade, against_clouds, against_networks
 from qspec.selection._mixture import Mixture, Partition
 from qspec.selection._networks import Mainland, as_given
 from qspec.selection._points import Points
@@ -29,7 +29,7 @@ from qspec.selection._scan import other_scales, scan, winner
 from qspec.selection._survey import levels_for
 from qspec.spectrum import Evidence, Trial
 
-Test = Callable[[Mixture, Partition], Verdict]
+Test = Callable[[Mixture, Partition], Grade]
 
 # On shapes, the first range of levels spans less than this, and at least so many of its first step.
 _SLOW_WALK, _GRADUAL_STEPS = 0.05, 2
@@ -152,7 +152,7 @@ def _with_groups(selection: Selection, mainland: Mainland) -> Selection:
         partitions={k + n_groups: mainland.with_groups(each) for k, each in old.partitions.items()},
     )
     if selection.clustering.n_clusters == 1:
-        evidence = Verdict("clear").added_to(evidence)
+        evidence = Grade("clear").added_to(evidence)
     return replace(selection, clustering=clustering, evidence=evidence)
 
 
@@ -235,10 +235,10 @@ def _by_score(mixture: Mixture, least: int, most: int, bound: int, test: Test) -
     first = mixture.first
     if bound == 1:
         return _at(mixture, 1, "The bounds leave room for only one cluster.", None)
-    verdict_on = cache(partial(test, mixture))
+    grade_of = cache(partial(test, mixture))
 
     def is_clear(partition: Partition) -> bool:
-        return verdict_on(partition).is_clear
+        return grade_of(partition).is_clear
 
     ranked, is_cut_short = scan(mixture, max(least, 2), most, is_clear)
     if not ranked:
@@ -250,20 +250,20 @@ def _by_score(mixture: Mixture, least: int, most: int, bound: int, test: Test) -
         _doubts.require_resolved(first, selection.clustering)
         return selection
     best, why = winner(ranked, is_clear), "that number scores best"
-    verdict = verdict_on(best)
-    others = other_scales(best, ranked) if verdict.is_clear else []
-    if verdict.is_clear and (states := recurring_states(mixture, best, max(least, 2))):
+    grade = grade_of(best)
+    others = other_scales(best, ranked) if grade.is_clear else []
+    if grade.is_clear and (states := recurring_states(mixture, best, max(least, 2))):
         why = f"the rows keep returning to them, and each of {best.n_clusters} would be one stay"
         best, others = states, [best, *(each for each in others if each is not states)]
-    if verdict.strength != "none" or least > 1:
+    if grade.strength != "none" or least > 1:
         reason = f"There are {best.n_clusters} clusters: {why}."
-        selection = _selected(*mixture.solve(best.n_clusters), reason, verdict, is_searched=True)
+        selection = _selected(*mixture.solve(best.n_clusters), reason, grade, is_searched=True)
         turned_down = []
     else:
         reason = "There is one cluster: no partition is better than chance."
         selection, turned_down = _at(mixture, 1, reason, None), [best]
     evidence = replace(
-        verdict.added_to(selection.evidence),
+        grade.added_to(selection.evidence),
         trials=tuple(map(_trial, [best, *(each for each in ranked if each is not best)])),
         criterion="surprise",
         alternatives=tuple(each.n_clusters for each in others),
@@ -283,24 +283,24 @@ def _at(
     # Surplus components have a warning of their own, and they are no matter of chance.
     is_open = 1 < k < mixture.algorithm.dataset.n_points and not clustering.doubts
     is_tested = is_open and not mixture.algorithm.is_costly
-    verdict = test(mixture, partition) if test and is_tested else None
-    return _selected(clustering, partition, reason, verdict)
+    grade = test(mixture, partition) if test and is_tested else None
+    return _selected(clustering, partition, reason, grade)
 
 
 def _selected(
     clustering: Clustering,
     partition: Partition,
     reason: str,
-    verdict: Verdict | None,
+    grade: Grade | None,
     is_searched: bool = False,
 ) -> Selection:
     """Gather a result with its evidence and its warnings."""
     read = [each for each in partition.surveys if len(each.levels)]
     evidence = Evidence(reason, {each.graph.title: each.levels.values.copy() for each in read})
-    if verdict:
+    if grade:
         tested = replace(evidence, trials=(_trial(partition),), criterion="surprise")
-        evidence = verdict.added_to(tested)
-    doubts = _doubts.about(clustering, partition.surveys[0], verdict, is_searched)
+        evidence = grade.added_to(tested)
+    doubts = _doubts.about(clustering, partition.surveys[0], grade, is_searched)
     return Selection([each.graph for each in partition.surveys], clustering, evidence, doubts)
 
 

@@ -13,6 +13,11 @@ from qspec._arrays import Floats
 
 Strength = Literal["clear", "weak", "none"]
 
+_MEANINGS = {
+    "clear": "better than chance",
+    "weak": "better than most data without clusters, but it may be chance",
+    "none": "no better than chance",
+}
 _SHOWN_TRIALS = 8
 
 
@@ -71,11 +76,16 @@ class Evidence:
         default_factory=dict, repr=False, kw_only=True
     )
 
+    @property
+    def in_words(self) -> str:
+        """The strength, what it means, and the p-value; empty if there was no test."""
+        figure = "" if self.p_value is None else f" (p = {self.p_value:.2g})"
+        return f"{self.strength}: {_MEANINGS[self.strength]}{figure}" if self.strength else ""
+
     def __str__(self) -> str:
         lines = [self.reason]
         if self.strength:
-            figure = "" if self.p_value is None else f" (p = {self.p_value:.2g})"
-            lines.append(f"Evidence of clusters: {self.strength}{figure}.")
+            lines.append(f"The strength is {self.in_words}.")
         if self.alternatives:
             lines.append(f"Other good numbers: {', '.join(map(str, self.alternatives))}.")
         if shown := self.trials[:_SHOWN_TRIALS]:

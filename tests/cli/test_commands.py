@@ -48,6 +48,7 @@ def test_rows_go_to_standard_output_and_the_summary_does_not(qspec):
     summary = dict(map(str.strip, line.split(":", 1)) for line in result.err.splitlines())
     assert summary["columns"] == "x, y"
     assert summary["clusters"] == "k = 2, of sizes 12, 12"
+    assert summary["evidence"].startswith("clear: better than chance")
     assert {"graph", "threshold", "qubits", "device", "<M>", "time"} <= summary.keys()
     assert "\r" not in result.err
 

@@ -34,6 +34,17 @@ def test_clusters_that_did_not_beat_chance_come_with_a_caution():
     assert 'class="verdict caution"' in description.to_html()
 
 
+@pytest.mark.parametrize(("strength", "style"), [("clear", "quiet"), ("weak", "caution")])
+def test_the_page_gives_the_grade_and_its_figure(strength, style):
+    model = fit(CLOUD, 3)
+    graded = {"strength": strength, "p_value": 0.0042, "beats_chance": strength == "clear"}
+    model.evidence_ = replace(model.evidence_, **graded)
+    description = describe(model, CLOUD)
+    said = rf'class="verdict {style}"[^<]*The evidence is {strength}: [^<]*\(p = 0.0042\)'
+    assert re.search(said, description.to_html())
+    assert str(description).startswith("caution: The evidence is weak") == (strength == "weak")
+
+
 def test_a_partition_that_was_turned_down_is_not_offered_as_a_good_one():
     model = fit(CLOUD, None)
     (closest,) = model.evidence_.partitions

@@ -34,7 +34,7 @@ def test_the_first_copies_settle_a_clear_case(copies):
     points, _ = make_blobs(600, 40, centers=12, cluster_std=7, random_state=0)
     evidence = fit(points, 12).evidence_
     assert (evidence.strength, evidence.beats_chance, len(copies)) == ("clear", True, 4)
-    assert f"clear (p = {evidence.p_value:.2g})" in str(evidence)
+    assert f"clear: better than chance (p = {evidence.p_value:.2g})" in str(evidence)
 
 
 def test_separate_clusters_are_clear_without_copies(copies):
@@ -91,10 +91,10 @@ def test_a_skewed_cloud_is_not_clear(seed, recwarn):
 def test_the_p_value_is_students_for_one_case(ours, bars, strength, n_made):
     flaws = [0.48, 0.52] * 6
     left = iter(flaws)
-    verdict = _chance._compare([ours**3], lambda rng: [next(left) ** 3], bars)
-    assert (verdict.strength, len(flaws) - len(list(left))) == (strength, n_made)
+    grade = _chance._compare([ours**3], lambda rng: [next(left) ** 3], bars)
+    assert (grade.strength, len(flaws) - len(list(left))) == (strength, n_made)
     expected = stats.ttest_ind([ours], flaws[:n_made], alternative="less").pvalue
-    assert verdict.p_value == pytest.approx(expected)
+    assert grade.p_value == pytest.approx(expected)
 
 
 def test_copies_that_agree_exactly_do_not_make_a_hair_clear():
