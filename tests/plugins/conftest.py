@@ -10,6 +10,7 @@ import pennylane as qp
 import pytest
 
 from qspec.backends.providers import _delivery
+from qspec.backends.providers.adapters import _ibm
 from qspec.backends.providers.adapters._registry import _named
 
 
@@ -41,6 +42,24 @@ def plugin_device():
 
 
 @pytest.fixture
+def small_backend():
+    """Return a line of five uneven qubits with CZs, for which Aer builds its noise quickly."""
+    fakes = pytest.importorskip("qiskit.providers.fake_provider")
+    from qiskit.transpiler import InstructionProperties
+
+    line = [[a, b] for a in range(5) for b in range(5) if abs(a - b) == 1]
+    backend = fakes.GenericBackendV2(5, ["cz", "rz", "sx", "x"], coupling_map=line, seed=0)
+    for pair in map(tuple, line):
+        gate = InstructionProperties(900 * backend.dt, 0.003 * sum(pair))
+        backend.target.update_instruction_properties("cz", pair, gate)
+    for qubit, times in enumerate(backend.target.qubit_properties):
+        backend.target["measure"][qubit,].error = 0.01 * qubit
+        backend.target.update_instruction_properties("x", (qubit,), backend.target["sx"][qubit,])
+        times.t2 /= 1 + qubit
+    return backend
+
+
+@pytest.fixture
 def new_cloud(monkeypatch):
     """Return a maker of mock clouds. Nothing waits for them.
 
@@ -54,8 +73,10 @@ def new_cloud(monkeypatch):
         pytest.importorskip(plugin)
         return import_module(f"tests.plugins.clouds.{name}")
 
-    def make(kind):
+    def make(kind, batches=False):
         if kind == "ibm":
+            if not batches:  # most tests follow single jobs
+                monkeypatch.setattr(_ibm.Ibm, "gates_per_job", 0)
             return module("ibm", "pennylane_qiskit").Ibm()
         if kind == "ionq.qpu":
             return module("ionq", "pennylane_ionq").IonQ(monkeypatch)

@@ -12,7 +12,7 @@ from pennylane.exceptions import DeviceError
 from qspec import JobError, ShotError
 from qspec.backends import Jobs
 from qspec.backends.providers import JobQueue, _cache
-from qspec.backends.providers.adapters import _adapter
+from qspec.backends.providers.adapters import _adapter, _ibm
 from tests.plugins.clouds.ledger import LOST, UNREACHABLE, Fault, once, together
 from tests.plugins.clouds.work import GRAPH, GROUPS, model, run, spelling
 
@@ -281,11 +281,52 @@ def test_a_program_set_keeps_to_the_limits_on_circuits_and_shots(new_cloud, shot
     assert [len(job.circuits) for job in cloud.ledger.accepted] == sizes
 
 
+@pytest.mark.parametrize(
+    ("limits", "sizes"),
+    [({}, [5]), ({"_SHOTS_PER_JOB": 20_000}, [2, 2, 1]), ({"Ibm.gates_per_job": 7}, [3, 2])],
+)
+def test_ibms_jobs_keep_to_its_documented_limits_alone(new_cloud, monkeypatch, limits, sizes):
+    cloud = new_cloud("ibm", batches=True)
+    for name, limit in limits.items():
+        monkeypatch.setattr(f"{_ibm.__name__}.{name}", limit)
+    gates = [qp.CNOT([0, 1]), qp.CNOT([1, 2])]
+    tape = qp.tape.QuantumScript(gates, [qp.counts(wires=range(3))], shots=10_000)
+    JobQueue().run(cloud.device(), [tape] * 5, "test")
+    assert [len(job.circuits) for job in cloud.ledger.accepted] == sizes
+
+
+@pytest.mark.parametrize(
+    ("name", "limit", "message"),
+    [
+        ("_GATES_PER_JOB", {"two-qubit": 3}, "has 4 two-qubit gates, and IBM takes 3"),
+        ("_INSTRUCTIONS_PER_QUBIT", 139, "has 140 instructions on one qubit"),
+    ],
+)
+def test_a_job_that_ibm_would_reject_is_not_sent(new_cloud, monkeypatch, name, limit, message):
+    cloud = new_cloud("ibm", batches=True)
+    monkeypatch.setattr(_ibm, name, limit)
+    gates = [qp.CNOT([0, 1]), qp.CNOT([1, 2])]
+    tape = qp.tape.QuantumScript(gates, [qp.counts(wires=range(3))], shots=10)
+    with pytest.raises(DeviceError, match=message):
+        JobQueue().run(cloud.device(), [tape] * 2, "test")
+    assert not cloud.ledger.accepted
+    JobQueue(Jobs(batch_size=1)).run(cloud.device(), [tape] * 2, "test")
+
+
+@pytest.mark.parametrize("method", ["fit", "dry_run"])
+def test_the_papers_circuit_is_not_sent_to_a_dead_qubit(new_cloud, method):
+    cloud = new_cloud("ibm")
+    cloud.recalibrate(0, readout_error=0.5)
+    with pytest.raises(DeviceError, match=r"the qubit 0 of One.*dead"):
+        getattr(model(cloud.device()), method)(GRAPH)
+    assert not cloud.ledger.accepted
+
+
 @pytest.mark.parametrize("method", ["fit", "dry_run"])
 @pytest.mark.parametrize(
     ("kind", "options", "shots", "message"),
     [
-        ("ibm", {}, 9001, "from 1 to 9,000 shots"),
+        ("ibm", {}, 10_000_001, "from 1 to 10,000,000 shots"),
         ("iqm", {}, 9001, "from 1 to 9,000 shots"),
         ("ionq", {}, 49, "from 50 to 4,000 shots"),
         ("ionq", {"debias": True}, 400, "from 1,500 to 4,000 shots"),

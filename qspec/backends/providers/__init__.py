@@ -6,8 +6,12 @@ from qspec.backends.providers._rehearsal import Rehearsal
 from qspec.backends.providers._usage import Usage
 from qspec.backends.providers.adapters import (
     Adapter,
+    Calibration,
+    Coupler,
     Link,
+    Qubit,
     adapter_for,
+    calibration_of,
     device_name,
     open_device,
     state_copies,

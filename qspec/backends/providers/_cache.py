@@ -1,4 +1,4 @@
-"""The cache's files: measured results, and a journal of the jobs that are still open."""
+"""The cache's files: measured results, layouts, and a journal of the jobs that are still open."""
 
 from __future__ import annotations
 
@@ -42,6 +42,17 @@ class ResultCache:
         """Store `result` under `key`, wholly or not at all."""
         # The checksum covers the key, so an entry copied over another is not trusted either.
         write_durably(self._path(key), seal({"key": key, "result": _encode(result)}))
+
+    def read_layout(self, key: str) -> dict[str, Any] | None:
+        """Return the layout stored under `key`, or None if it is missing or damaged."""
+        try:
+            return unseal(self._path(f"layouts/{key}").read_bytes())["layout"]
+        except (OSError, ValueError, KeyError):
+            return None
+
+    def write_layout(self, key: str, layout: dict[str, Any]) -> None:
+        """Store where a fit has put its circuits on the machine."""
+        write_durably(self._path(f"layouts/{key}"), seal({"layout": layout}))
 
     def _path(self, key: str) -> Path:
         return self.folder / f"{key}.json"

@@ -250,7 +250,9 @@ class Tracked(Delivery):
         """Group circuits into jobs, and jobs into the waves that are sent at once."""
         most = self._jobs.batch_size or len(orders)
         for shots, same in _by_shots(orders):
-            size = min(self._adapter.circuits_per_job(shots), most)
+            gates = max(order.record.two_qubit_gates or 1 for order in same)
+            by_gates = max(self._adapter.gates_per_job // gates, 1)
+            size = min(self._adapter.circuits_per_job(shots), by_gates, most)
             yield from _chunks(_chunks(same, size), min(self._adapter.jobs_at_once, most // size))
 
     def _submit(self, submission: Submission, orders: Sequence[Order]) -> Job:

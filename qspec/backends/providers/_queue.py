@@ -25,7 +25,11 @@ from qspec.backends.providers.adapters import Adapter, Cloud, adapter_for
 
 
 class JobQueue:
-    """Runs the circuits of one fit under the rules of a `Jobs`, and keeps their account."""
+    """Runs the circuits of one fit under the rules of a `Jobs`, and keeps their account.
+
+    Attributes:
+        layouts: Where the fit has put each graph on the machine. All its stages keep to that.
+    """
 
     def __init__(self, jobs: Jobs | None = None) -> None:
         self._jobs = jobs or Jobs()
@@ -34,6 +38,7 @@ class JobQueue:
         self._times_asked: Counter[str] = Counter()
         self._adapter: Adapter | None = None
         self._stores: list[Store] = []
+        self.layouts: dict[Any, Any] = {}
 
     def finish(self, error: BaseException | None) -> None:
         """End the fit. An error that ended it loses any secret, and names the jobs still open."""
@@ -97,6 +102,20 @@ class JobQueue:
             results = Blind(adapter, store, self._account, self._jobs, execute).obtain(orders)
         answers = iter(results)
         return [finish(list(itertools.islice(answers, len(batch)))) for batch, finish in expansions]
+
+    def paid_for(self, adapter: Adapter, tapes: Sequence[QuantumScript]) -> list[bool]:
+        """Say of each circuit that these tapes make whether it has a result or an open job."""
+        sent = [each for tape in tapes for each in adapter.transform(tape)[0]]
+        requests = self._requests(adapter, sent, own_way=False)
+        keys = [f"{request}-{self._times_asked[request]}" for request in requests]
+        store = self._stores[-1]
+        awaited = {key for job in store.submissions(keys) for key in job.keys}
+        return [key in awaited or store.read(key) is not None for key in keys]
+
+    def store_for(self, adapter: Adapter, tape: QuantumScript) -> tuple[Store, str]:
+        """Return the store that serves a device, and the digest of a tape on that device."""
+        (request,) = self._requests(adapter, [tape], own_way=False)
+        return self._stores[-1], request
 
     def _clear_without_shots(self, adapter: Adapter) -> None:
         """Keep a device that may take shots of its own accord from passing the budget."""

@@ -18,7 +18,8 @@ from qspec.backends.providers.adapters import adapter_for
 class Rehearsal(JobQueue):
     """Runs circuits on a stand-in, and checks and prices them for `machine`, which gets none.
 
-    A refusal waits until the end, so that it speaks of the widest circuit of the fit.
+    A refusal waits until the end, so that it speaks of the widest circuit of the fit. Only that of
+    the shots comes at once, since the stand-in would take all of them.
     """
 
     def __init__(self, machine: Device) -> None:
@@ -53,6 +54,8 @@ class Rehearsal(JobQueue):
 
     def _plan(self, tape: QuantumScript, stage: str) -> list[CircuitRecord]:
         batch: Sequence[QuantumScript] = [tape]
+        if tape.shots:
+            self._machine.check_size(QuantumScript(shots=tape.shots))
         try:
             fitted = self._machine.fit(tape)
             if tape.shots:

@@ -6,8 +6,10 @@ import os
 import tempfile
 import warnings
 from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -25,6 +27,7 @@ class _Memory:
     results: dict[str, Result] = field(default_factory=dict)
     submissions: dict[str, Submission] = field(default_factory=dict)
     jobs: dict[str, Any] = field(default_factory=dict)
+    layouts: dict[str, dict[str, Any]] = field(default_factory=dict)
 
 
 _MEMORIES: WeakKeyDictionary[Any, _Memory] = WeakKeyDictionary()
@@ -87,6 +90,25 @@ class Store:
         self._memory.results[key] = result
         if self._cache and self._on_disk(partial(self._cache.write, key, result)):
             del self._memory.results[key]
+
+    def layouts(self, key: str) -> list[dict[str, Any]]:
+        """Return the layouts that earlier fits have kept under a key."""
+        found = [self._cache and self._cache.read_layout(key), self._memory.layouts.get(key)]
+        return [layout for layout in found if layout]
+
+    def keep_layout(self, key: str, layout: dict[str, Any]) -> None:
+        """Keep a layout. Of a disk that fails, the first circuit to be sent will tell."""
+        self._memory.layouts[key] = layout
+        if self._cache and layout != self._cache.read_layout(key):
+            with suppress(OSError):
+                self._cache.write_layout(key, layout)
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether no earlier fit has left a result or a job."""
+        folder = self._cache and self._cache.folder
+        is_on_disk = folder and any(chain(folder.glob("*.json"), folder.glob("jobs/*.job")))
+        return not (is_on_disk or self._memory.results or self._memory.submissions)
 
     def submissions(self, keys: Collection[str]) -> list[Submission]:
         """Return the jobs that earlier fits left open, and that hold any of these circuits."""

@@ -127,15 +127,21 @@ def bound(program):
 
 
 def gates_of(source):
-    for name, angle, qubits in re.findall(r"^([a-z]+)(?:\((.*)\))? (q\[.*);", source, re.M):
+    for name, angle, qubits in re.findall(r"^([a-z]+)(?:\((.*)\))? ((?:q\[|\$).*);", source, re.M):
         yield name, [float(angle)] if angle else [], list(map(int, re.findall(r"\d+", qubits)))
+
+
+def measured(source):
+    """The qubits of a program's register, or else the physical ones that it names."""
+    if register := re.search(r"qubit\[(\d+)\]", source):
+        return list(range(int(register[1])))
+    return sorted(set(map(int, re.findall(r"\$(\d+)", source))))
 
 
 @cache
 def probabilities(source):
     gates = [GATES[name](*angles, wires=wires) for name, angles, wires in gates_of(source)]
-    width = int(re.search(r"qubit\[(\d+)\]", source)[1])
-    tape = qp.tape.QuantumScript(gates, [qp.probs(wires=range(width))])
+    tape = qp.tape.QuantumScript(gates, [qp.probs(wires=measured(source))])
     return qp.device("default.qubit").execute(tape)
 
 
@@ -246,7 +252,7 @@ class Aws:
 
     def _shots(self, number, position, source):
         bits = self.ledger.sample(number, position, probabilities(source))
-        qubits = {"measuredQubits": list(range(bits.shape[1]))}
+        qubits = {"measuredQubits": measured(source)}
         if not self.as_shares:
             return qubits | {"measurements": bits.tolist()}
         counts = Counter("".join(map(str, row)) for row in bits)

@@ -67,8 +67,6 @@ class Ibm:
     """Stands in for `QiskitRuntimeService` and for its client."""
 
     channel, _instance = "ibm_quantum_platform", None
-    # Most tests follow single jobs, which takes a machine that allows no more.
-    circuits_per_job = 1
     _run, _decode_job = QiskitRuntimeService._run, QiskitRuntimeService._decode_job
     job, jobs = QiskitRuntimeService.job, QiskitRuntimeService.jobs
 
@@ -79,7 +77,8 @@ class Ibm:
         self._session = lead_to(session, lambda *_: json.dumps(self._pending()))
 
     def backend(self, machine="One", **options):
-        limits = {"max_shots": 9000, "max_experiments": self.circuits_per_job}
+        # IBM still reports these, and no longer enforces them.
+        limits = {"max_shots": 9000, "max_experiments": 1}
         layout = shipped(FakeNairobiV2.conf_filename) | {"backend_name": machine, **limits}
         return IBMBackend(configuration_from_server_data(layout), self, self, **options)
 
@@ -87,6 +86,11 @@ class Ibm:
         options = {"seed_transpiler": 0, "optimization_level": 0} | options
         backend = backend or self.backend(machine)
         return qp.device("qiskit.remote", wires=wires, backend=backend, **options)
+
+    def recalibrate(self, qubit, **figures):
+        """Change a qubit's record, for the backends that are made from now on."""
+        for entry in self.calibration["qubits"][qubit]:
+            entry["value"] = figures.get(entry["name"], entry["value"])
 
     def session(self, machine):
         """A session that is taken as open already."""

@@ -14,7 +14,7 @@ from iqm.iqm_client import IQMClient
 from iqm.iqm_server_client import iqm_server_client
 from pennylane_iqm import device as plugin
 
-from tests.plugins.clouds.ledger import Ledger
+from tests.plugins.clouds.ledger import Fault, Ledger
 from tests.plugins.clouds.transport import ADDRESS, lead_to
 
 QUBITS = [f"QB{number}" for number in range(1, 8)]
@@ -57,10 +57,13 @@ def operation(step):
 
 
 class Iqm:
-    """Besides the usual calls, its ledger sees each request for the "architecture"."""
+    """Besides the usual calls, its ledger sees each request for the "architecture".
+
+    `metrics` holds its calibration by IQM's names. If it is None, the server knows of none.
+    """
 
     def __init__(self, monkeypatch):
-        self.ledger = Ledger()
+        self.ledger, self.metrics = Ledger(), {}
         session = lead_to(requests.Session(), self._serve)
         calls = SimpleNamespace(get=session.get, post=session.post)
         monkeypatch.setattr(iqm_server_client, "requests", calls)
@@ -74,6 +77,8 @@ class Iqm:
         if path.endswith("architecture"):
             with self.ledger.call("architecture"):
                 return json.dumps(ARCHITECTURE)
+        if "calibration-sets" in path:
+            return json.dumps(self._observations(is_metrics=path.endswith("metrics")))
         if method == "POST":
             with self.ledger.call("submit"):
                 job = json.loads(body)
@@ -88,6 +93,21 @@ class Iqm:
         with self.ledger.call("poll"):
             status = self.ledger.poll(number).lower().replace("queued", "waiting")
         return json.dumps({"id": str(UUID(int=number)), "status": status})
+
+    def _observations(self, is_metrics):
+        if self.metrics is None:
+            raise Fault(404)
+        when = "2026-01-01T00:00:00Z"
+        stamps = {"created_timestamp": when, "modified_timestamp": when, "observation_id": 0}
+        observations = [
+            stamps | {"dut_field": name, "value": value, "unit": ""}
+            for name, value in self.metrics.items()
+            if name.startswith("metrics.") == is_metrics
+        ]
+        head = {"observation_set_type": "calibration-set", "dut_label": None, "end_timestamp": None}
+        head |= {"observation_set_id": str(UUID(int=0)), "created_timestamp": when}
+        head |= {"observation_ids": []}
+        return head | {"observations": observations, "calibration_set": head}
 
     def _shots(self, number, position):
         steps = self.ledger.accepted[number].circuits[position]

@@ -18,9 +18,11 @@ from typing import Any, ClassVar
 import pennylane as qp
 from pennylane.devices import Device
 from pennylane.exceptions import DeviceError
+from pennylane.measurements import CountsMP
 from pennylane.tape import QuantumScript
 
 from qspec.backends.providers._fingerprint import fingerprint
+from qspec.backends.providers.adapters._calibration import Calibration, Link
 from qspec.backends.providers.adapters._settings import (
     attributes,
     options_v1,
@@ -30,7 +32,6 @@ from qspec.backends.providers.adapters._settings import (
 )
 
 Expansion = tuple[Sequence[QuantumScript], Callable[[Sequence[Any]], Any]]
-Link = tuple[Hashable, Hashable]
 
 _KNOWN_MODULES = ("abc.", "builtins.", "pennylane.", "pennylane_lightning.", "qspec.")
 _OWN_NAMES = ("default.", "lightning.", "null.", "qspec.", "reference.")
@@ -175,17 +176,35 @@ class Adapter:
         (moved,), _ = qp.map_wires(tape, labels)
         return moved
 
-    def links(self) -> list[Link] | None:
-        """Return the pairs of qubits that have a working gate; None if all do, or it is unknown.
+    def calibration(self) -> Calibration | None:
+        """Return the machine's qubits and links; None if all are linked alike, or it is unknown.
 
         Any device may list pairs of its wires as `coupling_map`.
         """
         pairs = getattr(self.target, "coupling_map", None)
-        return None if pairs is None else [(first, second) for first, second in pairs]
+        return None if pairs is None else Calibration.of(pairs)
+
+    def links(self) -> list[Link] | None:
+        """Return the pairs of working qubits that have a working gate, if it is known."""
+        calibration = self.calibration()
+        return None if calibration is None else calibration.working_links
 
     def placed(self, qubits: Sequence[Hashable]) -> AbstractContextManager[list[Hashable]]:
-        """Return a context that gives a wire for each of these qubits of `links`, and keeps it."""
+        """Return a context that gives a wire for each of the machine's qubits, and keeps it."""
         return nullcontext(list(qubits))
+
+    @property
+    def keeps_place(self) -> bool:
+        """Whether, within `placed`, circuits run on the very qubits that were asked for."""
+        return True
+
+    def former_links(self, calibration: Calibration) -> list[Link]:
+        """Return the links as the releases saw them that kept no layout in the cache."""
+        return list(calibration.links)
+
+    def formerly_placed(self, qubits: Sequence[Hashable]) -> AbstractContextManager[list[Hashable]]:
+        """Return `placed` as it was in those releases."""
+        return self.placed(qubits)
 
     def places(self, tape: QuantumScript) -> list[int]:
         """Return where each wire of a tape stands among the device's, which picks its qubit."""
@@ -202,8 +221,15 @@ class Adapter:
 
         The transforms on a device are applied here, so that the cache and the budget see what
         they make. Every method below takes these circuits.
+
+        Raises:
+            DeviceError: A transform could not put their results together.
         """
-        return self._preprocess(tape) if self.transformed else ([tape], itemgetter(0))
+        if not self.transformed:
+            return [tape], itemgetter(0)
+        batch, finish = self._preprocess(tape)
+        self._require_counts(tape, batch, finish)
+        return batch, finish
 
     def check_size(self, tape: QuantumScript) -> None:
         """Refuse a circuit that is past the machine's limits on qubits or shots."""
@@ -295,6 +321,25 @@ class Adapter:
         pipeline, _ = self.device.preprocess()
         batch, finish = pipeline([tape])
         return batch, lambda results: finish(results)[0]
+
+    def _require_counts(
+        self, tape: QuantumScript, batch: Sequence[QuantumScript], finish: Callable[..., Any]
+    ) -> None:
+        """Try the transforms on made-up counts, so that they do not fail on paid ones."""
+        if not all(isinstance(each.measurements[0], CountsMP) for each in (tape, *batch)):
+            return
+        try:
+            finish([{"0" * len(t.measurements[0].wires): t.shots.total_shots} for t in batch])
+        except (TypeError, ValueError) as error:
+            names, device = [], self.device
+            while "_original_device" in vars(device):
+                names.append(device.transform.tape_transform.__name__)
+                device = device._original_device
+            raise DeviceError(
+                f"The device's transform {' or '.join(names)} cannot work on counts, which is "
+                "what a fit with shots measures. Pass the device without it: a fit gauges the "
+                "noise and corrects for it by itself. Nothing was sent."
+            ) from error
 
     def _preprocessed(self, tape: QuantumScript) -> QuantumScript:
         (ready,) = [tape] if self.transformed else self._preprocess(tape)[0]

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import copy
 import json
-from collections.abc import Hashable, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Hashable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from posixpath import dirname
 from typing import Any, ClassVar
+from unittest.mock import patch
 
 import numpy as np
 import pennylane as qp
@@ -17,11 +18,15 @@ from pennylane.exceptions import DeviceError
 from pennylane.tape import QuantumScript
 
 from qspec.backends.providers._faults import refusal_in
-from qspec.backends.providers.adapters._adapter import Link
 from qspec.backends.providers.adapters._braket import Braket
+from qspec.backends.providers.adapters._calibration import Calibration, Link, Stated
 from qspec.backends.providers.adapters._cloud import Cloud, Failure, Job, Samples
 
-_PROGRAM_SET = "braket.ir.openqasm.program_set"
+_PROGRAM, _PROGRAM_SET = "braket.ir.openqasm.program", "braket.ir.openqasm.program_set"
+# While a device is held to a layout, this option of its tasks gives the qubit of each wire. It
+# tells their results from others in the cache, and never reaches the SDK.
+_LAYOUT = "qspec_layout"
+_SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 
 
 class Aws(Cloud, Braket):
@@ -58,16 +63,42 @@ class Aws(Cloud, Braket):
             return 1
         return min(sets.maximumExecutables, sets.maximumTotalShots // shots)
 
-    def links(self) -> list[Link] | None:
+    def calibration(self) -> Calibration | None:
         connectivity = getattr(self._capabilities.paradigm, "connectivity", None)
         if connectivity is None or connectivity.fullyConnected:
             return None
         neighbours = connectivity.connectivityGraph.items()
-        return sorted((int(qubit), int(other)) for qubit, others in neighbours for other in others)
+        pairs = sorted((int(one), int(other)) for one, others in neighbours for other in others)
+        stated: Any = getattr(self._capabilities, "standardized", None)
+        if not hasattr(stated, "twoQubitProperties"):
+            return Calibration.of(pairs)
+        qubits: dict[Hashable, Stated] = {
+            int(name): _qubit(each) for name, each in stated.oneQubitProperties.items()
+        }
+        links: dict[Link, Stated] = {}
+        for name, each in stated.twoQubitProperties.items():
+            one, other = map(int, name.split("-"))
+            links[one, other] = {"error": _worst(each.twoQubitGateFidelity)}
+        return Calibration.of(pairs, qubits, links)
 
-    def placed(self, qubits: Sequence[Hashable]) -> AbstractContextManager[list[Hashable]]:
-        # Braket's compiler chooses the qubits. It is handed a circuit that fits them without swaps.
+    @contextmanager
+    def placed(self, qubits: Sequence[Hashable]) -> Iterator[list[Hashable]]:
+        program = self._capabilities.action[_PROGRAM]
+        # Otherwise Braket's compiler chooses the qubits, for a circuit that fits without swaps.
+        can_pin = program.supportPhysicalQubits and program.disabledQubitRewiringSupported
+        with patch.dict(self.device._run_kwargs, {_LAYOUT: list(qubits)} if can_pin else {}):
+            yield list(self.device.wires[: len(qubits)])
+
+    def formerly_placed(self, qubits: Sequence[Hashable]) -> AbstractContextManager[list[Hashable]]:
         return nullcontext(list(self.device.wires[: len(qubits)]))
+
+    @property
+    def keeps_place(self) -> bool:
+        return self._layout is not None
+
+    @property
+    def _layout(self) -> list[int] | None:
+        return self.device._run_kwargs.get(_LAYOUT)
 
     def price(self, shots: int) -> float | None:
         cost = self._capabilities.service.deviceCost
@@ -106,7 +137,14 @@ class Aws(Cloud, Braket):
         busy = {wire for gate in tape.operations for wire in gate.wires}
         padding = [qp.RZ(0.0, wire) for wire in device.wires if wire not in busy]
         padded = tape.copy(operations=[*padding, *tape.operations])
-        return device._pl_to_braket_circuit(padded, add_observables=not as_set)
+        if self._layout is None:
+            return device._pl_to_braket_circuit(padded, add_observables=not as_set)
+        return _on_qubits(device._pl_to_braket_circuit(padded, add_observables=False), self._layout)
+
+    def read(self, tape: QuantumScript, samples: Samples) -> Any:
+        if self._layout is not None:
+            samples = Samples(samples.bits, list(map(self._layout.index, samples.places)))
+        return super().read(tape, samples)
 
     def submit(self, program: tuple[Any, int], name: str) -> Job:
         device, (circuits, shots) = self.device, program
@@ -115,7 +153,7 @@ class Aws(Cloud, Braket):
         for attribute, value in vars(device._device).items():
             if value is session:
                 setattr(machine, attribute, _Idempotent(session, name))
-        options = dict(device._run_kwargs)
+        options = {key: value for key, value in device._run_kwargs.items() if key != _LAYOUT}
         if "device_parameters" in options:  # the SDK rewrites them in place
             options["device_parameters"] = copy.deepcopy(options["device_parameters"])
         task = machine.run(circuits, device._s3_folder, shots=shots, **options)
@@ -132,6 +170,32 @@ class Aws(Cloud, Braket):
 
     def reopen(self, job_id: str) -> Job:
         return _Task(job_id, self.device._device.aws_session)
+
+
+def _qubit(stated: Any) -> Stated:
+    def named(words: str) -> list[Any]:
+        return [each for each in stated.oneQubitFidelity if each.fidelityType.name.endswith(words)]
+
+    t1, t2 = (
+        time.value * _SECONDS.get(time.unit.lower(), np.nan) for time in (stated.T1, stated.T2)
+    )
+    readout, pulse = _worst(named("READOUT")), _worst(named("RANDOMIZED_BENCHMARKING"))
+    return {"readout_error": readout, "t1": t1, "t2": t2, "error": pulse}
+
+
+def _worst(fidelities: Sequence[Any]) -> float | None:
+    return max((1 - each.fidelity for each in fidelities), default=None)
+
+
+def _on_qubits(circuit: Any, qubits: Sequence[int]) -> Any:
+    """Return a circuit as OpenQASM on physical qubits, which Braket's compiler does not rewire."""
+    from braket.circuits import Circuit, serialization
+
+    physical = serialization.OpenQASMSerializationProperties(
+        serialization.QubitReferenceType.PHYSICAL
+    )
+    moved = Circuit().add_circuit(circuit, target_mapping=dict(enumerate(qubits)))
+    return moved.to_ir(serialization.IRType.OPENQASM, physical)
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -49,10 +50,12 @@ class Cloud(Adapter, ABC):
     Attributes:
         provider: Who runs it, as named in messages.
         submits_once: The provider answers a second `submit` of one name with the first job.
+        gates_per_job: The most two-qubit gates that are put into a job of several circuits.
     """
 
     provider: ClassVar[str]
     submits_once: ClassVar[bool] = False
+    gates_per_job: ClassVar[int] = sys.maxsize
 
     @property
     def billed(self) -> bool:

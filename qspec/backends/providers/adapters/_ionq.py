@@ -22,6 +22,7 @@ class IonQ(Adapter):
 
     module = "pennylane_ionq"
     versions: ClassVar = {"pennylane-ionq": "0.45."}
+    simulators: ClassVar = {}
     not_settings = Adapter.not_settings | {
         *("job", "input", "histograms", "_current_circuit_index", "_operation_map"),
         *("metadata", "noise_seed"),

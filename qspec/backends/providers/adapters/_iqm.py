@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import warnings
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from traceback import walk_tb
@@ -10,8 +12,9 @@ from unittest.mock import patch
 
 from pennylane.tape import QuantumScript
 
-from qspec.backends.providers._faults import refusal_in
-from qspec.backends.providers.adapters._adapter import Adapter, Link
+from qspec.backends.providers._faults import is_passing_fault, redact, refusal_in
+from qspec.backends.providers.adapters._adapter import Adapter
+from qspec.backends.providers.adapters._calibration import Calibration, Link, Stated
 
 
 class Iqm(Adapter):
@@ -19,14 +22,48 @@ class Iqm(Adapter):
 
     module = "pennylane_iqm"
     versions: ClassVar = {"pennylane-iqm": "0.7.", "iqm-client": "34."}
+    simulators: ClassVar = {}
     not_settings = Adapter.not_settings | {"_client", "_dqa", "_metrics"}
 
     @property
     def only_samples(self) -> bool:
         return True
 
-    def links(self) -> list[Link] | None:
-        return (self.target._pl_coupling_map() or None) if self.is_tested else None
+    def calibration(self) -> Calibration | None:
+        if not (self.is_tested and (pairs := self.target._pl_coupling_map())):
+            return None
+        try:
+            stated = self.target.calibration()
+        except Exception as error:
+            if is_passing_fault(error):
+                redact(error, self.secrets())
+                raise
+            # IQM's client calls this part of its interface experimental.
+            warnings.warn(
+                f"IQM's server gave no calibration ({type(error).__name__}), so the layout takes "
+                "all its qubits to be alike. Choose good ones with qubit_mapping.",
+                RuntimeWarning,
+                stacklevel=2,
+            )
+            return Calibration.of(pairs)
+        names = self.target._physical_wire_map()
+        qubits: dict[Hashable, Stated] = {}
+        for wire, name in names.items():
+            up, down = stated.readout_errors.get(name, (math.nan, math.nan))
+            qubits[wire] = {
+                "readout_error": (up + down) / 2,
+                "readout_bias": down - up,
+                "t1": stated.t1.get(name),
+                "t2": stated.t2.get(name),
+                "error": stated.prx_error.get(name),
+                "seconds": stated.prx_duration.get(name),
+            }
+        links: dict[Link, Stated] = {
+            (a, b): {"error": stated.cz_error.get(locus), "seconds": stated.cz_duration.get(locus)}
+            for a, b in pairs
+            for locus in [(names[a], names[b])]
+        }
+        return Calibration.of(pairs, qubits, links)
 
     @contextmanager
     def placed(self, qubits: Sequence[Hashable]) -> Iterator[list[Hashable]]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import is_dataclass
 from typing import Any, ClassVar
@@ -14,7 +14,8 @@ from pennylane.tape import QuantumScript
 from pennylane.wires import Wires
 
 from qspec.backends.providers._fingerprint import fingerprint
-from qspec.backends.providers.adapters._adapter import Adapter, Expansion, Link
+from qspec.backends.providers.adapters._adapter import Adapter, Expansion
+from qspec.backends.providers.adapters._calibration import Calibration, Link, Stated
 from qspec.backends.providers.adapters._settings import attributes, options, options_v1, watched
 
 _LOCAL_BACKENDS = (
@@ -23,9 +24,10 @@ _LOCAL_BACKENDS = (
     "qiskit_aer",
     "qiskit_ibm_runtime.fake_provider",
 )
-# A link is left unused if its error is this many times the machine's median. One of IBM's chips
-# has a few such links at any time, and one of them would swallow all that crosses it.
-_FAULTY_LINK = 10
+# The gates whose figures stand for a qubit's pulses: the first of these that a backend has.
+_PULSES = ("sx", "r", "rx", "x")
+# Earlier releases left a link unused if its error was this many times the machine's median.
+_FORMERLY_FAULTY = 10
 
 
 class Qiskit(Adapter):
@@ -62,7 +64,7 @@ class Qiskit(Adapter):
     def has_noise(self) -> bool:
         backend = self.target.backend
         has_model = self._option("noise_model") is not None
-        return super().has_noise or has_model or any(_link_errors(backend).values())
+        return super().has_noise or has_model or any(_least_errors(backend).values())
 
     @property
     def holds_state_vector(self) -> bool:
@@ -72,19 +74,21 @@ class Qiskit(Adapter):
         """Return an option of Aer's, whether it was given to the device or to its backend."""
         return self._arguments()[1].get(name, getattr(self.target.backend.options, name, None))
 
-    def links(self) -> list[Link] | None:
+    def calibration(self) -> Calibration | None:
         transpile, backend = self._arguments()[0], self._compiled_for
         coupling = transpile.get("coupling_map") or backend.coupling_map
         layout = transpile.get("initial_layout")
         if coupling is None or not isinstance(layout, Sequence | None):
             return None
-        pairs = sorted({(min(pair), max(pair)) for pair in coupling})
-        if layout is not None:
-            # The user has chosen the qubits, so no calibration can change the circuits.
-            return [pair for pair in pairs if set(pair) <= set(layout)]
-        errors = _link_errors(backend)
-        worst = _FAULTY_LINK * np.median(list(errors.values()) or [0])
-        return [pair for pair in pairs if errors.get(pair, 0) <= worst]
+        pairs = (pair for pair in coupling if layout is None or set(pair) <= set(layout))
+        return calibration_of(backend, pairs)
+
+    def former_links(self, calibration: Calibration) -> list[Link]:
+        if self._arguments()[0].get("initial_layout") is not None:
+            return list(calibration.links)
+        errors = _least_errors(self._compiled_for)
+        worst = _FORMERLY_FAULTY * np.median(list(errors.values()) or [0])
+        return [pair for pair in calibration.links if errors.get(pair, 0) <= worst]
 
     @contextmanager
     def placed(self, qubits: Sequence[Hashable]) -> Iterator[list[Hashable]]:
@@ -223,15 +227,53 @@ def _is_local(backend: Any) -> bool:
     return any(kind.__module__.startswith(_LOCAL_BACKENDS) for kind in type(backend).__mro__)
 
 
-def _link_errors(backend: Any) -> dict[Link, float]:
-    """Return the least error of a gate on each pair of qubits, as far as it is calibrated."""
-    errors: dict[Link, float] = {}
+def calibration_of(backend: Any, pairs: Iterable[Sequence[int]] | None = None) -> Calibration:
+    """Return what a backend states of these pairs of qubits, or of all that have a gate."""
+    links: dict[Link, Stated] = {}
+    for pair, gates in _two_qubit_gates(backend).items():
+        # Which of a link's gates and directions is used is up to the transpiler.
+        worst = max(gates, key=lambda gate: gate.error)
+        links[pair] = {"error": worst.error, "seconds": worst.duration}
+    chosen = backend.coupling_map if pairs is None else pairs
+    ordered = sorted({(min(pair), max(pair)) for pair in chosen})
+    return Calibration.of(ordered, dict(enumerate(_qubits(backend))), links)
+
+
+def _qubits(backend: Any) -> Iterator[Stated]:
+    target = backend.target
+    readouts = target.get("measure", {})
+    pulses: Any = next((target[name] for name in _PULSES if name in target), {})
+    # Only IBM's own records tell the two errors of a readout apart.
+    records = backend.properties() if hasattr(backend, "properties") else None
+    for qubit, times in enumerate(target.qubit_properties or [None] * target.num_qubits):
+        record = records.qubit_property(qubit) if records else {}
+        (down, _), (up, _) = (record.get(f"prob_meas{b}_prep{1 - b}", (0, None)) for b in (0, 1))
+        readout, pulse = readouts.get((qubit,)), pulses.get((qubit,))
+        # IBM leaves a qubit that it has marked as faulty out of the target.
+        is_faulty = bool(readouts) and not {None, (qubit,)} & readouts.keys()
+        yield {
+            "readout_error": 1.0 if is_faulty else getattr(readout, "error", None),
+            "readout_bias": down - up,
+            "t1": getattr(times, "t1", None),
+            "t2": getattr(times, "t2", None),
+            "error": getattr(pulse, "error", None),
+            "seconds": getattr(pulse, "duration", None),
+        }
+
+
+def _two_qubit_gates(backend: Any) -> dict[Link, list[Any]]:
+    """Return the properties of the gates on each pair of qubits, as far as they are calibrated."""
+    gates: dict[Link, list[Any]] = {}
     for placements in backend.target.values():
         for qubits, properties in placements.items():
             if len(qubits or ()) == 2 and getattr(properties, "error", None) is not None:
-                pair = min(qubits), max(qubits)
-                errors[pair] = min(errors.get(pair, 1.0), properties.error)
-    return errors
+                gates.setdefault((min(qubits), max(qubits)), []).append(properties)
+    return gates
+
+
+def _least_errors(backend: Any) -> dict[Link, float]:
+    gates = _two_qubit_gates(backend)
+    return {pair: min(gate.error for gate in gates[pair]) for pair in gates}
 
 
 def _backend(backend: Any) -> dict[str, Any]:

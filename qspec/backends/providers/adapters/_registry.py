@@ -7,6 +7,7 @@ from pennylane.devices import Device
 from qspec.backends.providers.adapters._adapter import Adapter
 from qspec.backends.providers.adapters._aws import Aws
 from qspec.backends.providers.adapters._braket import Braket
+from qspec.backends.providers.adapters._chip import Chip
 from qspec.backends.providers.adapters._cirq import Cirq
 from qspec.backends.providers.adapters._ibm import Ibm
 from qspec.backends.providers.adapters._ionq import IonQ
@@ -14,7 +15,7 @@ from qspec.backends.providers.adapters._iqm import Iqm
 from qspec.backends.providers.adapters._qiskit import Qiskit
 
 # The first that serves a device is taken, so a cloud stands before its plugin.
-PROVIDERS: tuple[type[Adapter], ...] = (Ibm, Qiskit, Aws, Braket, Cirq, IonQ, Iqm)
+PROVIDERS: tuple[type[Adapter], ...] = (Ibm, Qiskit, Aws, Braket, Cirq, IonQ, Iqm, Chip)
 
 
 def adapter_for(device: Device) -> Adapter:
@@ -37,4 +38,4 @@ def state_copies(name: str) -> int:
 
 def _named(name: str) -> type[Adapter]:
     prefix = name.partition(".")[0]
-    return next((provider for provider in PROVIDERS if provider.extra == prefix), Adapter)
+    return next((p for p in PROVIDERS if p.extra == prefix or name in p.simulators), Adapter)
