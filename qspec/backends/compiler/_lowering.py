@@ -76,6 +76,22 @@ def ising_xy(a: Hashable, b: Hashable, angle: float, swaps: bool = False) -> lis
     return conjugate([*turns, cnot], middle)
 
 
+def ising_xxz(a: Hashable, b: Hashable, xy: float, zz: float, swaps: bool = False) -> list[Gate]:
+    """Return `qp.IsingXY` and `qp.IsingZZ` in three CNOTs, even if a swap follows."""
+    # This is the circuit of Vatan and Williams. With both angles at 0 it is a swap.
+    offset = 0 if swaps else pi / 2
+    return [
+        Gate("RZ", (b,), -pi / 2),
+        Gate("CNOT", (b, a)),
+        Gate("RZ", (a,), zz + offset),
+        Gate("RY", (b,), xy / 2 - offset),
+        Gate("CNOT", (a, b)),
+        Gate("RY", (b,), offset - xy / 2),
+        Gate("CNOT", (b, a)),
+        Gate("RZ", (a,), pi / 2),
+    ]
+
+
 def _angle(op: Operator) -> float:
     return float(op.data[0].real)
 

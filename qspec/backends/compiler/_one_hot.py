@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 
-from qspec.backends.compiler._lowering import ising_xy
+from qspec.backends.compiler._lowering import ising_xxz, ising_xy
 from qspec.backends.compiler._peephole import simplify
 from qspec.backends.compiler._routing import Move, Route
 from qspec.circuits import Gate, OneHotEvolution
@@ -32,7 +32,14 @@ def lower_one_hot(
             places[first], places[second] = b, a
         if move.edge is not None:
             *phases, angle = terms.angles(move.edge, repeats * time)
-            gates += _shifts([a, b], phases) + ising_xy(a, b, angle, move.swaps)
+            if route.partial_swaps:
+                # This coupling takes the phase off |11⟩, and the shifts make up for it elsewhere.
+                coupling = sum(phases)
+                phases = [phase - coupling / 2 for phase in phases]
+                exchange = ising_xxz(a, b, angle, coupling, move.swaps)
+            else:
+                exchange = ising_xy(a, b, angle, move.swaps)
+            gates += _shifts([a, b], phases) + exchange
             gates += _shifts([places[first], places[second]], phases)
         elif move.swaps:
             gates += [Gate("CNOT", (a, b)), Gate("CNOT", (b, a)), Gate("CNOT", (a, b))]

@@ -1,4 +1,4 @@
-"""Laying a graph out on a chip, and ordering its edges so that one Trotter step takes few swaps.
+"""Ordering a graph's edges so that one Trotter step on a chip takes few swaps.
 
 A general router must keep the order of the gates. Here any order will do, so each edge is taken as
 soon as its nodes are neighbours.
@@ -6,27 +6,20 @@ soon as its nodes are neighbours.
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
-from pennylane.exceptions import DeviceError
 from scipy.optimize import quadratic_assignment
+
+from qspec._arrays import Floats
 
 Integers = NDArray[np.int64]
 
-# The layouts that are tried, and how often each is routed again from where its nodes ended up.
-_LAYOUTS, _PASSES = 24, 4
-# An edge takes two CNOTs and a swap three, but a swap right after an edge adds only one.
+# A plain edge takes two CNOTs and a swap three, but a swap right after an edge adds only one.
 _EDGE_CNOTS, _SWAP_CNOTS = 2, 3
-# A swap counts for half if it has to wait for so many layers. That spreads swaps over the chip.
-_PATIENCE = 20
-# At Marrakesh's medians, so many qubits lose as much by idling through a layer as one CZ costs.
-_IDLE_QUBITS_PER_CNOT = 4
 
 
 class Move(NamedTuple):
@@ -38,6 +31,7 @@ class Move(NamedTuple):
 
     @property
     def cnots(self) -> int:
+        """Its CNOTs if an edge's gate is the plain one."""
         return _SWAP_CNOTS if self.swaps else _EDGE_CNOTS
 
 
@@ -48,10 +42,14 @@ class Route:
     Attributes:
         moves: They cover every edge once.
         qubits: The machine's qubit on which each node starts; None if any will do.
+        partial_swaps: Whether each edge's gate leaves two qubits at 1 as they are, for a third
+            CNOT. The plain gate turns their phase, so every qubit that noise has flipped would
+            scatter the signal that it meets.
     """
 
     moves: tuple[Move, ...]
     qubits: tuple[Hashable, ...] | None = None
+    partial_swaps: bool = False
 
     @classmethod
     def direct(cls, ends: Integers, qubits: tuple[Hashable, ...] | None = None) -> Route:
@@ -60,67 +58,74 @@ class Route:
 
     @property
     def cnots(self) -> int:
-        return sum(move.cnots for move in self.moves)
+        return sum(self._cnots())
 
     @property
     def depth(self) -> int:
         """The layers of CNOTs."""
-        layers: Counter[int] = Counter()
-        for move in self.moves:
-            first, second = move.nodes
-            layers[first] = layers[second] = max(layers[first], layers[second]) + move.cnots
-        return max(layers.values(), default=0)
+        return int(self.duration(self._cnots()))
+
+    def duration(self, lengths: Sequence[float]) -> float:
+        """Return how long the step takes, given how long each move does."""
+        clocks: dict[int, float] = {}
+        for ((first, second), _, _), length in zip(self.moves, lengths, strict=True):
+            start = max(clocks.get(first, 0), clocks.get(second, 0))
+            clocks[first] = clocks[second] = start + length
+        return max(clocks.values(), default=0)
+
+    def links(self) -> Iterator[tuple[Hashable, Hashable]]:
+        """Yield the two qubits of each move."""
+        qubits = list(self.qubits or ())
+        for (first, second), _, swaps in self.moves if qubits else ():
+            yield qubits[first], qubits[second]
+            if swaps:
+                qubits[first], qubits[second] = qubits[second], qubits[first]
+
+    def _cnots(self) -> list[int]:
+        return [_SWAP_CNOTS if self.partial_swaps else move.cnots for move in self.moves]
 
 
-def find_route(ends: Integers, n_nodes: int, chip: nx.Graph) -> Route:
-    """Return a short step on as many of the chip's qubits as there are nodes.
-
-    It is the same for the same graph and chip, so that a cache knows its circuits again.
-
-    Args:
-        ends: The two nodes of each edge.
-        n_nodes: The number of nodes.
-        chip: The qubits, and the pairs of them that have a gate.
-    """
-    qubits = _compact_patch(chip, n_nodes)
-    distances = nx.floyd_warshall_numpy(chip.subgraph(qubits), qubits, None).astype(np.int64)
+def edge_numbers(ends: Integers, n_nodes: int) -> Integers:
+    """Return the number of the edge between each two nodes, or −1."""
     edges = np.full((n_nodes, n_nodes), -1)
     edges[ends[:, 0], ends[:, 1]] = edges[ends[:, 1], ends[:, 0]] = np.arange(len(ends))
-    rng, routes = np.random.default_rng(0), []
-    for _ in range(_LAYOUTS):
-        options = {"P0": "randomized", "rng": rng}
-        nodes = quadratic_assignment(distances, 1.0 * (edges >= 0), options=options).col_ind
-        for _ in range(_PASSES):
-            start = tuple(qubits[place] for place in np.argsort(nodes))
-            moves, nodes = _route_from(nodes, edges, distances)
-            routes.append(Route(moves, start))
-    return min(
-        routes, key=lambda route: route.cnots + route.depth * n_nodes / _IDLE_QUBITS_PER_CNOT
-    )
+    return edges
 
 
-def _compact_patch(chip: nx.Graph, size: int) -> list[Hashable]:
-    """Return the qubits nearest to the one that has so many closest around it."""
-    around = (list(nx.single_source_shortest_path_length(chip, qubit).items()) for qubit in chip)
-    patches = [nearest[:size] for nearest in around]
-    if (most := max(map(len, patches), default=0)) < size:
-        raise DeviceError(
-            f"The graph has {size} nodes, and the machine has only {most} working qubits that are "
-            "linked together. Use a larger machine, or fit fewer points."
-        )
-    whole = (patch for patch in patches if len(patch) == size)
-    best = min(whole, key=lambda patch: sum(distance for _, distance in patch))
-    return [qubit for qubit, _ in best]
+def placement(edges: Integers, distances: Floats, rng: np.random.Generator) -> Integers:
+    """Return a node for each place, such that the edges are short. Each call gives another."""
+    options = {"P0": "randomized", "rng": rng}
+    return quadratic_assignment(distances, 1.0 * (edges >= 0), options=options).col_ind
 
 
-def _route_from(
-    nodes: Integers, edges: Integers, distances: Integers
+def with_edges_on_swaps(moves: Sequence[Move], edges: Integers) -> tuple[Move, ...]:
+    """Put off each edge whose nodes are later swapped anyway, since the two make one gate."""
+    alone = {move.edge: number for number, move in enumerate(moves) if not move.swaps}
+    kept = dict(enumerate(moves))
+    for number, move in enumerate(moves):
+        if move.edge is None and (edge := int(edges[move.nodes])) in alone:
+            del kept[alone.pop(edge)]
+            kept[number] = move._replace(edge=edge)
+    return tuple(kept.values())
+
+
+def route_from(
+    nodes: Integers, edges: Integers, links: Floats, distances: Floats, patience: float
 ) -> tuple[tuple[Move, ...], Integers]:
-    """Route greedily from the node on each place. Return the moves, and where that leaves them."""
+    """Route greedily from the node on each place. Return the moves, and where that leaves them.
+
+    Args:
+        nodes: The node on each place.
+        edges: The number of the edge between each two nodes, or −1.
+        links: The length of the link between each two places, or 0. A usual one is 1 long.
+        distances: The shortest ways over those links.
+        patience: A swap counts for half if it has to wait for so many layers of CNOTs. That
+            spreads swaps over the chip.
+    """
     nodes, moves = nodes.copy(), list[Move]()
     waiting = 1.0 * (edges[np.ix_(nodes, nodes)] >= 0)
-    links = np.argwhere(np.triu(distances == 1))
-    left, right = links.T
+    pairs = np.argwhere(np.triu(links))
+    left, right = pairs.T
     # The root makes it pay to finish an edge. Whole numbers add up alike on every processor.
     lengths = np.rint(100 * np.sqrt(distances))
     latest, layers = np.full(len(nodes), -1), np.zeros(len(nodes), dtype=np.int64)
@@ -131,7 +136,7 @@ def _route_from(
         latest[pair], layers[pair] = len(moves) - 1, layers[pair].max() + moves[-1].cnots
 
     def take_neighbours() -> None:
-        ready = links[waiting[left, right] > 0]
+        ready = pairs[waiting[left, right] > 0]
         while len(ready):
             earliest = layers[ready].max(axis=1).argmin()
             add(ready[earliest], swaps=False)
@@ -156,14 +161,14 @@ def _route_from(
         if gains.max() > 0:
             follows_edge = (latest[left] == latest[right]) & (latest[left] >= 0)
             cnots = np.where(follows_edge, _SWAP_CNOTS - _EDGE_CNOTS, _SWAP_CNOTS)
-            delays = layers[links].max(axis=1) - layers.min()
-            merits = gains / np.sqrt(cnots) / (1 + delays / _PATIENCE)
-            swap(links[merits.argmax()])
+            delays = layers[pairs].max(axis=1) - layers.min()
+            merits = gains / np.sqrt(cnots * links[left, right]) / (1 + delays / patience)
+            swap(pairs[merits.argmax()])
             continue
         # No one swap helps, so bring the nearest two nodes together whatever it costs.
         here, there = np.argwhere(waiting)[distances[waiting > 0].argmin()]
-        while distances[here, there] > 1:
-            nearer = np.where(distances[here] == 1, distances[there], len(nodes)).argmin()
+        while not links[here, there]:
+            nearer = np.where(links[here], links[here] + distances[there], np.inf).argmin()
             swap(np.array([here, nearer]))
             here = nearer
     return tuple(moves), nodes
