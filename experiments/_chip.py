@@ -1,15 +1,12 @@
-"""A device with the layout, the gates and the error rates of a current chip.
+"""The exact simulation of the noise of `qspec.chip`, for about a dozen qubits.
 
-The chip is a 16-qubit patch of IBM's Marrakesh, as recorded in Qiskit's FakeMarrakesh. Qiskit
-routes each circuit onto it. Every gate is followed by depolarising noise, and every readout may
-flip, at the chip's median rates. Idle qubits do not decay, which flatters the chip.
-
-Aer takes half a minute over one such circuit of 11 qubits. Here the state is kept as its Pauli
-coefficients, and each qubit is dropped after its last gate, which gives the same distribution.
+Aer takes half a minute over a noisy circuit of 11 qubits. Here the state is kept as its 4ⁿ Pauli
+coefficients, and a qubit is held only from its first gate to its last.
 """
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cache, lru_cache
 from typing import Any
 
@@ -17,28 +14,30 @@ import numpy as np
 import pennylane as qp
 from pennylane.tape import QuantumScript
 
-_PATCH_QUBITS = 16
-_GATES = {"RX": "rx", "RY": "ry", "RZ": "rz", "CNOT": "cx"}
+from qspec.backends.chip._device import spelt
+from qspec.backends.chip._noise import Channels, Noise
+from qspec.backends.providers import Calibration, calibration_of
+from qspec.circuits import Gate
+
+ZERO = np.array([1.0, 0, 0, 1])  # |0⟩⟨0| by its coefficients of I, X, Y and Z
+TRACE = np.eye(4)[0]
 
 
 @cache
-def calibration() -> tuple[Any, dict[str, float]]:
-    """Return the links of a patch from the middle of the chip, and the chip's median errors."""
-    from qiskit_ibm_runtime.fake_provider import FakeMarrakesh
+def fake_backend(name: str) -> Any:
+    """Return one of Qiskit's records of IBM's machines, such as "Marrakesh"."""
+    from qiskit_ibm_runtime import fake_provider
 
-    target = FakeMarrakesh().target
-    links = target.build_coupling_map()
-    distances = links.distance_matrix
-    nearest = np.argsort(distances[distances.sum(axis=1).argmin()], kind="stable")
-    errors = {
-        name: float(np.median([place.error for place in target[name].values()]))
-        for name in ("cz", "sx", "x", "measure")
-    }
-    return links.reduce(nearest[:_PATCH_QUBITS].tolist()), errors
+    return getattr(fake_provider, f"Fake{name}")()
+
+
+@cache
+def calibration(name: str) -> Calibration:
+    return calibration_of(fake_backend(name))
 
 
 class Chip(qp.devices.Device):
-    """Gives the counts of compiled circuits, with every error rate multiplied by `scale`."""
+    """Gives the counts of compiled circuits, which Qiskit lays out and routes on FakeMarrakesh."""
 
     name = "chip"
 
@@ -50,97 +49,93 @@ class Chip(qp.devices.Device):
         return tuple(map(self._sample, circuits))
 
     def _sample(self, tape: QuantumScript) -> dict[str, int]:
-        gates = tuple((_GATES[op.name], *op.data, *op.wires) for op in tape.operations)
-        measured = tuple(tape.measurements[0].wires)
-        chances = distribution(gates, measured, self.scale)
+        measured = tape.measurements[0].wires.labels
+        chances = distribution(spelt(tape.operations), measured, self.scale)
         counts = self._rng.multinomial(tape.shots.total_shots, chances)
         return {f"{state:0{len(measured)}b}": n for state, n in enumerate(counts) if n}
 
 
-@lru_cache(maxsize=256)
-def routed(gates: tuple, measured: tuple[int, ...]) -> Any:
-    """Return a circuit in the chip's gates and on its links. Bit i holds the i-th measured wire."""
-    from qiskit import QuantumCircuit, transpile
+def as_qiskit(gates: Sequence[Gate], measured: Sequence[int]) -> Any:
+    """Return a circuit whose bit i holds the i-th measured wire."""
+    from qiskit import QuantumCircuit
 
-    wires = [wire for name, *rest in gates for wire in (rest if name == "cx" else rest[1:])]
-    circuit = QuantumCircuit(1 + max(*wires, *measured), len(measured))
-    for name, *arguments in gates:
-        getattr(circuit, name)(*arguments)
+    width = 1 + max(*measured, *(wire for gate in gates for wire in gate.wires))
+    circuit = QuantumCircuit(width, len(measured))
+    for name, wires, angle in gates:
+        if name == "CNOT":
+            circuit.cx(*wires)
+        else:
+            getattr(circuit, name.lower())(angle, *wires)
     circuit.measure(measured, range(len(measured)))
-    native = ["cz", "sx", "x", "rz"]
-    return transpile(circuit, coupling_map=calibration()[0], basis_gates=native, seed_transpiler=0)
+    return circuit
 
 
 @lru_cache(maxsize=256)
-def distribution(gates: tuple, measured: tuple[int, ...], scale: float) -> np.ndarray:
+def routed(gates: tuple[Gate, ...], measured: tuple[int, ...]) -> Any:
+    """Return a circuit as Qiskit would send it to the machine."""
+    from qiskit import transpile
+
+    circuit = as_qiskit(gates, measured)
+    return transpile(circuit, fake_backend("Marrakesh"), optimization_level=3, seed_transpiler=0)
+
+
+@lru_cache(maxsize=256)
+def distribution(gates: tuple[Gate, ...], measured: tuple[int, ...], scale: float) -> np.ndarray:
     """Return the chance of each reading, with the first measured wire as its highest bit."""
-    blocks, ends, bits = _blocks(routed(gates, measured), scale)
-    last = {qubit: index for index, (pair, _) in enumerate(blocks) for qubit in pair}
-    zero = np.float32([1, 0, 0, 1])  # |0⟩⟨0| by its coefficients of I, X, Y and Z
+    circuit, native, read = routed(gates, measured), [], {}
+    for step in circuit.data:
+        qubits = tuple(circuit.find_bit(qubit).index for qubit in step.qubits)
+        if step.name == "measure":
+            read[circuit.find_bit(step.clbits[0]).index] = qubits[0]
+        elif step.name == "rz":
+            native.append(Gate("RZ", qubits, step.params[0]))
+        elif step.name == "cz":
+            there, back = (Gate("RY", qubits[1:], angle) for angle in (np.pi / 2, -np.pi / 2))
+            native += [there, Gate("CNOT", qubits), back]
+        else:
+            native.append(Gate("RX", qubits, {"sx": np.pi / 2, "x": np.pi}[step.name]))
+    used = dict.fromkeys([*map(read.get, sorted(read)), *(q for g in native for q in g.wires)])
+    channels = Noise(calibration("Marrakesh"), scale).channels(native, list(used))
+    ends = [np.array([TRACE + row, TRACE - row]) / 2 for row in channels.readings[: len(read)]]
+    ends += [TRACE[None]] * (len(used) - len(read))
+    chances = np.maximum(evolve([ZERO] * len(used), channels.blocks, ends).ravel(), 0)
+    return chances.astype(float) / chances.sum(dtype=float)
+
+
+def exact_slopes(channels: Channels) -> np.ndarray:
+    """Return what `linear_response` gives as `slopes`, by taking each reading back to the start."""
+    width = len(channels.readings)
+    backwards = [(pair, channel.T) for pair, channel in reversed(channels.blocks)]
+    # Each qubit's three rows are for a start at |0⟩, and for its X and its Y.
+    ends, rows = [np.array([ZERO, *np.eye(4)[1:3]])] * width, np.eye(width, dtype=int)
+    slopes = []
+    for read, reading in enumerate(channels.readings):
+        table = evolve([reading if q == read else TRACE for q in range(width)], backwards, ends)
+        slopes.append([[table[tuple(row)], table[tuple(2 * row)]] for row in rows])
+    return np.array(slopes)
+
+
+def evolve(
+    starts: Sequence[np.ndarray], blocks: Sequence, ends: Sequence[np.ndarray]
+) -> np.ndarray:
+    """Take a product through some blocks, and then each qubit through its matrix of `ends`."""
+    last = {qubit: number for number, (pair, _) in enumerate(blocks) for qubit in pair}
     state, axes = np.float32(1), []
 
-    def apply(matrix: np.ndarray, qubits: list[int]) -> None:
+    def apply(matrix: np.ndarray, qubits: Sequence[int]) -> None:
         nonlocal state, axes
         for qubit in qubits:
             if qubit not in axes:
-                state, axes = np.multiply.outer(zero, state), [qubit, *axes]
+                state, axes = np.multiply.outer(np.float32(starts[qubit]), state), [qubit, *axes]
         inputs = range(len(qubits), 2 * len(qubits))
         state = np.tensordot(np.float32(matrix), state, (inputs, list(map(axes.index, qubits))))
-        axes = qubits + [qubit for qubit in axes if qubit not in qubits]
+        axes = [*qubits, *(qubit for qubit in axes if qubit not in qubits)]
 
-    for index, (pair, matrix) in enumerate(blocks):
-        apply(matrix.reshape(4, 4, 4, 4), list(pair))
+    for number, (pair, matrix) in enumerate(blocks):
+        apply(matrix.reshape(4, 4, 4, 4), pair)
         for qubit in pair:
-            if last[qubit] == index:
+            if last[qubit] == number:
                 apply(ends[qubit], [qubit])
-    for qubit in bits.keys() - last.keys():
+    for qubit in set(range(len(starts))) - last.keys():
         apply(ends[qubit], [qubit])
-    order = np.argsort([bits.get(qubit, -1) for qubit in axes])
-    chances = np.maximum(np.transpose(state, order).ravel(), 0).astype(float)
-    return chances / chances.sum()
-
-
-def _blocks(circuit: Any, scale: float) -> tuple[list[list], dict[int, np.ndarray], dict[int, int]]:
-    """Return a circuit as matrices on Pauli coefficients.
-
-    They are a list of [pair of qubits, matrix], a last matrix for each qubit that reads or drops
-    it, and the bit into which each qubit is read.
-    """
-    blocks: list[list] = []
-    latest: dict[int, list] = {}
-    bits: dict[int, int] = {}
-    waiting = dict.fromkeys(range(circuit.num_qubits), np.eye(4))
-    for step in circuit.data:
-        first, *second = qubits = sorted(circuit.find_bit(qubit).index for qubit in step.qubits)
-        if step.name == "measure":
-            bits[first] = circuit.find_bit(step.clbits[0]).index
-        elif step.name == "rz":  # a change of frame, which has no error
-            cos, sin = np.cos(step.params[0]), np.sin(step.params[0])
-            turn = np.array([[1, 0, 0, 0], [0, cos, -sin, 0], [0, sin, cos, 0], [0, 0, 0, 1]])
-            waiting[first] = turn @ waiting[first]
-        elif not second:
-            waiting[first] = _noisy(step.name, scale) @ waiting[first]
-        else:
-            matrix = _noisy("cz", scale) @ np.kron(*(waiting[qubit] for qubit in qubits))
-            waiting |= dict.fromkeys(qubits, np.eye(4))
-            if (block := latest.get(first)) is not None and block is latest.get(second[0]):
-                block[1] = matrix @ block[1]
-            else:
-                blocks.append([qubits, matrix])
-                latest |= dict.fromkeys(qubits, blocks[-1])
-    contrast = 1 - 2 * scale * calibration()[1]["measure"]
-    read, drop = np.array([[1, 0, 0, contrast], [1, 0, 0, -contrast]]) / 2, np.eye(1, 4)
-    ends = {qubit: (read if qubit in bits else drop) @ rest for qubit, rest in waiting.items()}
-    return blocks, ends, bits
-
-
-@cache
-def _noisy(name: str, scale: float) -> np.ndarray:
-    from qiskit.circuit.library import get_standard_gate_name_mapping
-    from qiskit.quantum_info import PTM
-
-    gate = get_standard_gate_name_mapping()[name]
-    # A calibration gives the average infidelity, which is less than the depolarised share.
-    size = 2**gate.num_qubits
-    share = scale * calibration()[1][name] * size / (size - 1)
-    return np.diag([1] + [1 - share] * (size**2 - 1)) @ PTM(gate).data.real
+    return np.transpose(state, np.argsort(axes))

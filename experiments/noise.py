@@ -1,4 +1,4 @@
-"""How often two groups are recovered at the error rates of a current chip.
+"""How often two groups are recovered in the paper's encoding on a current chip.
 
 The graph is two rings or two wheels of equal size, joined by one edge. The device is the chip
 of `_chip.py`, which needs the qiskit extra. Trials differ in their shots and in the search's seed.
@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.metrics import adjusted_rand_score
 
-from _chip import Chip, calibration
+from _chip import Chip
 from _harness import Experiment, argument_parser, grid
 from qspec import ClusteringWarning, QuantumSpectralClustering, ShotError
 
@@ -93,7 +93,7 @@ def main() -> None:
     add = parser.add_argument
     add("--shapes", nargs="+", choices=SHAPES, default=SHAPES)
     add("--nodes", type=int, nargs="+", default=[8, 12, 16])
-    add("--scales", type=float, nargs="+", default=[1.0, 0.3], help="factors on every error")
+    add("--scales", type=float, nargs="+", default=[1.0], help="factors on every error")
     add("--shuffle", action="store_true", help="number the nodes in one fixed random order")
     add("--trials", type=int, default=10)
     add("--shots", type=int, default=2000)
@@ -106,8 +106,6 @@ def main() -> None:
         parser.error('this experiment needs the qiskit extra: pip install ".[qiskit]"')
     experiment = Experiment.from_options(options)
 
-    errors = calibration()[1]
-    print("Median errors:", ", ".join(f"{name} {rate:.3%}" for name, rate in errors.items()))
     cases = grid(
         shape=options.shapes,
         n_nodes=options.nodes,

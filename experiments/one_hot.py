@@ -1,16 +1,25 @@
-"""What a qubit for each node recovers on a model of a current chip.
+"""What a qubit for each node recovers on the calibration of each qubit of IBM's machines.
 
-The chip is that of `_wide_chip.py`. Each case stands beside its control, the same fit with only the
-first power of U, which does little more than read the edges back. Trials differ in their shots and
-in the search's seed. A second table holds the mean-field simulation against the exact one.
+The device is qspec.chip on the figures of Qiskit's fake backends, so this needs the qiskit extra.
+Each trial shuffles the nodes, which gives another layout, and has its own shots. The tables are:
+
+- fits: each case beside its control, the same fit with only the first power of U, which does
+  little more than read the edges back;
+- remedies: the same fits with other layouts, gates and options;
+- simulation: the error of qspec.chip against the exact simulation of its noise.
 """
 
 from __future__ import annotations
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from importlib.util import find_spec
 from itertools import groupby
 from operator import itemgetter
 from typing import Any, NamedTuple
+from unittest.mock import patch
 
 import networkx as nx
 import numpy as np
@@ -19,63 +28,127 @@ from pennylane.exceptions import DeviceError
 from sklearn.datasets import load_digits
 from sklearn.metrics import adjusted_rand_score
 
+from _chip import calibration, exact_slopes, fake_backend
+from _datasets import blobs
 from _harness import Experiment, argument_parser, grid
-from _wide_chip import WideChip, mean_readings, scheduled
 from noise import bridged
 from qspec import ClusteringWarning, QuantumSpectralClustering
+from qspec.backends import _layouts
 from qspec.backends._one_hot import wired_for
+from qspec.backends.chip import ChipDevice
+from qspec.backends.chip._cumulants import linear_response
+from qspec.backends.chip._device import spelt, split
+from qspec.backends.chip._noise import Channels
+from qspec.backends.compiler import Route, find_route, former_route
 from qspec.backends.providers import adapter_for
 from qspec.circuits import OneHotCircuit, OneHotEvolution
 from qspec.graph import Laplacian
 
+TABLES = ("fits", "remedies", "simulation")
+
 
 class Case(NamedTuple):
-    method: str
     # An ARI below this is a wrong result.
     target: float
-    phase_qubits: int | None = None
+    sample_size: int | None = None
 
 
-CASES = {
-    "rings-12": Case("exact", 1),
-    # These stop at three powers, since seven take five times as long to simulate.
-    "wheels-12": Case("exact", 1, phase_qubits=2),
-    "rings-16": Case("trajectories", 1, phase_qubits=2),
-    "wheels-16": Case("trajectories", 1, phase_qubits=2),
-    "karate": Case("mean field", 0.77),
-    "digits": Case("mean field", 0.9),
+CASES = {"karate": Case(0.77), "digits": Case(0.85), "blobs": Case(0.85, sample_size=64)}
+
+
+def load(name: str, trial: int) -> tuple[Any, NDArray]:
+    """Return a graph or points, and their true groups, in the trial's order."""
+    if name == "karate":
+        club = nx.karate_club_graph()
+        data, truth = nx.to_numpy_array(club), [side for _, side in club.nodes(data="club")]
+    elif name == "digits":
+        data, truth = (each[:100] for each in load_digits(n_class=4, return_X_y=True))
+    elif name == "blobs":
+        data, truth = blobs()
+    else:
+        shapes, n_nodes = name.split("-")
+        data, truth = bridged(shapes.removesuffix("s"), int(n_nodes), shuffle=False)
+    order = np.random.default_rng(trial).permutation(len(data)) if trial else np.arange(len(data))
+    is_graph = name not in ("digits", "blobs")
+    return nx.Graph(data[np.ix_(order, order)]) if is_graph else data[order], np.take(truth, order)
+
+
+def by_links(ends: NDArray, n_nodes: int, chip: nx.Graph) -> Route:
+    """Route on the working parts as if they were all alike."""
+    return find_route(ends, n_nodes, nx.Graph(list(chip.edges)))
+
+
+def by_qiskit(ends: NDArray, n_nodes: int, chip: nx.Graph, machine: str) -> Route:
+    """Take that route, and move it to where Qiskit's scoring of the calibration likes it best."""
+    from qiskit import QuantumCircuit
+    from qiskit.transpiler.passes import VF2Layout
+
+    route, circuit = by_links(ends, n_nodes, chip), QuantumCircuit(n_nodes)
+    for pair in list(route.links()) * 3:
+        circuit.cz(*map(route.qubits.index, pair))
+    circuit.measure_all()
+    search = VF2Layout(target=fake_backend(machine).target, seed=0, max_trials=0)
+    search(circuit)
+    return replace(route, qubits=tuple(search.property_set["layout"][q] for q in circuit.qubits))
+
+
+# The options of the device for each variant. `routed` makes those of the layout and the gates.
+VARIANTS: dict[str, dict[str, Any]] = {
+    "default": {},
+    "layout by links": {},
+    "layout by Qiskit": {},
+    "plain gates": {},
+    "compact layout, plain gates": {},
+    "twirling": {"twirling": True},
+    "decoupling": {"decoupling": True},
+    "detuning": {"detuning": 10e3},
+    "detuning, decoupling": {"detuning": 10e3, "decoupling": True},
+    "errors × 1.5": {"scale": 1.5},
 }
 
 
-def load(name: str) -> tuple[Any, NDArray]:
-    """Return a graph or points, and their true groups."""
-    if name == "karate":
-        club = nx.karate_club_graph()
-        return club, np.array([side == "Officer" for _, side in club.nodes(data="club")])
-    if name == "digits":
-        points, digits = load_digits(n_class=4, return_X_y=True)
-        return points[:100], digits[:100]
-    shapes, n_nodes = name.split("-")
-    weights, groups = bridged(shapes.removesuffix("s"), int(n_nodes), shuffle=True)
-    return nx.Graph(weights), groups
+@contextmanager
+def routed(variant: str, machine: str) -> Iterator[None]:
+    def compact(ends: NDArray, n_nodes: int, chip: nx.Graph) -> Route | None:
+        return former_route(ends, n_nodes, nx.Graph(list(chip.edges)))
+
+    others = {
+        "layout by links": by_links,
+        "layout by Qiskit": lambda *problem: by_qiskit(*problem, machine),
+        "plain gates": lambda *problem: replace(find_route(*problem), partial_swaps=False),
+        "compact layout, plain gates": compact,
+    }
+    if variant not in others:
+        yield
+        return
+    _layouts._best_route.cache_clear()
+    with patch.object(_layouts, "find_route", others[variant]):
+        yield
+    _layouts._best_route.cache_clear()
 
 
-def measure(name: str, control: bool, trial: int, shots: int, seed: int) -> dict[str, Any]:
-    case, (data, truth) = CASES[name], load(name)
+def measure(
+    name: str, machine: str, trial: int, variant: str, shots: int, seed: int
+) -> dict[str, Any]:
+    data, truth = load(name, trial)
     chip_seed, search_seed = np.random.default_rng([seed, trial]).integers(2**31, size=2).tolist()
+    options = VARIANTS.get(variant, {})
+    device = ChipDevice(backend=calibration(machine), seed=chip_seed, **options)
     model = QuantumSpectralClustering(
         len(set(truth)),
         node_encoding="one_hot",
-        phase_qubits=1 if control else case.phase_qubits,
-        device=WideChip(case.method, seed=chip_seed),
+        phase_qubits=1 if variant == "control" else None,
+        sample_size=CASES[name].sample_size,
+        device=device,
         shots=shots,
         random_state=search_seed,
     )
-    with warnings.catch_warnings(record=True) as caught:
+    with routed(variant, machine), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ClusteringWarning)
         try:
-            ari, powers = adjusted_rand_score(truth, model.fit(data).labels_), n_powers(model)
+            ari = adjusted_rand_score(truth, model.fit(data).labels_)
             warned = any(warning.category is ClusteringWarning for warning in caught)
+            powers = model.fitted_.circuit.n_powers
         except DeviceError:
             ari, powers, warned = 0.0, 0, True
     usage = model.usage_
@@ -88,35 +161,18 @@ def measure(name: str, control: bool, trial: int, shots: int, seed: int) -> dict
     }
 
 
-def n_powers(model: QuantumSpectralClustering) -> int:
-    return model.fitted_.circuit.n_powers
-
-
-def simulation_error(name: str) -> dict[str, Any]:
-    """Return how far two simulations of the third power lie from the exact one, uncorrected."""
-    laplacian = Laplacian.from_affinity(nx.to_numpy_array(load(name)[0]), normalized=True)
-    block = OneHotEvolution(laplacian, 3, range(laplacian.n_nodes))
-    columns = [OneHotCircuit(block, {node: np.pi / 2}) for node in block.wires]
-    with wired_for(adapter_for(WideChip()), columns, shots=1, compiled=True) as tapes:
-        exact, *others = (
-            np.array([mean_readings(*scheduled(tape, scale), method) for tape in tapes])
-            for method, scale in [("exact", 1), ("mean field", 1), ("mean field", 0)]
-        )
-    errors = (float(np.linalg.norm(other - exact) / np.linalg.norm(exact)) for other in others)
-    return dict(zip(["mean field", "no noise"], errors, strict=True))
-
-
 def summarize(trials: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    rows = []
-    for (name, control), group in groupby(trials, itemgetter("name", "control")):
+    rows, kind = [], itemgetter("name", "machine", "variant")
+    for (name, machine, variant), group in groupby(sorted(trials, key=kind), kind):
         same = list(group)
         scores, powers = ([trial[key] for trial in same] for key in ("ari", "powers"))
         wrong = [trial for trial in same if trial["ari"] < CASES[name].target]
         rows.append(
             {
-                "data": f"{name}, control" if control else name,
-                "simulation": CASES[name].method,
-                "CZs a step": same[0]["gates"],
+                "data": name,
+                "machine": machine,
+                "variant": variant,
+                "CZs a step": int(np.median([trial["gates"] for trial in same])),
                 "powers": f"{min(powers)}-{max(powers)}",
                 "most shots": max(trial["shots"] for trial in same),
                 "mean ARI": float(np.mean(scores)),
@@ -129,23 +185,62 @@ def summarize(trials: list[dict[str, Any]]) -> list[dict[str, Any]]:
     return rows
 
 
+def channels_of(device: ChipDevice, graph: nx.Graph, power: int) -> Channels:
+    """Return the noisy circuit of one power of U."""
+    laplacian = Laplacian.from_affinity(nx.to_numpy_array(graph), normalized=True)
+    circuit = OneHotCircuit(OneHotEvolution(laplacian, power, range(len(graph))), {0: np.pi / 2})
+    with wired_for(adapter_for(device), [circuit], shots=1, compiled=True) as (tape,):
+        return device.noise.channels(spelt(split(tape)[1]), tape.measurements[0].wires.labels)
+
+
+def simulation_error(name: str, machine: str, power: int, scale: float) -> dict[str, Any]:
+    """Return how far a power lies from the exact one before any correction, as a share of that."""
+    noisy, clean = (
+        channels_of(ChipDevice(backend=calibration(machine), scale=each), load(name, 1)[0], power)
+        for each in (scale, 0)
+    )
+    exact = exact_slopes(noisy)
+    simulated, ideal = (linear_response(each).slopes for each in (noisy, clean))
+    size = np.linalg.norm(exact)
+    return {
+        "signal left": float(size / np.linalg.norm(ideal)),
+        "error": float(np.linalg.norm(simulated - exact) / size),
+        "error of no noise": float(np.linalg.norm(ideal - exact) / size),
+    }
+
+
 def main() -> None:
-    parser = argument_parser(__doc__, device=WideChip.name)
+    parser = argument_parser(__doc__, device=ChipDevice.name)
     add = parser.add_argument
+    add("--tables", nargs="+", choices=TABLES, default=TABLES)
     add("--data", nargs="+", choices=CASES, default=list(CASES))
+    add("--machines", nargs="+", default=["Marrakesh", "Fez", "Torino"], help="as in FakeNAME")
     add("--trials", type=int, default=10)
     add("--shots", type=int, default=1000)
     options = parser.parse_args()
-    if options.device != WideChip.name:
-        parser.error(f"this experiment has its own device, {WideChip.name}; got {options.device}.")
+    if options.device != ChipDevice.name:
+        parser.error(
+            f"this experiment has its own device, {ChipDevice.name}; got {options.device}."
+        )
+    if find_spec("qiskit_ibm_runtime") is None:
+        parser.error('this experiment needs the qiskit extra: pip install ".[qiskit]"')
+    for machine in options.machines:
+        try:
+            fake_backend(machine)
+        except AttributeError:
+            parser.error(f"Qiskit has no backend Fake{machine}; try --machines Marrakesh.")
     experiment = Experiment.from_options(options)
 
-    cases = grid(name=options.data, control=[False, True], trial=range(options.trials))
-    trials = experiment.run(measure, cases, shots=options.shots, seed=options.seed)
-    experiment.write_table(summarize(trials))
-    if exact := [name for name in options.data if CASES[name].method == "exact"]:
-        errors = experiment.run(simulation_error, grid(name=exact))
-        experiment.write_table(errors, "simulation")
+    for table, variants in {"fits": ["default", "control"], "remedies": VARIANTS}.items():
+        if table in options.tables:
+            axes = {"machine": options.machines, "trial": range(options.trials)}
+            cases = grid(name=options.data, **axes, variant=variants)
+            trials = experiment.run(measure, cases, shots=options.shots, seed=options.seed)
+            experiment.write_table(summarize(trials), table)
+    if "simulation" in options.tables:
+        names = ["wheels-8", "rings-10", "wheels-10"]
+        cases = grid(name=names, machine=options.machines, power=[3, 7], scale=[1, 4])
+        experiment.write_table(experiment.run(simulation_error, cases), "simulation")
 
 
 if __name__ == "__main__":

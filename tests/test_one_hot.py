@@ -13,10 +13,10 @@ from sklearn.datasets import load_iris, make_blobs
 from sklearn.metrics import adjusted_rand_score
 
 import qspec
-from _wide_chip import WideChip
 from noise import bridged
 from qspec import ClusteringWarning, QuantumSpectralClustering, ShotError, circuits, plotting
 from qspec.backends import DeviceChoice, Jobs
+from qspec.backends.chip import ChipDevice
 from qspec.circuits import TrotterEvolution
 from qspec.graph import Laplacian
 from qspec.resources import estimate
@@ -32,6 +32,10 @@ TRIANGLES = nx.to_numpy_array(nx.barbell_graph(3, 0))
 def model(n_clusters=2, **options):
     settings = {"affinity": "precomputed", "node_encoding": "one_hot", "random_state": 0}
     return QuantumSpectralClustering(n_clusters, **settings | options)
+
+
+def chip(scale=1, seed=0):
+    return ChipDevice(scale=scale, seed=seed)
 
 
 def is_right(fitted, truth=SIDES):
@@ -164,7 +168,7 @@ def test_surplus_parts_are_named():
 
 def test_the_survival_restores_rho_on_a_noisy_chip():
     options = {"phase_qubits": 2, "shots": 8000}
-    noisy, clean = (model(device=WideChip(scale=s), **options).fit(WHEELS) for s in (1.5, 0))
+    noisy, clean = (model(device=chip(scale=s), **options).fit(WHEELS) for s in (1.5, 0))
     assert is_right(noisy)
     assert noisy.count_ == pytest.approx(clean.count_, abs=0.25)
     difference = np.linalg.norm(noisy.density_matrix() - clean.density_matrix())
@@ -193,38 +197,35 @@ def test_shrinking_drift_and_offsets_are_all_taken_out():
     np.testing.assert_allclose(*(fit.density_matrix() for fit in fits), atol=0.015)
 
 
-@doubts_aside
 def test_the_noise_check_allows_fewer_powers_on_a_noisier_chip():
-    fits = [
-        model(device=WideChip(scale=scale), shots=2000, phase_qubits=3).fit(WHEELS)
-        for scale in (0.1, 3, 8)
-    ]
+    fits = [model(device=chip(scale), shots=2000, phase_qubits=3) for scale in (0.1, 8, 20)]
+    with warnings.catch_warnings(action="ignore", category=ClusteringWarning):
+        fits = [fit.fit(WHEELS) for fit in fits]
     assert 7 == n_powers(fits[0]) > n_powers(fits[1]) > n_powers(fits[2])
     for fit in fits:
         assert sum(each.stage == "powers" for each in fit.usage_.circuits) == 10 * n_powers(fit)
 
 
 def test_a_hopeless_chip_costs_only_the_noise_check():
-    hopeless = model(device=WideChip(scale=50), shots=1000)
+    hopeless = model(device=chip(scale=100), shots=1000)
     with pytest.raises(DeviceError, match="too noisy"):
         hopeless.fit(WHEELS)
     assert {each.stage for each in hopeless.usage_.circuits} == {"noise check"}
 
 
-@pytest.mark.parametrize("scale", [8, 14, 20])
+@pytest.mark.parametrize("scale", [14, 25, 40])
 def test_no_noise_gives_wrong_labels_in_silence(scale):
     rings, sides = bridged("ring", 12, shuffle=True)
     for seed in range(2):
         try:
-            fitted = model(device=WideChip(scale=scale, seed=seed), shots=300).fit(rings)
+            fitted = model(device=chip(scale=scale, seed=seed), shots=300).fit(rings)
         except (ClusteringWarning, DeviceError):
             continue
         assert is_right(fitted, sides)
 
 
 def test_the_dry_run_the_budget_and_the_cache(tmp_path):
-    chip = WideChip()
-    paid = model(device=chip, shots=1000, jobs=Jobs(max_shots=20_000, cache=tmp_path))
+    paid = model(device=chip(), shots=1000, jobs=Jobs(max_shots=20_000, cache=tmp_path))
     planned = paid.dry_run(WHEELS)
     with pytest.raises(ShotError, match="'powers' needs 30,000 more shots"):
         paid.fit(WHEELS)
@@ -240,7 +241,7 @@ def test_the_dry_run_the_budget_and_the_cache(tmp_path):
 
 def test_points_get_few_plain_edges_on_a_chip():
     points, truth = make_blobs(12, centers=[[0, 0], [9, 9]], random_state=0)
-    fitted = model(affinity="auto", device=WideChip(scale=0.3), shots=1000).fit(points)
+    fitted = model(affinity="auto", device=chip(scale=0.3), shots=1000).fit(points)
     assert is_right(fitted, truth)
     weights = fitted.fitted_.circuit.laplacian.affinity()
     assert np.allclose(weights.data, 1)

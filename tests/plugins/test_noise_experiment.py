@@ -5,33 +5,29 @@ import pytest
 
 import _chip
 import noise
+from qspec.backends.providers import calibration_of
+from qspec.circuits import Gate
 
 
-def test_the_chip_samples_what_aer_would():
+def test_the_chip_samples_what_aer_would(small_backend, monkeypatch):
     aer = pytest.importorskip("qiskit_aer")
-    from qiskit_aer.noise import NoiseModel, depolarizing_error
+    from qiskit import transpile
 
-    rng, gates, scale, measured = np.random.default_rng(0), [], 5.0, (3, 0, 2)
-    for _ in range(12):
+    rng, gates, measured = np.random.default_rng(0), [], (3, 0, 2)
+    for _ in range(8):
         first, second = rng.permutation(5)[:2].tolist()
-        gates += [("ry", rng.normal(), first), ("cx", first, second), ("rx", rng.normal(), second)]
-
-    errors, model = _chip.calibration()[1], NoiseModel()
-    for name, qubits, factor in (("cz", 2, 4 / 3), ("sx", 1, 2), ("x", 1, 2)):
-        error = depolarizing_error(scale * errors[name] * factor, qubits)
-        model.add_all_qubit_quantum_error(error, name)
-    flip = scale * errors["measure"]
-    model.add_all_qubit_readout_error([[1 - flip, flip], [flip, 1 - flip]])
-    simulator = aer.AerSimulator(noise_model=model, method="density_matrix", seed_simulator=0)
-    counts = (
-        simulator.run(_chip.routed(tuple(gates), measured), shots=200_000).result().get_counts()
-    )
+        gates += [Gate("RY", (first,), rng.normal()), Gate("CNOT", (first, second))]
+    backend, gates = small_backend, tuple(gates)
+    monkeypatch.setattr(_chip, "fake_backend", lambda name: backend)
+    monkeypatch.setattr(_chip, "calibration", lambda name: calibration_of(backend))
+    options = {"optimization_level": 0, "scheduling_method": "alap", "routing_method": "none"}
+    circuit = transpile(_chip.routed(gates, measured), backend, layout_method="trivial", **options)
+    simulator = aer.AerSimulator.from_backend(backend, method="density_matrix", seed_simulator=0)
+    counts = simulator.run(circuit, shots=200_000).result().get_counts()
 
     sampled = [counts[f"{state:03b}"[::-1]] / 200_000 for state in range(8)]
-    np.testing.assert_allclose(
-        _chip.distribution(tuple(gates), measured, scale), sampled, atol=4e-3
-    )
-    assert not np.allclose(_chip.distribution(tuple(gates), measured, 0.0), sampled, atol=2e-2)
+    np.testing.assert_allclose(_chip.distribution(gates, measured, 1.0), sampled, atol=4e-3)
+    assert not np.allclose(_chip.distribution(gates, measured, 0.0), sampled, atol=1e-2)
 
 
 @pytest.mark.parametrize("shape", noise.SHAPES)

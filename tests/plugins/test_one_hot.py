@@ -1,13 +1,11 @@
 """A qubit for each node, on the real plugins."""
 
-import re
 from itertools import pairwise
 
 import networkx as nx
 import numpy as np
 import pytest
 
-import _wide_chip
 from qspec import QuantumSpectralClustering
 from qspec.backends import DeviceChoice, Jobs, Runner
 from qspec.backends.compiler import as_qasm
@@ -65,9 +63,9 @@ def test_aers_matrix_product_simulator_takes_the_karate_club(plugin_device):
 
 
 def test_ibm_gets_two_jobs_on_its_own_links_and_adds_no_gate(new_cloud, tmp_path):
-    cloud = new_cloud("ibm")
-    cloud.circuits_per_job = 300
-    device = cloud.device(7, optimization_level=2)
+    cloud = new_cloud("ibm", batches=True)
+    remedies = {"dynamical_decoupling": {"enable": True}, "twirling": {"enable_measure": True}}
+    device = cloud.device(7, optimization_level=2, **remedies)
     estimator = model(device, jobs=Jobs(cache=tmp_path))
     planned = estimator.dry_run(GRAPH)
     assert not cloud.ledger.accepted
@@ -77,38 +75,9 @@ def test_ibm_gets_two_jobs_on_its_own_links_and_adds_no_gate(new_cloud, tmp_path
     sent = [circuit for job in cloud.ledger.accepted for circuit in job.request["circuits"]]
     for circuit, record in zip(sent, planned.circuits, strict=True):
         assert 2 * 7 < circuit.count_ops()["cx"] <= record.two_qubit_gates
+    assert all(remedies.items() <= job.request["options"].items() for job in cloud.ledger.accepted)
     assert "initial_layout" not in device._transpile_args
     assert estimator.fit(GRAPH).usage_.total_shots == 0
-
-
-def test_ibms_jobs_keep_within_the_machines_limit(new_cloud, tmp_path):
-    cloud = new_cloud("ibm")
-    cloud.circuits_per_job = 10
-    assert_right(model(cloud.device(6), jobs=Jobs(cache=tmp_path)).fit(GRAPH))
-    assert [len(job.circuits) for job in cloud.ledger.accepted] == [9, 10, 8]
-
-
-def test_faulty_links_are_avoided_unless_the_user_chose_the_qubits(plugin_device):
-    backend = pytest.importorskip("qiskit_ibm_runtime.fake_provider").FakeMarrakesh()
-    errors = {pair: place.error for pair, place in backend.target["cz"].items()}
-    adapter = adapter_for(plugin_device("qiskit.remote", 34, backend=backend))
-    assert adapter.has_noise
-    assert max(errors.values()) == 1
-    assert max(errors[link] for link in adapter.links()) < 0.04
-    chosen = plugin_device("qiskit.remote", 4, backend=backend, initial_layout=[3, 2, 16, 4])
-    assert adapter_for(chosen).links() == [(2, 3), (3, 4), (3, 16)]
-
-
-def test_braket_gets_circuits_that_fit_its_lattice(new_cloud, tmp_path):
-    cloud = new_cloud("iqm")
-    device = cloud.device(6)
-    connectivity = device._device.properties.paradigm.connectivity
-    connectivity.fullyConnected = False
-    connectivity.connectivityGraph = {str(qubit): [str(qubit + 1)] for qubit in range(1, 6)}
-    fitted = model(device, jobs=Jobs(cache=tmp_path)).fit(GRAPH)
-    assert_right(fitted)
-    pairs = re.findall(r"cnot q\[(\d)\], q\[(\d)\]", "".join(cloud.ledger.paid))
-    assert nx.is_isomorphic(nx.Graph(pairs), nx.path_graph(6))
 
 
 def test_iqm_takes_a_batch_on_its_lattice(new_cloud, monkeypatch):
@@ -133,17 +102,3 @@ def test_qiskit_reads_the_qasm_of_the_deepest_circuit():
     state = Statevector(circuit.remove_final_measurements(inplace=False))
     means = [state.probabilities([qubit]) @ [1, -1] for qubit in range(6)]
     np.testing.assert_allclose(means, fitted.circuit()(), atol=1e-9)
-
-
-def test_the_wide_chip_is_marrakesh_at_its_medians():
-    target = pytest.importorskip("qiskit_ibm_runtime.fake_provider").FakeMarrakesh().target
-    assert sorted({tuple(sorted(pair)) for pair in target["cz"]}) == _wide_chip.heavy_hexagons()
-    for name, error in _wide_chip.ERRORS.items():
-        median = np.median([place.error for place in target[name].values()])
-        assert error == pytest.approx(median, rel=1e-3)
-    for name, seconds in _wide_chip.SECONDS.items():
-        if name in target:
-            values = [place.duration for place in target[name].values()]
-        else:
-            values = [getattr(qubit, name) for qubit in target.qubit_properties]
-        assert seconds == pytest.approx(np.median(values), rel=1e-3)

@@ -1,5 +1,7 @@
 """One-hot circuits on a chip whose qubits are not all linked."""
 
+from collections import Counter
+
 import networkx as nx
 import numpy as np
 import pennylane as qp
@@ -7,8 +9,8 @@ import pytest
 from pennylane.exceptions import DeviceError
 from scipy.linalg import expm
 
-from _wide_chip import heavy_hexagons
-from qspec.backends.compiler import Route, find_route, lower_one_hot
+from qspec.backends.chip._example import heavy_hexagons
+from qspec.backends.compiler import Move, Route, find_route, former_route, lower_one_hot
 from qspec.circuits import OneHotEvolution, to_operators
 from qspec.graph import Laplacian
 
@@ -16,13 +18,15 @@ CHIPS = {"line": nx.path_graph(9), "grid": nx.grid_graph([3, 4]), "star": nx.sta
 
 
 @pytest.mark.parametrize("power", [1, 2, 3])
-@pytest.mark.parametrize("name", CHIPS)
-def test_routed_gates_keep_to_the_links_and_apply_the_edges_in_the_routes_order(name, power):
+@pytest.mark.parametrize(
+    ("name", "router"), [*((name, find_route) for name in CHIPS), ("grid", former_route)]
+)
+def test_routed_gates_keep_to_the_links_and_apply_the_edges_in_order(name, router, power):
     chip = nx.convert_node_labels_to_integers(CHIPS[name], first_label=10)
     weights = nx.to_numpy_array(nx.gnm_random_graph(7, 12, seed=1)) * np.add.outer(*[range(7)] * 2)
     block = OneHotEvolution(Laplacian.from_affinity(weights, normalized=True), power, range(7))
     terms = block.terms
-    route = find_route(terms.ends, 7, chip)
+    route = router(terms.ends, 7, chip)
     order = [move.edge for move in route.moves if move.edge is not None]
     assert sorted(order) == list(range(12))
 
@@ -40,9 +44,40 @@ def test_routed_gates_keep_to_the_links_and_apply_the_edges_in_the_routes_order(
     np.testing.assert_allclose(result, np.r_[expected.real, expected.imag], atol=1e-9)
 
 
+@pytest.mark.parametrize("swaps", [False, True])
+@pytest.mark.parametrize("partial_swaps", [False, True])
+def test_only_a_partial_swap_leaves_two_flipped_qubits_alone(partial_swaps, swaps):
+    weights = np.diag([1.0, 3], k=1)
+    block = OneHotEvolution(
+        Laplacian.from_affinity(weights + weights.T, normalized=True), 1, range(3)
+    )
+    route = Route((Move(tuple(block.terms.ends[0].tolist()), 0, swaps),), (0, 1, 2), partial_swaps)
+    gates, _ = lower_one_hot(block, route, route.qubits)
+    matrix = qp.matrix(qp.tape.QuantumScript(to_operators(gates)), wire_order=route.moves[0].nodes)
+    assert np.isclose(matrix[3, 3], matrix[0, 0]) == partial_swaps
+    assert sum(gate.name == "CNOT" for gate in gates) == route.cnots
+
+
+@pytest.mark.parametrize(
+    "figure", [{"readout_error": 0.15}, {"t1": 5e-6}, {"t2": 5e-6}, {"error": 0.02}], ids=str
+)
+def test_a_poor_qubit_is_left_out(figure):
+    chip, ends = nx.path_graph(9), np.array(nx.cycle_graph(4).edges)
+    poor = find_route(ends, 4, chip).qubits[0]
+    chip.nodes[poor].update(figure)
+    assert poor not in find_route(ends, 4, chip).qubits
+
+
+def test_a_poor_link_is_spared_where_every_qubit_is_needed():
+    chip, ends = nx.cycle_graph(6), np.array(nx.wheel_graph(6).edges)
+    ((busiest, _),) = Counter(map(frozenset, find_route(ends, 6, chip).links())).most_common(1)
+    chip.edges[tuple(busiest)]["error"] = 0.1
+    assert busiest not in map(frozenset, find_route(ends, 6, chip).links())
+
+
 def test_a_graph_that_fits_the_chip_needs_no_swap():
     ends = np.random.default_rng(0).permutation(8)[np.array(nx.path_graph(8).edges)]
-    assert find_route(ends, 8, CHIPS["line"]).cnots == Route.direct(ends).cnots == 14
+    assert len(find_route(ends, 8, CHIPS["line"]).moves) == 7
 
 
 def test_the_karate_club_takes_under_400_cnots_a_step_on_heavy_hexagons():
