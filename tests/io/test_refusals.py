@@ -10,12 +10,13 @@ from types import SimpleNamespace
 import h5py
 import networkx as nx
 import numpy as np
+import openpyxl
 import pyarrow as pa
 import pytest
 from scipy.io import savemat
 
 from qspec.io import Reading, read_dataset
-from qspec.io.source import _refusals
+from qspec.io.source import _bytes, _refusals
 from tests.samples import (
     graph_files,
     h5ad,
@@ -70,9 +71,11 @@ def test_no_entity_is_expanded(read, save, is_external):
         with_entity(f'<{root}><graph id="Zoë"/></{root}>', root, "Zoë")
         for root in ("graphml", "gexf")
     ]
-    for content in (*graphs, graphs[0].encode("utf-16"), zipped(members)):
-        with pytest.raises(ValueError, match=r"XML entity|EntitiesForbidden"):
+    for content in (*graphs, graphs[0].encode("utf-16")):
+        with pytest.raises(ValueError, match="XML entity"):
             read(content)
+    with pytest.raises(ValueError, match=r"not a readable \.xlsx.*entity"):
+        read(zipped(members))
 
 
 class Trap:
@@ -94,7 +97,7 @@ REFUSED = {
     "Feather": saved(lambda stream: pa.ipc.new_file(stream, pa.schema([])).close()),
     "R's .rds": gzip.compress(b"X\n\x00\x00\x00\x03" + bytes(99)),
     "SQLite": b"SQLite format 3\x00" + bytes(99),
-    "Zstandard": pa.compress(b"1,2\n", "zstd", asbytes=True),
+    "LZ4": pa.compress(b"1,2\n", "lz4", asbytes=True),
     "JSON": '[\n  {"u": 1, "v": 2},\n  {"u": 3, "v": 4}\n]',
     "HTML": "\n<!DOCTYPE html>\n<html>1,2\n3,4</html>",
     "neither GraphML nor GEXF": "<rows>\n<row>1 2</row>\n</rows>",
@@ -151,6 +154,8 @@ SWELLING = {
     "npz": saved(np.savez_compressed, X=np.zeros((999, 99))),
     "xlsx": zipped({"xl/workbook.xml": b" " * 200_000}),
     "parquet": parquet({"u": np.zeros(20_000)}),
+    "repeated text": parquet({"u": np.arange(200), "t": ["x" * 1_000] * 200}),
+    "repeated text in lists": parquet({"u": np.arange(200), "t": [["x" * 1_000]] * 200}),
     "h5ad": h5ad({}, CELLS, [], hollow_matrix),
     "arff": "@relation r\n" + "@attribute a real\n" * 200 + "@data\n" + "{}\n" * 200,
     "mtx": "%%MatrixMarket matrix array real general\n999 999\n1\n",
@@ -193,7 +198,7 @@ def test_the_column_limit_holds_for_every_table(read, monkeypatch, form):
 )
 def test_an_endless_file_is_refused_while_it_is_read(monkeypatch, start, repeated, words):
     blocks = iter([start + repeated * 2**18, *[repeated * 2**18] * 50])
-    stream = SimpleNamespace(read=lambda size: next(blocks))
+    stream = SimpleNamespace(read=lambda size: next(blocks), readinto=None, readable=lambda: False)
     monkeypatch.setattr(sys, "stdin", SimpleNamespace(isatty=lambda: False, buffer=stream))
     with pytest.raises(ValueError, match=words):
         read_dataset(Reading("-"))
@@ -212,3 +217,23 @@ def test_an_endless_file_is_refused_while_it_is_read(monkeypatch, start, repeate
 def test_deep_nesting_is_refused_by_name(read, content):
     with pytest.raises(ValueError, match="nesting is deeper than 100"):
         read(content)
+
+
+@pytest.mark.parametrize(("delimiter", "quote"), [(",", '"'), ("\t", ""), (";", "")])
+def test_the_commas_and_spaces_in_a_long_cell_are_no_columns(read, monkeypatch, delimiter, quote):
+    monkeypatch.setattr(_refusals, "MAX_COLUMNS", 19)
+    monkeypatch.setattr(_bytes, "_BLOCK", 100)
+    rows = [
+        ["u", "note"],
+        ["1.5", "a"],
+        ["2.5", f"{quote}{'word, ' * 200}{quote}"],
+        *[["4", "b"]] * 5,
+    ]
+    assert len(read("\n".join(map(delimiter.join, rows))).data) == 7
+
+
+def test_a_stray_cell_in_a_far_corner_of_a_sheet_is_refused(read):
+    book = openpyxl.Workbook()
+    book.active["A1"], book.active["XFD1000000"] = 1, 2
+    with pytest.raises(ValueError, match="more than 20,000,000 cells"):
+        read(saved(book.save))

@@ -4,6 +4,7 @@ from scipy import sparse
 from sklearn.datasets import load_wine, make_moons
 
 from qspec import _threads
+from qspec._input import Intake, read_input
 from qspec.graph._dataset import Dataset
 from qspec.selection._points import Points, dimension
 
@@ -12,10 +13,10 @@ MOONS = make_moons(120, noise=0.06, random_state=0)[0]
 
 
 def graphs(points, n_neighbors=None, metric="euclidean"):
-    data = Points(Dataset.of_points(points, metric), "auto", n_neighbors, normalized=False)
-    scaled = data.standardized()
+    dataset = read_input(points, Intake("auto", metric, "auto", is_normalized=True)).dataset
+    data = Points(dataset, "auto", n_neighbors, normalized=False)
     candidates = [data.simplest(), *data.graphs().spares]
-    candidates += [*scaled.of_kind(True).members, *scaled.of_kind(False).members]
+    candidates += [*data.of_kind(True).members, *data.of_kind(False).members]
     matrices = {each.name: each.laplacian.matrix.toarray() for each in candidates}
     # Among equally far landmarks, the kernel takes the first.
     return {name: each for name, each in matrices.items() if name != "kernel" or len(each) != 81}
@@ -112,3 +113,12 @@ def test_a_table_is_standardized_even_if_its_spreads_are_alike():
     assert "standardized_nearest" in graphs(table)
     for axes in (table - table.mean(axis=0), table[:, :2], np.tile(table, 15)):
         assert "nearest" in graphs(axes)
+
+
+@pytest.mark.parametrize("name", ["nearest", "kernel"])
+def test_repeated_rows_weigh_their_edges(name):
+    once, often = (graphs(np.vstack([MOONS, *[MOONS[:1]] * n]))[name] for n in (0, 8))
+    # Nine copies of a point make its edges three times as heavy, beside those of a far point.
+    far = np.linalg.norm(MOONS - MOONS[0], axis=1).argmax()
+    before, after = (matrix[0, 1:120].sum() / matrix[far, far] for matrix in (once, often))
+    assert after / before == pytest.approx(3, rel=0.05)
