@@ -5,7 +5,7 @@ Each trial shuffles the nodes, which gives another layout, and has its own shots
 
 - fits: each case beside its control, the same fit with only the first power of U, which does
   little more than read the edges back;
-- remedies: the same fits with other layouts, gates and options;
+- remedies: what noise does to the club's third power, with other layouts, gates and options;
 - simulation: the error of qspec.chip against the exact simulation of its noise.
 """
 
@@ -95,15 +95,15 @@ def by_qiskit(ends: NDArray, n_nodes: int, chip: nx.Graph, machine: str) -> Rout
 # The options of the device for each variant. `routed` makes those of the layout and the gates.
 VARIANTS: dict[str, dict[str, Any]] = {
     "default": {},
-    "layout by links": {},
-    "layout by Qiskit": {},
-    "plain gates": {},
-    "compact layout, plain gates": {},
     "twirling": {"twirling": True},
     "decoupling": {"decoupling": True},
     "detuning": {"detuning": 10e3},
     "detuning, decoupling": {"detuning": 10e3, "decoupling": True},
-    "errors × 1.5": {"scale": 1.5},
+    "errors × 2": {"scale": 2},
+    "layout by links": {},
+    "layout by Qiskit": {},
+    "plain gates": {},
+    "compact layout, plain gates": {},
 }
 
 
@@ -193,6 +193,24 @@ def channels_of(device: ChipDevice, graph: nx.Graph, power: int) -> Channels:
         return device.noise.channels(spelt(split(tape)[1]), tape.measurements[0].wires.labels)
 
 
+def damage(machine: str, trial: int, variant: str) -> list[float]:
+    """Return the signal left in the club's third power, and the error once that is divided out."""
+    club, chip = load("karate", trial)[0], calibration(machine)
+    with routed(variant, machine):
+        noisy, ideal = (
+            linear_response(channels_of(ChipDevice(backend=chip, **each), club, 3)).slopes @ [1, 1j]
+            for each in (VARIANTS[variant], {"scale": 0})
+        )
+    # The fit undoes this factor's phase as well as its size.
+    factor = np.vdot(ideal, noisy) / np.vdot(ideal, ideal)
+    return [abs(factor), np.linalg.norm(noisy / factor - ideal) / np.linalg.norm(ideal)]
+
+
+def remedy(machine: str, variant: str, trials: int) -> dict[str, Any]:
+    means = np.mean([damage(machine, trial, variant) for trial in range(trials)], axis=0)
+    return dict(zip(["signal left", "distortion"], means.tolist(), strict=True))
+
+
 def simulation_error(name: str, machine: str, power: int, scale: float) -> dict[str, Any]:
     """Return how far a power lies from the exact one before any correction, as a share of that."""
     noisy, clean = (
@@ -214,7 +232,9 @@ def main() -> None:
     add = parser.add_argument
     add("--tables", nargs="+", choices=TABLES, default=TABLES)
     add("--data", nargs="+", choices=CASES, default=list(CASES))
-    add("--machines", nargs="+", default=["Marrakesh", "Fez", "Torino"], help="as in FakeNAME")
+    add("--machines", nargs="+", default=["Marrakesh", "Fez"], help="as in FakeNAME")
+    fits = ["default", "control"]
+    add("--variants", nargs="+", choices=[*VARIANTS, "control"], default=fits, help="of the fits")
     add("--trials", type=int, default=10)
     add("--shots", type=int, default=1000)
     options = parser.parse_args()
@@ -231,14 +251,16 @@ def main() -> None:
             parser.error(f"Qiskit has no backend Fake{machine}; try --machines Marrakesh.")
     experiment = Experiment.from_options(options)
 
-    for table, variants in {"fits": ["default", "control"], "remedies": VARIANTS}.items():
-        if table in options.tables:
-            axes = {"machine": options.machines, "trial": range(options.trials)}
-            cases = grid(name=options.data, **axes, variant=variants)
-            trials = experiment.run(measure, cases, shots=options.shots, seed=options.seed)
-            experiment.write_table(summarize(trials), table)
+    if "fits" in options.tables:
+        axes = {"machine": options.machines, "trial": range(options.trials)}
+        cases = grid(name=options.data, **axes, variant=options.variants)
+        trials = experiment.run(measure, cases, shots=options.shots, seed=options.seed)
+        experiment.write_table(summarize(trials))
+    if "remedies" in options.tables:
+        cases = grid(machine=options.machines, variant=VARIANTS)
+        experiment.write_table(experiment.run(remedy, cases, trials=options.trials), "remedies")
     if "simulation" in options.tables:
-        names = ["wheels-8", "rings-10", "wheels-10"]
+        names = ["wheels-8", "rings-10"]
         cases = grid(name=names, machine=options.machines, power=[3, 7], scale=[1, 4])
         experiment.write_table(experiment.run(simulation_error, cases), "simulation")
 

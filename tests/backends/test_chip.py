@@ -148,6 +148,12 @@ def test_other_fits_are_refused(options, words):
         QuantumSpectralClustering(2, device=ChipDevice(), **options).fit(nx.path_graph(4))
 
 
+def test_a_graph_that_is_larger_than_the_chip_is_refused():
+    model = QuantumSpectralClustering(2, node_encoding="one_hot", device=ChipDevice(), shots=10)
+    with pytest.raises(DeviceError, match=r"needs 200 qubits.* has 156.*sample_size"):
+        model.fit(nx.cycle_graph(200))
+
+
 @pytest.mark.parametrize(
     "options",
     [
@@ -172,3 +178,15 @@ def test_the_experiment_sets_a_fit_beside_its_control(monkeypatch):
     control, fit = one_hot.summarize(trials)
     assert (fit["on target"], fit["powers"], fit["warned"]) == ("1/1", "3-3", 0)
     assert (control["powers"], control["warned"]) == ("1-1", 1)
+
+
+def test_the_experiment_finds_damage_only_where_there_is_noise(monkeypatch):
+    monkeypatch.setattr(one_hot, "calibration", lambda machine: example_chip())
+    monkeypatch.setattr(one_hot, "load", lambda name, trial: (WHEEL, None))
+    monkeypatch.setitem(one_hot.VARIANTS, "quiet", {"scale": 0})
+    quiet, usual, loud = (
+        one_hot.remedy("", each, 1) for each in ("quiet", "default", "errors × 2")
+    )
+    assert quiet == pytest.approx({"signal left": 1, "distortion": 0}, abs=1e-6)
+    assert loud["signal left"] == pytest.approx(usual["signal left"] ** 2, rel=0.05)
+    assert 0.01 < usual["distortion"] < loud["distortion"]

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 import pennylane as qp
 from pennylane.devices import Device
+from pennylane.exceptions import DeviceError
 from pennylane.tape import QuantumScript
 
 from qspec.backends.providers.adapters._adapter import Adapter
@@ -30,6 +31,15 @@ class Chip(Adapter):
     @property
     def only_samples(self) -> bool:
         return True
+
+    def fit(self, tape: QuantumScript) -> QuantumScript:
+        # It cannot be opened with more wires, as other devices can.
+        if len(tape.wires) > len(self.device.wires):
+            raise DeviceError(
+                f"A circuit needs {len(tape.wires)} qubits, and this chip has "
+                f"{len(self.device.wires)}. Fit fewer points, as with sample_size."
+            )
+        return super().fit(tape)
 
     def execute(self, tapes: Sequence[QuantumScript]) -> Sequence[Any]:
         # qp.execute would look through every angle twice, which takes longer than the simulation.
