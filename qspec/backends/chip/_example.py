@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from functools import cache
 from itertools import pairwise
 
@@ -41,7 +42,7 @@ def example_chip() -> Calibration:
     def draw(median: float, factor: float) -> float:
         return min(float(median * factor ** (rng.normal() / _DECILE)), 0.5)
 
-    qubits = {
+    qubits: dict[Hashable, Qubit] = {
         qubit: Qubit(**{name: draw(*each) for name, each in _QUBIT.items()}, seconds=_PULSE_SECONDS)
         for qubit in range(_QUBITS)
     }
