@@ -11,7 +11,9 @@ if TYPE_CHECKING:
     from qspec._baseline import ClassicalSpectralClustering
     from qspec._estimator import QuantumSpectralClustering
     from qspec._fitted import Member
+    from qspec._stability import stability
     from qspec.report import describe
+    from qspec.saving import load, save
 
 __version__ = "0.1.0"
 
@@ -24,6 +26,9 @@ __all__ = [
     "QuantumSpectralClustering",
     "ShotError",
     "describe",
+    "load",
+    "save",
+    "stability",
 ]
 
 _HOMES = {
@@ -31,6 +36,9 @@ _HOMES = {
     "QuantumSpectralClustering": "_estimator",
     "Member": "_fitted",
     "describe": "report",
+    "stability": "_stability",
+    "load": "saving",
+    "save": "saving",
 }
 _MODULES = (
     "backends",

@@ -15,9 +15,10 @@ from qspec._progress import stage
 from qspec.backends import Runner
 from qspec.circuits import FLAT, Amplifier, Evolution, Program, Window
 from qspec.graph import Dataset, Laplacian, by_first_appearance
+from qspec.guidance import Guidance, enforced, guided_climb
 from qspec.predict import place_the_rest
-from qspec.readout import Observation, Observed, Readout, readout_for
-from qspec.search import Factored, Measured, Optimizer, Sampled, SearchResult
+from qspec.readout import Observation, Observed, Readout, SampledClusterReadout, readout_for
+from qspec.search import Factored, HillClimb, Measured, Measuring, Optimizer, SearchResult
 from qspec.spectrum import Cut, Filter, Probe, cut_by_filter
 
 # So many phase qubits resolve a graph's lightest edges.
@@ -54,7 +55,7 @@ class Part:
         """The most that a simulator left out, as a share of ρ's trace."""
         if self.seen.state is not None:
             return self.seen.state.bound
-        return self.cut.histogram.bound(self.cut.threshold) / max(self.cut.count, 1)
+        return self.cut.bound / max(self.cut.count, 1)
 
     def cohesions(self, labels: Labels) -> Floats:
         """Return the ⟨M⟩ that each cluster would have alone. Shots give only the whole."""
@@ -112,6 +113,7 @@ class Algorithm:
     amplifier: Amplifier | None
     optimizer: Optimizer
     rng: np.random.Generator
+    guidance: Guidance | None = None
 
     @property
     def is_coarse(self) -> bool:
@@ -123,9 +125,15 @@ class Algorithm:
         """Whether a circuit that only prepares a choice costs as much as any other."""
         return self.is_coarse or bool(self.runner.shots)
 
+    @property
+    def is_on_a_budget(self) -> bool:
+        """Whether the readout chooses its own filter, from fewer shots than levels would take."""
+        return isinstance(self.readout, SampledClusterReadout)
+
     def on(self, dataset: Dataset) -> Algorithm:
         """Return the same algorithm for other data."""
-        return replace(self, dataset=dataset, readout=readout_for(self.runner, dataset, self.rng))
+        readout = readout_for(self.runner, dataset, self.rng, self.optimizer)
+        return replace(self, dataset=dataset, readout=readout)
 
     def probe(self, laplacian: Laplacian) -> Probe:
         """Return the means to put questions to a graph."""
@@ -149,6 +157,10 @@ class Algorithm:
         # Lines 2 to 5: entangle, estimate phases, and count the eigenvalues below the threshold.
         cuts = [self._count(term.probe, n_clusters, term.threshold) for term in terms]
         self.dataset.require_distinct(cuts[0].n_clusters, counted=n_clusters is None)
+        if self.guidance:
+            self.guidance.require_room(self.dataset, cuts[0].n_clusters)
+            # Guidance, and not their sizes, says which surplus components belong together.
+            cuts = [replace(cut, components=0, doubt="") if cut.components else cut for cut in cuts]
 
         # Line 6: amplify them, which leaves ρ on the eigenstate register.
         circuits = [
@@ -168,16 +180,25 @@ class Algorithm:
         seen, found = observed.observations, observed.found
         weighing, laplacian = seen[0].weighing, circuits[0].laplacian
         labels = place_the_rest(found.labels, weighing.placed, self.dataset, laplacian)
+        if self.guidance:
+            labels = enforced(self.guidance, self.dataset, labels, weighing.placed)
         labels = by_first_appearance(labels[self.dataset.groups])
         value = float(np.mean([each.objective.value for each in seen]))
         amplitudes = [each.weighing.amplitudes_for(labels) for each in seen]
+        idle = ""
+        if cuts[0].components and len(cuts) == 1 and self.optimizer != HillClimb():
+            idle = "The optimizer did not run, since every merging of components has the same ⟨M⟩."
+        circuits = [each.circuit or shared for each, shared in zip(seen, circuits, strict=True)]
+        placed = weighing.groups >= 0
+        if observed.followers is not None:
+            placed &= ~observed.followers[weighing.groups]
         return Clustering(
             labels=labels,
-            placed=weighing.groups >= 0,
+            placed=placed,
             objective=replace(seen[0].objective, value=min(value, 1.0)),
             history=np.array(found.history if len(found.history) else [value], dtype=float),
             parts=tuple(map(Part, cuts, circuits, seen, amplitudes)),
-            doubts=tuple(filter(None, [cuts[0].doubt, observed.doubt])),
+            doubts=tuple(filter(None, [cuts[0].doubt, observed.doubt, idle])),
         )
 
     def _count(self, probe: Probe, n_clusters: int | None, threshold: Filter | float | None) -> Cut:
@@ -195,7 +216,7 @@ class Algorithm:
             )
         return cut
 
-    def _maximize(self, n_clusters: int, objective: Factored | Sampled) -> SearchResult:
+    def _maximize(self, n_clusters: int, objective: Factored | Measuring) -> SearchResult:
         with stage("search"):
             found = self.optimizer.maximize(objective, n_clusters, self.rng)
         labels = np.asarray(found.labels)
@@ -206,4 +227,7 @@ class Algorithm:
                 f"points and use {n_clusters} clusters, but its labels have shape {labels.shape} "
                 f"and {len(names)} distinct values."
             )
-        return replace(found, labels=np.searchsorted(names, labels))
+        found = replace(found, labels=np.searchsorted(names, labels))
+        if self.guidance:
+            return guided_climb(self.guidance, self.dataset, objective, found, n_clusters)
+        return found

@@ -15,7 +15,17 @@ from qspec._arrays import Floats, Labels
 from qspec._input import Input
 from qspec.circuits import Program, Unrolled
 from qspec.graph import Dataset
-from qspec.predict import Extension, NeighborVote, Predictor, Reader, Remoteness, Sample, Shares
+from qspec.guidance import Guidance
+from qspec.predict import (
+    Extension,
+    NeighborVote,
+    Predictor,
+    Ranges,
+    Reader,
+    Remoteness,
+    Sample,
+    Shares,
+)
 from qspec.readout import mixed
 from qspec.selection import Candidate, Selection
 
@@ -72,21 +82,30 @@ class Fitted:
         dataset: The fitted rows, as they were prepared.
         reader: Prepares new rows alike.
         labels: The cluster of each fitted row.
+        placed: Whether that comes from the circuit.
         circuits: The circuit of each member.
         factors: The matrix F with ρ = FFᵀ, where ρ is the members' mean; None if ρ was not read.
         shares: How each distinct point divides among the clusters.
         doubts: What the fit warned of in the columns and in the result.
+        ranges: Where the values of each column lie, if X had dense columns.
         extension: Set if all of the above describes only a sample of X.
+        projection: If features were trained, the matrix that makes them of the prepared rows.
+        n_rows: For two-sided data, how many of the nodes are rows. The columns follow them.
     """
 
     dataset: Dataset
     reader: Reader
     labels: Labels
+    placed: np.ndarray
     circuits: tuple[Program, ...]
     factors: Any
     shares: Shares
     doubts: tuple[str, ...]
+    ranges: Ranges | None
     extension: Extension | None = None
+    projection: Floats | None = None
+    guidance: Guidance | None = None
+    n_rows: int | None = None
 
     @classmethod
     def of(cls, given: Input, selection: Selection) -> Fitted:
@@ -96,10 +115,15 @@ class Fitted:
             dataset=given.dataset,
             reader=given.reader,
             labels=clustering.labels,
+            placed=clustering.placed,
             circuits=tuple(_detached(part.circuit) for part in clustering.parts),
             factors=mixed([state.factors for state in states]) if states else None,
             shares=_shares(given.dataset, clustering),
             doubts=(*given.doubts, *selection.doubts),
+            ranges=Ranges.of(given.reader.preparation.schema, given.matrix, clustering.labels),
+            projection=selection.projection,
+            guidance=given.guidance,
+            n_rows=given.n_rows,
         )
 
     def extended(self, sample: Sample, selection: Selection) -> tuple[Fitted, Selection]:
@@ -108,7 +132,13 @@ class Fitted:
         remoteness = self._remoteness_for(sample.parts.n_rows)
         partitions = [self.labels, *evidence.partitions.values()]
         extension = Extension.of(
-            sample, self.reader, self.dataset, partitions, self.shares.matrix, remoteness
+            sample,
+            self.reader,
+            self.projection,
+            self._voters,
+            partitions,
+            self.shares.matrix,
+            remoteness,
         )
         extension.probabilities[rows] = self._probabilities(remoteness)
         labels, *others = extension.partitions
@@ -125,11 +155,27 @@ class Fitted:
 
     @property
     def predictor(self) -> Predictor:
-        n_clusters = self.shares.matrix.shape[1]
-        if self.extension is not None:
-            return Predictor(self.reader, self.extension.rule, n_clusters, is_sampled=True)
-        rule = NeighborVote(self.dataset, self.labels, self.shares.matrix)
-        return Predictor(self.reader, rule, n_clusters, is_sampled=False)
+        """What labels new rows. With a user's own metric, remoteness would be too slow a check."""
+        shares = self.shares.matrix
+        vote = NeighborVote(self._voters, self.labels, shares)
+        if (first := self.n_rows) is not None:
+            # A new row has its edges to the columns alone.
+            columns = Dataset.of_graph(self.dataset.weights[first:, first:], self.reader.nodes)
+            vote = NeighborVote(columns, self.labels[first:], shares[first:])
+        return Predictor(
+            reader=self.reader,
+            rule=vote if self.extension is None else self.extension.rule,
+            n_clusters=shares.shape[1],
+            is_sampled=self.extension is not None,
+            remoteness=None if callable(self.reader.metric) else self.remoteness,
+            ranges=self.ranges,
+            projection=self.projection,
+        )
+
+    @property
+    def scorer(self) -> Predictor:
+        """The same, with remoteness under any metric."""
+        return replace(self.predictor, remoteness=self.remoteness)
 
     @cached_property
     def remoteness(self) -> Remoteness | None:
@@ -143,11 +189,16 @@ class Fitted:
             return self.extension.probabilities
         return self._probabilities(self.remoteness)
 
+    @cached_property
+    def _voters(self) -> Dataset:
+        """The fitted rows in the features by which new rows find their neighbours."""
+        return self.dataset if self.projection is None else self.dataset.projected(self.projection)
+
     def _remoteness_for(self, n_rows: int) -> Remoteness:
-        return Remoteness.of(self.dataset, self.labels[self.dataset.representatives], n_rows)
+        return Remoteness.of(self._voters, self.labels[self.dataset.representatives], n_rows)
 
     def _probabilities(self, remoteness: Remoteness | None) -> Floats:
-        dataset, own = self.dataset, self.shares.own
+        dataset, own = self._voters, self.shares.own
         if remoteness is not None:
             values = remoteness.of_fitted(dataset, np.arange(dataset.n_points))
             own = own * remoteness.closeness(values, self.labels[dataset.representatives])
@@ -168,6 +219,20 @@ def on_sample(model: Any) -> Any:
     view.labels_, view.placed_ = model.labels_[rows], model.placed_[rows]
     view.evidence_ = replace(model.evidence_, partitions=partitions)
     view.fitted_, view.sample_indices_ = replace(model.fitted_, extension=None), None
+    return view
+
+
+def with_columns(model: Any) -> Any:
+    """Return a two-sided fit as that of a network whose nodes are its rows and its columns."""
+    if not hasattr(model, "column_labels_"):
+        return model
+    view, fitted = copy.copy(model), model.fitted_
+    del view.column_labels_
+    view.affinity, view.labels_ = "precomputed", fitted.labels
+    view.placed_ = fitted.placed
+    reader = Reader.of_square("precomputed", model.metric, len(fitted.labels), fitted.dataset.names)
+    view.fitted_ = replace(fitted, reader=reader, n_rows=None)
+    view.evidence_ = replace(model.evidence_, partitions={})
     return view
 
 

@@ -8,24 +8,33 @@ import warnings
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from qspec.cli._console import in_terms_of_flags, progress, remark
-from qspec.cli._output import check_destinations, check_table_format, is_graph_format, save, write
+from qspec._notes import keeping_warnings
+from qspec.cli._console import progress, remark
+from qspec.cli._features import Clustered
+from qspec.cli._known import describe_slips, known_classes
+from qspec.cli._output import (
+    check_destinations,
+    check_table_format,
+    is_graph_format,
+    save,
+    write,
+    write_rows,
+)
 from qspec.cli._parser import UsageError
 from qspec.cli._picture import draw, picture_format
 from qspec.cli._record import run_record
 from qspec.cli._settings import build_estimator, given_fields, read_input
 from qspec.cli._sharded import ShardedInput, is_sharded, opened_in_shards
-from qspec.cli._summary import describe_fit, describe_graph, own_warnings
+from qspec.cli._summary import describe_fit, describe_graph, description_of, own_warnings
 from qspec.cli._whole import WholeInput
-from qspec.io import Contents, Reading
+from qspec.io import Reading
+from qspec.table import default_names
 
-if TYPE_CHECKING:
-    from qspec.report import Description, Records
-
-_OTHER_OUTPUTS = ("plot", "json", "report", "qasm")
+_OTHER_OUTPUTS = ("plot", "json", "report", "qasm", "save_model")
 
 
 def run(arguments: Namespace) -> None:
@@ -34,6 +43,8 @@ def run(arguments: Namespace) -> None:
     out: str = getattr(arguments, "out", "-")
     others = [getattr(arguments, name, None) for name in _OTHER_OUTPUTS]
     _check_outputs(reading, out, *others)
+    if "stability" in arguments and "dry_run" in arguments:
+        raise UsageError("--dry-run rehearses one fit, and --stability needs many. Drop one.")
     in_shards = is_sharded(arguments)
     if is_graph_format(out) and (in_shards or "sample_size" in arguments):
         raise ValueError("A sample or a folder is written as rows, not a graph. End --out in .csv.")
@@ -47,8 +58,12 @@ def run(arguments: Namespace) -> None:
 def _cluster(
     arguments: Namespace, reading: Reading, source: WholeInput | ShardedInput, out: str
 ) -> None:
-    plot, record, report, qasm = (getattr(arguments, name, None) for name in _OTHER_OUTPUTS)
-    dataset = source.dataset
+    plot, record, report, qasm, model_file = (
+        getattr(arguments, name, None) for name in _OTHER_OUTPUTS
+    )
+    dataset, guidance = source.dataset, {}
+    if reading.known is not None:
+        guidance["known"] = known_classes(source.cells_of(reading.known), source.kept)
     with progress(arguments, "loading PennyLane"):
         model = build_estimator(arguments, dataset)
         if report:
@@ -58,26 +73,43 @@ def _cluster(
             require_libraries()
     if "dry_run" in arguments:
         with _library_output():
-            plan = model.dry_run(source.fit_input)
+            plan = model.dry_run(source.fit_input, **guidance)
         write("-", f"{plan}\n".encode())
         return
 
     start = time.perf_counter()
-    with _library_output() as warned:
-        model.fit(source.fit_input)
+    with _library_output() as warned, keeping_warnings() as doubts:
+        model.fit(source.fit_input, **guidance)
     seconds = time.perf_counter() - start
-    warned += own_warnings(model)
+    warned = list(dict.fromkeys([*warned, *doubts, *own_warnings(model)]))
+    stabilities = None
+    if "stability" in arguments:
+        from qspec import stability
+
+        with _library_output():
+            stabilities = stability(model, source.fit_input, random_state=model.random_state)
     with progress(arguments, "describing"):
         fitted_rows, records = source.fitted_rows(model)
-        description = _description(model, dataset, records, reading, warned)
+        n_skipped = source.n_rows - source.n_points
+        description = description_of(
+            model, records, dataset, reading, n_skipped, warned, stabilities
+        )
     describe_graph(dataset, reading, model.fitted_.dataset.columns)
     describe_fit(model, seconds, description)
+    if guidance:
+        describe_slips(model.likely_slips_, dataset, source.kept)
 
     # The rows come first, being the result; the rest is still saved if `head` closes the pipe.
-    closed = _write_rows(arguments, source, model, out)
+    closed = write_rows(arguments, source, model, out)
+    if model_file:
+        save("model", model_file, _model_file(model, dataset, reading))
     if record:
         counts = source.n_points, source.n_rows
-        save("record", record, run_record(reading, dataset, counts, model, seconds, warned))
+        save(
+            "record",
+            record,
+            run_record(reading, dataset, counts, model, seconds, warned, stabilities),
+        )
     if plot:
         with progress(arguments, "drawing"):
             save("picture", plot, draw(model, fitted_rows, plot))
@@ -105,8 +137,9 @@ def _check_outputs(
     record: str | None,
     report: str | None,
     qasm: str | None,
+    model_file: str | None,
 ) -> None:
-    texts = {"--json": record, "--report": report, "--qasm": qasm}
+    texts = {"--json": record, "--report": report, "--qasm": qasm, "--save-model": model_file}
     printed = [flag for flag, destination in texts.items() if destination == "-"]
     if printed and out == "-":
         raise UsageError(f"With {printed[0]} -, send the rows elsewhere with --out.")
@@ -122,37 +155,22 @@ def _check_outputs(
     check_destinations(reading.file, {"--out": out, "--plot": plot, **texts})
 
 
-def _description(
-    model: Any, dataset: Contents, records: Records, reading: Reading, warned: list[str]
-) -> Description:
-    # Imported late, so that the command speaks before it waits for PennyLane.
-    from qspec.report import Description
+def _model_file(model: Any, dataset: Clustered, reading: Reading) -> bytes:
+    """Return the saved model, with what only the command knows of a square matrix."""
+    from qspec.saving import SavedModel, as_bytes
 
-    of_reading = [text for kind, text in dataset.notes if kind == "warning"]
-    return Description(
-        model,
-        records,
-        model.n_clusters_,
-        title="" if reading.file == "-" else Path(reading.file).name,
-        warnings=[*of_reading, *map(in_terms_of_flags, warned)],
-    )
-
-
-def _write_rows(
-    arguments: Namespace, source: WholeInput | ShardedInput, model: Any, out: str
-) -> BrokenPipeError | None:
-    """Write the rows with their clusters, and return the error if their reader has gone."""
-    try:
-        with progress(arguments, "writing"):
-            content = source.labelled(model, out, "probabilities" in arguments)
-            if out != "-":
-                save("labels", out, content)
-        # The terminal may be showing these rows, so the line of progress has gone by now.
-        if out == "-":
-            write(out, content)
-    except BrokenPipeError as error:
-        return error
-    return None
+    saved = SavedModel.of(model)
+    reader = saved.predictor.reader
+    if dataset.kind != "points":
+        reader = replace(reader, nodes=list(dataset.table.columns[0]))
+    elif reading.metric == "precomputed" and not reading.transpose:
+        nodes = dataset.columns if dataset.table.has_header else ()
+        is_named = list(nodes) not in ([], default_names(len(nodes)))
+        preparation = replace(reader.preparation, log=reading.log)
+        reader = replace(reader, nodes=nodes if is_named else None, preparation=preparation)
+    if reading.is_two_sided:
+        saved = replace(saved, settings_=saved.settings_ | {"affinity": reading.affinity})
+    return as_bytes(replace(saved, predictor=replace(saved.predictor, reader=reader)))
 
 
 @contextmanager

@@ -12,6 +12,7 @@ _FILE_HELP = (
     "a table, a matrix or a graph, such as CSV, .xlsx, Parquet, JSON lines, .npy, .h5ad or "
     "GraphML, plain or compressed; - for standard input"
 )
+_READOUTS = ("pairs", "paper", "cluster_states")
 
 
 class UsageError(Exception):
@@ -34,6 +35,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"qspec {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     _add_cluster(commands)
+    _add_predict(commands)
     _add_estimate(commands)
     return parser
 
@@ -70,6 +72,12 @@ def _add_cluster(commands: Any) -> None:
             flag, type=whole(1, MAX_CLUSTERS), metavar="K", help=f"find {bound} this many"
         )
 
+    command.add_argument_group("guidance").add_argument(
+        "--known",
+        metavar="COLUMN",
+        help="a column with the class of some rows, and blank for the others; it is not clustered",
+    )
+
     add = command.add_argument_group("output").add_argument
     add(
         "-o",
@@ -83,10 +91,16 @@ def _add_cluster(commands: Any) -> None:
         action="store_true",
         help="add a 'probability' column: how firmly each row belongs to its cluster",
     )
+    add(
+        "--stability",
+        action="store_true",
+        help="fit 20 subsamples too, and say how much of each cluster comes back",
+    )
     add("--report", type=path, metavar="PATH", help="save one HTML page that shows the clusters")
     add("--plot", type=path, metavar="PATH", help="draw the clusters, as .png, .svg or .pdf")
     add("--qasm", type=path, metavar="PATH", help="save the circuit as gates, in OpenQASM 2")
     add("--json", type=path, metavar="PATH", help="save a record of the settings and results")
+    add("--save-model", type=path, metavar="PATH", help="save the model, for 'qspec predict'")
     add(
         "--verbose",
         action=argparse.BooleanOptionalAction,
@@ -128,6 +142,50 @@ def _add_cluster(commands: Any) -> None:
     _add_running(command)
 
 
+def _add_predict(commands: Any) -> None:
+    command = commands.add_parser(
+        "predict",
+        usage="%(prog)s MODEL FILE [--out labels.csv] [--probabilities] [options]",
+        help="label new rows or nodes with a saved model",
+        description="Label new rows or nodes with a saved model. No circuit is run. The rows go to "
+        "standard output with a 'cluster' column, and a summary goes to standard error.",
+    )
+    add = command.add_argument
+    add("model", type=path, metavar="MODEL", help="a file from --save-model or qspec.save")
+    add("file", type=path, metavar="FILE", help=f"{_FILE_HELP}; or a folder of Parquet files")
+    add("-o", "--out", type=path, metavar="PATH", help="write the rows here: CSV, .tsv or .gz")
+    add(
+        "--probabilities",
+        action="store_true",
+        help="add a 'probability' column, which is low for a strange or a doubtful row",
+    )
+    add(
+        "--verbose",
+        action=argparse.BooleanOptionalAction,
+        help="show progress (default: on a terminal only)",
+    )
+    add(
+        "--scheduler",
+        metavar="ADDRESS",
+        help="read Parquet or .npy on this Dask cluster (default: a local one, for a folder or a "
+        "large file)",
+    )
+    add = command.add_argument_group("input (default: found from the file)").add_argument
+    add("--edges", action="store_true", help="each row is an edge: two node names, then any weight")
+    add(
+        "--columns",
+        metavar="A,B",
+        help="the model's columns in its order, or an edge's ends and weight (default: by name)",
+    )
+    add(
+        "--missing",
+        choices=("skip", "fill", "error"),
+        help="a row with a missing value gets an empty cluster, gets the fitted median, or stops "
+        "the command (default: as in the fit)",
+    )
+    _add_layout(add)
+
+
 def _add_estimate(commands: Any) -> None:
     command = commands.add_parser(
         "estimate",
@@ -142,6 +200,7 @@ def _add_estimate(commands: Any) -> None:
     add("--degree", type=whole(1), metavar="D", help="the neighbours of each node")
     add("--error-rate", type=float, metavar="P", help="of a physical operation (default: 1e-3)")
     add("--cycle-time", type=float, metavar="SECONDS", help="of error correction (default: 1e-6)")
+    add("--factories", type=whole(1), metavar="N", help="that make magic states (default: 1)")
     add(
         "-k",
         "--clusters",
@@ -155,6 +214,17 @@ def _add_estimate(commands: Any) -> None:
         "--fit",
         action="store_true",
         help="cluster FILE on a simulator first, and cost the circuit that this really used",
+    )
+    add(
+        "--cheapest",
+        action="store_true",
+        help="with --fit, cost the fewest phase qubits and shots that still find its labels",
+    )
+    add("--agreement", type=threshold, metavar="ARI", help="that --cheapest needs (default: 0.99)")
+    add(
+        "--readout",
+        choices=_READOUTS,
+        help="the one to price in hours (default: pairs, or with --cheapest cluster_states)",
     )
     add("--json", type=path, metavar="PATH", help="save the estimate; - prints it as JSON")
     _add_reading(command)
@@ -185,6 +255,10 @@ def _add_reading(command: argparse.ArgumentParser) -> None:
     )
     add("--standardize", action="store_true", help="give every feature mean 0 and variance 1")
     add("--log", action="store_true", help="take log(1 + x) of the numbers first, as counts need")
+    _add_layout(add)
+
+
+def _add_layout(add: Callable[..., object]) -> None:
     add("--transpose", action="store_true", help="cluster the columns, and not the rows")
     add("--header", action=argparse.BooleanOptionalAction, help="whether the columns have names")
     add("--skip-rows", type=whole(0), metavar="N", help="ignore the first N rows of the file")
@@ -199,9 +273,17 @@ def _add_graph(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("graph").add_argument
     add(
         "--affinity",
-        choices=("auto", "nearest_neighbors", "mutual_neighbors", "precomputed", "correlation"),
-        help="how points are joined; 'precomputed' says that FILE is a graph, and 'correlation' "
-        "that it is a matrix of correlations (default: auto)",
+        choices=(
+            "auto",
+            "nearest_neighbors",
+            "mutual_neighbors",
+            "precomputed",
+            "correlation",
+            "bipartite",
+        ),
+        help="how points are joined; 'precomputed' says that FILE is a graph, 'correlation' "
+        "that it is a matrix of correlations, and 'bipartite' that it joins two kinds of node "
+        "(default: auto)",
     )
     add(
         "--neighbors",
@@ -266,6 +348,18 @@ def _add_running(command: argparse.ArgumentParser) -> None:
         "--optimizer",
         choices=("hill_climb", "relaxation"),
         help="how <M> is maximised (default: hill_climb)",
+    )
+    add(
+        "--readout",
+        choices=_READOUTS,
+        help="what the hill climb measures; 'paper' takes <M> for every move, and "
+        "'cluster_states' the fewest shots (default: pairs)",
+    )
+    add(
+        "--budget",
+        type=whole(4),
+        metavar="N",
+        help="with cluster states and shots, the most phase estimations a node (default: 30)",
     )
     add("--device", metavar="NAME", help="a PennyLane device (default: auto)")
     add("--shots", type=whole(1), metavar="N", help="shots per circuit (default: exact values)")

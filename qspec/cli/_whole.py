@@ -5,7 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
+from qspec._arrays import Labels
 from qspec.cli._features import Clustered
+from qspec.cli._known import Cells, cells_of
 from qspec.cli._output import labelled
 
 if TYPE_CHECKING:
@@ -31,15 +33,23 @@ class WholeInput:
     def fit_input(self) -> Any:
         return self.dataset.fit_input
 
+    @property
+    def kept(self) -> Labels:
+        """Where the rows that are clustered are in the input."""
+        return self.dataset.kept
+
+    def cells_of(self, column: str) -> Cells:
+        return cells_of(self.dataset, column)
+
     def fitted_rows(self, model: Any) -> tuple[Clustered, Records]:
-        """Return the rows that the circuit saw, to be drawn and to be described."""
+        """Return the rows that the circuit saw, to be drawn, and the records of all."""
         # Imported late, so that the command speaks before it waits for PennyLane.
         from qspec.cli._contents import records_of
 
         dataset, records = self.dataset, records_of(self.dataset)
         if (rows := model.sample_indices_) is None:
             return dataset, records
-        return replace(dataset, data=dataset.data[rows]), records.at(rows)
+        return replace(dataset, data=dataset.data[rows]), records
 
     def labelled(self, model: Any, destination: str, with_probabilities: bool) -> list[bytes]:
         """Return the output, in pieces."""

@@ -20,7 +20,7 @@ from qspec.table._schema import (
 from qspec.table._suspects import as_ranges
 from qspec.table._table import Table, find_columns, wanted_items
 
-_LABEL = re.compile(r"cluster(_previous\d*)?|labels?|class|target", re.IGNORECASE)
+_LABEL = re.compile(r"cluster(_name)?(_previous\d*)?|labels?|class|target", re.IGNORECASE)
 _WITH_UNIT = re.compile(r"-?[\d.,]+ ?(°[CF]?|[kcm]?[gm])")
 
 
@@ -32,9 +32,17 @@ def names_entries(table: Table, wanted: str | None) -> bool:
     }
 
 
-def chosen_schema(table: Table, wanted: str, decimal: str | None) -> Schema:
-    """Learn the columns that `--columns` names."""
+def chosen_schema(
+    table: Table, wanted: str, decimal: str | None, known: int | None = None
+) -> Schema:
+    """Learn the columns that `--columns` names. `known` is the place of the column of classes."""
     chosen = find_columns(table.names, wanted)
+    _require_more_than_names(table)
+    if known is not None and known in chosen:
+        raise ValueError(
+            f"{table.label(known)} holds the known classes, so it cannot be clustered too. Leave "
+            "it out of --columns."
+        )
     kinds = {table.columns[column].kind: column for column in chosen}
     if "vector" in kinds and "category" in kinds:
         raise ValueError(
@@ -45,12 +53,15 @@ def chosen_schema(table: Table, wanted: str, decimal: str | None) -> Schema:
     return Schema.of(table, chosen, dict.fromkeys(others, "not chosen"), decimal)
 
 
-def default_schema(table: Table, pilot: Pilot, decimal: str | None) -> Schema:
+def default_schema(
+    table: Table, pilot: Pilot, decimal: str | None, known: int | None = None
+) -> Schema:
     """Learn the vectors, or else the numbers, or else the text."""
     everything = range(len(table.names))
     reasons = beside_vectors(table)
     if not reasons and table.columns[0].kind != "vector":
         ids = dict.fromkeys(id_columns(table, pilot), "id")
+        ids |= {} if known is None else {known: "known classes"}
         reasons = {c: why for c in everything if (why := ids.get(c) or _no_number(table, c))}
         usable = [c for c in reasons if reasons[c] in ("text", "category") and _is_usable(table, c)]
         if len(reasons) == len(everything):
@@ -65,13 +76,17 @@ def default_schema(table: Table, pilot: Pilot, decimal: str | None) -> Schema:
             )
     if len(reasons) < len(everything):
         return Schema.of(table, [c for c in everything if c not in reasons], reasons, decimal)
-    if table.n_rows == 1:
-        raise ValueError("The input has one row of text and no rows of numbers.")
+    _require_more_than_names(table)
     carried = [f"{table.name(column)} ({reason})" for column, reason in reasons.items()]
     raise ValueError(
         f"No column holds numbers or categories to cluster: {listed(carried)}. Check "
         "--delimiter, choose with --columns, or pass --edges for a list of edges."
     )
+
+
+def _require_more_than_names(table: Table) -> None:
+    if table.n_rows == 1 and not any(own.kind in ("number", "vector") for own in table.columns):
+        raise ValueError("The input has one row of text and no rows of numbers.")
 
 
 def _no_number(table: Table, index: int) -> str | None:
@@ -90,7 +105,8 @@ def _no_number(table: Table, index: int) -> str | None:
                 f"{quoted(column.sample[0])} carry a unit. Remove the unit to use it.",
             )
         return "text"
-    if index == len(table.names) - 1 and table.names[-2:] == ["cluster", "probability"]:
+    is_last = index == len(table.names) - 1 > 0
+    if is_last and name == "probability" and table.names[-2] in ("cluster", "cluster_name"):
         return "an earlier result"
     return "labels" if _LABEL.fullmatch(name) and whole_numbers(table, index) is not None else None
 

@@ -84,7 +84,7 @@ def test_a_frame_of_numbers_or_of_flags_goes_on_as_the_array(library, values):
 
 
 @pytest.mark.parametrize("metric", ["nan_euclidean", lambda a, b: np.nansum(abs(a - b))])
-def test_a_metric_that_reads_gaps_gets_them(metric):
+def test_a_metric_that_reads_missing_values_gets_them(metric):
     points = np.where(np.eye(24, 2), np.nan, POINTS)
     matrix, _ = rows_of(pd.DataFrame(points), metric=metric)
     np.testing.assert_array_equal(matrix, points)
@@ -174,7 +174,8 @@ def test_both_estimators_cluster_a_mixed_frame_and_a_saved_model_predicts():
     assert model.labels_.tolist() == [0, 1] * 30
     assert list(model.feature_names_in_) == list(FRAME)
     new = FRAME[:4].assign(plan="school")
-    assert pickle.loads(pickle.dumps(model)).predict(new).tolist() == [0, 1, 0, 1]
+    with pytest.warns(ClusteringWarning, match="new categories"):
+        assert pickle.loads(pickle.dumps(model)).predict(new).tolist() == [0, 1, 0, 1]
 
 
 MEMBERS = pd.DataFrame(

@@ -18,6 +18,7 @@ from qspec.io.datasets._matrices import (
     not_square,
     read_square_table,
 )
+from qspec.io.datasets._two_sides import lists_edges, read_rectangle
 from qspec.io.datasets._weights import meaning_of_name
 from qspec.io.source import Reading
 from qspec.io.tables import Row, Sheet, build_table, is_numbered_header
@@ -51,7 +52,9 @@ def from_table(table: Table, reading: Reading) -> Contents:
             return Contents("points", table, table)
         table = table.flattened()
     ends = paired_ends(table) or named_ends(table.names)
-    if reading.edges:
+    if reading.is_two_sided and not lists_edges(table, reading):
+        return read_rectangle(table, reading)
+    if reading.edges or reading.is_two_sided:
         return read_edges(table, reading)
     if reading.expects_graph:
         if is_square(table) and not ends:
@@ -96,7 +99,7 @@ def _pairs_names(table: Table) -> bool:
     numbers = np.stack([first.values, second.values]).astype(float, copy=False)
     if not np.isfinite(numbers).all() or (numbers != np.rint(numbers)).any():
         return False
-    # Points on a grid are whole numbers too, but some lie on the diagonal, or leave gaps.
+    # Points on a grid are whole numbers too, but some lie on the diagonal, or skip some.
     nodes = np.unique(numbers)
     return bool(
         nodes[0] in (0, 1)
