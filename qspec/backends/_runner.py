@@ -111,7 +111,8 @@ class Runner:
             means = self._rehearse_one_hot(circuits, stage)
         else:
             device = self.devices.open(self.last_device, qubits)
-            with wired_for(adapter_for(device), circuits, self.shots, way is Way.COMPILED) as tapes:
+            adapter, compiled = adapter_for(device), way is Way.COMPILED
+            with wired_for(adapter, circuits, self.shots, compiled, self._queue) as tapes:
                 means = list(map(x_means, self._queue.run(device, tapes, stage)))
         if self._progress is not None:
             self._progress.update(len(circuits))
