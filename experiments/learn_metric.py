@@ -27,7 +27,7 @@ from sklearn.semi_supervised import LabelSpreading
 from _harness import Experiment, argument_parser, grid
 from _real_data import load_real, real_names
 from qspec import QuantumSpectralClustering
-from quality import numeric_tables
+from quality import in_mixed_units
 
 # The known rows of a class, the share of classes that have any, and the share that are wrong.
 SETTINGS = {
@@ -102,7 +102,7 @@ def measure(
         model = QuantumSpectralClustering(k, device=device, random_state=seed)
         found = {"qspec": model.fit_predict(points, known=known)}
         found["unguided"] = unguided(folder, name, rows, device, seed)
-        points = scale(points) if name in numeric_tables(folder) else points
+        points = scale(points) if name in in_mixed_units(folder) else points
         # The other peers can give only the classes that they have seen.
         for peer in peers if SETTINGS[setting][1] == 1 else peers[:1]:
             found[peer] = by_peer(peer, points, known, k, seed)

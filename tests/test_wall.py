@@ -44,6 +44,7 @@ EXEMPT = {
     "selection/_networks.py": ({"components"}, "it sets separate pieces of the input aside"),
     "guidance/_hints.py": ({"components"}, "it joins the pairs that the user gave, and sees no L"),
     "training/_linear.py": ({"factorisation"}, "it finds the spread of X, and never sees L"),
+    "cli/_predict.py": ({"components"}, "it finds the new nodes that reach no fitted one"),
     "predict/_draw.py": ({"components"}, "it picks rows for the sample, and labels none"),
 }
 

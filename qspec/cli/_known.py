@@ -34,7 +34,7 @@ def cells_of(contents: Contents, wanted: str, first_row: int = 0) -> Cells:
     """Read the column, among those of the rows or among a graph's attributes of its nodes."""
     names = [*contents.table.names, *contents.attributes]
     columns = [*contents.table.columns, *contents.attributes.values()]
-    if contents.kind != "points" and set(names) <= {"node", "side", "id"}:
+    if contents.kind != "points" and not contents.attributes and names[0] == "node":
         raise ValueError(
             "--known takes a column of the nodes, and this input says nothing of its nodes. Save "
             "the graph as GraphML, GML or GEXF, with the class as an attribute."

@@ -129,6 +129,7 @@ def test_new_rows_follow_the_trained_features_also_once_saved(sample_size, tmp_p
     loaded = load(tmp_path / "model")
     assert loaded.predict(new).tolist() == model.predict(new).tolist()
     assert loaded.cluster_names_ == model.cluster_names_
+    assert -2 < np.median(loaded.score_samples(new)) < -0.5
 
 
 def test_pairs_alone_train_the_graph():

@@ -7,7 +7,7 @@ import pickle
 import subprocess
 import sys
 import zipfile
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from datetime import date
 from pathlib import Path
 
@@ -99,20 +99,6 @@ def test_names_and_settings_come_back_but_no_path_or_device(tmp_path):
     assert loaded.settings_.keys() == model.get_params(deep=False).keys()
     assert (loaded.settings_["n_clusters"], loaded.settings_["jobs"]) == (3, "Jobs")
     assert "steps=3" in loaded.settings_["evolution"]
-
-
-def test_a_projection_is_applied_before_the_search(tmp_path):
-    rng = np.random.default_rng(0)
-    truth = np.arange(160) % 2
-    rows = np.c_[rng.normal(0, 30, (160, 2)), rng.normal(truth * 5, 0.3)]
-    projection = np.array([[0, 0.001], [0, 0], [1, 0]])
-    model = QuantumSpectralClustering(2, affinity="nearest_neighbors", random_state=0)
-    fitted = model.fit(rows[:100] @ projection).fitted_
-    reader = QuantumSpectralClustering(1, affinity="nearest_neighbors").fit(rows).fitted_.reader
-    model.fitted_ = replace(fitted, reader=reader, ranges=None, projection=projection)
-    for each in (model, reloaded(model, tmp_path)):
-        np.testing.assert_array_equal(each.predict(rows[100:]), truth[100:])
-        assert -2 < np.median(each.score_samples(rows[100:])) < -0.5
 
 
 def test_a_loaded_model_labels_dask_rows_lazily(tmp_path):

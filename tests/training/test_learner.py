@@ -86,8 +86,14 @@ def double_precision():
 
 @pytest.mark.usefixtures("double_precision")
 def test_one_update_on_lightning_by_the_adjoint_method_is_that_of_the_formula():
-    rows, truth, _ = noisy(8)
-    options = {"optimizer": optax.sgd(1.0), "steps": 1, "random_state": 0}
+    rows, truth, _ = noisy(6)
+    options = {
+        "optimizer": optax.sgd(1.0),
+        "steps": 1,
+        "phase_qubits": 4,
+        "n_neighbors": 2,
+        "random_state": 0,
+    }
     formula, gates = (
         MetricLearner(scaled, np.zeros(4), **options, **way).fit(rows, truth)
         for way in ({}, {"device": "lightning.qubit", "diff_method": "adjoint"})
