@@ -97,8 +97,8 @@ def _centered(dataset: Dataset) -> Floats:
 def _centered_products(dataset: Dataset) -> Floats:
     """Return the inner products about the points' mean, in some unit."""
     if _is_plain(dataset):
-        rows = _centered(dataset)
-        return rows @ rows.T
+        centered = _centered(dataset)
+        return centered @ centered.T
     chosen = np.arange(dataset.n_points)
     near = dataset.nearest(chosen, chosen, len(chosen))
     farthest = near.distances.max(initial=0, where=near.distances < np.inf) or 1.0

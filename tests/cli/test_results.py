@@ -11,6 +11,7 @@ from pathlib import Path
 import networkx as nx
 import numpy as np
 import pytest
+from sklearn.datasets import make_blobs
 
 from qspec import QuantumSpectralClustering
 from tests.samples import POINTS, delimited, graph_files, table_files, two_blobs, two_cliques
@@ -145,7 +146,7 @@ def test_nodes_that_the_circuit_cannot_place_are_counted(qspec, save):
     assert json.loads(Path("run.json").read_text())["result"]["n_unplaced"] == 2
 
 
-ONE_CLOUD = delimited(np.random.default_rng(0).normal(size=(120, 2)).tolist())
+ONE_CLOUD = delimited(np.random.default_rng(0).normal(size=(120, 8)).tolist())
 
 
 @pytest.mark.parametrize(
@@ -167,6 +168,13 @@ def test_one_cluster_always_comes_with_its_cause_and_a_remedy(qspec, save, conte
     assert cause in warning
     assert "--clusters" in warning
     assert f"qspec: warning: {warning}" in result.err
+
+
+def test_a_weak_partition_is_called_so_in_the_summary_and_in_a_warning(qspec, save):
+    points, _ = make_blobs(150, centers=[[0, 0, 0, 0], [3.2, 0, 0, 0]], random_state=0)
+    result = qspec(f"cluster {save(delimited(points.tolist()))} --seed 0")
+    assert summary(result)["evidence"].startswith("weak: ")
+    assert "qspec: warning: The evidence for these 2 clusters is weak" in result.err
 
 
 def test_progress_names_each_stage_and_leaves_the_rows_alone(qspec):
