@@ -24,6 +24,8 @@ from qspec.spectrum import Evidence, Strength
 _COPY_SIZE, _SHAPE_COPY_SIZE = 1000, 5000
 # Copies are made in two stages, of these sizes in all. The first settles most cases.
 _FIRST_COPIES, _ALL_COPIES = 4, 12
+# Copies past the usual size are slow and agree closely, so there are no more than this.
+_ALL_LARGE_COPIES = 6
 # A partition is clear below the first p-value, at either stage (Pocock, 1977), and weak below the
 # second. That is under a half, since the best of many k beats half of the copies by luck alone.
 _CLOUDS = 0.005, 0.2
@@ -86,8 +88,9 @@ def against_clouds(mixture: Mixture, partition: Partition, points: Points) -> Gr
         trial = _trial(mixture, copy.of_kind(mixture.graphs.are_shapes).members[0], partition)
         return [_leak(copy.neutral().build(), trial.labels), 1 - trial.objective]
 
+    n_copies = _ALL_LARGE_COPIES if size > _COPY_SIZE else _ALL_COPIES
     bars = _SHAPES if mixture.graphs.are_shapes else _CLOUDS
-    return _compare([ours, 1 - partition.objectives[0]], of_a_copy, bars)
+    return _compare([ours, 1 - partition.objectives[0]], of_a_copy, bars, n_copies)
 
 
 def against_networks(mixture: Mixture, partition: Partition) -> Grade:
@@ -127,6 +130,7 @@ def _compare(
     flaws: list[float],
     of_a_copy: Callable[[np.random.Generator], list[float]],
     bars: tuple[float, float],
+    n_copies: int = _ALL_COPIES,
 ) -> Grade:
     """Grade a partition by how far its flaws lie below those of copies.
 
@@ -138,7 +142,7 @@ def _compare(
     with stage("copies without clusters"):
         theirs = list(islice(copies, _FIRST_COPIES))
         if clear <= _p_value(ours, theirs) <= _HOPELESS:
-            theirs += islice(copies, _ALL_COPIES - _FIRST_COPIES)
+            theirs += islice(copies, n_copies - _FIRST_COPIES)
     p_value = _p_value(ours, theirs)
     return Grade("clear" if p_value < clear else "weak" if p_value < weak else "none", p_value)
 

@@ -28,6 +28,8 @@ _SOFT_EDGE = 0.55
 _OBJECTIVE_POWER, _GAP_POWER = 4, 0.125
 # The score of points is divided by k to a power: this times what ⟨M⟩ lacks of whole clusters.
 _PRICE_POWER = 0.75
+# Past so many clusters, the price rises twice as steeply.
+_FEW_CLUSTERS = 10
 # Even arbitrary pieces of a thin shape hold together well, and its next eigenvectors only bend
 # along it. So there both of those, and the filter, are raised to this further power.
 _SHAPE_STRICTNESS = 5
@@ -91,7 +93,8 @@ class Partition:
         """
         is_network = self.surveys[0].graph.dataset.points is None
         looseness = 0 if is_network else max(tuned.WHOLE_CLUSTERS - self.objective, 0)
-        return float(self.merit / self.n_clusters ** (_PRICE_POWER * looseness))
+        k = self.n_clusters
+        return float(self.merit / (k * max(k / _FEW_CLUSTERS, 1)) ** (_PRICE_POWER * looseness))
 
     @cached_property
     def merit(self) -> float:
