@@ -11,7 +11,7 @@ from qspec._arrays import Labels
 from qspec._words import counted, listed, quoted
 from qspec.cli._console import remark, say_field
 from qspec.io import Contents
-from qspec.table import find_columns, is_missing
+from qspec.table import category, find_columns
 
 # A column of whole numbers with blanks is often saved as 1.0, 2.0, …. A code such as 007 is text.
 _WHOLE = re.compile(r"(0|-?[1-9]\d{0,17})(\.0*)?")
@@ -49,13 +49,15 @@ def cells_of(contents: Contents, wanted: str, first_row: int = 0) -> Cells:
 def known_classes(cells: Cells, kept: Labels) -> list[str | int | None]:
     """Return the class of each row that is clustered, from those rows' places in the input."""
     distinct = list(dict.fromkeys(cells.values()))
-    if marks := [quoted(cell) for cell in distinct if is_missing(cell)]:
+    if marks := [quoted(cell) for cell in distinct if not category(cell)]:
         remark(
             "note", f"In the column of --known, these mean that no class is known: {listed(marks)}."
         )
-    names = [cell for cell in distinct if not is_missing(cell)]
-    are_whole = all(map(_WHOLE.fullmatch, names))
-    classes = {name: int(name.partition(".")[0]) if are_whole else name for name in names}
+    names = {cell: name for cell in distinct if (name := category(cell))}
+    are_whole = all(map(_WHOLE.fullmatch, names.values()))
+    classes = {
+        cell: int(name.partition(".")[0]) if are_whole else name for cell, name in names.items()
+    }
     known = {row: classes[cell] for row, cell in cells.items() if cell in classes}
     known = {row: name for row, name in known.items() if name not in (-1, "-1")}
     rows = np.fromiter(known, dtype=np.intp)

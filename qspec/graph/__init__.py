@@ -1,7 +1,7 @@
 """From prepared points or affinities to the scaled, padded Laplacian."""
 
 from qspec.graph._affinity import check_affinity, check_nonnegative
-from qspec.graph._bipartite import TwoSides, are_ids, joined_sides
+from qspec.graph._bipartite import TwoSides, joined_sides
 from qspec.graph._build import (
     AFFINITIES,
     NEIGHBOR_SEARCHES,

@@ -15,7 +15,7 @@ from qspec._errors import RowError
 from qspec._limits import MAX_POINTS
 from qspec.graph._affinity import check_nonnegative
 from qspec.graph._frames import row_labels
-from qspec.table import as_matrix, headings
+from qspec.table import as_matrix, headings, is_id_name
 
 # The two ends of an edge, and its weight.
 _WIDEST_EDGE_LIST = 3
@@ -58,6 +58,8 @@ class TwoSides:
                 f"X looks like a list of edges, but has {len(columns)} columns. Pass only the two "
                 "ends, and the weight if there is one."
             )
+        if sum(is_id_name(str(each.name)) for each in columns) == 2:
+            columns.sort(key=lambda each: not is_id_name(str(each.name)))
         for end in columns[:2]:
             if end.null_count():
                 remedy = f" of X (counting from 0) has no {end.name!r}. Leave such edges out."
@@ -86,11 +88,6 @@ def joined_sides(weights: Any) -> sparse.csr_array:
     return sparse.block_array([[None, weights], [weights.T, None]], format="csr")
 
 
-def are_ids(names: Sequence[Any]) -> bool:
-    """Say whether the first two headings both end in "id", as userId and movieId do."""
-    return len(names) > 1 and all(str(name).lower().endswith("id") for name in names[:2])
-
-
 def _lists_edges(names: Sequence[Any]) -> bool:
     # A matrix of so few columns could hold no more than that many clusters.
-    return len(names) <= _WIDEST_EDGE_LIST or are_ids(names)
+    return len(names) <= _WIDEST_EDGE_LIST or sum(is_id_name(str(name)) for name in names) == 2

@@ -16,6 +16,7 @@ from qspec._limits import MAX_CLUSTERS
 from qspec._warn import warn
 from qspec._words import listed
 from qspec.guidance._guidance import Guidance, refusal
+from qspec.table import near_twins
 
 Nodes = Sequence[Hashable] | None
 
@@ -100,10 +101,7 @@ def _classes(known: Any, n_rows: int, nodes: Nodes) -> tuple[Labels, Labels, tup
             f"known has {len(numbers):,} classes, and the limit on clusters is {MAX_CLUSTERS:,}. "
             "Check that it holds classes, and not ids or measurements."
         )
-    spellings: dict[str, list[Hashable]] = {}
-    for name in numbers:
-        spellings.setdefault(str(name).strip().casefold(), []).append(name)
-    if alike := [repr(name) for each in spellings.values() if len(each) > 1 for name in each]:
+    if alike := near_twins(name for name in numbers if isinstance(name, str)):
         warn(f"known has classes that read alike, and each gets a cluster: {listed(alike)}.")
     return rows[is_known], np.array(codes, dtype=np.intp), tuple(numbers)
 
@@ -143,7 +141,7 @@ def _class_of(value: Any) -> Hashable | None:
         value = value.decode()
     if isinstance(value, str):
         # NumPy turns −1 into text in an array of names.
-        return value if value.strip() not in ("", "-1") else None
+        return name if (name := value.strip()) not in ("", "-1") else None
     if isinstance(value, Real) and float(value).is_integer():
         return None if value == -1 else value if isinstance(value, int) else int(float(value))
     # NaN differs from itself, and pandas' NA neither does nor does not.

@@ -35,7 +35,7 @@ from qspec.table._preparation import (
 )
 from qspec.table._scaling import Scaling, spreads_of
 from qspec.table._schema import Schema
-from qspec.table._spelling import is_missing, is_number, is_text, near_twins
+from qspec.table._spelling import category, is_missing, is_number, is_text, near_twins
 from qspec.table._suspects import warn_of_suspects
 from qspec.table._table import Table, default_names, find_columns
 from qspec.table._vectors import are_vectors

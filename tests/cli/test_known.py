@@ -24,6 +24,7 @@ def names_in(text):
 
 def test_a_column_names_the_clusters_and_a_saved_model_keeps_the_names(qspec):
     frame, classes = customers()
+    frame.loc[frame.tier.eq("gold").idxmax(), "tier"] = "\u200bｇｏｌｄ "
     frame.to_csv("known.csv", index=False)
     frame.drop(columns="tier").to_csv("new.csv", index=False)
     run = qspec(f"cluster known.csv --known tier --save-model m --json r.json {SPECTRAL}")

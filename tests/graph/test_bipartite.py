@@ -39,7 +39,7 @@ def fit(data, k=None, **guidance):
         sparse.csc_matrix,
         pd.DataFrame,
         lambda matrix: edges(matrix).sample(frac=1, random_state=0),
-        lambda matrix: pl.from_pandas(edges(matrix)),
+        lambda matrix: pl.from_pandas(edges(matrix)[["rating", "userId", "movieId"]]),
     ],
 )
 def test_rows_and_columns_are_clustered_together(form):
@@ -89,7 +89,8 @@ def clusters(run):
 
 
 def test_the_command_keeps_user_7_apart_from_film_7(qspec):
-    edges(ratings()).assign(timestamp=10**9).to_csv("ratings.csv", index=False)
+    table = edges(ratings()).assign(timestamp=10**9)
+    table[["rating", "userId", "timestamp", "movieId"]].to_csv("ratings.csv", index=False)
     nodes = clusters(qspec(f"cluster ratings.csv --save-model m {FLAGS}"))
     assert nodes.cluster.tolist() == [*TASTE, *GENRE]
     assert nodes.iloc[66].tolist() == ["movieId 7", "movieId", 7, 0]

@@ -10,7 +10,7 @@ import numpy as np
 from qspec._notes import remark
 from qspec._words import counted, listed, quoted
 from qspec.io.datasets._contents import Contents, of_nodes
-from qspec.io.datasets._two_sides import of_two_sides
+from qspec.io.datasets._two_sides import id_ends, of_two_sides
 from qspec.io.datasets._weights import (
     check_weights,
     meaning_of_name,
@@ -47,7 +47,7 @@ def read_edges(table: Table, reading: Reading) -> Contents:
     """Build an undirected graph from two columns of node names and perhaps one of weights."""
     from qspec.graph import undirected
 
-    columns, described = _choose_columns(table, reading.columns)
+    columns, described = _choose_columns(table, reading)
     headings = [table.names[column] for column in columns[:2]] if table.has_header else None
     sides = [table.columns[column] for column in columns[:2]]
     if reading.is_two_sided:
@@ -126,9 +126,10 @@ def _links(first: Column, second: Column) -> list[tuple[str, str]]:
     return links if n_loops <= _MOST_LOOPS * len(links) else []
 
 
-def _choose_columns(table: Table, wanted: str | None) -> tuple[list[int], str]:
+def _choose_columns(table: Table, reading: Reading) -> tuple[list[int], str]:
     """Return the two ends and any weight, and the words that say what the weights are."""
-    columns = find_columns(table.names, wanted) if wanted else _find_ends(table)
+    wanted, ids = reading.columns, id_ends(table) if reading.is_two_sided else None
+    columns = find_columns(table.names, wanted) if wanted else ids or _find_ends(table)
     if len(columns) not in (2, 3):
         raise ValueError(
             "An edge list needs two columns of node names, and may have one of weights, but got "

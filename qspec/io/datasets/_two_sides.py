@@ -10,7 +10,7 @@ from qspec._arrays import check_finite
 from qspec.io.datasets._contents import Contents
 from qspec.io.datasets._weights import check_weights
 from qspec.io.source import Reading, check_point_count
-from qspec.table import Column, Table, missing_cell, read_matrix
+from qspec.table import Column, Table, is_id_name, missing_cell, read_matrix
 
 _UNNAMED_SIDES = ("row", "column")
 
@@ -40,19 +40,23 @@ def from_rectangle(matrix: Any, first: int, names: Sequence[Sequence[str]] = ())
     return Contents("matrix", joined_sides(matrix), nodes, weights="the entries of the matrix")
 
 
+def id_ends(table: Table) -> list[int] | None:
+    """Return the columns with headings such as userId and movieId, if there are just two."""
+    ends = [column for column, name in enumerate(table.names) if is_id_name(name)]
+    return ends if len(ends) == 2 else None
+
+
 def lists_edges(table: Table, reading: Reading) -> bool:
     """Say whether a table of two-sided data has a row for each edge, and is no matrix."""
-    from qspec.graph import are_ids
-
     is_narrow = len(table.names) <= 3
     is_asked = reading.edges or reading.columns is not None
-    return is_asked or is_narrow or are_ids(table.names) or table.columns[1].has_text
+    return is_asked or is_narrow or bool(id_ends(table)) or table.columns[1].has_text
 
 
 def read_rectangle(table: Table, reading: Reading) -> Contents:
     """Read a table with a column for each node of one side, perhaps after the others' names."""
-    first = table.names[0].lower()
-    is_named = table.columns[0].has_text or (table.has_header and (not first or first[-2:] == "id"))
+    first = table.names[0]
+    is_named = table.columns[0].has_text or (table.has_header and (not first or is_id_name(first)))
     rows = list(table.columns[0]) if is_named else list(map(str, range(table.n_rows)))
     if len(set(rows)) < len(rows):
         raise ValueError(
