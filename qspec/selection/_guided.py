@@ -56,17 +56,19 @@ class Guided:
         rows, places = dataset.points, dataset.groups[guidance.places]
         axes = principal_axes(rows, rng)
 
-        def trained(some: Labels, classes: Labels) -> Floats:
+        def trained(some: Labels, classes: Labels, steps: int) -> Floats:
             start = axes @ whitening(rows[some] @ axes, classes)
-            learner = MetricLearner(parameters=start, steps=_STEPS, random_state=rng)
+            learner = MetricLearner(parameters=start, steps=steps, random_state=rng)
             return learner._train(rows, replace(guidance, places=places)).components_.T  # noqa: SLF001
 
         # A few rows show little of the classes' spread, and nothing of further clusters. So they
         # only lead to provisional clusters, whose spread is the start of training.
-        first = points.projected(trained(places, guidance.blocks))
+        # Training on only some of the classes would squeeze the others together first.
+        first_steps = 0 if 0 < guidance.n_classes < k else _STEPS
+        first = points.projected(trained(places, guidance.blocks, first_steps))
         labels = mixed_with(_like(graphs, first, quick=True)).trial(k).labels
         some = dataset.sample(_ROWS_FOR_SPREAD)
-        projection = trained(some, labels[dataset.representatives[some]])
+        projection = trained(some, labels[dataset.representatives[some]], _STEPS)
         return cls(mixed_with(_like(graphs, points.projected(projection))), projection)
 
 

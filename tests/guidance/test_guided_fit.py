@@ -141,6 +141,17 @@ def test_pairs_alone_train_the_graph():
     assert model.cluster_names_ == [None, None]
 
 
+def test_clusters_without_a_class_are_not_squeezed_together():
+    points, truth = make_blobs(
+        240, 20, centers=6, cluster_std=5, center_box=(-6, 6), random_state=3
+    )
+    # Updates in the first round of training bring this down to 0.3.
+    assert (
+        adjusted_rand_score(truth, fit(points, 6, known=some_known(truth, 5, [0, 1, 2])).labels_)
+        > 0.5
+    )
+
+
 def test_separate_clusters_that_agree_need_no_training():
     points, truth = make_moons(200, noise=0.05, random_state=0)
     model = fit(points, known=some_known(truth, 2))
