@@ -111,7 +111,7 @@ class QuantumSpectralClustering(ClusterMixin, BaseEstimator):
         members_: The graphs that were mixed, each as a `qspec.Member`.
         affinity_: The name of the graph.
         neighbor_search_: The search that was used: "exact", "approximate", or None for a graph.
-        evidence_: Why that number of clusters, as a `qspec.spectrum.Evidence`.
+        evidence_: Why that number of clusters, and how firm it is, as a `qspec.spectrum.Evidence`.
         laplacian_: The sparse Laplacian, with a row for each fitted row. It is scaled so that its
             eigenvalues lie below 1.
         laplacian_form_: What `laplacian` came to: "unnormalized" or "normalized".
