@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import replace
 from numbers import Real
 from typing import Any
@@ -14,11 +13,11 @@ from sklearn.utils.validation import check_is_fitted
 
 from qspec._arrays import Floats, Labels
 from qspec._checks import refusal, whole_number
-from qspec._errors import ClusteringWarning
 from qspec._estimator import QuantumSpectralClustering
 from qspec._fitted import Fitted
 from qspec._parameters import resolve_seed
 from qspec._progress import showing, stage
+from qspec._warn import withholding_warnings
 from qspec.table import LocalParts, ReadRows, as_matrix, parts_of
 
 # A subsample of a network loses edges as the square of its share, so it keeps more.
@@ -115,9 +114,8 @@ def _refitted(refit: Any, fitted: Fitted, data: Any, rows: Labels, k: int, seed:
     hints = fitted.guidance.arguments_among(rows) if fitted.guidance else {}
     # Copies of a row are one point, so a subsample may have fewer points than there are clusters.
     k = min(k, len(np.unique(fitted.dataset.groups[rows])))
-    with warnings.catch_warnings():
-        # The fit itself has said what there is to say of the data.
-        warnings.simplefilter("ignore", ClusteringWarning)
+    # The fit itself has said what there is to say of the data.
+    with withholding_warnings():
         return refit.set_params(n_clusters=k, random_state=seed).fit(some, **hints).labels_
 
 

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
 from functools import cache
 from typing import TypeVar
@@ -22,6 +23,8 @@ Result = TypeVar("Result")
 _CACHED_ENTRIES = 2**18
 # How many threads BLAS had before `instead_of_blas`, or 0 outside it.
 _taken_over = ContextVar("taken_over", default=0)
+# By process, since a fork may copy a lock that is taken.
+_locks: dict[int, threading.Lock] = {}
 
 
 def n_threads() -> int:
@@ -32,18 +35,32 @@ def n_threads() -> int:
 
 
 @contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Hold BLAS to one thread. Callers in several threads may come and go in any order.
+
+    A library that is on one thread already is left alone. Another caller may be holding it, and
+    whoever left last would restore that 1 for good.
+    """
+    with _locks.setdefault(os.getpid(), threading.Lock()):
+        free = [each.filepath for each in _blas().lib_controllers if each.num_threads != 1]
+        limit = _blas().select(filepath=free).limit(limits=1) if free else nullcontext()
+    with limit:
+        yield
+
+
+@contextmanager
 def instead_of_blas() -> Iterator[None]:
     """Give the cores to `map_in_threads` alone, and hold BLAS to one.
 
     BLAS's threads spin for a while after each product. A loop that takes turns with them loses a
     quarter of its time to that.
     """
-    if _taken_over.get() or (allowed := n_threads()) < 2:
+    if _taken_over.get():
         yield
         return
-    token = _taken_over.set(allowed)
+    token = _taken_over.set(n_threads())
     try:
-        with _blas().limit(limits=1):
+        with one_blas_thread():
             yield
     finally:
         _taken_over.reset(token)

@@ -70,3 +70,20 @@ def test_blas_lends_its_threads_and_has_them_back_after_an_error():
     with pytest.raises(ZeroDivisionError):
         _threads.map_in_threads(lambda number: 1 / number, [1, 0])
     assert blas_threads() == {2}
+
+
+def test_blas_has_its_threads_back_when_the_first_caller_leaves_before_the_second():
+    has_entered, may_leave = threading.Event(), threading.Event()
+
+    def second():
+        with _threads.one_blas_thread():
+            has_entered.set()
+            may_leave.wait(60)
+
+    other = threading.Thread(target=second)
+    with _threads.instead_of_blas():
+        other.start()
+        assert has_entered.wait(60)
+    may_leave.set()
+    other.join()
+    assert blas_threads() == {2}

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -14,8 +13,8 @@ from pennylane.exceptions import DeviceError
 from pennylane.measurements import ExpectationMP, MeasurementProcess
 
 from qspec._arrays import Floats
-from qspec._errors import ClusteringWarning
 from qspec._limits import TRUNCATION_TOLERANCE, most_pairs
+from qspec._warn import warn
 from qspec.backends.simulation._plan import Plan, register_of, terms
 from qspec.backends.simulation._simulation import EigenSimulation
 from qspec.backends.simulation.eigensolver import (
@@ -248,10 +247,8 @@ def _accepted(form: ClosedForm, cut: int) -> ClosedForm:
     remedy = "Each further phase qubit at least halves that bound."
     if plan.grid.order:
         remedy = "Ask for fewer clusters, a lower threshold or more phase qubits."
-    warnings.warn(
+    warn(
         f"With {plan.phase_qubits} phase qubits, the eigenvectors that qspec.spectral "
-        f"left out may add up to {bound:.2g} times the weight that it kept. {remedy}",
-        ClusteringWarning,
-        stacklevel=2,
+        f"left out may add up to {bound:.2g} times the weight that it kept. {remedy}"
     )
     return form

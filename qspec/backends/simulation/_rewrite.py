@@ -160,7 +160,8 @@ class _Rewritten(EigenSimulation):
 
 def _probabilities(gates: list[Operator], wires: Sequence[int]) -> Floats:
     tape = QuantumScript(gates, [qp.probs(wires=wires)])
-    return qp.device("lightning.qubit", wires=max(tape.wires) + 1).execute(tape)
+    # It takes no shots, but without a seed it would draw one from NumPy's global generator.
+    return qp.device("lightning.qubit", wires=max(tape.wires) + 1, seed=0).execute(tape)
 
 
 @qp.QueuingManager.stop_recording()

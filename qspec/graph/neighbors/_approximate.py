@@ -13,10 +13,9 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from threadpoolctl import threadpool_limits
 
 from qspec._progress import stage
-from qspec._threads import map_in_threads
+from qspec._threads import instead_of_blas, map_in_threads, one_blas_thread
 from qspec.graph.neighbors._exact import TREE_FEATURES, Neighbors, Ranking
 from qspec.graph.neighbors._inverted_file import (
     InvertedFile,
@@ -100,13 +99,13 @@ class Index:
     @classmethod
     def of(cls, points: Any, metric: str, n_clusters: int = 1) -> Index:
         """Index points that form at least so many clusters."""
-        with stage("finding the principal axes"), threadpool_limits(1):
+        with stage("finding the principal axes"), one_blas_thread():
             projection = Projection.of(points, metric, n_clusters)
         coordinates = _project(projection, points)
         with stage("placing cells"):
             centers = place_centers(coordinates)
         cells = InvertedFile.of(coordinates, centers, _homes(centers, coordinates))
-        with faiss_on_one_thread(), threadpool_limits(1):
+        with faiss_on_one_thread(), one_blas_thread():
             return cls(points, projection, cells, _cells_to_scan(cells))
 
     def neighbors(self, n_neighbors: int, queries: Any = None, denoise: bool = False) -> Neighbors:
@@ -210,9 +209,5 @@ def _in_blocks(
         advance(len(block))
         return result
 
-    with stage(name, len(rows)) as advance:
-        blocks = split(rows, size)
-        if len(blocks) > 1:
-            return map_in_threads(run, blocks)
-        with threadpool_limits(1):
-            return [run(blocks[0])]
+    with stage(name, len(rows)) as advance, instead_of_blas():
+        return map_in_threads(run, split(rows, size))

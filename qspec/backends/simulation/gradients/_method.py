@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import warnings
 from functools import lru_cache
 
 import numpy as np
 from pennylane.exceptions import DeviceError
 
 from qspec._arrays import as_dense
-from qspec._errors import ClusteringWarning
 from qspec._limits import most_pairs, require_memory
+from qspec._warn import warn
 from qspec.backends.simulation._closed_form import MAX_WHOLE_NODES
 from qspec.backends.simulation.eigensolver import enough_eigenpairs, lowest_eigenpairs
 from qspec.backends.simulation.gradients._filter import ReadingFilter
@@ -47,12 +46,10 @@ def filtered(graph: ConcreteGraph, filter_: ReadingFilter) -> Spectrum | Polynom
         return lowest_spectrum(graph, filter_)
     if graph.n_nodes <= MAX_WHOLE_NODES:
         return whole_spectrum(graph, filter_)
-    warnings.warn(
+    warn(
         "The filter passes too many eigenvectors to find them all, so the chance of a marked "
         f"reading is estimated from {PROBES} random vectors. For an exact value and gradient, "
-        "lower the threshold and add phase qubits.",
-        ClusteringWarning,
-        stacklevel=2,
+        "lower the threshold and add phase qubits."
     )
     return Polynomial(graph, series)
 
