@@ -18,12 +18,15 @@ nav:
       - The command line: cli.md
       - Saved models: models.md
       - The default graph and k: defaults.md
+      - Known classes and pairs: guidance.md
       - Large data: scale.md
       - Pictures: plotting.md
       - Devices: devices.md
       - Your own circuits: blocks.md
+      - Training a feature map: training.md
       - Gradients by edge weights: gradients.md
       - Optimisers: optimizers.md
+      - Cluster states: cluster-states.md
       - Hardware: hardware.md
       - A qubit for each node: one-hot.md
       - Gates and costs: costs.md
