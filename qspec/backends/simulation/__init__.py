@@ -3,7 +3,7 @@
 It uses `circuits` and `graph`.
 """
 
-from qspec.backends.simulation._closed_form import ALWAYS_WHOLE_NODES
+from qspec.backends.simulation._closed_form import ALWAYS_WHOLE_NODES, on_trial
 from qspec.backends.simulation._device import SpectralDevice
 from qspec.backends.simulation._plan import recognize
 from qspec.backends.simulation._rewrite import (

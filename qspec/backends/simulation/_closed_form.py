@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -43,6 +45,8 @@ ALWAYS_WHOLE_NODES = 512
 # eigenvector leaks. That covers every circuit that a state vector can hold.
 MAX_WHOLE_NODES = 4096
 COARSE_PHASE_QUBITS = 20
+# Up to here it costs about as much as a trial does anyway.
+_MAX_WHOLE_ON_TRIAL = 1024
 # A count below this says that no eigenvalue lies under the threshold.
 _NO_WEIGHT = 1e-12
 # The relative residual that is enough under a smooth filter, or where eigenvectors are left out.
@@ -56,6 +60,21 @@ _REACH = 6
 _EDGE_MARGIN, _VALUE_MARGIN, _BLUR_MARGIN = 300, 100, 10
 # Past so many eigenpairs for each that passes, and so many more, the bound falls too slowly.
 _PAIRS_PER_PASSED, _SPARE_PAIRS = 4, 32
+
+_is_on_trial = ContextVar("is_on_trial", default=False)
+
+
+@contextmanager
+def on_trial() -> Iterator[None]:
+    """Spare circuits that only prepare a choice the whole spectrum. They keep their bound.
+
+    A filter that reaches into a dense band would need it, and such a trial seldom wins.
+    """
+    token = _is_on_trial.set(True)
+    try:
+        yield
+    finally:
+        _is_on_trial.reset(token)
 
 
 @dataclass(frozen=True)
@@ -242,7 +261,7 @@ def _accepted(form: ClosedForm, cut: int) -> ClosedForm:
     plan, bound = form.plan, form.truncation_bound(cut)
     if bound <= TRUNCATION_TOLERANCE:
         return form
-    if plan.laplacian.n_nodes <= MAX_WHOLE_NODES:
+    if plan.laplacian.n_nodes <= (_MAX_WHOLE_ON_TRIAL if _is_on_trial.get() else MAX_WHOLE_NODES):
         return _with_pairs(plan, plan.laplacian.n_nodes)
     remedy = "Each further phase qubit at least halves that bound."
     if plan.grid.order:

@@ -7,13 +7,13 @@ import pytest
 
 from _planted import planted_network
 from qspec import ClusteringWarning
-from qspec.backends.simulation import _closed_form
+from qspec.backends.simulation import _closed_form, on_trial
 from qspec.backends.simulation.eigensolver import _quick
 from qspec.circuits import ExactEvolution, marked_state
 from qspec.circuits._programs import Encoded
 from qspec.graph import Laplacian
 from qspec.spectrum._histogram import pool
-from tests.backends.simulation.eigensolver.graphs import GRAPHS, chained, cloud
+from tests.backends.simulation.eigensolver.graphs import GRAPHS, chained, cloud, star
 
 CASES = {
     "network": (lambda: planted_network(1200, 0)[0], 0.5),
@@ -81,6 +81,20 @@ def test_a_filter_inside_a_dense_band_warns_and_is_not_solved_again(monkeypatch)
     monkeypatch.delattr(_closed_form, "enough_eigenpairs")
     with pytest.warns(ClusteringWarning, match="left out may add up"):
         run(lambda: (encoded.prepare(), marked_state(laplacian, 0.178, wires))[1])
+
+
+def test_only_a_trial_is_spared_the_whole_spectrum():
+    laplacian = Laplacian.from_affinity(star(1100), normalized=True)
+    encoded = Encoded(laplacian, 8, ExactEvolution(), "smooth")
+    wires = encoded.registers.phase + encoded.registers.eigenstate
+
+    def circuit():
+        encoded.prepare()
+        return marked_state(encoded.laplacian, 0.245, wires)
+
+    with on_trial(), pytest.warns(ClusteringWarning, match="left out may add up"):
+        assert run(circuit).bound > 1
+    assert run(circuit).bound == 0
 
 
 @pytest.mark.parametrize("name", CASES)

@@ -35,6 +35,8 @@ _ATTEMPTS, _LEAST_STEPS, _MAX_STEPS, _WIDENING = 3, 5, 150, 16
 # LAPACK beats Lanczos, and LOBPCG, on so many nodes plus so many for each vector of the block.
 _DENSE_NODES, _LANCZOS_NODES, _LOBPCG_NODES = 300, 5, 15
 _LAST_RESORT_NODES = 5_000
+# It also beats them on a dense graph, where the cube of the nodes is under so many for each entry.
+_CUBE_PER_ENTRY = 4_000
 # A factorisation may always cost the first, and the second when it is needed or saves much.
 _FLOPS_PER_ENTRY, _MOST_FLOPS = 1_000, 1e11
 _MANY_PAIRS = 24
@@ -138,6 +140,8 @@ class _AccurateSolver:
     def _iterate(self, tolerances: np.ndarray) -> RowPairs | None:
         """Return pairs that meet the tolerances, or None if LAPACK should find them all."""
         problem, n_nodes, count = self.problem, self.problem.n_nodes, len(tolerances)
+        if n_nodes**3 < _CUBE_PER_ENTRY * problem.matrix.nnz:
+            return None
         # A few vectors more than are needed speed up the last ones.
         width, rows = count + 2 + count // 10, self.pairs.rows
         for attempt in range(_ATTEMPTS):

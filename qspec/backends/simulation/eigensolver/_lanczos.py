@@ -17,6 +17,8 @@ from qspec.backends.simulation.eigensolver._transforms import Transform
 
 # The multiplications that finding the Ritz pairs costs, for each entry of the projected matrix.
 _RITZ_COST = 1_000
+# The basis starts with this much room. Memory is taken only where it is written to.
+_FIRST_BYTES = 2**27
 # Rounding is magnified by what cancels. One pass is enough if this share of a square is left.
 _ONE_PASS_SHARE = 0.02
 # An overlap counts as ruled out if chance gives a smaller one less often than this.
@@ -39,7 +41,10 @@ class Lanczos:
     def __init__(self, transform: Transform, width: int, capacity: int) -> None:
         self.transform, self.problem = transform, transform.problem
         self.width, self.capacity = width, capacity
-        self.basis = np.empty((width, self.problem.n_nodes), self.problem.matrix.dtype)
+        n_nodes, dtype = self.problem.n_nodes, self.problem.matrix.dtype
+        n_rows = max(min(_FIRST_BYTES // (n_nodes * dtype.itemsize), capacity), width)
+        self._room = np.empty((n_rows, n_nodes), dtype)
+        self.basis = self._room[:width]
         self.projected = np.zeros((width, width))
         self.dimension, self.is_exhausted = 0, False
         rng = np.random.default_rng(width)
@@ -85,8 +90,10 @@ class Lanczos:
 
     def _reserve(self, rows: int) -> None:
         self.problem.require_bytes((rows - len(self.basis)) * self.basis[0].nbytes, rows // 2)
-        # This remaps the memory, where a new array would hold the basis twice. It has no views.
-        self.basis.resize((rows, self.problem.n_nodes), refcheck=False)
+        if rows > len(self._room):
+            # This remaps the memory, where a new array would hold the basis twice.
+            self._room.resize((rows, self.problem.n_nodes), refcheck=False)
+        self.basis = self._room[:rows]
         self.projected = np.pad(self.projected, (0, rows - len(self.projected)))
 
     def _append(self, rows: np.ndarray, end: int) -> np.ndarray:

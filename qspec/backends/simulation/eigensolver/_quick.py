@@ -30,6 +30,8 @@ from qspec.graph import Laplacian
 # Single precision moves an eigenvalue by about 1e-8. Those below this are recomputed in double
 # precision, once their vectors' residuals are small enough to leave an error of about 1e-12.
 _SMALL_VALUE, _SMALL_RESIDUAL = 1e-4, 3e-6
+# Rounding never moves one by as much as this.
+_ROUNDING = 1e-6
 # A product carries a vector one edge further, so a wider graph is left to the accurate solver.
 _MOST_DIAMETER = 50
 # A block's rows within this bandwidth stay in the cache. Past it, single vectors are quicker.
@@ -152,6 +154,8 @@ class _QuickSolver:
 
     def is_stuck_in_band(self) -> bool:
         """Say whether a dense band follows the values found, and has had its share of the work."""
+        if self._has_reached_twins():
+            return True
         rows, cost = self.lanczos.dimension, self.lanczos.transform.cost
         has_tried = rows >= self.least_rows and rows * cost >= _BAND_EFFORT
         if not (has_tried or self.lanczos.is_exhausted):
@@ -167,6 +171,18 @@ class _QuickSolver:
             columns = self.lanczos.columns(ritz.coordinates(len(values)))
             self.with_extra[extra] = self._merged(values, ritz.floor, errors, columns)
         return self.with_extra[extra]
+
+    def _has_reached_twins(self) -> bool:
+        """Say whether the next eigenvalue has many copies, and lies on L's diagonal or above.
+
+        Nodes with the same neighbours give such copies, as a star's leaves do. There may be
+        nearly as many as there are nodes, so a wider block would not find them all.
+        """
+        ritz = self.ritz
+        if not ritz.needs_wider_block:
+            return False
+        copy = ritz.values[ritz.n_found + self.lanczos.width - 1]
+        return bool(copy + _ROUNDING >= self.large.matrix.diagonal().max())
 
     def _merged(
         self, values: np.ndarray, floor: float, errors: Any = None, columns: Any = None

@@ -71,7 +71,8 @@ class ChebyshevTransform:
             # The eigenvalues below one node of a rule outnumber the shares of those before it.
             enough = int(np.searchsorted(np.cumsum(shares), count / problem.n_nodes)) + 1
             top = 1.02 * nodes[-1]
-            cutoff = min(nodes[min(enough, len(nodes) - 1)], 0.9 * top)
+            # On a dense graph nearly all eigenvalues lie close to the highest, or are its copies.
+            cutoff = nodes[enough] if enough < len(nodes) - 1 else (nodes[-1] + top) / 2
             lowest = nodes[0] if problem.tau else 0.0
             growth = np.arccosh(1 + 2 * max(cutoff - lowest, 1e-6 * top) / (top - cutoff))
             degree = min(int(np.arccosh(gain) / growth), len(nodes)) | 1
@@ -104,7 +105,9 @@ class ChebyshevTransform:
         return self.cutoff - (arguments - 1) * (self.top - self.cutoff) / 2
 
     def _images(self, rows: np.ndarray) -> np.ndarray:
-        matrix, before = self.problem.matrix, np.ascontiguousarray(rows.T)
+        # The matrix is symmetric, and SciPy multiplies a block a fifth faster by its columns.
+        matrix = self.problem.matrix.T if len(rows) > 1 else self.problem.matrix
+        before = np.ascontiguousarray(rows.T)
         current = 0.5 * (matrix @ before)
         for _ in range(self.degree - 1):
             following = matrix @ current

@@ -175,3 +175,9 @@ def test_the_approximate_inverse_undoes_the_matrix_off_its_null_space(form):
     images = laplacian.matrix @ np.random.default_rng(0).normal(size=(laplacian.n_nodes, 3))
     solved = approximate_inverse(laplacian)(images)
     np.testing.assert_allclose(laplacian.matrix @ solved, images, atol=1e-9)
+
+
+def test_a_dense_graph_goes_to_lapack_at_once():
+    weights = np.random.default_rng(0).random((600, 600))
+    pairs = lowest_eigenpairs(Laplacian.from_affinity(weights + weights.T), 3)
+    assert len(pairs.values) == 600

@@ -8,6 +8,7 @@ from sklearn.datasets import make_blobs
 
 from _planted import planted_network
 from qspec.backends.simulation.eigensolver import (
+    _lanczos,
     _quick,
     _sparse,
     quick_eigenpairs,
@@ -130,13 +131,32 @@ def test_thousands_of_small_components_need_no_iteration():
     assert abs(pairs.vectors * pairs.values @ pairs.vectors.T - laplacian.matrix).max() < 1e-14
 
 
-@pytest.mark.parametrize(
-    ("weights", "form"),
-    [(path(1000), "normalized"), (np.ones((600, 600)), "regularized")],
-    ids=["deep", "two eigenvalues in all"],
-)
-def test_a_graph_that_does_not_suit_is_declined(weights, form):
-    assert quick_eigenvalues(Laplacian.from_affinity(weights, **FORMS[form]), 8) is None
+def test_a_deep_graph_is_declined():
+    assert quick_eigenvalues(Laplacian.from_affinity(path(1000), normalized=True), 8) is None
+
+
+@pytest.mark.parametrize("density", [0.5, 1])
+def test_a_dense_graph_whose_values_crowd_at_the_top_is_served(density):
+    half = np.triu(np.random.default_rng(0).random((800, 800)) < density, 1)
+    laplacian = Laplacian.from_affinity(1.0 * (half + half.T), **FORMS["regularized"])
+    exact = np.linalg.eigvalsh(laplacian.matrix.toarray())[:32]
+    found = quick_eigenvalues(laplacian, 32).values[:32]
+    np.testing.assert_allclose(found, exact, atol=0.01 * np.ptp(exact))
+
+
+def test_the_copies_that_twins_give_are_not_sought_with_a_wider_block():
+    laplacian = Laplacian.from_affinity(star(2000), normalized=True)
+    pairs = quick_eigenpairs(laplacian, at_least(500))
+    assert _quick._solver_of(laplacian).lanczos.width <= 16
+    assert pairs.floor <= 0.25
+    assert (pairs.vector_errors[1:] == 1).all()
+
+
+def test_a_basis_that_outgrows_its_first_room_keeps_its_rows(monkeypatch):
+    monkeypatch.setattr(_lanczos, "_FIRST_BYTES", 100 * 1200 * 4)
+    laplacian = Laplacian.from_affinity(SHALLOW["cloud"](), normalized=True)
+    assert_sound(quick_eigenpairs(laplacian, at_least(60)), *spectrum("cloud", "normalized"))
+    assert _quick._solver_of(laplacian).lanczos.dimension > 100
 
 
 def test_a_hub_does_not_make_a_shallow_graph_look_deep():
