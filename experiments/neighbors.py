@@ -9,6 +9,7 @@ they are named with --methods and installed.
 from __future__ import annotations
 
 import time
+from math import isqrt
 
 import numpy as np
 from sklearn.datasets import make_blobs
@@ -16,6 +17,8 @@ from sklearn.datasets import make_blobs
 from _harness import Experiment, argument_parser, grid
 from _real_data import load_real
 from qspec.graph.neighbors import Index, find_neighbors
+from qspec.graph.neighbors._approximate import _MOST_SCANNED, _cells_to_scan
+from qspec.graph.neighbors._inverted_file import InvertedFile
 from qspec.graph.neighbors._projection import Projection
 
 NEIGHBORS = 15
@@ -29,6 +32,23 @@ def by_hnsw(coordinates):
     index.hnsw.efSearch = 32
     index.add(coordinates)
     return index.search(coordinates, NEIGHBORS + 1)[1]
+
+
+def by_ivf(coordinates):
+    """Search faiss's inverted file, with qspec's number of cells and as many of them scanned."""
+    import faiss
+
+    n_points, n_axes = coordinates.shape
+    index = faiss.index_factory(n_axes, f"IVF{2 * isqrt(n_points)},Flat")
+    index.cp.niter, index.cp.min_points_per_centroid, index.cp.max_points_per_centroid = 5, 1, 32
+    index.train(coordinates)
+    homes = index.quantizer.assign(coordinates, 1).ravel()
+    cells = InvertedFile.of(coordinates, index.quantizer.reconstruct_n(0, index.nlist), homes)
+    index.nprobe = min(_cells_to_scan(cells), _MOST_SCANNED * index.nlist // n_points)
+    index.add(coordinates)
+    # Queries of one cell scan the same cells, which then stay in the cache.
+    order = np.argsort(homes, kind="stable")
+    return index.search(coordinates[order], NEIGHBORS + 1)[1][np.argsort(order)]
 
 
 def by_usearch(coordinates):
@@ -46,7 +66,7 @@ def by_pynndescent(coordinates):
     return NNDescent(coordinates, n_neighbors=NEIGHBORS + 1, random_state=0).neighbor_graph[0]
 
 
-LIBRARIES = {"hnsw": by_hnsw, "usearch": by_usearch, "pynndescent": by_pynndescent}
+LIBRARIES = {"hnsw": by_hnsw, "ivf": by_ivf, "usearch": by_usearch, "pynndescent": by_pynndescent}
 # "axes" is the search of affinity="auto", and "rows" that of the two plain graphs.
 METHODS = ["axes", "rows", "exact", *LIBRARIES]
 
@@ -65,9 +85,9 @@ def measure(data, method, metric, folder, points, seed):
     else:
         labelled = load_real(folder, data)
         rows, labels = labelled.data, labelled.reference
-    start = time.perf_counter()
+    start, cpu = time.perf_counter(), time.process_time()
     found = search(method, rows, metric)
-    seconds = time.perf_counter() - start
+    seconds, cpu = time.perf_counter() - start, time.process_time() - cpu
 
     sample = np.random.default_rng(seed).permutation(len(labels))[:SAMPLE]
     true, found = find_neighbors(rows, NEIGHBORS + 1, metric, rows[sample]).indices, found[sample]
@@ -76,6 +96,7 @@ def measure(data, method, metric, folder, points, seed):
         "purity": (labels[found] == labels[sample, None]).mean(),
         "true_purity": (labels[true[:, 1:]] == labels[sample, None]).mean(),
         "seconds": seconds,
+        "cpu_seconds": cpu,
     }
 
 

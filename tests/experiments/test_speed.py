@@ -43,3 +43,22 @@ def test_the_planted_vectors_have_length_1_and_lean_towards_their_group():
     # Centres of length 1 and noise of length 4.5 leave 1 / (1 + 4.5²) in common.
     assert cosines[groups[1:] == groups[0]].mean() == pytest.approx(0.047, abs=0.025)
     assert cosines[groups[1:] != groups[0]].mean() == pytest.approx(0, abs=0.01)
+
+
+def test_the_fastest_peer_is_the_yardstick_if_it_runs():
+    rows = [
+        {"race": "real", "data": "a", "method": method, "seconds": seconds}
+        for method, seconds in [("peer", 8), ("no-k", 6), ("fastest", 2)]
+    ]
+    speed.compare(rows)
+    assert [row["ratio"] for row in rows] == [4, 3, 1]
+
+
+def test_a_size_is_compared_with_the_quickest_larger_one_of_its_kind():
+    figures = [("star of 1", 6), ("star of 2", 8), ("star of 3", 2), ("dense of 1", 1)]
+    rows = [
+        {"race": "sizes", "data": data, "method": "no-k", "seconds": seconds}
+        for data, seconds in figures
+    ]
+    speed.compare_sizes(rows)
+    assert [row.get("over_larger") for row in rows] == [3, 4, None, None]
