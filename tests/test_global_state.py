@@ -1,3 +1,6 @@
+import inspect
+import warnings
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -21,3 +24,16 @@ def test_a_seeded_fit_leaves_numpys_generator_alone(name):
     before = np.random.get_state(legacy=False)["state"]  # noqa: NPY002
     qspec.QuantumSpectralClustering(random_state=0, **settings).fit(data)
     np.testing.assert_equal(np.random.get_state(legacy=False)["state"], before)  # noqa: NPY002
+
+
+def test_qspec_sets_no_warning_filter_in_a_fit(monkeypatch):
+    setters, enter = set(), warnings.catch_warnings.__enter__
+
+    def noted(self):
+        setters.add(inspect.currentframe().f_back.f_globals["__name__"].split(".")[0])
+        return enter(self)
+
+    monkeypatch.setattr(warnings.catch_warnings, "__enter__", noted)
+    model = qspec.QuantumSpectralClustering(random_state=0).fit(BLOBS)
+    qspec.stability(model, BLOBS, n_subsamples=1)
+    assert "qspec" not in setters

@@ -17,6 +17,7 @@ from qspec.backends.providers import adapter_for, device_name, open_device, stat
 from qspec.backends.simulation import (
     ALWAYS_WHOLE_NODES,
     SpectralDevice,
+    on_trial,
     recognize,
     require_state_vector,
     rewritten_qubits,
@@ -128,7 +129,8 @@ class DeviceChoice:
         """Let "auto" take the closed form at any size, for circuits that only prepare a choice."""
         before, self._scouting = self._scouting, True
         try:
-            yield
+            with on_trial():
+                yield
         finally:
             self._scouting = before
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import takewhile
@@ -13,8 +12,9 @@ from pennylane.exceptions import DeviceError
 from sklearn.metrics import adjusted_rand_score
 
 from qspec._algorithm import Algorithm, Part, Term
-from qspec._errors import ClusteringWarning, ShotError
+from qspec._errors import ShotError
 from qspec._limits import MAX_PHASE_QUBITS
+from qspec._warn import withholding_warnings
 from qspec.backends import DeviceChoice, Runner, Usage
 from qspec.circuits import Amplified, Evolution
 from qspec.readout import PAIRS_PER_NODE, SampledClusterReadout, SampledReadout
@@ -111,12 +111,13 @@ class _Trial:
             rng=rng,
         )
         try:
-            with warnings.catch_warnings():
-                # A simulator that leaves out much of what is marked would flatter the filter.
-                warnings.simplefilter("error", ClusteringWarning)
+            with withholding_warnings() as withheld:
                 terms = [Term(algorithm.probe(laplacian))]
                 clustering = algorithm.run(terms, len(np.unique(self._labels)))
-        except (ClusteringWarning, DeviceError, ShotError):
+        except (DeviceError, ShotError):
+            return None
+        if withheld:
+            # A simulator that leaves out much of what is marked would flatter the filter.
             return None
         if clustering.parts[0].cut.doubt:
             # A filter that passes half the spectrum may find separate clusters, but shows no gap.

@@ -21,6 +21,8 @@ from qspec.search._subsample import Subsample
 # Restarts run on a sample of this many points, or this many per cluster if that is more.
 _SAMPLE = 1000
 _SAMPLE_PER_CLUSTER = 60
+# A sample may misrank results whose ⟨M⟩ differs by this share. So many are compared on all points.
+_SAMPLE_ERROR, _MOST_RIVALS = 0.02, 5
 # Seeds are drawn from a pool of so many points per cluster, whose distances must fit in memory.
 _POOL_PER_CLUSTER, _LARGEST_POOL = 12, 3000
 # Past so many clusters, the luck of a climb evens out over them, so there are fewer starts.
@@ -93,10 +95,10 @@ class HillClimb:
             )
         density = Factored(objective.factors, objective.sizes)
         sample = Subsample.of(density, max(_SAMPLE, _SAMPLE_PER_CLUSTER * n_clusters), rng)
-        found = _best_climb(sample.density, self._starts(sample.density, n_clusters, rng))
+        starts = self._starts(sample.density, n_clusters, rng)
         if sample.is_whole:
-            return found
-        return self._finish(density, sample.extended(found.labels), n_clusters)
+            return _best_climb(density, starts)
+        return self._finish(sample, starts, n_clusters)
 
     def _starts(self, density: Factored, n_clusters: int, rng: np.random.Generator) -> list[Labels]:
         """Return the starts that are worth a climb."""
@@ -113,8 +115,14 @@ class HillClimb:
         starts += map(pool.extended, spread_starts(rows, sizes, n_clusters, n_drawn, rng))
         return starts if len(starts) == n_climbed else [max(starts, key=density)]
 
-    def _finish(self, density: Factored, labels: Labels, n_clusters: int) -> SearchResult:
-        return ascend(density, labels, n_clusters)
+    def _finish(self, sample: Subsample, starts: list[Labels], n_clusters: int) -> SearchResult:
+        """Climb on the sample, let all points judge the close results, and climb on from there."""
+        climbs = (ascend(sample.density, start, n_clusters) for start in reversed(starts))
+        found = {round(each.history[-1], 9): each.labels for each in climbs}
+        close = [value for value in found if value >= (1 - _SAMPLE_ERROR) * max(found)]
+        rivals = [sample.extended(found[value]) for value in sorted(close)[-_MOST_RIVALS:]]
+        best = max(rivals, key=sample.whole) if len(rivals) > 1 else rivals[0]
+        return ascend(sample.whole, best, n_clusters)
 
     def _by_measuring(
         self, objective: Measuring, n_clusters: int, rng: np.random.Generator
@@ -157,8 +165,8 @@ class Sketch(HillClimb):
 
     restarts: int = 3
 
-    def _finish(self, density: Factored, labels: Labels, n_clusters: int) -> SearchResult:
-        return SearchResult(labels)
+    def _finish(self, sample: Subsample, starts: list[Labels], n_clusters: int) -> SearchResult:
+        return SearchResult(sample.extended(_best_climb(sample.density, starts).labels))
 
 
 def _best_climb(density: Factored | Estimated, starts: list[Labels]) -> SearchResult:

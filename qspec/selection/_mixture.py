@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import dataclass, replace
@@ -13,8 +12,8 @@ from scipy.special import rel_entr
 
 from qspec._algorithm import Algorithm, Clustering
 from qspec._arrays import Labels
-from qspec._errors import ClusteringWarning
 from qspec._progress import stage
+from qspec._warn import withholding_warnings
 from qspec.search import Sketch
 from qspec.selection import _constants as tuned
 from qspec.selection._candidates import Candidate, Candidates
@@ -210,9 +209,8 @@ class Mixture:
             # A trial would cost as much as the real thing.
             return self._solved(members, k, narrow)
         quick = replace(self.algorithm, counting="histogram", amplifier=None, optimizer=Sketch())
-        with quick.runner.devices.scouting(), warnings.catch_warnings():
-            # If this trial wins, it runs again and warns then.
-            warnings.simplefilter("ignore", ClusteringWarning)
+        # If this trial wins, it runs again and warns then.
+        with quick.runner.devices.scouting(), withholding_warnings():
             return self._run(quick, members, k, narrow)
 
     def _run(

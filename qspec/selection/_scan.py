@@ -50,6 +50,8 @@ def scan(mixture: Mixture, least: int, most: int, is_clear: Judge) -> tuple[list
         surveys = mixture.surveys(high)
         for survey in surveys:
             survey.read(high + 2 if mixture.algorithm.is_costly else levels_for(high))
+        if not mixture.algorithm.is_costly:
+            mixture.first.read_up_to_noise()
         _try(mixture, tried, _worth_trying(mixture, surveys, low, high))
         goes_on = not _hides_clumps(mixture, tried, high)
         goes_on = goes_on and _may_rise(mixture, tried, high, is_clear)

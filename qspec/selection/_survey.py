@@ -39,6 +39,8 @@ _RIPPLES = 6
 _TIED_SHARE = 0.05
 # Levels with a narrower gap may be one repeated eigenvalue, which no precision resolves.
 _NO_GAP = 1e-3
+# Past this share of L's diagonal, a level's vector hardly follows the edges at all.
+_FEATURELESS = 0.9
 
 
 class Survey:
@@ -99,8 +101,28 @@ class Survey:
     def is_packed(self, k: int) -> bool:
         """Say whether so many levels lie at the k-th that a filter for it would pass them all."""
         values = self.levels.values
-        can_tell = self._is_large and len(values) >= k + _LEVELS_TO_TELL
-        return can_tell and not can_die_out(values, k)
+        if len(values) < k + _LEVELS_TO_TELL:
+            return False
+        is_featureless = values[k - 1] > _FEATURELESS * self._diagonal and self.graph.regularization
+        if not (self._is_large or is_featureless):
+            return False
+        return not can_die_out(values, k) or self._is_in_bulk(k)
+
+    def _is_in_bulk(self, k: int) -> bool:
+        """Say whether a network's level k lies in noise that is narrower than the gap below it."""
+        values = self.levels.values
+        if k < 3 or not self.graph.regularization:
+            return False
+        first = 2 + int(np.diff(values[1:k]).argmax())
+        is_narrow = values[-1] - values[first] < values[first] - values[first - 1]
+        return bool(is_narrow) and self.is_noise(first + 1)
+
+    def read_up_to_noise(self) -> None:
+        """Read all of a large network's levels that stand out, so that their gap shows early."""
+        while self._is_large and len(self.levels) < self.reach:
+            if not self.graph.regularization or self.is_noise(len(self.levels)):
+                return
+            self.read(min(2 * len(self.levels), self.reach))
 
     def is_tied(self, k: int) -> bool:
         """Say whether level k lies inside a tight group of a large graph's levels, below a gap.
@@ -115,10 +137,16 @@ class Survey:
 
         A random matrix's eigenvalues lie within twice its largest row's norm of its diagonal.
         """
+        return bool(self.levels.values[k - 1] > self._diagonal - 2 * self._largest_row)
+
+    @cached_property
+    def _diagonal(self) -> float:
+        return float(self.probe.laplacian.matrix.diagonal().min())
+
+    @cached_property
+    def _largest_row(self) -> float:
         matrix = self.probe.laplacian.matrix
-        diagonal = matrix.diagonal()
-        squares = row_norms(matrix, squared=True) - diagonal**2
-        return bool(self.levels.values[k - 1] > diagonal.min() - 2 * np.sqrt(squares.max()))
+        return float(np.sqrt((row_norms(matrix, squared=True) - matrix.diagonal() ** 2).max()))
 
     def narrowed(self, k: int) -> int:
         """Return how many of k levels a narrow filter passes. It cannot part those of pieces."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -12,11 +11,11 @@ from typing import Any
 import narwhals.stable.v2 as nw
 import numpy as np
 from scipy import sparse
-from threadpoolctl import threadpool_limits
 
 from qspec._arrays import Labels
 from qspec._errors import numbered_as
 from qspec._progress import stage
+from qspec._threads import one_blas_thread
 from qspec.table._table import Table
 
 # A batch of embeddings then takes about 100 MB, and outweighs the setting up of a search.
@@ -210,9 +209,7 @@ def _computed(tasks: Iterator[Any]) -> list[Any]:
     import dask
 
     # Dask's own scheduler has a thread for each core already.
-    with warnings.catch_warnings(), threadpool_limits(1):
-        # The sample is in the graph on purpose; see `as_one_task`.
-        warnings.filterwarnings("ignore", "Sending large graph")
+    with one_blas_thread():
         return list(dask.compute(*tasks))
 
 

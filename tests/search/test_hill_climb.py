@@ -8,6 +8,7 @@ from qspec.search import HillClimb, Weighing, _ascent, _hill_climb
 from qspec.search._ascent import ascend
 from qspec.search._density import Estimated, Factored
 from qspec.search._starts import pivot_start
+from qspec.search._subsample import Subsample
 from tests.oracle import objective
 
 
@@ -92,3 +93,16 @@ def test_many_or_separate_clusters_are_found_in_fewer_climbs(
 def test_bad_options_are_named(options):
     with pytest.raises(ValueError, match=next(iter(options))):
         HillClimb(**options)
+
+
+def test_all_points_decide_between_results_that_the_sample_ranks_closely():
+    def three_groups(middle, size):
+        angles = np.radians([0, middle, 90]).repeat(size)
+        return Factored(np.c_[np.cos(angles), np.sin(angles)], np.ones(3 * size))
+
+    # The middle group lies nearer to the last, but the sample has it nearer to the first.
+    sample = Subsample(three_groups(48, 100), np.arange(0, 300, 10), three_groups(44.8, 10))
+    starts = [np.repeat([0, 0, 1], 10), np.repeat([0, 1, 1], 10)]
+    assert sample.density(starts[0]) > sample.density(starts[1])
+    labels = HillClimb()._finish(sample, starts, 2).labels
+    np.testing.assert_array_equal(labels, np.repeat([0, 1, 1], 100))
