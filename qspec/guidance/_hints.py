@@ -39,6 +39,7 @@ class Hints:
             return None
         known_rows, codes, classes = _classes(self.known, n_rows, nodes)
         together = _pairs("must_link", self.must_link, n_rows, nodes)
+        together = together[together[:, 0] != together[:, 1]]
         apart = _pairs("cannot_link", self.cannot_link, n_rows, nodes)
         rows = np.unique(np.r_[known_rows, together.ravel(), apart.ravel()])
         if not len(rows):

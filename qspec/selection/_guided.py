@@ -63,7 +63,7 @@ class Guided:
 
         # A few rows show little of the classes' spread, and nothing of further clusters. So they
         # only lead to provisional clusters, whose spread is the start of training.
-        # Training on only some of the classes would squeeze the others together first.
+        # Updates on only some of the classes would squeeze the other clusters together.
         first_steps = 0 if 0 < guidance.n_classes < k else _STEPS
         first = points.projected(trained(places, guidance.blocks, first_steps))
         labels = mixed_with(_like(graphs, first, quick=True)).trial(k).labels

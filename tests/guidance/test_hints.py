@@ -81,4 +81,4 @@ def test_doubtful_guidance_is_warned_of():
     with pytest.warns(ClusteringWarning, match="read alike.*'Gold' and 'gold'"):
         assert Hints(["Gold", "gold ", "tin"]).read(3).n_classes == 3
     with pytest.warns(ClusteringWarning, match="changes nothing"):
-        assert Hints([-1, -1], []).read(2) is None
+        assert Hints([-1, -1], [(0, 0), (1, 1)], []).read(2) is None
