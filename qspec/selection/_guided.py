@@ -9,7 +9,7 @@ import numpy as np
 
 from qspec._algorithm import Clustering
 from qspec._arrays import Floats, Labels
-from qspec.guidance import Guidance, fewest_clusters, honored, likely_slips
+from qspec.guidance import Guidance, honored, likely_slips
 from qspec.predict import Shares
 from qspec.selection._candidates import Candidate, Candidates
 from qspec.selection._mixture import Mixture
@@ -76,11 +76,6 @@ def further_clusters(guidance: Guidance, found: Clustering) -> int:
     """Count the clusters of an unguided fit that hold no known row."""
     known = found.labels[guidance.places[guidance.blocks < guidance.n_classes]]
     return len(np.setdiff1d(found.labels[found.placed], known))
-
-
-def number_of_clusters(guidance: Guidance, found: Clustering, wanted: int, most: int) -> int:
-    """Return the number that is wanted, or more if the pairs need that."""
-    return fewest_clusters(guidance, found.labels[guidance.places], min(wanted, most), most)
 
 
 def slips(guidance: Guidance, graphs: Sequence[Candidate], clustering: Clustering) -> Labels:

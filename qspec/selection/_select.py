@@ -15,7 +15,7 @@ from qspec._limits import MAX_CLUSTERS
 from qspec._words import counted
 from qspec.circuits import FLAT
 from qspec.graph import Dataset
-from qspec.guidance import Guidance, of_slips
+from qspec.guidance import Guidance, fewest_clusters, of_slips
 from qspec.readout import sampled_cut
 from qspec.selection import _constants as tuned
 from qspec.selection import _doubts, _guided
@@ -206,7 +206,9 @@ def _by_guidance(
             guidance.n_classes + further * (found.evidence.beats_chance is not False), least
         )
         most = min(request.max_clusters, guidance.most_clusters(dataset))
-        k = _guided.number_of_clusters(guidance, found.clustering, wanted, most)
+        k = fewest_clusters(
+            guidance, found.clustering.labels[guidance.places], min(wanted, most), most
+        )
         reason = f"Known classes: {guidance.n_classes}. Further clusters: {k - guidance.n_classes}."
     guided = _guided.Guided.of(plain, guidance, k, trainable)
     narrow = _may_mix(plain.algorithm, request) and guided.mixture.prefers_narrow(k)
