@@ -45,6 +45,7 @@ from qspec.circuits import OneHotCircuit, OneHotEvolution
 from qspec.graph import Laplacian
 
 TABLES = ("fits", "remedies", "simulation")
+FEWEST_DIGITS = 16
 
 
 class Case(NamedTuple):
@@ -56,20 +57,25 @@ class Case(NamedTuple):
 CASES = {"karate": Case(0.77), "digits": Case(0.85), "blobs": Case(0.85, sample_size=64)}
 
 
+def case_of(name: str) -> Case:
+    """Return the case of a name, which may end in a size, as "digits-100" does."""
+    return CASES[name.partition("-")[0]]
+
+
 def load(name: str, trial: int) -> tuple[Any, NDArray]:
     """Return a graph or points, and their true groups, in the trial's order."""
-    if name == "karate":
+    kind, _, size = name.partition("-")
+    if kind == "karate":
         club = nx.karate_club_graph()
         data, truth = nx.to_numpy_array(club), [side for _, side in club.nodes(data="club")]
-    elif name == "digits":
-        data, truth = (each[:100] for each in load_digits(n_class=4, return_X_y=True))
-    elif name == "blobs":
+    elif kind == "digits":
+        data, truth = (each[: int(size)] for each in load_digits(n_class=4, return_X_y=True))
+    elif kind == "blobs":
         data, truth = blobs()
     else:
-        shapes, n_nodes = name.split("-")
-        data, truth = bridged(shapes.removesuffix("s"), int(n_nodes), shuffle=False)
+        data, truth = bridged(kind.removesuffix("s"), int(size), shuffle=False)
     order = np.random.default_rng(trial).permutation(len(data)) if trial else np.arange(len(data))
-    is_graph = name not in ("digits", "blobs")
+    is_graph = kind not in ("digits", "blobs")
     return nx.Graph(data[np.ix_(order, order)]) if is_graph else data[order], np.take(truth, order)
 
 
@@ -138,7 +144,7 @@ def measure(
         len(set(truth)),
         node_encoding="one_hot",
         phase_qubits=1 if variant == "control" else None,
-        sample_size=CASES[name].sample_size,
+        sample_size=case_of(name).sample_size,
         device=device,
         shots=shots,
         random_state=search_seed,
@@ -166,7 +172,7 @@ def summarize(trials: list[dict[str, Any]]) -> list[dict[str, Any]]:
     for (name, machine, variant), group in groupby(sorted(trials, key=kind), kind):
         same = list(group)
         scores, powers = ([trial[key] for trial in same] for key in ("ari", "powers"))
-        wrong = [trial for trial in same if trial["ari"] < CASES[name].target]
+        wrong = [trial for trial in same if trial["ari"] < case_of(name).target]
         rows.append(
             {
                 "data": name,
@@ -232,6 +238,7 @@ def main() -> None:
     add = parser.add_argument
     add("--tables", nargs="+", choices=TABLES, default=TABLES)
     add("--data", nargs="+", choices=CASES, default=list(CASES))
+    add("--digits", type=int, nargs="+", default=[100], help="how many of the digits are taken")
     add("--machines", nargs="+", default=["Marrakesh", "Fez"], help="as in FakeNAME")
     fits = ["default", "control"]
     add("--variants", nargs="+", choices=[*VARIANTS, "control"], default=fits, help="of the fits")
@@ -244,6 +251,8 @@ def main() -> None:
         )
     if find_spec("qiskit_ibm_runtime") is None:
         parser.error('this experiment needs the qiskit extra: pip install ".[qiskit]"')
+    if min(options.digits) < FEWEST_DIGITS:
+        parser.error(f"--digits must be at least {FEWEST_DIGITS}, so that each class has a few.")
     for machine in options.machines:
         try:
             fake_backend(machine)
@@ -253,7 +262,9 @@ def main() -> None:
 
     if "fits" in options.tables:
         axes = {"machine": options.machines, "trial": range(options.trials)}
-        cases = grid(name=options.data, **axes, variant=options.variants)
+        names = [name for name in options.data if name != "digits"]
+        names += [f"digits-{size}" for size in options.digits if "digits" in options.data]
+        cases = grid(name=names, **axes, variant=options.variants)
         trials = experiment.run(measure, cases, shots=options.shots, seed=options.seed)
         experiment.write_table(summarize(trials))
     if "remedies" in options.tables:

@@ -5,12 +5,22 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
+import numpy as np
 from scipy import sparse
+from sklearn.utils.extmath import row_norms
 
 from qspec._limits import MAX_CLUSTERS
 from qspec._progress import stage
 from qspec.graph import Dataset, Laplacian
+
+
+class Band(NamedTuple):
+    """Where a band of eigenvalues starts, and its middle."""
+
+    start: float
+    middle: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +64,18 @@ class Candidate:
             if self.dataset.points is None:
                 return Laplacian.from_weights(self.build(), self.normalized, self.regularization)
             return self.dataset.laplacian(self.build(), self.normalized)
+
+    @cached_property
+    def noise(self) -> Band:
+        """The band in which a random graph with such weights has all its levels but the lowest.
+
+        They lie within twice the largest norm of a row about its mean, around L's diagonal.
+        """
+        matrix = self.laplacian.matrix
+        diagonal = matrix.diagonal()
+        squares = row_norms(matrix, squared=True) - diagonal**2
+        squares -= (matrix.sum(axis=1) - diagonal) ** 2 / len(diagonal)
+        return Band(diagonal.min() - 2 * np.sqrt(squares.max(initial=0)), diagonal.min())
 
 
 @dataclass(frozen=True)

@@ -79,13 +79,14 @@ def _lopsided(labels: Labels, survey: Survey) -> str:
 
 def _blurred(clustering: Clustering, survey: Survey) -> str:
     """Say that a narrow register ran more eigenvalues together than there are clusters."""
-    n_lowest, is_tapered = survey.levels.n_lowest, survey.probe.window != FLAT
+    levels, is_tapered = survey.latest.levels, survey.probe.window != FLAT
+    n_lowest = levels.n_lowest
     if not (is_tapered and survey.algorithm.is_costly and n_lowest > clustering.n_clusters):
         return ""
     if clustering.objective.value > tuned.WHOLE_CLUSTERS:
         return ""
     return (
-        f"With {survey.levels.phase_qubits} phase qubits, the lowest eigenvalues read alike. "
+        f"With {levels.phase_qubits} phase qubits, the lowest eigenvalues read alike. "
         f"Either the graph has {n_lowest:,} connected components, which need "
         f'n_clusters={n_lowest}, or it needs a wider register. For that, use device="auto" '
         'without shots, or pass more phase_qubits with laplacian="normalized" and window="smooth".'
@@ -123,9 +124,9 @@ def at_the_limit(n_points: int, reach: int) -> str:
     )
 
 
-def require_countable(survey: Survey, most: int) -> None:
+def require_countable(n_pieces: int, most: int) -> None:
     """Refuse to count more components than there can be clusters."""
-    if survey.n_pieces > most == MAX_CLUSTERS:
+    if n_pieces > most == MAX_CLUSTERS:
         raise ValueError(
             f"More than {MAX_CLUSTERS:,} eigenvalues read 0, as connected components do, and that "
             "is the limit on clusters. Pass n_clusters, or join the graph up with more edges."
@@ -134,11 +135,12 @@ def require_countable(survey: Survey, most: int) -> None:
 
 def require_resolved(survey: Survey, clustering: Clustering) -> None:
     """Refuse to take a blur of low eigenvalues for components, which are perfect clusters."""
-    is_counted = survey.algorithm.is_coarse and survey.n_pieces == clustering.n_clusters > 1
+    n_pieces = survey.latest.n_pieces
+    is_counted = survey.algorithm.is_coarse and n_pieces == clustering.n_clusters > 1
     parts_an_edge = modularity(survey.weights, clustering.labels) < 0
     if is_counted and (parts_an_edge or clustering.objective.value < tuned.WHOLE_CLUSTERS):
         raise ValueError(
-            f"With {survey.probe.precisions[-1]} phase qubits, {survey.n_pieces} eigenvalues blur "
+            f"With {survey.probe.precisions[-1]} phase qubits, {n_pieces} eigenvalues blur "
             "into the reading 0, so the number of clusters cannot be found. Pass n_clusters, or "
             "more phase_qubits."
         )

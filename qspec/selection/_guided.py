@@ -104,7 +104,7 @@ def _agrees(guidance: Guidance, labels: Labels) -> bool:
 def _can_train(points: Points, guidance: Guidance) -> bool:
     dataset = points.dataset
     has_columns = dataset.metric in _TRAINED_METRICS and dataset.points.shape[1] > 1
-    return has_columns and points.affinity == "auto" and guidance.n_blocks > 1
+    return has_columns and guidance.n_blocks > 1
 
 
 def _like(graphs: Candidates, points: Points, quick: bool = False) -> list[Candidate]:

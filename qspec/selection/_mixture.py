@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
+from itertools import compress
 
 import numpy as np
 from scipy.special import rel_entr
@@ -18,6 +19,7 @@ from qspec.search import Sketch
 from qspec.selection import _constants as tuned
 from qspec.selection._candidates import Candidate, Candidates
 from qspec.selection._flow import block_likelihood, chances_to_stay, leak, map_saving
+from qspec.selection._spectrum import Spectrum
 from qspec.selection._survey import NARROWING, Survey
 
 # The width of the filter's edge, over the range of the eigenvalues that pass. A soft edge keeps
@@ -26,9 +28,7 @@ _SOFT_EDGE = 0.55
 # The powers of ⟨M⟩ and of the gap in the score.
 _OBJECTIVE_POWER, _GAP_POWER = 4, 0.125
 # The score of points is divided by k to a power: this times what ⟨M⟩ lacks of whole clusters.
-_PRICE_POWER = 0.75
-# Past so many clusters, the price rises twice as steeply.
-_FEW_CLUSTERS = 10
+_PRICE_POWER = 2
 # Even arbitrary pieces of a thin shape hold together well, and its next eigenvectors only bend
 # along it. So there both of those, and the filter, are raised to this further power.
 _SHAPE_STRICTNESS = 5
@@ -42,9 +42,9 @@ class Partition:
 
     Attributes:
         surveys: The graphs that were mixed.
-        objectives: ⟨M⟩ on each graph that is in no more than k pieces.
+        objectives: ⟨M⟩ on each graph that is in no more than k pieces, the kernel aside.
         cohesion: The ⟨M⟩ of the worst cluster alone, which is 1 if that cluster is separate.
-        gaps: For each graph, the logarithm of the ratio across the gap after k levels.
+        gaps: The logarithm of the ratio across the gap after k levels, on each such graph.
         strictness: How much ⟨M⟩ and the gaps count in the score.
         is_narrow: Whether the filters passed only a part of the k levels.
     """
@@ -92,8 +92,7 @@ class Partition:
         """
         is_network = self.surveys[0].graph.dataset.points is None
         looseness = 0 if is_network else max(tuned.WHOLE_CLUSTERS - self.objective, 0)
-        k = self.n_clusters
-        return float(self.merit / (k * max(k / _FEW_CLUSTERS, 1)) ** (_PRICE_POWER * looseness))
+        return float(self.merit / self.n_clusters ** (_PRICE_POWER * looseness))
 
     @cached_property
     def merit(self) -> float:
@@ -106,7 +105,7 @@ class Partition:
         if moving <= at_random:
             return 0.0
         surprise = float(rel_entr(moving, at_random) + rel_entr(1 - moving, 1 - at_random))
-        return surprise * clarity(self.objective, self.gaps) ** self.strictness
+        return surprise * clarity(self.objective, max(self.gaps)) ** self.strictness
 
     @property
     def goodness(self) -> float:
@@ -136,24 +135,20 @@ class Mixture:
         """The largest k that the search can try on every member."""
         return min(self.survey(each).reach for each in self.graphs.members)
 
-    def surveys(self, k: int) -> list[Survey]:
-        """Return the members and the spares that can serve k clusters."""
-        return self._serving((*self.graphs.members, *self.graphs.spares), k)
+    def spectra(self, k: int) -> list[Spectrum]:
+        """Return the levels of the members and the spares that can serve up to k clusters."""
+        graphs = (*self.graphs.members, *self.graphs.spares)
+        return [survey.up_to(k) for survey in self._serving(graphs, k)]
 
     def members(self, k: int) -> tuple[Survey, ...]:
         """Return the graphs that are mixed for k clusters."""
-        if self.first.leaves_the_filter and not len(self.first.levels):
-            return (self.first,)
         if self.algorithm.guidance is None and (separating := self.separating(k)):
             # Other graphs could only spoil separate clusters, as by merging two small ones.
             return (separating,)
-        members = self._serving(self.graphs.members, k)
-        self.first.read(k + 1, needed=k)
-        if self.first.n_pieces > k:
-            members += self._serving(self.graphs.wider, k)
-        for survey in members:
-            survey.read(k + 1, needed=k)
-        return tuple(each for each in members if not each.shows_only_clumps(k)) or (self.first,)
+        wider = self.graphs.wider if self.first.at(k).n_pieces > k else ()
+        members = self._serving((*self.graphs.members, *wider), k)
+        whole = tuple(each for each in members if not each.at(k).shows_only_clumps(k))
+        return whole or (self.first,)
 
     def trial(self, k: int, narrow: bool = False) -> Partition:
         """Cluster quickly: with no amplification, and a short climb."""
@@ -174,7 +169,7 @@ class Mixture:
         if not NARROWING < k < self.algorithm.dataset.n_points:
             return False
         first = self.members(k)[0]
-        steps = np.diff(first.levels.values[first.narrowed(k) - 1 : k + 1])
+        steps = np.diff(first.at(k).levels.values[first.narrowed(k) - 1 : k + 1])
         if steps[-1] == steps.max():
             # No gap suits a narrow filter better than the one after k levels.
             return False
@@ -189,8 +184,7 @@ class Mixture:
             # There is no other graph to be spared.
             return None
         for survey in (self.first, *map(self.survey, self.graphs.spares)):
-            survey.read(k + 1, needed=k)
-            if survey.gap(k) >= tuned.CLEAR_GAP and self._trial((survey,), k).is_separate:
+            if survey.at(k).gap(k) >= tuned.CLEAR_GAP and self._trial((survey,), k).is_separate:
                 return survey
         return None
 
@@ -226,16 +220,18 @@ class Mixture:
 
     def _judged(self, members: Sequence[Survey], found: Clustering, narrow: bool) -> Partition:
         k = found.n_clusters
+        spectra = [each.at(k) for each in members]
         # A graph in more than k pieces gives every grouping of them about the same low ⟨M⟩.
-        judges = [place for place, each in enumerate(members) if each.n_pieces <= k] or [0]
-        parts = [found.parts[place] for place in judges]
-        objectives = [part.seen.objective.value for part in parts]
+        able = [place for place, each in enumerate(spectra) if each.n_pieces <= k] or [0]
+        parts = [found.parts[place] for place in able]
         cohesion = float(np.mean([part.cohesions(found.labels) for part in parts], axis=0).min())
-        gaps = [members[place].gap(k) for place in judges]
+        # One that serves only few clusters would make ⟨M⟩ jump at the k where it is left out.
+        limits = np.array([members[place].graph.most_clusters for place in able])
+        objectives = [part.seen.objective.value for part in compress(parts, limits == limits.max())]
+        gaps = [spectra[place].gap(k) for place in able]
         return Partition(members, found.labels, objectives, cohesion, gaps, self.strictness, narrow)
 
 
-def clarity(objective: float, gaps: Sequence[float]) -> float:
-    """Return how clearly the circuits show a partition, from its ⟨M⟩ and its graphs' gaps."""
-    gap = float(np.clip(gaps, 0, tuned.CLEAR_GAP).mean())
-    return objective**_OBJECTIVE_POWER * gap**_GAP_POWER
+def clarity(objective: float, gap: float) -> float:
+    """Return how clearly the circuits show a partition, from its ⟨M⟩ and its widest gap."""
+    return float(objective**_OBJECTIVE_POWER * np.clip(gap, 0, tuned.CLEAR_GAP) ** _GAP_POWER)

@@ -67,7 +67,6 @@ class Points:
     """Prepared points. Their graphs share one search for neighbours."""
 
     dataset: Dataset
-    affinity: str
     n_neighbors: int | None
     normalized: bool
     is_trained: bool = False
@@ -75,16 +74,14 @@ class Points:
 
     def simplest(self) -> Candidate:
         """Return the graph to take when circuits cannot be spent on more than one."""
-        if self.affinity in NEIGHBOR_GRAPHS:
-            near = self._near(self.n_neighbors or DEFAULT_NEIGHBORS)
-            build = partial(NEIGHBOR_GRAPHS[self.affinity], near)
-            return self._candidate(self.affinity, build)
         return self.weighted("shallow", _SHALLOW)
+
+    def alone(self) -> Candidates:
+        """Return the simplest graph as the only member."""
+        return Candidates([self.simplest()], not self.normalized or self.are_shapes)
 
     def graphs(self) -> Candidates:
         """Return the graphs to mix."""
-        if self.affinity in NEIGHBOR_GRAPHS:
-            return Candidates([self.simplest()], self.are_shapes or not self.normalized)
         points = self.past_clumps()
         graphs = points.of_kind(points.are_shapes)
         spares = []
@@ -101,8 +98,6 @@ class Points:
 
     def of_kind(self, are_shapes: bool) -> Candidates:
         """Return the graphs of one kind of points, whose columns are on one scale already."""
-        if self.affinity in NEIGHBOR_GRAPHS:
-            return Candidates([self.simplest()], are_shapes)
         if are_shapes:
             wider = [self.shared(), self.kernel()]
             return Candidates([self.weighted("density", _DENSITY)], True, wider=wider)
@@ -117,8 +112,6 @@ class Points:
 
     def neutral(self) -> Candidate:
         """Return a graph whose weights stress nothing, so that it flatters no partition."""
-        if self.affinity in NEIGHBOR_GRAPHS:
-            return self.simplest()
         return self.weighted("nearest", Weighting())
 
     def shared(self) -> Candidate:
@@ -206,8 +199,6 @@ class Points:
 
     def _neighborhood(self, multiple: int) -> Neighbors:
         """Return a multiple of the usual neighbours, from a search that serves the graphs too."""
-        if self.affinity in NEIGHBOR_GRAPHS:
-            return self._near(self.n_neighbors or DEFAULT_NEIGHBORS)
         self._near(with_ties(self._size(1 if self._is_flat else _WIDE)))
         return self._near(self._size(multiple))
 
@@ -236,6 +227,38 @@ class Points:
         elif columns is not None and columns.is_by_guess:
             name = f"standardized_{name}"
         return Candidate(name, self.dataset, build, self.normalized, is_trained=self.is_trained)
+
+
+@dataclass(frozen=True)
+class _PlainPoints(Points):
+    """Points with the one graph of unweighted neighbours that the user has named."""
+
+    affinity: str = field(kw_only=True)
+
+    def simplest(self) -> Candidate:
+        build = partial(NEIGHBOR_GRAPHS[self.affinity], self._neighborhood(1))
+        return self._candidate(self.affinity, build)
+
+    def graphs(self) -> Candidates:
+        return self.alone()
+
+    def of_kind(self, are_shapes: bool) -> Candidates:
+        return Candidates([self.simplest()], are_shapes)
+
+    def neutral(self) -> Candidate:
+        return self.simplest()
+
+    def _neighborhood(self, multiple: int) -> Neighbors:
+        return self._near(self.n_neighbors or DEFAULT_NEIGHBORS)
+
+
+def points_for(
+    dataset: Dataset, affinity: str, n_neighbors: int | None, normalized: bool
+) -> Points:
+    """Return the points with the graphs that `affinity` asks for."""
+    if affinity in NEIGHBOR_GRAPHS:
+        return _PlainPoints(dataset, n_neighbors, normalized, affinity=affinity)
+    return Points(dataset, n_neighbors, normalized)
 
 
 def _ways_out(indices: Labels, distances: Floats) -> NDArray[np.bool_]:

@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
-
-import numpy as np
+from collections.abc import Callable, Collection, Iterable
 
 from qspec.selection import _constants as tuned
 from qspec.selection._mixture import Mixture, Partition, clarity
-from qspec.selection._survey import Survey, levels_for
+from qspec.selection._spectrum import Spectrum
 
 Judge = Callable[[Partition], bool]
 
@@ -44,20 +42,28 @@ def scan(mixture: Mixture, least: int, most: int, is_clear: Judge) -> tuple[list
     far passes `is_clear`, the test against chance.
     """
     tried: dict[int, Partition] = {}
+    weighed: set[int] = set()
+
+    def weigh(wanted: Iterable[int]) -> None:
+        """Try the most promising k first, and pass over those that then are not worth it."""
+        hopes = {k: _highest_merit(mixture, spectra, k) for k in wanted}
+        weighed.update(hopes)
+        for k in sorted(hopes, key=lambda k: -hopes[k]):
+            best = max((each.score for each in tried.values()), default=0)
+            # A quick trial may give a good alternative. A slow one must be able to win.
+            bar = best * (_GOOD_SHARE if k <= _SERIES_END else 1)
+            if hopes[k] >= bar or spectra[0].gap(k) >= tuned.CLEAR_GAP:
+                tried[k] = mixture.trial(k)
+
     low, high, goes_on = least, max(tuned.FIRST_RANGE, 2 * least), True
     while goes_on and low <= most:
         high = min(high, most)
-        surveys = mixture.surveys(high)
-        for survey in surveys:
-            survey.read(high + 2 if mixture.algorithm.is_costly else levels_for(high))
-        if not mixture.algorithm.is_costly:
-            mixture.first.read_up_to_noise()
-        _try(mixture, tried, _worth_trying(mixture, surveys, low, high))
-        goes_on = not _hides_clumps(mixture, tried, high)
-        goes_on = goes_on and _may_rise(mixture, tried, high, is_clear)
+        spectra = mixture.spectra(high)
+        weigh(_worth_trying(mixture, spectra, low, high))
+        goes_on = _may_rise(mixture, spectra, tried, high, is_clear)
         low, high = high + 1, 2 * high
-    while between := _beside_the_best(tried):
-        _try(mixture, tried, between, prune=False)
+    while tried and (between := _beside(max(tried, key=lambda k: tried[k].score), weighed)):
+        weigh(between)
     return sorted(tried.values(), key=lambda each: -each.score), goes_on
 
 
@@ -93,111 +99,91 @@ def other_scales(best: Partition, ranked: list[Partition]) -> list[Partition]:
     return listed[1:]
 
 
-def _worth_trying(mixture: Mixture, surveys: list[Survey], low: int, high: int) -> list[int]:
-    """Return the k with the widest gaps and a rising series between, the most promising first."""
-    first = mixture.first
+def _worth_trying(mixture: Mixture, spectra: list[Spectrum], low: int, high: int) -> set[int]:
+    """Return the k with the widest gaps, and a rising series between."""
+    first = spectra[0]
     if not mixture.graphs.wider and len(mixture.graphs.members) == 1:
         # One graph alone cannot say which of its components belong together.
-        low = max(low, min(first.n_pieces, high + 1))
+        low = max(low, first.n_pieces)
     possible = [k for k in range(low, high + 1) if not (first.is_packed(k) or first.is_tied(k))]
     wanted = set(possible[-1:])
-    for survey in surveys:
+    for spectrum in spectra:
         # A featureless graph's gaps narrow as 1/k.
-        wanted |= set(sorted(possible, key=lambda k: -k * survey.gap(k))[:_WIDEST_GAPS])
+        wanted |= set(sorted(possible, key=lambda k: -k * spectrum.gap(k))[:_WIDEST_GAPS])
     series = [k for k in possible if k <= _SERIES_END and _step(k) != _step(k - 1)]
     taken = set(map(_step, wanted))
-    wanted |= {k for k in series if _step(k) not in taken}
-    return sorted(wanted, key=lambda k: -_highest_score(mixture, k))
+    return wanted | {k for k in series if _step(k) not in taken}
 
 
 def _step(k: int) -> int:
     return int(math.log(k, _K_GROWTH))
 
 
-def _try(
-    mixture: Mixture, tried: dict[int, Partition], wanted: Iterable[int], prune: bool = True
-) -> None:
-    for k in wanted:
-        best = max((each.score for each in tried.values()), default=0)
-        is_wide = mixture.first.gap(k) >= tuned.CLEAR_GAP
-        if is_wide or not prune or _highest_score(mixture, k) >= _GOOD_SHARE * best:
-            tried[k] = mixture.trial(k)
+def _highest_merit(mixture: Mixture, spectra: list[Spectrum], k: int) -> float:
+    """Bound the merit at k from the levels alone. The surprise of equal clusters is log k."""
+    widest = math.inf if spectra[0].n_pieces > k else max(each.gap(k) for each in spectra)
+    return math.log(k) * clarity(1, widest) ** mixture.strictness
 
 
-def _highest_score(mixture: Mixture, k: int) -> float:
-    """Bound the score at k from the levels alone. The surprise of equal clusters is log k."""
-    widest = max(survey.gap(k) for survey in mixture.surveys(k))
-    widest = math.inf if mixture.first.n_pieces > k else widest
-    return math.log(k) * clarity(1, [widest]) ** mixture.strictness
-
-
-def _may_rise(mixture: Mixture, tried: dict[int, Partition], high: int, is_clear: Judge) -> bool:
+def _may_rise(
+    mixture: Mixture,
+    spectra: list[Spectrum],
+    tried: dict[int, Partition],
+    high: int,
+    is_clear: Judge,
+) -> bool:
     """Say whether a k above `high` may do better than those tried."""
-    first = mixture.first
+    first, best = spectra[0], max(tried.values(), key=lambda each: each.score, default=None)
     if first.is_packed(high + 1):
         # These are either the bulk of the spectrum, or many communities of one kind.
         return not first.is_noise(high + 1)
-    if first.n_pieces > high or not tried:
-        return True
-    if mixture.algorithm.is_costly:
-        return first.is_tied(high)
+    if best is None or first.n_pieces > high:
+        # Many components may be only clumps within the groups that were found.
+        return not (best and first.shows_only_clumps(high) and best.cohesion > tuned.WHOLE_CLUSTERS)
     # Groups of whole clusters are loose too, so here the price of more clusters would mislead.
-    if _has_peaked(mixture, max(tried.values(), key=lambda each: each.merit), high):
+    peak = max(tried.values(), key=lambda each: each.merit)
+    if mixture.algorithm.is_costly or _has_peaked(mixture, spectra, peak, high):
         return False
-    if first.is_tied(high):
+    coarse = [each for k, each in tried.items() if 2 * k <= high]
+    if first.is_tied(high) or _groups_whole_clusters(mixture, high, coarse, is_clear):
         return True
-    last, coarse = mixture.trial(high), [each for k, each in tried.items() if 2 * k <= high]
-    if _groups_whole_clusters(mixture, last, coarse, is_clear):
-        return True
-    early = max((each.merit for each in coarse), default=0)
-    late = max([last.merit, *(each.merit for k, each in tried.items() if 2 * k > high)])
+    fine = [mixture.trial(high), *(each for k, each in tried.items() if 2 * k > high)]
+    early, late = (max((each.merit for each in half), default=0) for half in (coarse, fine))
     # The further the range reaches, the better its upper half must do beside the lower.
     bar = _STEEP_RISE * min(high / _USUAL_RANGE, 1)
-    best = max(tried.values(), key=lambda each: each.score)
     # Without clusters the merit creeps upwards too, so a search that has found none gives up.
     return late >= bar * early and (high <= tuned.FIRST_RANGE or is_clear(best))
 
 
-def _has_peaked(mixture: Mixture, best: Partition, high: int) -> bool:
+def _has_peaked(mixture: Mixture, spectra: list[Spectrum], peak: Partition, high: int) -> bool:
     """Say whether the merit rose and fell again within a range whose successor would be slow."""
-    if high <= _USUAL_RANGE or 2 * best.n_clusters <= high:
+    if high <= _USUAL_RANGE or 2 * peak.n_clusters <= high:
         return False
-    least_good = _PAST_THE_PEAK * best.merit
-    if _highest_score(mixture, high) < least_good:
+    if _highest_merit(mixture, spectra, high) < peak.merit:
         # That spares the trial. A cut costs about as much as its levels lie above 0.
-        return bool(mixture.first.levels.values[high - 1] > _NO_LEAK)
+        return bool(spectra[0].levels.values[high - 1] > _NO_LEAK)
     last = mixture.trial(high)
     # Among groups of whole clusters the merit is jagged, and the leak is not.
-    return last.merit < least_good and last.leak > max(best.leak, _NO_LEAK)
+    return last.merit < _PAST_THE_PEAK * peak.merit and last.leak > max(peak.leak, _NO_LEAK)
 
 
 def _groups_whole_clusters(
-    mixture: Mixture, last: Partition, coarse: list[Partition], is_clear: Judge
+    mixture: Mixture, k: int, coarse: list[Partition], is_clear: Judge
 ) -> bool:
-    """Say whether a partition only groups clusters, so that the gap above those lies ahead.
+    """Say whether k clusters only group smaller ones, so that the gap above those lies ahead.
 
     A cut through clusters leaks more the finer it is. A cut between whole ones does not.
     """
-    usual = _LEVEL_LEAK * max((each.leak for each in coarse), default=0)
+    last, usual = mixture.trial(k), _LEVEL_LEAK * max((each.leak for each in coarse), default=0)
     if not mixture.graphs.are_shapes:
         return last.leak <= max(usual, _NO_LEAK) and is_clear(last)
     # A thin shape hardly leaks wherever it is cut.
     return last.objective > tuned.WHOLE_CLUSTERS or (last.leak < usual and is_clear(last))
 
 
-def _hides_clumps(mixture: Mixture, tried: dict[int, Partition], high: int) -> bool:
-    """Say whether the many components still ahead are only clumps within groups that were found."""
-    if not (mixture.first.shows_only_clumps(high) and tried):
-        return False
-    return max(tried.values(), key=lambda each: each.score).cohesion > tuned.WHOLE_CLUSTERS
-
-
-def _beside_the_best(tried: dict[int, Partition]) -> set[int]:
-    """Return the values of k that lie half-way from the best to those tried on each side."""
-    if not tried:
-        return set()
-    best = max(tried, key=lambda k: tried[k].score)
-    lower = max((k for k in tried if k < best), default=best)
-    upper = min((k for k in tried if k > best), default=best)
-    between = {(lower + best + 1) // 2, (best + upper) // 2} - set(tried)
-    return {k for k in between if abs(np.log(k / best)) > _SAME_K}
+def _beside(best: int, weighed: Collection[int]) -> set[int]:
+    """Return the values of k that lie half-way from the best to those weighed on each side."""
+    lower = max((k for k in weighed if k < best), default=best)
+    upper = min((k for k in weighed if k > best), default=best)
+    between = {(lower + best + 1) // 2, (best + upper) // 2}
+    return {k for k in between if abs(math.log(k / best)) > _SAME_K}

@@ -23,7 +23,7 @@ from qspec.selection._candidates import Candidate, Candidates
 from qspec.selection._chance import Grade, against_clouds, against_networks
 from qspec.selection._mixture import Mixture, Partition
 from qspec.selection._networks import Mainland, as_given
-from qspec.selection._points import Points
+from qspec.selection._points import Points, points_for
 from qspec.selection._runs import recurring_states
 from qspec.selection._scan import other_scales, scan, winner
 from qspec.selection._survey import levels_for
@@ -76,7 +76,7 @@ def simplest_graph(
 ) -> Candidate:
     """Return the graph that a fit takes when it cannot mix graphs, as on hardware."""
     if dataset.points is not None:
-        return Points(dataset, affinity, n_neighbors, normalized).simplest()
+        return points_for(dataset, affinity, n_neighbors, normalized).simplest()
     if not normalized:
         return as_given(dataset, dataset.weights, normalized).members[0]
     return Mainland.of(dataset, most=0).simplest()
@@ -89,13 +89,11 @@ def _may_mix(algorithm: Algorithm, request: Request) -> bool:
 
 
 def _of_points(algorithm: Algorithm, request: Request) -> Selection:
-    points = Points(algorithm.dataset, request.affinity, request.n_neighbors, request.normalized)
-    if may_mix := _may_mix(algorithm, request):
-        graphs = points.graphs()
-    else:
-        graphs = Candidates([points.simplest()], not request.normalized or points.are_shapes)
-    test = partial(against_clouds, points=points)
-    return _choose(Mixture(algorithm, graphs), request, test, points if may_mix else None)
+    dataset, may_mix = algorithm.dataset, _may_mix(algorithm, request)
+    points = points_for(dataset, request.affinity, request.n_neighbors, request.normalized)
+    mixture = Mixture(algorithm, points.graphs() if may_mix else points.alone())
+    trainable = points if may_mix and request.affinity == "auto" else None
+    return _choose(mixture, request, partial(against_clouds, points=points), trainable)
 
 
 def _of_network(algorithm: Algorithm, request: Request) -> Selection:
@@ -128,7 +126,7 @@ def _are_shapes(mixture: Mixture, mainland: Mainland, k: int | None) -> bool:
     if not (mainland.is_grid or mainland.has_even_degrees()):
         return False
     least_regularized = mixture.survey(mixture.graphs.members[-1])
-    levels = least_regularized.read(tuned.FIRST_RANGE, needed=1).values
+    levels = least_regularized.read(tuned.FIRST_RANGE, needed=1).levels.values
     if len(levels) < tuned.FIRST_RANGE:
         return False
     # On shapes a walk spreads slowly, so many levels lie close to the lowest, and rise by degrees.
@@ -245,10 +243,10 @@ def _by_score(mixture: Mixture, least: int, most: int, bound: int, test: Test) -
     ranked, is_cut_short = scan(mixture, max(least, 2), most, is_clear)
     if not ranked:
         # No gap lies within reach, as when nearly every node stands alone.
-        first.read(levels_for(tuned.FIRST_RANGE))
-        _doubts.require_countable(first, bound)
-        k = max(min(first.n_pieces, mixture.algorithm.dataset.n_points, bound), least)
-        selection = _at(mixture, k, f"The graph has {counted(first.n_pieces, 'component')}.", None)
+        n_pieces = first.read(levels_for(tuned.FIRST_RANGE)).n_pieces
+        _doubts.require_countable(n_pieces, bound)
+        k = max(min(n_pieces, mixture.algorithm.dataset.n_points, bound), least)
+        selection = _at(mixture, k, f"The graph has {counted(n_pieces, 'component')}.", None)
         _doubts.require_resolved(first, selection.clustering)
         return selection
     best, why = winner(ranked, is_clear), "that number scores best"
@@ -297,7 +295,7 @@ def _selected(
     is_searched: bool = False,
 ) -> Selection:
     """Gather a result with its evidence and its warnings."""
-    read = [each for each in partition.surveys if len(each.levels)]
+    read = [each.latest for each in partition.surveys if len(each.latest.levels)]
     evidence = Evidence(reason, {each.graph.title: each.levels.values.copy() for each in read})
     if grade:
         tested = replace(evidence, trials=(_trial(partition),), criterion="surprise")

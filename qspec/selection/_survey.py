@@ -1,4 +1,4 @@
-"""What the circuits say of one graph's spectrum, and the filter that follows from it."""
+"""Reading one graph's spectrum, and the filter that follows from it."""
 
 from __future__ import annotations
 
@@ -7,19 +7,17 @@ from bisect import bisect
 from dataclasses import replace
 from functools import cached_property
 
-import numpy as np
 from scipy import sparse
-from sklearn.utils.extmath import row_norms
 
 from qspec._algorithm import Algorithm, Term
+from qspec._arrays import Floats
 from qspec._limits import MAX_CLUSTERS, most_pairs
 from qspec.circuits import FLAT
-from qspec.selection import _constants as tuned
 from qspec.selection._candidates import Candidate
+from qspec.selection._spectrum import Spectrum
 from qspec.spectrum import (
     Filter,
     Levels,
-    can_die_out,
     design_filter,
     filter_for_zeros,
     gap_holds_edge,
@@ -28,40 +26,32 @@ from qspec.spectrum import (
 
 # The filter has died out by this many times √k levels past the k-th.
 _EXTRA_LEVELS = 7
-# It takes so many levels past the k-th to tell that they are packed.
-_LEVELS_TO_TELL = 7
 # A narrow filter passes just over one in so many of k levels. A broad one passes as many past k.
 NARROWING, _BROADENING = 3, 3
 # In a picture, the last of k levels ripple across the background, and ⟨M⟩ gains more by tiling that
 # than by parting a small object. So its filter leaves out one in so many.
 _RIPPLES = 6
-# A level is tied with the next if their gap is under this share of the widest gap above them.
-_TIED_SHARE = 0.05
 # Levels with a narrower gap may be one repeated eigenvalue, which no precision resolves.
 _NO_GAP = 1e-3
-# Past this share of L's diagonal, a level's vector hardly follows the edges at all.
-_FEATURELESS = 0.9
 
 
 class Survey:
-    """Reads the levels of one graph: its lowest eigenvalues, as the phase histogram shows them."""
+    """Reads the levels of one graph: its lowest eigenvalues, as the phase histogram shows them.
+
+    Attributes:
+        latest: The last reading. It is kept so that no circuit runs twice, and for the evidence.
+    """
 
     def __init__(self, algorithm: Algorithm, graph: Candidate) -> None:
         self.algorithm, self.graph = algorithm, graph
         self.probe = algorithm.probe(graph.laplacian)
-        self.levels = Levels()
+        self.latest = Spectrum(graph, Levels(), algorithm.is_coarse)
         self._lowest_resolved = graph.laplacian.n_nodes
-        self._is_large = graph.laplacian.n_nodes > tuned.MANY_POINTS
         self._terms: dict[int, Term] = {}
 
     @cached_property
     def weights(self) -> sparse.csr_array:
         return self.probe.laplacian.affinity()
-
-    @property
-    def n_pieces(self) -> int:
-        """How many components the levels read so far show. Regularisation hides them."""
-        return 1 if self.graph.regularization else self.levels.n_lowest
 
     @property
     def leaves_the_filter(self) -> bool:
@@ -74,83 +64,42 @@ class Survey:
         ranks = [_broad(k) if self.graph.broadens else k for k in range(1, MAX_CLUSTERS + 1)]
         return bisect(ranks, most_pairs(self.probe.laplacian.n_nodes), key=levels_for)
 
-    def read(self, number: int, needed: int | None = None) -> Levels:
-        """Measure the lowest levels, unless they are known. See `read_levels`."""
-        known, n_nodes = self.levels, self.probe.laplacian.n_nodes
+    def read(self, number: int, needed: int | None = None) -> Spectrum:
+        """Return at least so many of the lowest levels. See `read_levels`."""
+        known, n_nodes = self.latest.levels, self.probe.laplacian.n_nodes
         is_blurred = needed is not None and needed < self._lowest_resolved
         if len(known) < min(number, n_nodes) or is_blurred:
             with self.probe.runner.devices.scouting():
-                self.levels = read_levels(
-                    self.probe, max(number, len(known)), needed, known.phase_qubits
-                )
-            self._lowest_resolved = min(self._lowest_resolved, needed or self.levels.n_lowest)
-        return self.levels
+                found = read_levels(self.probe, max(number, len(known)), needed, known.phase_qubits)
+            self._lowest_resolved = min(self._lowest_resolved, needed or found.n_lowest)
+            self.latest = replace(self.latest, levels=found)
+        return self.latest
 
-    def gap(self, k: int) -> float:
-        """Return the gap after k levels. They are read for it, unless the filter needs none."""
+    def at(self, k: int) -> Spectrum:
+        """Return levels that show the gap after the k-th. None is read if the filter needs none."""
         is_needed = 1 < k < self.probe.laplacian.n_nodes and not self.leaves_the_filter
-        levels = self.read(k + 1) if is_needed else self.levels
-        # A narrow register shows only a part of the gap above the levels that read 0.
-        is_cut_off = self.algorithm.is_coarse and k == self.n_pieces < len(levels)
-        return max(levels.gap(k), tuned.CLEAR_GAP) if is_cut_off else levels.gap(k)
+        return self.read(k + 1, needed=k) if is_needed else self.latest
 
-    def shows_only_clumps(self, k: int) -> bool:
-        """Say whether the pieces outnumber both k and their own points, so that they are clumps."""
-        return self.n_pieces > max(k, math.isqrt(self.algorithm.dataset.n_points))
+    def up_to(self, k: int) -> Spectrum:
+        """Return the levels by which a search judges every k up to this one.
 
-    def is_packed(self, k: int) -> bool:
-        """Say whether so many levels lie at the k-th that a filter for it would pass them all."""
-        values = self.levels.values
-        if len(values) < k + _LEVELS_TO_TELL:
-            return False
-        is_featureless = values[k - 1] > _FEATURELESS * self._diagonal and self.graph.regularization
-        if not (self._is_large or is_featureless):
-            return False
-        return not can_die_out(values, k) or self._is_in_bulk(k)
-
-    def _is_in_bulk(self, k: int) -> bool:
-        """Say whether a network's level k lies in noise that is narrower than the gap below it."""
-        values = self.levels.values
-        if k < 3 or not self.graph.regularization:
-            return False
-        first = 2 + int(np.diff(values[1:k]).argmax())
-        is_narrow = values[-1] - values[first] < values[first] - values[first - 1]
-        return bool(is_narrow) and self.is_noise(first + 1)
-
-    def read_up_to_noise(self) -> None:
-        """Read all of a large network's levels that stand out, so that their gap shows early."""
-        while self._is_large and len(self.levels) < self.reach:
-            if not self.graph.regularization or self.is_noise(len(self.levels)):
-                return
-            self.read(min(2 * len(self.levels), self.reach))
-
-    def is_tied(self, k: int) -> bool:
-        """Say whether level k lies inside a tight group of a large graph's levels, below a gap.
-
-        Every filter passes the whole group alike, so k clusters explain only a part of ρ.
+        A large network shows all its levels that stand out from noise, so that a gap shows early.
         """
-        widest = max(map(self.gap, range(k, len(self.levels))), default=0)
-        return self._is_large and self.gap(k) < _TIED_SHARE * min(widest, 1)
-
-    def is_noise(self, k: int) -> bool:
-        """Say whether a random graph with such weights could have level k.
-
-        A random matrix's eigenvalues lie within twice its largest row's norm of its diagonal.
-        """
-        return bool(self.levels.values[k - 1] > self._diagonal - 2 * self._largest_row)
-
-    @cached_property
-    def _diagonal(self) -> float:
-        return float(self.probe.laplacian.matrix.diagonal().min())
-
-    @cached_property
-    def _largest_row(self) -> float:
-        matrix = self.probe.laplacian.matrix
-        return float(np.sqrt((row_norms(matrix, squared=True) - matrix.diagonal() ** 2).max()))
+        if self.algorithm.is_costly:
+            return self.read(k + 2)
+        spectrum = self.read(levels_for(k))
+        while (
+            self.graph.regularization
+            and spectrum.is_large
+            and (number := len(spectrum.levels)) < self.reach
+            and not spectrum.is_noise(number)
+        ):
+            spectrum = self.read(min(2 * number, self.reach))
+        return spectrum
 
     def narrowed(self, k: int) -> int:
         """Return how many of k levels a narrow filter passes. It cannot part those of pieces."""
-        return min(max(k // NARROWING + 1, self.n_pieces), k)
+        return min(max(k // NARROWING + 1, self.at(k).n_pieces), k)
 
     def term(self, k: int, softness: float) -> Term:
         """Return this graph with a filter that passes k levels, unless that is left open."""
@@ -164,33 +113,36 @@ class Survey:
 
     def _resolving(self, k: int) -> range:
         """Return the widths of register, less those too narrow for the gap after k levels."""
-        precisions = self.probe.precisions
-        if self.gap(k) <= _NO_GAP:
+        precisions, spectrum = self.probe.precisions, self.at(k)
+        if spectrum.gap(k) <= _NO_GAP:
             return precisions
-        least = self.probe.resolving(*self.levels.values[k - 1 : k + 1]) - 1
+        least = self.probe.resolving(*spectrum.levels.values[k - 1 : k + 1]) - 1
         return precisions[max(min(least, precisions[-1]) - precisions[0], 0) :]
 
     def _filter(self, k: int, softness: float) -> Filter:
-        self.read(k + 1, needed=k)
+        spectrum = self.read(k + 1, needed=k)
         # No filter can part the zeros of surplus components, so it passes them all.
-        components = self.n_pieces if self.n_pieces > k and not self.algorithm.is_costly else 0
+        is_surplus = spectrum.n_pieces > k and not self.algorithm.is_costly
+        components = spectrum.n_pieces if is_surplus else 0
         if components > MAX_CLUSTERS:
-            return replace(filter_for_zeros(self.probe, self.levels), components=components)
-        rank = components or self._rank(k, softness)
-        levels = self.read(rank + 1, needed=rank).values[: rank + 1]
+            return replace(filter_for_zeros(self.probe, spectrum.levels), components=components)
+        rank = components or self._rank(spectrum, k, softness)
+        levels = self._lowest(rank + 1, rank)
         if not gap_holds_edge(levels, rank, softness):
-            levels = self.read(levels_for(rank), needed=rank).values[: levels_for(rank)]
+            levels = self._lowest(levels_for(rank), rank)
         return replace(design_filter(self.probe, levels, rank, softness), components=components)
 
-    def _rank(self, k: int, softness: float) -> int:
+    def _lowest(self, number: int, needed: int) -> Floats:
+        return self.read(number, needed).levels.values[:number]
+
+    def _rank(self, spectrum: Spectrum, k: int, softness: float) -> int:
         """Return how many levels pass. A wide gap stops any filter, and packed levels a broad."""
         is_usual = not (self.graph.broadens or self.graph.is_picture)
-        if is_usual or gap_holds_edge(self.levels.values, k, softness):
+        if is_usual or gap_holds_edge(spectrum.levels.values, k, softness):
             return k
         if self.graph.is_picture:
-            return max(k - k // _RIPPLES, min(self.n_pieces, k))
-        self.read(levels_for(k), needed=k)
-        return k if self.is_packed(_broad(k)) else _broad(k)
+            return max(k - k // _RIPPLES, min(spectrum.n_pieces, k))
+        return k if self.read(levels_for(k), needed=k).is_packed(_broad(k)) else _broad(k)
 
 
 def _broad(k: int) -> int:

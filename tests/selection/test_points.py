@@ -14,7 +14,7 @@ MOONS = make_moons(120, noise=0.06, random_state=0)[0]
 
 def graphs(points, n_neighbors=None, metric="euclidean"):
     dataset = read_input(points, Intake("auto", metric, "auto", is_normalized=True)).dataset
-    data = Points(dataset, "auto", n_neighbors, normalized=False)
+    data = Points(dataset, n_neighbors, normalized=False)
     candidates = [data.simplest(), *data.graphs().spares]
     candidates += [*data.of_kind(True).members, *data.of_kind(False).members]
     matrices = {each.name: each.laplacian.matrix.toarray() for each in candidates}
@@ -105,7 +105,7 @@ def test_the_dimension_of_the_points_is_found_inside_more_columns(dimensions):
     )
     dataset = Dataset.of_points(points, "euclidean")
     assert dimension(dataset.neighbors(20).distances) == pytest.approx(dimensions, rel=0.15)
-    assert Points(dataset, "auto", None, normalized=True).are_shapes == (dimensions <= 2)
+    assert Points(dataset, None, normalized=True).are_shapes == (dimensions <= 2)
 
 
 def test_a_table_is_standardized_even_if_its_spreads_are_alike():
