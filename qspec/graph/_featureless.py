@@ -118,19 +118,18 @@ def shuffled(weights: sparse.csr_array, rng: np.random.Generator) -> sparse.csr_
     complete graph no swap can be made, and only the weights move.
     """
     edges, n_nodes = sparse.triu(weights, 1, format="coo"), weights.shape[0]
-    ends, half = np.column_stack([edges.row, edges.col]).astype(np.int64), edges.nnz // 2
+    ends, half = np.stack([edges.row, edges.col]).astype(np.int64), edges.nnz // 2
 
-    def keys(pairs: np.ndarray) -> np.ndarray:
-        return pairs.min(axis=1) * n_nodes + pairs.max(axis=1)
+    def keys(starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
+        return np.minimum(starts, stops) * n_nodes + np.maximum(starts, stops)
 
     for _ in range(_ROUNDS if 2 * edges.nnz < n_nodes * (n_nodes - 1) else 0):
-        ends = rng.permuted(rng.permutation(ends), axis=1)
-        swapped = ends[: 2 * half].copy()
-        swapped[:, 1] = np.roll(swapped[:, 1], half)
-        every = np.r_[keys(swapped), keys(ends)]
-        _, places, counts = np.unique(every, return_inverse=True, return_counts=True)
-        is_new = (counts[places[: 2 * half]] == 1) & (swapped[:, 0] != swapped[:, 1])
-        made = np.flatnonzero(is_new & np.roll(is_new, half))
-        ends[made] = swapped[made]
-    one_way = sparse.csr_array((rng.permutation(edges.data), tuple(ends.T)), weights.shape)
+        ends = ends.take(rng.permutation(edges.nnz), axis=1)
+        ends = np.where(rng.integers(2, size=edges.nnz, dtype=bool), ends, ends[::-1])
+        starts, stops = ends[0, : 2 * half], np.roll(ends[1, : 2 * half], half)
+        swapped = keys(starts, stops)
+        every = np.sort(np.r_[swapped, keys(*ends)])
+        is_new = ~np.isin(swapped, every[1:][every[1:] == every[:-1]]) & (starts != stops)
+        np.copyto(ends[1, : 2 * half], stops, where=is_new & np.roll(is_new, half))
+    one_way = sparse.csr_array((rng.permutation(edges.data), tuple(ends)), weights.shape)
     return one_way + one_way.T

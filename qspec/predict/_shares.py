@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from sklearn.utils import gen_batches
 from sklearn.utils.extmath import row_norms
 
 from qspec._arrays import Floats, Labels, indicator
+from qspec._threads import map_over_rows
 from qspec.graph import Dataset
 
 # Smaller shares are not stored, so that memory does not grow with k.
 _SMALLEST_STORED = 0.005
-_CELLS_PER_BATCH = 2**21
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +43,7 @@ class Shares:
         points = dataset.representatives
         matrix = indicator(labels[points])
         if labels.any():
-            matrix = sparse.vstack(list(_overlaps(dataset, labels, members)), format="csr")
+            matrix = _overlaps(dataset, labels, members)
         return cls._settled(matrix, labels[points], placed[points])
 
     @classmethod
@@ -70,8 +69,8 @@ class Shares:
 
 def _overlaps(
     dataset: Dataset, labels: Labels, weighted: Sequence[tuple[Any, Floats]]
-) -> Iterator[sparse.csr_array]:
-    """Yield, in batches, each weighted row's squared overlaps with the clusters' directions.
+) -> sparse.csr_array:
+    """Return each weighted row's squared overlaps with the clusters' directions.
 
     A mixture's factors are its members' side by side, so overlaps and lengths add up over them.
     """
@@ -81,15 +80,18 @@ def _overlaps(
         members.append((factors, amplitudes, _scaled(indicator(labels), amplitudes).T @ factors))
     squared_lengths = sum(row_norms(directions, squared=True) for _, _, directions in members)
     width = max(labels.max() + 1, *(factors.shape[1] for factors, _, _ in members))
-    for batch in gen_batches(dataset.n_points, max(_CELLS_PER_BATCH // width, 1)):
-        rows = dataset.representatives[batch]
+
+    def of_run(run: slice) -> sparse.csr_array:
+        rows = dataset.representatives[run]
         overlaps = sum(
             _scaled(factors[rows] @ directions.T, amplitudes[rows])
             for factors, amplitudes, directions in members
         )
         squares = overlaps**2 * _inverse(squared_lengths)
         shares = _scaled(squares, _inverse(squares.sum(axis=1)))
-        yield sparse.csr_array(shares * (shares >= _SMALLEST_STORED))
+        return sparse.csr_array(shares * (shares >= _SMALLEST_STORED))
+
+    return sparse.vstack(map_over_rows(of_run, dataset.n_points, width), format="csr")
 
 
 def _scaled(matrix: Any, factors: np.ndarray) -> Any:

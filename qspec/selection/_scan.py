@@ -13,8 +13,8 @@ Judge = Callable[[Partition], bool]
 
 # A leak below this comes from a few stray edges, so its size says nothing.
 _NO_LEAK = 1e-3
-# A leak has stayed level if it has grown by no more than this factor.
-_LEVEL_LEAK = 1.05
+# Over a doubling of k, a leak has stayed level up to the first factor, and soared past the second.
+_LEVEL_LEAK, _SOARING_LEAK = 1.05, 2
 # The search goes past this k only while the score rises by this factor over a doubling of k.
 _USUAL_RANGE, _STEEP_RISE = 40, 4 / 3
 # A score has peaked once it has fallen to this share of the best.
@@ -58,8 +58,10 @@ def scan(mixture: Mixture, least: int, most: int, is_clear: Judge) -> tuple[list
     low, high, goes_on = least, max(tuned.FIRST_RANGE, 2 * least), True
     while goes_on and low <= most:
         high = min(high, most)
-        spectra = mixture.spectra(high)
-        weigh(_worth_trying(mixture, spectra, low, high))
+        first = mixture.first.up_to(high)
+        possible = _possible(mixture, first, low, high)
+        spectra = mixture.spectra(high) if possible else [first]
+        weigh(_worth_trying(spectra, possible))
         goes_on = _may_rise(mixture, spectra, tried, high, is_clear)
         low, high = high + 1, 2 * high
     while tried and (between := _beside(max(tried, key=lambda k: tried[k].score), weighed)):
@@ -99,13 +101,16 @@ def other_scales(best: Partition, ranked: list[Partition]) -> list[Partition]:
     return listed[1:]
 
 
-def _worth_trying(mixture: Mixture, spectra: list[Spectrum], low: int, high: int) -> set[int]:
+def _possible(mixture: Mixture, first: Spectrum, low: int, high: int) -> list[int]:
+    """Return the k of a range that the first member's levels do not rule out."""
+    # One graph alone cannot say which of its components belong together.
+    is_alone = not mixture.graphs.wider and len(mixture.graphs.members) == 1
+    numbers = range(max(low, first.n_pieces) if is_alone else low, high + 1)
+    return [k for k in numbers if not (first.is_packed(k) or first.is_tied(k))]
+
+
+def _worth_trying(spectra: list[Spectrum], possible: list[int]) -> set[int]:
     """Return the k with the widest gaps, and a rising series between."""
-    first = spectra[0]
-    if not mixture.graphs.wider and len(mixture.graphs.members) == 1:
-        # One graph alone cannot say which of its components belong together.
-        low = max(low, first.n_pieces)
-    possible = [k for k in range(low, high + 1) if not (first.is_packed(k) or first.is_tied(k))]
     wanted = set(possible[-1:])
     for spectrum in spectra:
         # A featureless graph's gaps narrow as 1/k.
@@ -144,15 +149,21 @@ def _may_rise(
     peak = max(tried.values(), key=lambda each: each.merit)
     if mixture.algorithm.is_costly or _has_peaked(mixture, spectra, peak, high):
         return False
-    coarse = [each for k, each in tried.items() if 2 * k <= high]
-    if first.is_tied(high) or _groups_whole_clusters(mixture, high, coarse, is_clear):
+    # One narrow gap may be chance, but a whole run of them leads up to a wide one.
+    if all(map(first.is_tied, range(high // 2 + 1, high + 1))):
         return True
-    fine = [mixture.trial(high), *(each for k, each in tried.items() if 2 * k > high)]
+    last, coarse = mixture.trial(high), [each for k, each in tried.items() if 2 * k <= high]
+    coarse_leak = max((each.leak for each in coarse), default=0)
+    if _groups_whole_clusters(mixture, last, coarse_leak, is_clear):
+        return True
+    fine = [last, *(each for k, each in tried.items() if 2 * k > high)]
     early, late = (max((each.merit for each in half), default=0) for half in (coarse, fine))
     # The further the range reaches, the better its upper half must do beside the lower.
     bar = _STEEP_RISE * min(high / _USUAL_RANGE, 1)
+    # A merit may dip between two scales of clusters, but not where the cuts get far more costly.
+    is_spent = late < early and last.leak > _SOARING_LEAK * coarse_leak
     # Without clusters the merit creeps upwards too, so a search that has found none gives up.
-    return late >= bar * early and (high <= tuned.FIRST_RANGE or is_clear(best))
+    return late >= bar * early and (high <= tuned.FIRST_RANGE or (not is_spent and is_clear(best)))
 
 
 def _has_peaked(mixture: Mixture, spectra: list[Spectrum], peak: Partition, high: int) -> bool:
@@ -168,13 +179,13 @@ def _has_peaked(mixture: Mixture, spectra: list[Spectrum], peak: Partition, high
 
 
 def _groups_whole_clusters(
-    mixture: Mixture, k: int, coarse: list[Partition], is_clear: Judge
+    mixture: Mixture, last: Partition, coarse_leak: float, is_clear: Judge
 ) -> bool:
-    """Say whether k clusters only group smaller ones, so that the gap above those lies ahead.
+    """Say whether a partition only groups clusters, so that the gap above those lies ahead.
 
     A cut through clusters leaks more the finer it is. A cut between whole ones does not.
     """
-    last, usual = mixture.trial(k), _LEVEL_LEAK * max((each.leak for each in coarse), default=0)
+    usual = _LEVEL_LEAK * coarse_leak
     if not mixture.graphs.are_shapes:
         return last.leak <= max(usual, _NO_LEAK) and is_clear(last)
     # A thin shape hardly leaks wherever it is cut.

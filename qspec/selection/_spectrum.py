@@ -59,10 +59,11 @@ class Spectrum:
         values = self.levels.values
         if len(values) < k + _LEVELS_TO_TELL:
             return False
-        if self.is_large and not can_die_out(values, k):
+        is_network = bool(self.graph.regularization)
+        is_featureless = is_network and values[k - 1] > _FEATURELESS * self.graph.noise.middle
+        if (self.is_large or is_featureless) and not can_die_out(values, k):
             return True
-        is_featureless = values[k - 1] > _FEATURELESS * self.graph.noise.middle and self.is_noise(k)
-        return bool(self.graph.regularization and (is_featureless or self._is_in_bulk(k)))
+        return bool(is_featureless and self.is_noise(k)) or (is_network and self._is_in_bulk(k))
 
     def is_tied(self, k: int) -> bool:
         """Say whether level k lies inside a tight group of a large graph's levels, below a gap.

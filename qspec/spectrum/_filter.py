@@ -79,23 +79,25 @@ def design_filter(probe: Probe, levels: Floats, rank: int, softness: float) -> F
     # Only a simulator that leaves eigenvectors out needs this. A flat window could not meet it.
     strict = probe.window != FLAT and probe.runner.devices.truncates(probe.laplacian)
 
-    def error(grid: PhaseGrid, threshold: float) -> float:
-        chances = grid.chances(levels, threshold).clip(0, 1)
-        missed = float(np.abs(np.arcsin(np.sqrt(chances)) - wanted).max())
-        # A leak costs a simulator the whole spectrum, so it is worse than a near miss.
-        if missed > 2 * _CLOSE_ENOUGH or not strict:
+    def errors(grid: PhaseGrid, thresholds: list[float]) -> Floats:
+        cuts = list(map(grid.cut, thresholds))
+        angles = np.arcsin(np.sqrt(grid.below(levels, cuts).clip(0, 1)))
+        missed = np.abs(angles - wanted[:, None]).max(axis=0)
+        if missed.min() > 2 * _CLOSE_ENOUGH or not strict:
             return missed
-        leak = grid.leak(end, max(end, 0.5), [grid.cut(threshold)])[0]
-        return missed if leak <= spare else 2 * _CLOSE_ENOUGH
+        # A leak costs a simulator the whole spectrum, so it is worse than a near miss.
+        leaks = grid.leak(end, max(end, 0.5), cuts) > spare
+        return np.maximum(missed, 2 * _CLOSE_ENOUGH * leaks)
 
     def best_at(width: int) -> tuple[float, Filter]:
-        tried = []
+        tried: list[tuple[float, Filter]] = []
         for window in windows:
             grid = replace(probe, window=window).encoded(width).grid
             # The chance is ½ half a reading below the threshold.
             nearest = int(grid.positions(middle) + 0.5)
-            for threshold in map(grid.threshold, (max(nearest, 1), nearest + 1)):
-                tried.append((error(grid, threshold), Filter(width, window, threshold)))
+            thresholds = [grid.threshold(max(nearest, 1)), grid.threshold(nearest + 1)]
+            filters = (Filter(width, window, threshold) for threshold in thresholds)
+            tried += zip(errors(grid, thresholds).tolist(), filters, strict=True)
         return min(tried, key=itemgetter(0))
 
     def further(tried: list[tuple[float, Filter]]) -> int:

@@ -12,8 +12,8 @@ from sklearn.exceptions import NotFittedError
 from sklearn.metrics import adjusted_rand_score, pairwise_distances
 from sklearn.metrics.pairwise import rbf_kernel
 
-from qspec import QuantumSpectralClustering, _limits
-from qspec.predict import _remoteness, _shares
+from qspec import QuantumSpectralClustering, _limits, _threads
+from qspec.predict import _remoteness
 from qspec.search import HillClimb
 from tests.oracle import cliques
 
@@ -135,7 +135,7 @@ def test_the_papers_readout_gives_every_node_the_measured_objective():
 def test_batches_change_nothing_and_many_clusters_take_little_memory(monkeypatch):
     weights = sparse.block_diag([np.ones((5, 5))] * 40, format="csr")
     whole = fit(weights, 40, affinity="precomputed")
-    monkeypatch.setattr(_shares, "_CELLS_PER_BATCH", 300)
+    monkeypatch.setattr(_threads, "_CACHED_ENTRIES", 300)
     batched = fit(weights, 40, affinity="precomputed")
     np.testing.assert_allclose(batched.probabilities_, whole.probabilities_)
     assert batched.fitted_.shares.matrix.nnz == 200

@@ -176,7 +176,7 @@ def test_more_steps_are_read_when_there_are_many_clusters():
 
 
 def test_no_k_is_tried_just_beside_another():
-    points, _ = make_blobs(600, 10, centers=14, cluster_std=3, random_state=0)
+    points, _ = make_blobs(600, 10, centers=14, cluster_std=3.5, random_state=0)
     tried = {trial.n_clusters for trial in fit(points).evidence_.trials}
     # The rising series would take 19, just below the end of the usual range.
     assert tried & {19, 20} == {20}

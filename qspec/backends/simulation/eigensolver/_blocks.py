@@ -11,9 +11,9 @@ def inner(rows: np.ndarray, basis: np.ndarray) -> np.ndarray:
     """Return `rows @ basis.T`."""
 
     def part(nodes: slice) -> np.ndarray:
-        return basis[:, nodes] @ rows[:, nodes].T
+        return rows[:, nodes] @ basis[:, nodes].T
 
-    return np.sum(map_over_rows(part, basis.shape[1], len(basis)), axis=0).T
+    return np.sum(map_over_rows(part, basis.shape[1], len(basis)), axis=0)
 
 
 def subtract(rows: np.ndarray, overlaps: np.ndarray, basis: np.ndarray) -> None:

@@ -206,11 +206,14 @@ class RitzPairs:
         ranks = self.transform.problem.n_nodes * (np.cumsum(shares) - shares / 2)
         doubt = _DEVIATIONS * np.sqrt(2 * (count + _DEVIATIONS**2) / width)
         low, high = np.interp([count - doubt, count + doubt], ranks, values)
-        error = max(values[0] - self.floor, (high - low) / 2, values[width] - values[0])
+        # The band starts between the floor and the first Ritz value, at that if it has converged.
+        within_residual = self.transformed[self.n_found] + self.residual_norms[self.n_found]
+        start = max((self.floor + values[0]) / 2, float(self.transform.undo(within_residual)))
+        error = max(start - self.floor, (high - low) / 2, values[width] - values[0])
         is_out_of_range = high >= values[-1] or low > self.floor + _FLOOR_TOLERANCES * tolerance
         if error > tolerance or is_out_of_range:
             return None
-        return np.interp(np.arange(count) + 0.5, ranks, values)
+        return np.interp(np.arange(count) + 0.5, ranks, np.r_[start, values[1:]])
 
     @property
     def _rounding(self) -> float:
