@@ -69,15 +69,16 @@ class _Partition:
         return replace(self, density=density, labels=self.labels[points], overlaps=overlaps)
 
     def moved(self, points: Labels, targets: Labels) -> _Partition:
-        """Return the partition after some moves. Only the clusters that change are summed anew."""
+        """Return the partition after some moves. If few clusters change, only they are summed."""
         labels = self.labels.copy()
         labels[points] = targets
-        changed = np.union1d(targets, self.labels[points])[:, None]
-        signs = 1.0 * (targets == changed) - (self.labels[points] == changed)
-        changed = changed.ravel()
+        changed = np.union1d(targets, self.labels[points])
+        # Copying most of the overlaps would take longer than summing all anew.
+        is_most = 2 * len(changed) > len(self.overlaps)
+        changed = np.arange(len(self.overlaps)) if is_most else changed
+        signs = 1.0 * (targets == changed[:, None]) - (self.labels[points] == changed[:, None])
         after = self.density.sum_rows(signs, points)
-        if len(changed) == len(self.overlaps):
-            # Copying all overlaps would take as long as the sums do.
+        if is_most:
             overlaps = np.add(after, self.overlaps, out=after)
         else:
             overlaps = self.overlaps.copy()

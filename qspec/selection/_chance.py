@@ -9,6 +9,7 @@ from itertools import count, islice
 import numpy as np
 from scipy import sparse
 from scipy.special import stdtr
+from sklearn.utils.extmath import row_norms
 
 from qspec._arrays import Labels
 from qspec._progress import stage
@@ -104,7 +105,7 @@ def against_networks(mixture: Mixture, partition: Partition) -> Grade:
     if weights.nnz < 2 * np.count_nonzero(strengths) or not weights.nnz:
         return Grade("none")
     # Heavy edges outweigh light ones, so a node has in effect fewer edges than it has.
-    root_degree = strengths.sum() / np.sqrt(weights.power(2).sum(axis=1)).sum()
+    root_degree = strengths.sum() / row_norms(weights).sum()
     # No partition of a random graph keeps more than 2/√degree of the walk, its second eigenvalue.
     if 1 - partition.leak > 2 / root_degree:
         return Grade("clear")

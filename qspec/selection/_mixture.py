@@ -35,6 +35,9 @@ _SHAPE_STRICTNESS = 5
 # Where all clusters are tiny, one with this share of their mean size is no outlier.
 _USUAL_SIZE_SHARE = 0.5
 
+# The members, k, and whether the filters are narrow.
+_Task = tuple[Sequence[Survey], int, bool]
+
 
 @dataclass(frozen=True, eq=False)
 class Partition:
@@ -123,8 +126,8 @@ class Mixture:
         self.strictness = _SHAPE_STRICTNESS if graphs.are_shapes else 1
         self.survey = cache(partial(Survey, algorithm))
         # A cache around a bound method would be a cycle, which keeps the graphs after their use.
-        self._trials: dict[tuple[Sequence[Survey], int, bool], Partition] = {}
-        self._solutions: dict[tuple[Sequence[Survey], int, bool], Clustering] = {}
+        self._partitions: dict[_Task, Partition] = {}
+        self._solutions: dict[_Task, Clustering] = {}
 
     @property
     def first(self) -> Survey:
@@ -153,13 +156,12 @@ class Mixture:
     def trial(self, k: int, narrow: bool = False) -> Partition:
         """Cluster quickly: with no amplification, and a short climb."""
         with stage(f"trying k={k}"):
-            return self._trial(self.members(k), k, narrow)
+            return self._trial((self.members(k), k, narrow))
 
     def solve(self, k: int, narrow: bool = False) -> tuple[Clustering, Partition]:
         """Cluster with the user's options."""
         members = self.members(k) if 1 < k < self.algorithm.dataset.n_points else (self.first,)
-        clustering = self._solved(members, k, narrow)
-        return clustering, self._judged(members, clustering, narrow)
+        return self._solved((members, k, narrow))
 
     def prefers_narrow(self, k: int) -> bool:
         """Say whether k clusters fit better under filters that pass fewer levels.
@@ -184,28 +186,31 @@ class Mixture:
             # There is no other graph to be spared.
             return None
         for survey in (self.first, *map(self.survey, self.graphs.spares)):
-            if survey.at(k).gap(k) >= tuned.CLEAR_GAP and self._trial((survey,), k).is_separate:
+            if (
+                survey.at(k).gap(k) >= tuned.CLEAR_GAP
+                and self._trial(((survey,), k, False)).is_separate
+            ):
                 return survey
         return None
 
-    def _solved(self, members: Sequence[Survey], k: int, narrow: bool) -> Clustering:
-        if (key := (members, k, narrow)) not in self._solutions:
-            self._solutions[key] = self._run(self.algorithm, *key)
-        return self._solutions[key]
+    def _solved(self, task: _Task) -> tuple[Clustering, Partition]:
+        if task not in self._solutions:
+            self._solutions[task] = self._run(self.algorithm, *task)
+            self._partitions[task] = self._judged(task, self._solutions[task])
+        return self._solutions[task], self._partitions[task]
 
-    def _trial(self, members: Sequence[Survey], k: int, narrow: bool = False) -> Partition:
-        if (key := (members, k, narrow)) not in self._trials:
-            self._trials[key] = self._judged(members, self._run_trial(*key), narrow)
-        return self._trials[key]
-
-    def _run_trial(self, members: Sequence[Survey], k: int, narrow: bool) -> Clustering:
+    def _trial(self, task: _Task) -> Partition:
         if self.algorithm.is_costly:
             # A trial would cost as much as the real thing.
-            return self._solved(members, k, narrow)
-        quick = replace(self.algorithm, counting="histogram", amplifier=None, optimizer=Sketch())
-        # If this trial wins, it runs again and warns then.
-        with quick.runner.devices.scouting(), withholding_warnings():
-            return self._run(quick, members, k, narrow)
+            return self._solved(task)[1]
+        if task not in self._partitions:
+            quick = replace(
+                self.algorithm, counting="histogram", amplifier=None, optimizer=Sketch()
+            )
+            # If this trial wins, it runs again and warns then.
+            with quick.runner.devices.scouting(), withholding_warnings():
+                self._partitions[task] = self._judged(task, self._run(quick, *task))
+        return self._partitions[task]
 
     def _run(
         self, algorithm: Algorithm, members: Sequence[Survey], k: int, narrow: bool
@@ -218,8 +223,8 @@ class Mixture:
             algorithm = replace(algorithm, rng=deepcopy(algorithm.rng))
         return algorithm.on(members[0].graph.dataset).run(terms, k)
 
-    def _judged(self, members: Sequence[Survey], found: Clustering, narrow: bool) -> Partition:
-        k = found.n_clusters
+    def _judged(self, task: _Task, found: Clustering) -> Partition:
+        members, k, narrow = task
         spectra = [each.at(k) for each in members]
         # A graph in more than k pieces gives every grouping of them about the same low ⟨M⟩.
         able = [place for place, each in enumerate(spectra) if each.n_pieces <= k] or [0]

@@ -61,6 +61,9 @@ def scan(mixture: Mixture, least: int, most: int, is_clear: Judge) -> tuple[list
         first = mixture.first.up_to(high)
         possible = _possible(mixture, first, low, high)
         spectra = mixture.spectra(high) if possible else [first]
+        if first.is_large and len(possible) == 1:
+            # The only k that such levels allow will hardly lose, so it is spared a trial.
+            mixture.solve(*possible)
         weigh(_worth_trying(spectra, possible))
         goes_on = _may_rise(mixture, spectra, tried, high, is_clear)
         low, high = high + 1, 2 * high

@@ -207,8 +207,8 @@ class RitzPairs:
         doubt = _DEVIATIONS * np.sqrt(2 * (count + _DEVIATIONS**2) / width)
         low, high = np.interp([count - doubt, count + doubt], ranks, values)
         # The band starts between the floor and the first Ritz value, at that if it has converged.
-        within_residual = self.transformed[self.n_found] + self.residual_norms[self.n_found]
-        start = max((self.floor + values[0]) / 2, float(self.transform.undo(within_residual)))
+        reach = self.transformed[self.n_found] + 2 * self.residual_norms[self.n_found]
+        start = max((self.floor + values[0]) / 2, float(self.transform.undo(reach)))
         error = max(start - self.floor, (high - low) / 2, values[width] - values[0])
         is_out_of_range = high >= values[-1] or low > self.floor + _FLOOR_TOLERANCES * tolerance
         if error > tolerance or is_out_of_range:
