@@ -155,7 +155,8 @@ def _may_rise(
     # One narrow gap may be chance, but a whole run of them leads up to a wide one.
     if all(map(first.is_tied, range(high // 2 + 1, high + 1))):
         return True
-    last, coarse = mixture.trial(high), [each for k, each in tried.items() if 2 * k <= high]
+    coarse = [each for k, each in tried.items() if 2 * k <= high]
+    last = mixture.trial(high)
     coarse_leak = max((each.leak for each in coarse), default=0)
     if _groups_whole_clusters(mixture, last, coarse_leak, is_clear):
         return True

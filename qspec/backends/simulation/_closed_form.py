@@ -49,7 +49,7 @@ COARSE_PHASE_QUBITS = 20
 _MAX_WHOLE_ON_TRIAL = 1024
 # A count below this says that no eigenvalue lies under the threshold.
 _NO_WEIGHT = 1e-12
-# The relative residual that is enough under a smooth filter, or where eigenvectors are left out.
+# The relative residual that is enough under a smooth filter, on trial, or on a large graph.
 _LOOSE_TOLERANCE = 1e-4
 # A filter's edge is smooth if it is wider than this share of its threshold.
 _SMOOTH_SHARE = 1e-3
@@ -234,7 +234,8 @@ def _limit(plan: Plan) -> int:
 
 
 def _tolerance(plan: Plan) -> float:
-    return _LOOSE_TOLERANCE if plan.laplacian.n_nodes > MAX_WHOLE_NODES else TIGHT
+    is_loose = plan.laplacian.n_nodes > MAX_WHOLE_NODES or _is_on_trial.get()
+    return _LOOSE_TOLERANCE if is_loose else TIGHT
 
 
 def _too_many(plan: Plan) -> DeviceError:

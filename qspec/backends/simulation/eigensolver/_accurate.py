@@ -31,7 +31,9 @@ _FLOOR_MARGIN = 1.25
 # Rounding takes the relative accuracy of eigenvalues below this.
 _LEAST_PRECISE = 1e5 * ROUNDING
 
-_ATTEMPTS, _LEAST_STEPS, _MAX_STEPS, _WIDENING = 3, 5, 150, 16
+_ATTEMPTS, _MAX_STEPS, _WIDENING = 3, 150, 16
+# Each extension checks all the pairs again, so it adds at least one to so many.
+_PAIRS_PER_ADDED = 4
 # LAPACK beats Lanczos, and LOBPCG, on so many nodes plus so many for each vector of the block.
 _DENSE_NODES, _LANCZOS_NODES, _LOBPCG_NODES = 300, 5, 15
 _LAST_RESORT_NODES = 5_000
@@ -121,7 +123,9 @@ class _AccurateSolver:
     def lowest(self, count: int, accurate: int, tolerance: float) -> Eigenpairs:
         n_null, met = self.graph.n_null, self.met
         # One pair more than is returned gives the floor.
-        n_pairs = min(max(count - n_null, 0) + 1, self.problem.rank)
+        n_pairs = max(count - n_null, 0) + 1
+        if n_pairs > len(met):
+            n_pairs = min(max(n_pairs, len(met) + len(met) // _PAIRS_PER_ADDED), self.problem.rank)
         asked = np.full(max(n_pairs, len(met)), _ROUGH)
         if not accurate and n_pairs > len(met):
             # Rough pairs are asked for until the floor clears some value, so it should lie close.
@@ -200,10 +204,8 @@ class _AccurateSolver:
         """Improve the rows, filled up to the width with random ones."""
         n_fresh = max(width - len(rows), 0)
         fresh = np.random.default_rng([n_fresh, seed]).random((n_fresh, rows.shape[1])) - 0.5
-        # A random vector can lie almost wholly in one huge eigenspace and look converged at
-        # once. A few steps let any lower eigenvector in it grow large enough to show.
-        steps = range(_LEAST_STEPS if n_fresh else 0, _MAX_STEPS)
-        return lobpcg(self.problem, self.inverse, np.vstack([rows, fresh]), tolerances, steps)
+        start = np.vstack([rows, fresh])
+        return lobpcg(self.problem, self.inverse, start, tolerances, n_fresh, _MAX_STEPS)
 
     def _are_many_and_planar(self, width: int) -> bool:
         return width >= _MANY_PAIRS and self.inverse.is_nearly_planar

@@ -21,6 +21,9 @@ ROUNDING = 2e-15
 # Rounding stirs eigenvalues this small for ever, and no register parts them. They are given up
 # after so many steps.
 _NEGLIGIBLE, _PATIENCE = ROUNDING / 20, 30
+# A random vector can lie almost wholly in one huge eigenspace and look converged at once. So many
+# steps let any lower eigenvector in it grow large enough to show.
+_LEAST_STEPS = 5
 # A pair within this factor of the last unfinished value slows it down, unless it improves as well.
 _NEAR = 3
 # Shares of a squared length that orthogonalisation leaves. Rounding is magnified by what cancels,
@@ -34,13 +37,14 @@ def lobpcg(
     inverse: Multigrid,
     start: np.ndarray,
     tolerances: np.ndarray,
-    steps: range,
+    n_random: int,
+    most_steps: int,
 ) -> RowPairs:
     """Improve the rows of `start` until the lowest meet their tolerances.
 
     A pair (θ, x) with residual r has the error √(rᵀL⁻¹r / θ), which bounds the relative distance
     from θ to an eigenvalue. Rows beyond the last tolerance only speed up those below them.
-    The number of steps taken lies in `steps`, unless the residuals vanish sooner.
+    So many of the rows are random, and the others are earlier results.
     """
     start = _orthonormal(problem, start, start[:0])
     width, n_guards = len(start), len(start) - len(tolerances)
@@ -54,7 +58,7 @@ def lobpcg(
     projected = np.diag(values)
     active = everything = np.arange(width)
 
-    for step in range(steps.stop):
+    for step in range(most_steps):
         held = len(projected)
         residuals = problem.images(basis[active])
         # Measuring these entries afresh keeps rounding from building up over the steps.
@@ -70,7 +74,8 @@ def lobpcg(
         del residuals
         if step >= _PATIENCE:
             movable &= np.maximum(values[active], energies) > _NEGLIGIBLE
-        is_unfinished = (errors > limits[active]) | (step < steps.start)
+        is_young = (active >= width - n_random) & (step < _LEAST_STEPS)
+        is_unfinished = (errors > limits[active]) | is_young
         unfinished = active[movable & is_unfinished]
         if not len(unfinished) and len(active) == width:
             return RowPairs(values, basis[:width].copy(), converged=True)
