@@ -1,8 +1,8 @@
 """The eigensolvers of qspec.spectral beside SciPy's and PyAMG's.
 
 Each solver finds the lowest eigenvalues of the same Laplacian, in its own process. The graphs are
-those of scale.py, four touching blobs in three dimensions and the planted network of speed.py.
-There are two tasks:
+those of scale.py and the planted network of speed.py. All solvers get the nodes in banded order,
+which qspec would find by itself and which helps SciPy. There are two tasks:
 
 converged  5 values of the paper's Laplacian, to a residual of 1e-5, as a fit of 4 clusters needs.
 rough      30 values of the normalised Laplacian, to 1% of their range, as a taper needs.
@@ -18,8 +18,7 @@ import warnings
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import linalg
-from sklearn.datasets import make_blobs
+from scipy.sparse import csgraph, linalg
 
 from _harness import Experiment, argument_parser, grid
 from _isolated import isolated
@@ -30,7 +29,6 @@ from qspec.graph._neighbor_graphs import either_way
 from qspec.graph.neighbors._exact import find_neighbors
 from scale import DATA, NEIGHBORS
 
-POINTS = {**DATA, "touching": lambda size, seed: make_blobs(size, 3, centers=4, random_state=seed)}
 SHIFT = 1e-12
 # The number of values, and the tolerance for SciPy.
 TASKS = {"converged": (5, 1e-5), "rough": (30, 1e-2)}
@@ -73,10 +71,11 @@ SOLVERS = {"qspec": own, "lanczos": lanczos, "shift-invert": shift_invert, "lobp
 
 def laplacian_for(task, data, points, seed):
     if data == "network":
-        weights = planted_network(points, seed)[0]
-        return Laplacian.from_affinity(weights, normalized=True, regularization=0.5)
-    weights = either_way(find_neighbors(POINTS[data](points, seed)[0], NEIGHBORS))
-    return Laplacian.from_affinity(weights, normalized=task == "rough")
+        weights, form = planted_network(points, seed)[0], {"regularization": 0.5}
+    else:
+        weights, form = either_way(find_neighbors(DATA[data](points, seed)[0], NEIGHBORS)), {}
+    order = csgraph.reverse_cuthill_mckee(weights, symmetric_mode=True)
+    return Laplacian.from_affinity(weights[order][:, order], normalized=task == "rough", **form)
 
 
 def time_solver(task, data, points, solver, seed):
@@ -106,7 +105,7 @@ def main():
     parser = argument_parser(__doc__, device="qspec.spectral")
     add = parser.add_argument
     add("--points", type=int, nargs="+", default=[10_000, 100_000], help="sizes to run")
-    add("--data", nargs="+", choices=[*POINTS, "network"], default=[*POINTS, "network"])
+    add("--data", nargs="+", choices=[*DATA, "network"], default=[*DATA, "network"])
     add("--tasks", nargs="+", choices=list(TASKS), default=list(TASKS))
     add("--solvers", nargs="+", choices=list(SOLVERS), default=list(SOLVERS))
     add("--cap", type=float, default=60, help="seconds allowed to each case's process")

@@ -160,7 +160,9 @@ class Dataset:
     def _index(self) -> Index:
         return Index.of(self.points, self.metric, self.min_clusters)
 
-    def laplacian(self, weights: sparse.csr_array, normalized: bool = False) -> Laplacian:
+    def laplacian(
+        self, weights: sparse.csr_array, normalized: bool, regularization: float = 0.0
+    ) -> Laplacian:
         """Return the Laplacian on all rows, from symmetric weights between the distinct points.
 
         A repeated row hangs on its first copy by one edge. As a neighbour it would displace the
@@ -182,4 +184,4 @@ class Dataset:
             rows = np.r_[first[edges.row], copies, originals]
             columns = np.r_[first[edges.col], originals, copies]
             weights = sparse.csr_array((data, (rows, columns)), (n_rows, n_rows))
-        return Laplacian.from_weights(weights, normalized)
+        return Laplacian.from_weights(weights, normalized, regularization)

@@ -61,9 +61,7 @@ class Candidate:
             # Simulators then solve the graph only once.
             return self.broadens.laplacian
         with stage(f"graph {self.name}"):
-            if self.dataset.points is None:
-                return Laplacian.from_weights(self.build(), self.normalized, self.regularization)
-            return self.dataset.laplacian(self.build(), self.normalized)
+            return self.dataset.laplacian(self.build(), self.normalized, self.regularization)
 
     @cached_property
     def noise(self) -> Band:

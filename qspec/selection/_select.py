@@ -127,11 +127,9 @@ def _are_shapes(mixture: Mixture, mainland: Mainland, k: int | None) -> bool:
         return False
     least_regularized = mixture.survey(mixture.graphs.members[-1])
     levels = least_regularized.read(tuned.FIRST_RANGE, needed=1).levels.values
-    if len(levels) < tuned.FIRST_RANGE:
-        return False
     # On shapes a walk spreads slowly, so many levels lie close to the lowest, and rise by degrees.
     # Many clear communities give low levels too, but those are all about the same.
-    first_step, rise = levels[[1, tuned.FIRST_RANGE - 1]] - levels[0]
+    first_step, rise = levels.take([1, tuned.FIRST_RANGE - 1], mode="clip") - levels[0]
     # So are those of many objects in a picture.
     return bool(rise < _SLOW_WALK and (mainland.is_grid or _GRADUAL_STEPS * first_step <= rise))
 

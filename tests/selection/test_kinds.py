@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter
-from sklearn.datasets import make_blobs
+from sklearn.datasets import load_iris, make_blobs
 from sklearn.feature_extraction.image import img_to_graph
 from sklearn.neighbors import NearestNeighbors
 
 from qspec import ClusteringWarning
 from qspec.selection import _mixture
-from qspec.selection._points import _ways_out
+from qspec.selection._points import _KERNEL_CLUSTERS, _ways_out
 from tests.selection.test_selection import agreement, fit
 
 pytestmark = pytest.mark.filterwarnings("error::qspec.ClusteringWarning")
@@ -25,6 +25,19 @@ def test_loose_clusters_pay_for_their_number_and_whole_ones_do_not(monkeypatch):
     shares = {k: priced[k].score / free.score for k, free in scores().items()}
     assert shares[3] == pytest.approx(1, abs=1e-3)
     assert shares[max(shares)] < 0.85
+
+
+def test_the_score_does_not_jump_where_the_kernel_leaves_the_mixture(recwarn):
+    points = np.random.default_rng(0).normal(size=(900, 6))
+    last, next_one = (
+        fit(points, k).evidence_.trials[0].score for k in (_KERNEL_CLUSTERS, _KERNEL_CLUSTERS + 1)
+    )
+    assert next_one / last < 1.25
+
+
+def test_a_gap_that_one_graph_shows_parts_the_two_irises_that_touch():
+    points, truth = load_iris(return_X_y=True)
+    assert agreement(fit(points), truth) > 0.85
 
 
 def far_group(n_columns, n_rare, distance):

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from sklearn.datasets import make_blobs
+from sklearn.datasets import load_digits, make_blobs
 from sklearn.preprocessing import normalize
 
 from qspec import ClusteringWarning, _limits
@@ -72,6 +72,20 @@ def test_no_trial_is_spent_on_the_end_of_a_range_that_cannot_win(monkeypatch):
     monkeypatch.setattr(Mixture, "trial", lambda *given: asked.append(given[1]) or trial(*given))
     assert fit(embeddings(2000, 50, 0.8)[0]).n_clusters_ == 50
     assert max(asked) < 80
+
+
+def test_the_search_ends_where_the_merit_falls_and_the_leak_soars():
+    assert max(tried(fit(load_digits(n_class=8).data))) <= 20
+
+
+@pytest.mark.usefixtures("as_if_large")
+def test_one_narrow_gap_at_the_end_of_a_range_does_not_prolong_the_search():
+    assert max(tried(fit(load_digits(n_class=6).data))) <= 20
+
+
+@pytest.mark.usefixtures("as_if_large")
+def test_no_slow_trial_is_spent_on_a_k_that_cannot_win():
+    assert [k for k in tried(fit(embeddings(2700, 90, 1.0)[0])) if k > 80] == [90]
 
 
 def test_the_search_ends_with_a_warning_where_the_eigenvectors_would_not_fit(monkeypatch):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from functools import cached_property
 
@@ -45,6 +46,8 @@ _MANY_PAIRS = 24
 # Lanczos starts from so many vectors, and gives up after so many for each pair and so many more.
 _LANCZOS_WIDTH, _ROWS_PER_PAIR, _SPARE_ROWS = 4, 4, 60
 _FIRST_PAIRS = 8
+# SciPy multiplies so many vectors in one instruction, so a block is rounded up to that.
+_LANES = 4
 
 
 def lowest_eigenpairs(
@@ -147,7 +150,7 @@ class _AccurateSolver:
         if n_nodes**3 < _CUBE_PER_ENTRY * problem.matrix.nnz:
             return None
         # A few vectors more than are needed speed up the last ones.
-        width, rows = count + 2 + count // 10, self.pairs.rows
+        width, rows = _LANES * math.ceil((count + 2 + count // 10) / _LANES), self.pairs.rows
         for attempt in range(_ATTEMPTS):
             is_last_resort = attempt == _ATTEMPTS - 1 and n_nodes <= _LAST_RESORT_NODES
             if is_last_resort or n_nodes <= _DENSE_NODES + _LANCZOS_NODES * width:

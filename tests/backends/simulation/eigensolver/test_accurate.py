@@ -9,6 +9,7 @@ from sklearn.neighbors import kneighbors_graph
 
 from qspec._errors import ConvergenceError
 from qspec.backends.simulation.eigensolver import _accurate, approximate_inverse, lowest_eigenpairs
+from qspec.backends.simulation.eigensolver._problem import Eigenproblem
 from qspec.graph import Laplacian
 from tests.backends.simulation.eigensolver.graphs import GRAPHS, chained, cloud, cycle, path
 
@@ -152,6 +153,26 @@ def test_work_is_kept_as_long_as_the_laplacian():
     del laplacian, pairs
     gc.collect()
     assert watched() is None
+
+
+def test_more_pairs_cost_little_for_those_that_are_known(monkeypatch):
+    monkeypatch.setattr(_accurate, "_FLOPS_PER_ENTRY", 10)
+    monkeypatch.setattr(_accurate, "_MOST_FLOPS", 0)
+    laplacian, widths, precondition = (
+        Laplacian.from_affinity(cloud(3000, 3)),
+        [],
+        Eigenproblem.precondition,
+    )
+
+    def counted(problem, inverse, rows):
+        widths.append(len(rows))
+        return precondition(problem, inverse, rows)
+
+    lowest_eigenpairs(laplacian, 40, accurate=0)
+    monkeypatch.setattr(Eigenproblem, "precondition", counted)
+    assert len(lowest_eigenpairs(laplacian, 41, accurate=0).values) >= 49
+    # All are looked at first and last, and in between little more than the new ones.
+    assert np.median(widths) < widths[0] / 2
 
 
 def test_failure_to_converge_falls_back_on_lapack_or_is_an_error(monkeypatch):
