@@ -7,7 +7,6 @@ from _planted import planted_network
 from qspec import QuantumSpectralClustering
 from qspec.selection._survey import Survey
 
-
 GRAPHS = [nx.star_graph(599), nx.complete_graph(200)]
 GRAPHS += [nx.gnp_random_graph(size, 0.5, seed=0) for size in (100, 300, 1500)]
 
