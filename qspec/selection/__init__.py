@@ -1,7 +1,8 @@
 """Choosing the graphs, their filters and k. It uses the algorithm and the folders below it.
 
 `_select` is the way in. `_points` and `_networks` build the graphs.
-`_survey` reads one graph's spectrum, and `_mixture` clusters and scores several at one k.
+`_survey` reads one graph's levels, and `_spectrum` holds a reading and what it says of each k.
+`_mixture` clusters and scores several graphs at one k.
 `_flow` measures a partition by a walk on its graph. `_scan` tries values of k, and `_chance` grades
 the winner against data without clusters. `_runs` looks for states that recur behind its clusters.
 """

@@ -7,6 +7,7 @@ from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
 from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import rel_entr
@@ -35,8 +36,13 @@ _SHAPE_STRICTNESS = 5
 # Where all clusters are tiny, one with this share of their mean size is no outlier.
 _USUAL_SIZE_SHARE = 0.5
 
-# The members, k, and whether the filters are narrow.
-_Task = tuple[Sequence[Survey], int, bool]
+
+class _Task(NamedTuple):
+    """One run of the algorithm: the graphs, k, and whether the filters are narrow."""
+
+    members: Sequence[Survey]
+    k: int
+    narrow: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,12 +162,12 @@ class Mixture:
     def trial(self, k: int, narrow: bool = False) -> Partition:
         """Cluster quickly: with no amplification, and a short climb."""
         with stage(f"trying k={k}"):
-            return self._trial((self.members(k), k, narrow))
+            return self._trial(_Task(self.members(k), k, narrow))
 
     def solve(self, k: int, narrow: bool = False) -> tuple[Clustering, Partition]:
         """Cluster with the user's options."""
         members = self.members(k) if 1 < k < self.algorithm.dataset.n_points else (self.first,)
-        return self._solved((members, k, narrow))
+        return self._solved(_Task(members, k, narrow))
 
     def prefers_narrow(self, k: int) -> bool:
         """Say whether k clusters fit better under filters that pass fewer levels.
@@ -186,16 +192,14 @@ class Mixture:
             # There is no other graph to be spared.
             return None
         for survey in (self.first, *map(self.survey, self.graphs.spares)):
-            if (
-                survey.at(k).gap(k) >= tuned.CLEAR_GAP
-                and self._trial(((survey,), k, False)).is_separate
-            ):
+            alone = _Task((survey,), k)
+            if survey.at(k).gap(k) >= tuned.CLEAR_GAP and self._trial(alone).is_separate:
                 return survey
         return None
 
     def _solved(self, task: _Task) -> tuple[Clustering, Partition]:
         if task not in self._solutions:
-            self._solutions[task] = self._run(self.algorithm, *task)
+            self._solutions[task] = self._run(self.algorithm, task)
             self._partitions[task] = self._judged(task, self._solutions[task])
         return self._solutions[task], self._partitions[task]
 
@@ -209,12 +213,11 @@ class Mixture:
             )
             # If this trial wins, it runs again and warns then.
             with quick.runner.devices.scouting(), withholding_warnings():
-                self._partitions[task] = self._judged(task, self._run(quick, *task))
+                self._partitions[task] = self._judged(task, self._run(quick, task))
         return self._partitions[task]
 
-    def _run(
-        self, algorithm: Algorithm, members: Sequence[Survey], k: int, narrow: bool
-    ) -> Clustering:
+    def _run(self, algorithm: Algorithm, task: _Task) -> Clustering:
+        members, k, narrow = task
         # A power of a Gaussian edge is narrower by the power's root.
         softness = _SOFT_EDGE / self.strictness**0.5
         terms = [survey.term(survey.narrowed(k) if narrow else k, softness) for survey in members]
