@@ -13,6 +13,7 @@ import time
 import warnings
 from importlib.util import find_spec
 
+import numpy as np
 from sklearn.cluster import SpectralClustering
 from sklearn.datasets import make_blobs, make_moons
 from sklearn.metrics import adjusted_rand_score
@@ -31,8 +32,8 @@ METHODS = ["qspec", "default", "default-no-k", *SOLVERS]
 NEIGHBORS = 10
 GOOD_ARI = 0.95
 WARM_UP_POINTS = 1_500
-# Short fits are repeated for about this long, and the fastest counts.
-REPEAT_SECONDS = 3
+# No fit is repeated after so many seconds in all. The median counts.
+REPEAT_SECONDS = 15
 
 
 def make_model(method, n_clusters, device, seed):
@@ -63,7 +64,7 @@ def time_fits(data, points, method, device, seed, repeats):
         wall, cpu = time.perf_counter(), time.process_time()
         labels = model.fit_predict(rows)
         times.append((time.perf_counter() - wall, time.process_time() - cpu))
-    seconds, cpu_seconds = min(times)
+    seconds, cpu_seconds = np.median(times, axis=0).tolist()
     return {
         "seconds": seconds,
         "cpu_seconds": cpu_seconds,

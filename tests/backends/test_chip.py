@@ -171,7 +171,7 @@ def test_bad_options_are_named(options):
 
 
 def test_the_experiment_sets_a_fit_beside_its_control(monkeypatch):
-    monkeypatch.setitem(one_hot.CASES, "wheels-8", one_hot.Case(1))
+    monkeypatch.setitem(one_hot.CASES, "wheels", one_hot.Case(1))
     monkeypatch.setattr(one_hot, "calibration", lambda machine: example_chip())
     cases = [{"name": "wheels-8", "machine": "", "variant": v} for v in ("default", "control")]
     trials = [case | one_hot.measure(**case, trial=1, shots=1000, seed=0) for case in cases]
