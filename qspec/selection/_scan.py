@@ -38,11 +38,18 @@ _RARE_SHARE = 0.05
 def scan(mixture: Mixture, least: int, most: int, is_clear: Judge) -> tuple[list[Partition], bool]:
     """Return partitions into many values of k, the best first, and whether `most` ended the search.
 
-    The range of k doubles for as long as a larger k may do better, and the best partition so
-    far passes `is_clear`, the test against chance.
+    The range of k doubles for as long as a larger k may do better, and some partition has
+    passed `is_clear`, the test against chance.
     """
     tried: dict[int, Partition] = {}
     weighed: set[int] = set()
+    has_passed = False
+
+    def has_clusters(partition: Partition) -> bool:
+        """Test a partition, unless an earlier one has shown that the data hold clusters."""
+        nonlocal has_passed
+        has_passed = has_passed or is_clear(partition)
+        return has_passed
 
     def weigh(wanted: Iterable[int]) -> None:
         """Try the most promising k first, and pass over those that then are not worth it."""
@@ -61,11 +68,11 @@ def scan(mixture: Mixture, least: int, most: int, is_clear: Judge) -> tuple[list
         first = mixture.first.up_to(high)
         possible = _possible(mixture, first, low, high)
         spectra = mixture.spectra(high) if possible else [first]
-        if first.is_large and len(possible) == 1:
+        if first.is_large and len(possible) == 1 and first.is_packed(high + 1):
             # The only k that such levels allow will hardly lose, so it is spared a trial.
             mixture.solve(*possible)
         weigh(_worth_trying(spectra, possible))
-        goes_on = _may_rise(mixture, spectra, tried, high, is_clear)
+        goes_on = _may_rise(mixture, spectra, tried, high, has_clusters)
         low, high = high + 1, 2 * high
     while tried and (between := _beside(max(tried, key=lambda k: tried[k].score), weighed)):
         weigh(between)
@@ -138,7 +145,7 @@ def _may_rise(
     spectra: list[Spectrum],
     tried: dict[int, Partition],
     high: int,
-    is_clear: Judge,
+    has_clusters: Judge,
 ) -> bool:
     """Say whether a k above `high` may do better than those tried."""
     first, best = spectra[0], max(tried.values(), key=lambda each: each.score, default=None)
@@ -158,7 +165,7 @@ def _may_rise(
     coarse = [each for k, each in tried.items() if 2 * k <= high]
     last = mixture.trial(high)
     coarse_leak = max((each.leak for each in coarse), default=0)
-    if _groups_whole_clusters(mixture, last, coarse_leak, is_clear):
+    if _groups_whole_clusters(mixture, last, coarse_leak, has_clusters):
         return True
     fine = [last, *(each for k, each in tried.items() if 2 * k > high)]
     early, late = (max((each.merit for each in half), default=0) for half in (coarse, fine))
@@ -167,7 +174,8 @@ def _may_rise(
     # A merit may dip between two scales of clusters, but not where the cuts get far more costly.
     is_spent = late < early and last.leak > _SOARING_LEAK * coarse_leak
     # Without clusters the merit creeps upwards too, so a search that has found none gives up.
-    return late >= bar * early and (high <= tuned.FIRST_RANGE or (not is_spent and is_clear(best)))
+    is_first = high <= tuned.FIRST_RANGE
+    return late >= bar * early and (is_first or (not is_spent and has_clusters(best)))
 
 
 def _has_peaked(mixture: Mixture, spectra: list[Spectrum], peak: Partition, high: int) -> bool:
@@ -183,7 +191,7 @@ def _has_peaked(mixture: Mixture, spectra: list[Spectrum], peak: Partition, high
 
 
 def _groups_whole_clusters(
-    mixture: Mixture, last: Partition, coarse_leak: float, is_clear: Judge
+    mixture: Mixture, last: Partition, coarse_leak: float, has_clusters: Judge
 ) -> bool:
     """Say whether a partition only groups clusters, so that the gap above those lies ahead.
 
@@ -191,9 +199,9 @@ def _groups_whole_clusters(
     """
     usual = _LEVEL_LEAK * coarse_leak
     if not mixture.graphs.are_shapes:
-        return last.leak <= max(usual, _NO_LEAK) and is_clear(last)
+        return last.leak <= max(usual, _NO_LEAK) and has_clusters(last)
     # A thin shape hardly leaks wherever it is cut.
-    return last.objective > tuned.WHOLE_CLUSTERS or (last.leak < usual and is_clear(last))
+    return last.objective > tuned.WHOLE_CLUSTERS or (last.leak < usual and has_clusters(last))
 
 
 def _beside(best: int, weighed: Collection[int]) -> set[int]:

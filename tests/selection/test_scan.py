@@ -6,7 +6,7 @@ from sklearn.datasets import load_digits, make_blobs
 from sklearn.preprocessing import normalize
 
 from qspec import ClusteringWarning, _limits
-from qspec.selection import _constants
+from qspec.selection import _constants, _select
 from qspec.selection._mixture import Mixture
 from tests.selection.test_networks import fit as fit_network
 from tests.selection.test_networks import planted
@@ -86,6 +86,18 @@ def test_one_narrow_gap_at_the_end_of_a_range_does_not_prolong_the_search():
 @pytest.mark.usefixtures("as_if_large")
 def test_no_slow_trial_is_spent_on_a_k_that_cannot_win():
     assert [k for k in tried(fit(embeddings(2700, 90, 1.0)[0])) if k > 80] == [90]
+
+
+def test_one_clear_partition_spares_the_search_its_further_tests(monkeypatch):
+    tested, test = [], _select.against_clouds
+
+    def counted(mixture, partition, points):
+        tested.append(partition.n_clusters)
+        return test(mixture, partition, points)
+
+    monkeypatch.setattr(_select, "against_clouds", counted)
+    assert fit(embeddings(1200, 60, 1.2)[0]).n_clusters_ == 60
+    assert len(tested) <= 2
 
 
 def test_the_search_ends_with_a_warning_where_the_eigenvectors_would_not_fit(monkeypatch):
