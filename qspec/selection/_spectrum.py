@@ -16,7 +16,9 @@ _LEVELS_TO_TELL = 7
 # A level is tied with the next if their gap is under this share of the widest gap above them.
 _TIED_SHARE = 0.1
 # Past this share of L's diagonal, a level's vector hardly follows the edges at all.
-_FEATURELESS = 0.8
+_FEATURELESS = 0.9
+# A community's level lies further below L's diagonal than this share of the furthest that it can.
+_FAINTEST_COMMUNITY = 0.4
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,7 @@ class Spectrum:
         is_featureless = is_network and values[k - 1] > _FEATURELESS * self.graph.noise.middle
         if (self.is_large or is_featureless) and not can_die_out(values, k):
             return True
-        return bool(is_featureless and self.is_noise(k)) or (is_network and self._is_in_bulk(k))
+        return is_network and (self._is_faint(k) or self._is_in_bulk(k))
 
     def is_tied(self, k: int) -> bool:
         """Say whether level k lies inside a tight group of a large graph's levels, below a gap.
@@ -72,6 +74,17 @@ class Spectrum:
         """
         widest = max(map(self.gap, range(k, len(self.levels))), default=0)
         return self.is_large and self.gap(k) < _TIED_SHARE * min(widest, 1)
+
+    def _is_faint(self, k: int) -> bool:
+        """Say whether level k is noise, and too high even for a community of the lightest nodes.
+
+        Regularisation leaves a node of degree d the share d / (d + τ) of its pull.
+        """
+        form = self.graph.laplacian.normalization
+        assert form is not None
+        depth = 1 - self.levels.values[k - 1] / self.graph.noise.middle
+        pull = 1 - form.tau / form.masses.min()
+        return bool(depth < _FAINTEST_COMMUNITY * pull) and self.is_noise(k)
 
     def _is_in_bulk(self, k: int) -> bool:
         """Say whether a large graph's level k lies in noise narrower than the gap below it."""

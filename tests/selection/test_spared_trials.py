@@ -26,6 +26,14 @@ def test_faint_blocks_in_a_dense_network_are_still_found():
     assert adjusted_rand_score(np.arange(400) // 200, labels) > 0.95
 
 
+def test_small_cliques_on_a_dense_core_are_not_ruled_out_as_noise():
+    graph = nx.gnp_random_graph(120, 0.4, seed=0)
+    for hook in range(3):
+        graph = nx.disjoint_union(graph, nx.complete_graph(7))
+        graph.add_edge(hook, len(graph) - 1)
+    assert QuantumSpectralClustering(random_state=0).fit(graph).n_clusters_ == 4
+
+
 def test_the_only_k_that_a_large_network_allows_is_clustered_once():
     model = QuantumSpectralClustering(affinity="precomputed", random_state=0)
     model.fit(planted_network(12_000, 0, 8)[0])
