@@ -70,7 +70,7 @@ def scan(mixture: Mixture, least: int, most: int, is_clear: Judge) -> tuple[list
         spectra = mixture.spectra(high) if possible else [first]
         if first.is_large and len(possible) == 1 and first.is_packed(high + 1):
             # The only k that such levels allow will hardly lose, so it is spared a trial.
-            mixture.solve(*possible)
+            mixture.solve(possible[0])
         weigh(_worth_trying(spectra, possible))
         goes_on = _may_rise(mixture, spectra, tried, high, has_clusters)
         low, high = high + 1, 2 * high
