@@ -29,6 +29,7 @@ from qspec.graph._neighbor_graphs import either_way
 from qspec.graph.neighbors._exact import find_neighbors
 from scale import DATA, NEIGHBORS
 
+POINTS = {**DATA, "touching": DATA["blobs-3d"]}
 SHIFT = 1e-12
 # The number of values, and the tolerance for SciPy.
 TASKS = {"converged": (5, 1e-5), "rough": (30, 1e-2)}
@@ -73,7 +74,7 @@ def laplacian_for(task, data, points, seed):
     if data == "network":
         weights, form = planted_network(points, seed)[0], {"regularization": 0.5}
     else:
-        weights, form = either_way(find_neighbors(DATA[data](points, seed)[0], NEIGHBORS)), {}
+        weights, form = either_way(find_neighbors(POINTS[data](points, seed)[0], NEIGHBORS)), {}
     order = csgraph.reverse_cuthill_mckee(weights, symmetric_mode=True)
     return Laplacian.from_affinity(weights[order][:, order], normalized=task == "rough", **form)
 
@@ -105,7 +106,7 @@ def main():
     parser = argument_parser(__doc__, device="qspec.spectral")
     add = parser.add_argument
     add("--points", type=int, nargs="+", default=[10_000, 100_000], help="sizes to run")
-    add("--data", nargs="+", choices=[*DATA, "network"], default=[*DATA, "network"])
+    add("--data", nargs="+", choices=[*POINTS, "network"], default=[*DATA, "network"])
     add("--tasks", nargs="+", choices=list(TASKS), default=list(TASKS))
     add("--solvers", nargs="+", choices=list(SOLVERS), default=list(SOLVERS))
     add("--cap", type=float, default=60, help="seconds allowed to each case's process")
