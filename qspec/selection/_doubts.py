@@ -42,8 +42,9 @@ def _lopsided(labels: Labels, survey: Survey) -> str:
     """Say why the result is one giant cluster and a few small groups; empty if it is not."""
     sizes = np.bincount(labels)
     others = np.delete(sizes, sizes.argmax())
-    are_small = 0 < others.max(initial=0) <= max(_SMALL_SHARE * sizes.max(), _FEW_ROWS)
-    if not (are_small and sizes.max() >= max(others.sum(), _GIANT * others.max())):
+    if not len(others) or others.max() > max(_SMALL_SHARE * sizes.max(), _FEW_ROWS):
+        return ""
+    if sizes.max() < max(others.sum(), _GIANT * others.max()):
         return ""
     inside, graph = labels == sizes.argmax(), survey.graph
     size = f"One cluster holds {sizes.max():,} of the {len(labels):,} rows."
@@ -80,8 +81,9 @@ def _blurred(clustering: Clustering, survey: Survey) -> str:
     """Say that a narrow register ran more eigenvalues together than there are clusters."""
     levels, is_tapered = survey.latest.levels, survey.probe.window != FLAT
     n_lowest = levels.n_lowest
-    is_blurred = is_tapered and survey.algorithm.is_costly and n_lowest > clustering.n_clusters
-    if not is_blurred or clustering.objective.value > tuned.WHOLE_CLUSTERS:
+    if not (is_tapered and survey.algorithm.is_costly and n_lowest > clustering.n_clusters):
+        return ""
+    if clustering.objective.value > tuned.WHOLE_CLUSTERS:
         return ""
     return (
         f"With {levels.phase_qubits} phase qubits, the lowest eigenvalues read alike. "

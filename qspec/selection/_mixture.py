@@ -53,7 +53,8 @@ class Partition:
         surveys: The graphs that were mixed.
         objectives: ⟨M⟩ on each graph that is in no more than k pieces, the kernel aside.
         cohesion: The ⟨M⟩ of the worst cluster alone, which is 1 if that cluster is separate.
-        gaps: The logarithm of the ratio across the gap after k levels, on each such graph.
+        gaps: The logarithm of the ratio across the gap after k levels, on each graph that is
+            in no more than k pieces.
         strictness: How much ⟨M⟩ and the gaps count in the score.
         is_narrow: Whether the filters passed only a part of the k levels.
     """

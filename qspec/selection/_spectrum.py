@@ -57,7 +57,10 @@ class Spectrum:
         return bool(self.levels.values[k - 1] > self.graph.noise.start)
 
     def is_packed(self, k: int) -> bool:
-        """Say whether so many levels lie at the k-th that a filter for it would pass them all."""
+        """Say whether so many levels lie at the k-th that a filter for it would pass them all.
+
+        In a network, so would a filter that ends in the band of noise.
+        """
         values = self.levels.values
         if len(values) < k + _LEVELS_TO_TELL:
             return False
